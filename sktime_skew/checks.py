@@ -1,0 +1,94 @@
+"""Checks of arguments. Each error names the argument and says what is allowed."""
+
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from sktime_skew._types import Array
+
+
+class DataError(ValueError):
+    """A fault at one row and column of the arrays, for the pandas layer to label."""
+
+    def __init__(self, row: int, column: int, problem: str) -> None:
+        super().__init__(row, column, problem)
+        self.row, self.column, self.problem = row, column, problem
+
+
+def require(valid: Array, y: Array, problem: str) -> None:
+    """Raise for the first observed value of ``y`` (n, r) that is not ``valid``."""
+    bad = ~(valid | np.isnan(y))
+    if bad.any():
+        row, column = np.argwhere(bad)[0]
+        raise DataError(int(row), int(column), f"the value {y[row, column]:g} {problem}")
+
+
+def option(name: str, value: Any, allowed: Collection[Any]) -> Any:
+    if not isinstance(value, str | bool | None) or value not in allowed:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}; got {value!r}.")
+    return value
+
+
+def number(
+    name: str, value: Any, lower: float = -np.inf, upper: float = np.inf, ends: str = "()"
+) -> float:
+    """A real number in an interval whose ``ends`` are open, closed or one of each."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        x = float(value)
+        if lower < x < upper or (x == lower and ends[0] == "[") or (x == upper and ends[1] == "]"):
+            return x
+    interval = f"{ends[0]}{lower:g}, {upper:g}{ends[1]}"
+    raise ValueError(f"{name} must be a number in {interval}; got {value!r}.")
+
+
+def optional(name: str, value: Any, *interval: Any) -> float | None:
+    return None if value is None else number(name, value, *interval)
+
+
+def whole(name: str, value: Any, lower: int, upper: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise ValueError(f"{name} must be a whole number from {lower} to {upper:,}; got {value!r}.")
+    if not lower <= int(value) <= upper:
+        raise ValueError(f"{name} must be from {lower} to {upper:,}; got {value!r}.")
+    return int(value)
+
+
+def finite(name: str, value: Any) -> Array:
+    try:
+        array = np.array(value, float, order="C")
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{name} must be a number or an array of numbers; got {value!r}."
+        ) from None
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite; got {value!r}.")
+    return array
+
+
+def vector(name: str, value: Any, size: int) -> Array:
+    """A vector, or a scalar repeated."""
+    array = finite(name, value)
+    if array.shape not in ((), (size,)):
+        raise ValueError(f"{name} must be a scalar or have shape ({size},); got {array.shape}.")
+    return array + np.zeros(size)
+
+
+def covariance(name: str, value: Any, size: int, definite: bool = False) -> Array:
+    """A covariance matrix from a scalar (times the identity), a diagonal or a matrix."""
+    array = finite(name, value)
+    if array.shape in ((), (size,)):
+        array = np.diag(array + np.zeros(size))
+    if array.shape != (size, size):
+        raise ValueError(
+            f"{name} must be a scalar, a diagonal of length {size} or a {size} by {size} matrix; "
+            f"got shape {array.shape}."
+        )
+    sd = np.sqrt(np.abs(np.diag(array)))
+    scaled = array / np.outer(*[np.where(sd > 0, sd, 1.0)] * 2)
+    least = np.linalg.eigvalsh(scaled).min(initial=1.0)
+    if np.abs(scaled - scaled.T).max(initial=0) > 1e-8 or least < (1e-12 if definite else -1e-9):
+        kind = "definite" if definite else "semi-definite"
+        raise ValueError(f"{name} must be symmetric and positive {kind}; got {value!r}.")
+    return (array + array.T) / 2

@@ -1,0 +1,48 @@
+"""How kernels are compiled and cached."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from numba import njit
+from numba.core import event
+
+# Kernels never allocate: callers pass workspace. That lets reference counting be switched off,
+# which otherwise costs more than the arithmetic of a small filter.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile an entry point on first use, and keep the machine code on disk."""
+    try:
+        return njit(function, cache=True, nogil=True, **_OPTIONS)
+    except RuntimeError:  # numba found no writable folder: compile in every process
+        return njit(function, nogil=True, **_OPTIONS)
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call."""
+    return njit(function, no_cpython_wrapper=True, **_OPTIONS)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a helper of an inner loop into its callers."""
+    return njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+
+
+class _CompileNotice(event.Listener):
+    """Explain the pause of a first run, once."""
+
+    told = False
+
+    def on_start(self, compilation: Any) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__ or ""
+        if not self.told and module.startswith(__package__):
+            self.told = True
+            print("sktime_skew: compiling for this machine; later runs skip this.", file=sys.stderr)
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

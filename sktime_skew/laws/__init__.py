@@ -1,0 +1,1 @@
+"""Probability laws on plain arrays, for the models to return and the skpro classes to wrap."""

@@ -1,0 +1,175 @@
+"""What every predictive law offers, and the numerical methods that follow from a cdf."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from sktime_skew._types import Array
+
+_TAIL = np.array([1e-11, 1e-9, 1e-7, 1e-5, 1e-4, 1e-3, 0.007, 0.03, 0.1, 0.2, 0.35])
+_LEVELS = np.concatenate([_TAIL, [0.5], 1 - _TAIL[::-1]])
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_MOST_TERMS = 4096
+LARGEST = 1e300
+
+
+class Law(ABC):
+    """The separate laws of ``size`` cells. Arguments have shape (cells, points).
+
+    A discrete law lives on the whole numbers. Any other may have one atom, at ``lower``.
+    """
+
+    size: int
+    discrete = False
+    lower = -np.inf
+
+    @abstractmethod
+    def cdf(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def log_pdf(self, x: Array) -> Array:
+        """The log density, or the log mass where there is mass."""
+
+    @abstractmethod
+    def take(self, cells: Array) -> "Law": ...
+
+    def moments(self) -> tuple[Array, Array]:
+        """The mean and the variance: infinite where they do not exist."""
+        median = self._breaks[:, len(_TAIL), None]
+        x, weights, below = self._quadrature(median[:, 0])
+        signed = weights * np.where(x >= median, 1 - below, -below)
+        shift = signed.sum(axis=1)
+        second = (signed * (2 * (x - median) + self.discrete)).sum(axis=1)
+        return median[:, 0] + shift, np.maximum(second - shift**2, 0)
+
+    def describe(self, levels: Array) -> Array:
+        """The mean, then the quantiles at ``levels``: (cells, 1 + levels)."""
+        return np.column_stack([self.mean(), self.ppf(np.tile(levels, (self.size, 1)))])
+
+    def mean(self) -> Array:
+        return self.moments()[0]
+
+    def anchor(self) -> tuple[Array, Array]:
+        """A rough centre and spread; of the log above ``lower`` if that is finite."""
+        mean, variance = self.moments()
+        if np.isinf(self.lower):
+            return mean, np.sqrt(variance)
+        spread = np.log1p(variance / (mean - self.lower) ** 2)
+        return np.log(mean - self.lower) - spread / 2, np.sqrt(spread)
+
+    def cdf_pdf(self, x: Array) -> tuple[Array, Array]:
+        return self.cdf(x), np.exp(self.log_pdf(x))
+
+    def has_atom(self) -> bool:
+        return self.lower > -np.inf and bool(self.mass(np.full((self.size, 1), self.lower)).any())
+
+    def mass(self, x: Array) -> Array:
+        if self.discrete:
+            return np.exp(self.log_pdf(x))
+        return np.where(x == self.lower, self.cdf(x), 0.0)
+
+    def ppf(self, p: Array) -> Array:
+        inner = np.clip(p, 1e-300, 1 - 1e-15)
+        with np.errstate(all="ignore"):
+            x = self._search(inner) if self.discrete else self._solve(inner)
+        return np.where(p <= 0, self.lower, np.where(p >= 1, np.inf, x))
+
+    def distance(self, x: Array) -> Array:
+        """E|X - x| for one ``x`` a cell."""
+        inside = np.clip(x, self._breaks[:, 0], self._breaks[:, -1])
+        nodes, weights, below = self._quadrature(inside)
+        above_x = (
+            np.clip(nodes + 1 - inside[:, None], 0, 1) if self.discrete else nodes > x[:, None]
+        )
+        area = weights * (above_x * (1 - below) + (1 - above_x) * below)
+        return area.sum(axis=1) + np.abs(x - inside)
+
+    def self_distance(self) -> Array:
+        """E|X - X'| for independent copies."""
+        _, weights, below = self._quadrature(self._breaks[:, 0])
+        return 2 * (weights * below * (1 - below)).sum(axis=1)
+
+    def density_power(self, power: float) -> Array:
+        """The integral, or the sum, of the density to a power."""
+        x, weights, _ = self._quadrature(self._breaks[:, 0])
+        return (weights * np.exp(power * self.log_pdf(np.floor(x) if self.discrete else x))).sum(1)
+
+    @cached_property
+    def _breaks(self) -> Array:
+        return np.clip(self.ppf(np.tile(_LEVELS, (self.size, 1))), -LARGEST, LARGEST)
+
+    def _quadrature(self, extra_break: Array) -> tuple[Array, Array, Array]:
+        """Nodes, weights and the cdf there, for integrals over the line."""
+        breaks = self._breaks
+        width = np.max(breaks[:, -1] - breaks[:, 0], initial=0)
+        if self.discrete and width < _MOST_TERMS:
+            x = breaks[:, :1] + np.arange(width + 1)
+            return x, (x <= breaks[:, -1:]).astype(float), self.cdf(x)
+        # Gauss-Legendre between quantiles, on a scale that turns power tails into exponential ones.
+        centre, gaps = breaks[:, len(_TAIL), None], np.diff(breaks[:, len(_TAIL) - 2 :], axis=1)
+        unit = np.take_along_axis(gaps, (gaps > 0).argmax(axis=1)[:, None], axis=1) + 1e-300
+        with np.errstate(over="ignore"):
+            ends = np.arcsinh((np.sort(np.column_stack([breaks, extra_break])) - centre) / unit)
+        ends = np.clip(ends, -700, 700)
+        half = np.diff(ends, axis=1)[..., None] / 2
+        t = (ends[:, :-1, None] + half * (1 + _NODES)).reshape(self.size, -1)
+        x = centre + unit * np.sinh(t)
+        weights = unit * np.cosh(t) * (half * _WEIGHTS).reshape(self.size, -1)
+        if not self.discrete:
+            return x, weights, self.cdf(x)
+        x = x - 0.5  # join the steps of the cdf by lines, which has the same area
+        whole = np.floor(x)
+        return x, weights, (whole + 1 - x) * self.cdf(whole) + (x - whole) * self.cdf(whole + 1)
+
+    def _solve(self, p: Array) -> Array:
+        """Newton's method on the normal score of the cdf, inside a shrinking bracket."""
+        centre, spread = (part[:, None] for part in self.anchor())
+        goal, bounded = special.ndtri(p), np.isfinite(self.lower)
+
+        def position(t: Array) -> tuple[Array, Array]:
+            x, slope = centre + spread * np.sinh(t), spread * np.cosh(t)
+            if bounded:
+                x = np.exp(np.minimum(x, 690))
+                return self.lower + x, slope * x
+            return np.clip(x, -LARGEST, LARGEST), slope
+
+        atom = p <= self.cdf(np.full((self.size, 1), self.lower)) if bounded else p < 0
+        t, done = np.arcsinh(goal), atom.copy()
+        low, high = np.full(p.shape, -705.0), np.full(p.shape, 705.0)
+        for iteration in range(200):
+            x, slope = position(t)
+            below, density = self.cdf_pdf(x)
+            low, high = np.where(below < p, t, low), np.where(below < p, high, t)
+            score = special.ndtri(below)
+            step = (goal - score) * np.exp(-0.5 * score * score) / (2.5066282746 * density * slope)
+            close = np.abs(goal - score) < 1e-6  # the step then squares this error
+            step = np.where(close & ~np.isfinite(step), 0.0, step)
+            new = t + step
+            trusted = close | (new > low) & (new < high) & (iteration < 12 or iteration % 2 == 0)
+            reach = 1 + np.abs(t)
+            new = np.clip(np.where(trusted, new, (low + high) / 2), t - reach, t + reach)
+            t = np.where(done, t, new)
+            done |= close | (high - low < 1e-12)
+            if done.all():
+                break
+        return np.where(atom, self.lower, position(t)[0])
+
+    def bracket(self, p: Array) -> tuple[Array, Array]:
+        """Whole numbers below the quantiles of a discrete law, and at or above them."""
+        return np.full(p.shape, self.lower - 1.0), np.full(p.shape, np.inf)
+
+    def _search(self, p: Array) -> Array:
+        """The least whole number whose cdf reaches ``p``, by doubling and then halving."""
+        p = p * (1 - 1e-13)  # so that the quantile at a value's own cdf is that value
+        low, high = self.bracket(p)
+        while True:
+            gap = low - self.lower + 2
+            trial = np.where(np.isinf(high), low + gap * np.maximum(1, gap / 64), (low + high) // 2)
+            open_ = (trial > low) & (trial < high) & (trial < LARGEST)
+            if not open_.any():
+                return np.minimum(high, LARGEST)
+            reached = self.cdf(np.where(open_, trial, self.lower)) >= p
+            high = np.where(open_ & reached, trial, high)
+            low = np.where(open_ & ~reached, trial, low)

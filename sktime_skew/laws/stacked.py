@@ -1,0 +1,81 @@
+"""Laws of different kinds laid end to end: past and future, columns, the series of a panel."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sktime_skew._types import Array
+from sktime_skew.laws.base import Law
+
+
+def stack(parts: Sequence[Law], order: Array | None = None) -> Law:
+    """One law whose cell ``i`` is cell ``order[i]`` of the parts in sequence."""
+    law = parts[0] if len(parts) == 1 else Stacked(parts, np.arange(sum(p.size for p in parts)))
+    return law if order is None or np.array_equal(order, np.arange(law.size)) else law.take(order)
+
+
+class Stacked(Law):
+    """``places`` says where each cell of the parts, in sequence, stands in the whole."""
+
+    def __init__(self, parts: Sequence[Law], places: Array) -> None:
+        self.parts, self.places, self.size = list(parts), places, len(places)
+        self.ends = np.cumsum([part.size for part in parts])
+        self.discrete = all(part.discrete for part in parts)
+        self.lower = min(part.lower for part in parts)
+
+    def _gather(self, results: list[Array]) -> Array:
+        joined = np.concatenate(results)
+        whole = np.empty_like(joined)
+        whole[self.places] = joined
+        return whole
+
+    def _each(self, method: str, x: Array | None = None, *rest: Any) -> Array:
+        if x is None:
+            return self._gather([getattr(part, method)(*rest) for part in self.parts])
+        pairs = zip(self.parts, np.split(x[self.places], self.ends[:-1]), strict=True)
+        return self._gather([getattr(part, method)(piece) for part, piece in pairs])
+
+    def take(self, cells: Array) -> Law:
+        if len(cells) == 0:
+            return self.parts[0].take(cells)
+        sources = np.argsort(self.places)[cells]
+        places = np.argsort(sources, kind="stable")
+        pieces = np.split(sources[places], np.searchsorted(sources[places], self.ends[:-1]))
+        parts = []
+        for part, piece, end in zip(self.parts, pieces, self.ends, strict=True):
+            own = piece - (end - part.size)
+            if len(own):
+                parts.append(part if np.array_equal(own, np.arange(part.size)) else part.take(own))
+        return Stacked(parts, places)
+
+    def moments(self) -> tuple[Array, Array]:
+        means, variances = zip(*(part.moments() for part in self.parts), strict=True)
+        return self._gather(list(means)), self._gather(list(variances))
+
+    def has_atom(self) -> bool:
+        return any(part.discrete or part.has_atom() for part in self.parts)
+
+    def mean(self) -> Array:
+        return self._each("mean")
+
+    def cdf(self, x: Array) -> Array:
+        return self._each("cdf", x)
+
+    def log_pdf(self, x: Array) -> Array:
+        return self._each("log_pdf", x)
+
+    def mass(self, x: Array) -> Array:
+        return self._each("mass", x)
+
+    def ppf(self, p: Array) -> Array:
+        return self._each("ppf", p)
+
+    def distance(self, x: Array) -> Array:
+        return self._each("distance", x)
+
+    def self_distance(self) -> Array:
+        return self._each("self_distance")
+
+    def density_power(self, power: float) -> Array:
+        return self._each("density_power", None, power)

@@ -1,0 +1,89 @@
+"""Box-Cox transforms, and the law of a forecast brought back through one."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sktime_skew._types import Array
+from sktime_skew.laws.base import LARGEST, Law
+from sktime_skew.laws.normal_mixture import NormalMixture
+
+
+class Transform(NamedTuple):
+    """The Box-Cox transform, or the bare power ``y ** power`` if not ``shifted``."""
+
+    power: float
+    shifted: bool = True
+
+    def forward(self, y: Array) -> Array:
+        return special.boxcox(y, self.power) if self.shifted else y**self.power
+
+    def inverse(self, z: Array) -> Array:
+        """Values below the transform's range give zero."""
+        with np.errstate(over="ignore", divide="ignore"):
+            if self.power == 0:
+                return np.minimum(np.exp(z), LARGEST)
+            base = 1 + self.power * z if self.shifted else z
+            return np.minimum(np.maximum(base, 0) ** (1 / self.power), LARGEST)
+
+    def log_slope(self, y: Array) -> Array:
+        return special.xlogy(self.power - 1, y) + (0 if self.shifted else np.log(self.power))
+
+    def log_jacobian(self, y: Array) -> Array:
+        """As ``log_slope``, with a zero read as anything under half the least positive value."""
+        if not np.any(y == 0):
+            return self.log_slope(y)
+        width = np.min(y[y > 0]) / 2 if np.any(y > 0) else 0.5
+        chord = np.diff(self.forward(np.array([0.0, width])))[0] / width
+        return np.where(y == 0, np.log(chord), self.log_slope(np.where(y == 0, 1.0, y)))
+
+
+class Transformed(Law):
+    """The law of y, given that of its transform.
+
+    For a positive power, mass below the range sits at zero. For a negative power, mass above the
+    range would be infinite, so the law is conditioned on a finite outcome.
+    """
+
+    lower = 0.0
+
+    def __init__(self, inner: Law, transform: Transform) -> None:
+        self.inner, self.transform, self.size = inner, transform, inner.size
+        self.finite = np.ones((self.size, 1))
+        if transform.power < 0:
+            self.finite = np.maximum(inner.cdf(self.finite * -1 / transform.power), 1e-300)
+
+    def take(self, cells: Array) -> "Transformed":
+        return Transformed(self.inner.take(cells), self.transform)
+
+    def cdf(self, x: Array) -> Array:
+        below = self.inner.cdf(self.transform.forward(np.maximum(x, 0))) / self.finite
+        return np.where(x > 0 if self.transform.power <= 0 else x >= 0, np.minimum(below, 1), 0.0)
+
+    def cdf_pdf(self, x: Array) -> tuple[Array, Array]:
+        below, density = self.inner.cdf_pdf(self.transform.forward(x))
+        return below / self.finite, density * np.exp(self.transform.log_slope(x)) / self.finite
+
+    def log_pdf(self, x: Array) -> Array:
+        positive = np.where(x > 0, x, 1.0)
+        density = self.inner.log_pdf(self.transform.forward(positive))
+        density += self.transform.log_slope(positive) - np.log(self.finite)
+        if np.all(x > 0):
+            return density
+        with np.errstate(divide="ignore"):
+            return np.where(x > 0, density, np.log(self.mass(x)))
+
+    def ppf(self, p: Array) -> Array:
+        return self.transform.inverse(self.inner.ppf(p * self.finite))
+
+    def moments(self) -> tuple[Array, Array]:
+        power, inner, missing = self.transform.power, self.inner, np.full(self.size, np.inf)
+        if -1 <= power < 0 or (power == 0 and getattr(inner, "heavy", False)):
+            return missing, missing
+        if power == 0 and isinstance(inner, NormalMixture):
+            first, second = inner.log_mgf(1), inner.log_mgf(2)
+            with np.errstate(over="ignore"):
+                return np.exp(first), np.exp(second) * np.abs(np.expm1(2 * first - second))
+        mean, variance = super().moments()
+        return mean, missing if -2 <= power < 0 else variance
