@@ -1,0 +1,22 @@
+"""State-space forecasters for series that are not Gaussian."""
+
+from sktime_skew.forecasters.dlm import (
+    ClosedSkewNormalDLM,
+    ExtendedSkewNormalDLM,
+    GaussianDLM,
+    TwoPieceNormalDLM,
+)
+from sktime_skew.structure import StateSpace
+
+__version__ = "0.1.0"
+__all__ = [
+    "ClosedSkewNormalDLM",
+    "ExtendedSkewNormalDLM",
+    "GaussianDLM",
+    "StateSpace",
+    "TwoPieceNormalDLM",
+]
+
+# Pickles name a class by its module. The public one never moves, so saved files outlive refactoring.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

@@ -1,0 +1,65 @@
+"""Series drawn from a model with known parameters."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_skew import checks
+from sktime_skew.forecasters.single import SingleModel
+from sktime_skew.frames.regressors import Encoder
+from sktime_skew.frames.series import MOST_STEPS, Rows, Series
+from sktime_skew.laws.transformed import Transform
+from sktime_skew.models import MODELS
+from sktime_skew.models.base import Draws
+
+
+def simulate(
+    forecaster: SingleModel,
+    n_steps: int,
+    X: pd.DataFrame | None = None,
+    n_series: int = 1,
+    random_state: Any = None,
+) -> pd.Series | pd.DataFrame:
+    """Draw a series from any single model whose parameters are all given.
+
+    Parameters
+    ----------
+    forecaster : a single model, not fitted
+        Its arguments are the truth. A starting state that is not given is of unit size.
+    n_steps : int
+    X : pd.DataFrame with ``n_steps`` rows, optional
+        Regressors. The result takes its index.
+    n_series : int, default=1
+        The number of columns, for a model of several series.
+    random_state : int or numpy Generator, optional
+
+    Examples
+    --------
+    >>> from sktime_skew import GaussianDLM
+    >>> from sktime_skew.datasets import simulate
+    >>> simulate(GaussianDLM(obs_var=1.0, state_var=0.1), 50, random_state=0).shape
+    (50,)
+    """
+    if not isinstance(forecaster, SingleModel):
+        raise ValueError(f"simulate needs one of the single models; got {forecaster!r}.")
+    n = checks.whole("n_steps", n_steps, 1, MOST_STEPS)
+    r = checks.whole("n_series", n_series, 1, 100 if forecaster._joint else 1)
+    if X is not None and len(X) != n:
+        raise ValueError(f"X must have n_steps = {n} rows; got {len(X)}.")
+    index, encoder = pd.RangeIndex(n) if X is None else X.index, Encoder.learn(X)
+    regressors = None if X is None else Rows(index, encoder.encode(X))
+    series = Series.read(
+        Rows(index, np.zeros((n, r))), regressors, list(range(r)), encoder, forecaster._needs_grid
+    )
+    settings, kind, blank = forecaster._settings(series), MODELS[forecaster._model], series.past()
+    model = kind(settings, kind.calibrate(settings, blank))
+    if model.space.size:
+        raise ValueError(f"To simulate, give every parameter. Missing: {model.space.names}.")
+    theta, future = np.zeros((1, 0)), blank._replace(y=np.full(blank.y.shape, np.nan))
+    draws = Draws(theta, np.ones(1), model.filter(theta, future.rows(0, 0)))
+    values = model.sample_paths(draws, future, 1, np.random.default_rng(random_state))[0]
+    if settings.get("transform") is not None:
+        values = Transform(*settings["transform"]).inverse(values)
+    frame = pd.DataFrame(values[series.grid.steps(index)], index)
+    return frame if r > 1 else frame[0].rename(None)

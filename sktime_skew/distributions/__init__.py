@@ -1,0 +1,13 @@
+"""Predictive laws and the skew-normal family."""
+
+from sktime_skew.distributions.base import PredictiveDistribution
+from sktime_skew.distributions.multivariate import ClosedSkewNormal, UnifiedSkewNormal
+from sktime_skew.distributions.univariate import ExtendedSkewNormal, TwoPieceNormal
+
+__all__ = [
+    "ClosedSkewNormal",
+    "ExtendedSkewNormal",
+    "PredictiveDistribution",
+    "TwoPieceNormal",
+    "UnifiedSkewNormal",
+]

@@ -1,0 +1,1 @@
+"""The sktime classes: arguments, tags and labels. No numerics."""

@@ -1,0 +1,295 @@
+"""The time grid of a series: labels to step numbers and back."""
+
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.tseries import offsets
+from pandas.tseries.frequencies import to_offset
+
+from sktime_skew._types import Array, Plain
+
+DAY = 86_400 * 10**9
+_SPARSEST = 50  # a typical gap of more grid steps than this means that there is no grid
+
+
+def _nanoseconds(labels: pd.DatetimeIndex, wall_clock: bool) -> Array:
+    if wall_clock and labels.tz is not None:
+        labels = labels.tz_localize(None)
+    return labels.values.astype("M8[ns]").view(np.int64)
+
+
+def _months(days: Array) -> Array:
+    return days.astype("M8[D]").astype("M8[M]").view(np.int64)
+
+
+def _first_days(months: Array) -> Array:
+    return months.astype("M8[M]").astype("M8[D]").view(np.int64)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Step k is ``origin + k * step`` on a count that depends on ``kind``.
+
+    The counts are whole numbers ("integer"), period ordinals ("period"), nanoseconds ("elapsed"),
+    and local "days", "business" days or "months". Any other pandas "offset" is walked one step
+    at a time. "uneven" times lie on no grid: they are listed, and go on at their median gap.
+    """
+
+    kind: str
+    origin: int = 0
+    step: int = 1
+    freq: str | None = None
+    tz: Any = None
+    unit: str = "ns"
+    clock: int = 0  # the time of day
+    day: int = 0  # of the month, from zero
+    weekmask: str = "Mon Tue Wed Thu Fri"
+    holidays: tuple[int, ...] = ()
+    times: tuple[int, ...] = ()
+
+    def to_plain(self) -> Plain:
+        name = getattr(self.tz, "key", None) or getattr(self.tz, "zone", None)
+        return asdict(self) | {"tz": name or self.tz}
+
+    @cached_property
+    def _calendar(self) -> Plain:
+        return {"weekmask": self.weekmask, "holidays": np.array(self.holidays, "M8[D]")}
+
+    @cached_property
+    def offset(self) -> Any:
+        """The pandas frequency, if there is one."""
+        if self.freq is None or self.kind == "period":
+            return None
+        if self.kind == "business" and self.freq.endswith("C"):
+            return offsets.CustomBusinessDay(self.step, **self._calendar)
+        return to_offset(self.freq)
+
+    def _counts(self, labels: pd.Index) -> Array:
+        if self.kind == "integer":
+            return np.asarray(labels, np.int64)
+        if self.kind == "period":
+            return labels.asi8
+        if self.kind in ("elapsed", "uneven"):
+            return _nanoseconds(labels, False)
+        if self.kind == "offset":
+            last = max(labels.max(), self._walk(1)[0])
+            return pd.date_range(self._walk(1)[0], last, freq=self.offset).searchsorted(labels)
+        days = _nanoseconds(labels, True) // DAY
+        if self.kind == "business":
+            return np.busday_count(np.datetime64(0, "D"), days.astype("M8[D]"), **self._calendar)
+        return _months(days) if self.kind == "months" else days
+
+    def _walk(self, count: int) -> pd.DatetimeIndex:
+        first = pd.Timestamp(self.times[0]).tz_localize(self.tz)
+        return pd.date_range(first, periods=count, freq=self.offset)
+
+    def _stamps(self, counts: Array) -> Array:
+        """Nanoseconds: since the epoch for elapsed time, else on the wall clock."""
+        if self.kind == "elapsed":
+            return counts
+        if self.kind == "uneven":
+            times, known = np.array(self.times), np.clip(counts, 0, len(self.times) - 1)
+            return times[known] + (counts - known) * self.clock
+        if self.kind == "offset":
+            return _nanoseconds(self._walk(counts.max(initial=0) + 1), True)[np.maximum(counts, 0)]
+        if self.kind == "business":
+            epoch = np.datetime64(0, "D")
+            counts = np.busday_offset(epoch, counts, "forward", **self._calendar).view(np.int64)
+        elif self.kind == "months":
+            counts = np.minimum(_first_days(counts) + self.day, _first_days(counts + 1) - 1)
+        return counts * DAY + self.clock
+
+    def labels(self, steps: Array) -> pd.Index:
+        counts = self.origin + steps * self.step
+        if self.kind == "integer":
+            return pd.Index(counts)
+        if self.kind == "period":
+            return pd.PeriodIndex.from_ordinals(counts, freq=self.freq)
+        index = pd.DatetimeIndex(self._stamps(counts).view("M8[ns]").astype(f"M8[{self.unit}]"))
+        if self.tz is None:
+            return index
+        if self.kind in ("elapsed", "uneven"):
+            return index.tz_localize("UTC").tz_convert(self.tz)
+        return index.tz_localize(self.tz, np.ones(len(index), bool), "shift_forward")
+
+    def run(self, first: int, count: int) -> pd.Index:
+        """The labels of consecutive steps, carrying their frequency."""
+        labels = self.labels(first + np.arange(count))
+        if self.offset is not None:
+            with suppress(ValueError):  # pandas counts some offsets otherwise across a clock change
+                labels.freq = self.offset
+        return labels
+
+    def _conform(self, labels: pd.Index) -> pd.Index:
+        if self.kind == "integer":
+            fits = pd.api.types.is_integer_dtype(labels)
+        elif self.kind == "period":
+            fits = isinstance(labels, pd.PeriodIndex) and labels.freqstr == self.freq
+        else:
+            fits = isinstance(labels, pd.DatetimeIndex) and (labels.tz is None) == (self.tz is None)
+        if not fits:
+            example = self.labels(np.zeros(1, int))[0]
+            raise ValueError(
+                f"The time labels must be of the same kind as at fit, like {example!r}; "
+                f"got {labels[0]!r}."
+            )
+        return labels if self.tz is None else labels.tz_convert(self.tz)
+
+    def locate(self, labels: pd.Index) -> tuple[Array, Array]:
+        """Each label's step, and whether it is on the grid at all."""
+        if len(labels) == 0:
+            return np.zeros(0, int), np.zeros(0, bool)
+        labels = self._conform(labels)
+        counts = self._counts(labels)
+        if self.kind == "uneven":
+            beyond = np.maximum(counts - self.times[-1], 0) // self.clock
+            counts = np.minimum(np.searchsorted(self.times, counts), len(self.times) - 1) + beyond
+        steps, spare = np.divmod(counts - self.origin, self.step)
+        if self.kind in ("integer", "period", "elapsed"):
+            return steps, spare == 0
+        stamps = _nanoseconds(labels, self.kind != "uneven")
+        exact = self._stamps(counts) == stamps
+        if self.tz is not None and not exact.all():  # the clock may have skipped the usual time
+            exact = np.asarray(self.labels(steps) == labels)
+        return steps, exact & (spare == 0)
+
+    def steps(self, labels: pd.Index) -> Array:
+        steps, exact = self.locate(labels)
+        if not exact.all():
+            around = self.labels(steps[~exact][0] + np.arange(2))
+            raise ValueError(
+                f"{labels[~exact][0]} is not on the series' time grid, which has {around[0]} and "
+                f"{around[1]}. Resample the data, or fit again on all of them."
+            )
+        return steps
+
+    def including(self, labels: pd.Index, known: int) -> "Grid":
+        """An uneven grid cut to ``known`` steps, with any later ``labels`` as its next ones."""
+        if self.kind != "uneven":
+            return self
+        times, stamps = self.times[:known], np.unique(self._counts(self._conform(labels)))
+        return replace(self, times=times + tuple(stamps[stamps > times[-1]].tolist()))
+
+    def uneven_times(self, first: int, count: int) -> Array | None:
+        """For uneven times: each step's time and the gap before it, in median gaps."""
+        if self.kind != "uneven":
+            return None
+        times = (self._stamps(first - 1 + np.arange(count + 1)) - self.times[0]) / self.clock
+        return np.column_stack([times[1:], np.diff(times)])
+
+    def periods(self) -> list[float]:
+        """The seasonal periods that the spacing suggests, shortest first."""
+        if self.kind == "period":
+            return infer_grid(self.labels(np.arange(10)).to_timestamp()).periods()
+        if self.kind == "offset":
+            per_year = 365.25 * DAY * 24 / np.ptp(self._stamps(np.array([0, 24])))
+            cycles = [float(round(per_year))] if per_year < 60 else []
+        elif self.kind == "elapsed":
+            cycles = [days * DAY / self.step for days in (1, 7)]
+        else:
+            week = len(self.weekmask.split())
+            by_kind = {
+                "months": [12.0],
+                "days": [7.0, 365.25],
+                "business": [week, week * 365.25 / 7],
+            }
+            cycles = [cycle / self.step for cycle in by_kind.get(self.kind, [])]
+        return [float(cycle) for cycle in cycles if cycle >= 2]
+
+
+def _from_offset(labels: pd.DatetimeIndex, offset: Any) -> Plain:
+    """The fields of the grid of a pandas frequency."""
+    monthly = {
+        offsets.MonthBegin: (1, 0),
+        offsets.MonthEnd: (1, 30),
+        offsets.QuarterBegin: (3, 0),
+        offsets.QuarterEnd: (3, 30),
+        offsets.YearBegin: (12, 0),
+        offsets.YearEnd: (12, 30),
+    }
+    fields = {"freq": offset.freqstr, "step": offset.n}
+    if type(offset) in monthly:
+        months, day = monthly[type(offset)]
+        return fields | {"kind": "months", "step": months * offset.n, "day": day}
+    if type(offset) in (offsets.Day, offsets.Week):
+        return fields | {"kind": "days", "step": offset.n * (7 if offset.name[0] == "W" else 1)}
+    if isinstance(offset, offsets.Tick):
+        return fields | {"kind": "elapsed", "step": offset.nanos}
+    if type(offset) is offsets.BusinessDay:
+        return fields | {"kind": "business"}
+    if type(offset) is offsets.CustomBusinessDay:
+        days = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])[offset.calendar.weekmask]
+        holidays = tuple(offset.calendar.holidays.view(np.int64).tolist())
+        return fields | {"kind": "business", "weekmask": " ".join(days), "holidays": holidays}
+    if type(offset) is pd.DateOffset:
+        return _from_labels(labels)
+    return fields | {"kind": "offset", "step": 1, "times": (int(_nanoseconds(labels, True)[0]),)}
+
+
+def _from_labels(labels: pd.DatetimeIndex) -> Plain:
+    """The fields of the coarsest grid that holds every label."""
+    days, clocks = np.divmod(_nanoseconds(labels, True), DAY)
+    if len(labels) == 1:
+        return {"kind": "days", "freq": "D"}
+    if np.ptp(clocks) > 0:
+        gaps = np.diff(_nanoseconds(labels, False))
+        step = int(np.gcd.reduce(gaps))
+        if np.median(gaps) > _SPARSEST * step:
+            times = tuple(_nanoseconds(labels, False).tolist())
+            typical = int(np.sort(gaps)[len(gaps) // 2])
+            return {"kind": "uneven", "times": times, "clock": typical}
+        return _from_offset(labels, to_offset(pd.Timedelta(step)))
+    months = _months(days)
+    into, last = days - _first_days(months), _first_days(months + 1) - 1
+    day = 30 if np.array_equal(days, last) else int(into.max())
+    if np.array_equal(days, np.minimum(days - into + day, last)):
+        step = int(np.gcd.reduce(np.diff(months)))
+        anchor = [
+            "JAN",
+            "FEB",
+            "MAR",
+            "APR",
+            "MAY",
+            "JUN",
+            "JUL",
+            "AUG",
+            "SEP",
+            "OCT",
+            "NOV",
+            "DEC",
+        ]
+        edge = {0: "S", 30: "E"}.get(day)
+        freq = {
+            1: f"M{edge}",
+            3: f"Q{edge}-{anchor[months[0] % 3 + 9 * (edge == 'E')]}",
+            12: f"Y{edge}-{anchor[months[0] % 12]}",
+        }.get(step, f"{step}M{edge}")
+        return {"kind": "months", "step": step, "day": day, "freq": edge and freq}
+    gaps = np.diff(days)
+    step = int(np.gcd.reduce(gaps))
+    if gaps.min() >= 13 and np.ptp(gaps) > 0 and len(labels) > 2 and pd.infer_freq(labels):
+        return _from_offset(labels, to_offset(pd.infer_freq(labels)))
+    if step % 7 == 0:
+        return _from_offset(labels, offsets.Week(step // 7, weekday=labels[0].weekday()))
+    weekdays = np.is_busday(days.astype("M8[D]")).all()
+    if step == 1 and weekdays and len(labels) > 5:
+        return _from_offset(labels, offsets.BusinessDay())
+    return _from_offset(labels, offsets.Day(step))
+
+
+def infer_grid(labels: pd.Index) -> Grid:
+    """The grid of sorted, distinct labels, with the first at step zero."""
+    if isinstance(labels, pd.PeriodIndex):
+        return Grid("period", int(labels.asi8[0]), labels.freq.n, labels.freqstr)
+    if not isinstance(labels, pd.DatetimeIndex):
+        return Grid("integer", int(labels[0]))
+    fields = _from_labels(labels) if labels.freq is None else _from_offset(labels, labels.freq)
+    clock = int(_nanoseconds(labels[:1], True)[0] % DAY)
+    grid = Grid(**{"tz": labels.tz, "unit": labels.unit, "clock": clock} | fields)
+    if grid.kind in ("uneven", "offset"):
+        return grid
+    return replace(grid, origin=int(grid._counts(labels[:1])[0]))

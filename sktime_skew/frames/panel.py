@@ -1,0 +1,53 @@
+"""A frame as its series, and results joined back into one index."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_skew._types import Array
+from sktime_skew.frames.series import Rows
+
+Key = tuple[Any, ...]  # a series' labels on the outer index levels; empty outside a panel
+
+
+def split(index: pd.Index, values: Array) -> dict[Key, Rows]:
+    """Each series' rows, in order of first appearance."""
+    if not isinstance(index, pd.MultiIndex):
+        return {(): Rows(index, values)}
+    groups = np.zeros(len(index), np.int64)
+    for codes, level in zip(index.codes[:-1], index.levels[:-1], strict=True):
+        groups = pd.factorize(groups * (len(level) + 1) + codes)[0]
+    order = np.argsort(groups, kind="stable")
+    times, values = index.get_level_values(-1)[order], values[order]
+    edges = np.searchsorted(groups[order], np.arange(groups.max() + 2))
+    keys = index[order[edges[:-1]]].tolist()
+    spans = zip(keys, edges[:-1], edges[1:], strict=True)
+    return {key[:-1]: Rows(times[a:b], values[a:b]) for key, a, b in spans}
+
+
+def join(keys: Sequence[Key], labels: Sequence[pd.Index], names: list[Any]) -> pd.Index:
+    """The index of each series' ``labels`` in turn."""
+    if len(names) == 1:
+        return labels[0].rename(names[0])
+    counts = [len(own) for own in labels]
+    outer = [pd.Index(list(level)).repeat(counts) for level in zip(*keys, strict=True)]
+    return pd.MultiIndex.from_arrays([*outer, labels[0].append(list(labels[1:]))], names=names)
+
+
+def key_index(keys: Sequence[Key], names: list[Any]) -> pd.Index:
+    """An index of the series of a panel."""
+    index = pd.MultiIndex.from_tuples(keys, names=names[:-1])
+    return index.get_level_values(0) if index.nlevels == 1 else index
+
+
+def public_key(key: Key) -> Any:
+    return key[0] if len(key) == 1 else key
+
+
+def repeat_for_samples(index: pd.Index, count: int) -> pd.MultiIndex:
+    """``index`` once for each sample, under a new outer level."""
+    inner = index if isinstance(index, pd.MultiIndex) else pd.MultiIndex.from_arrays([index])
+    codes = [np.repeat(np.arange(count), len(index)), *(np.tile(c, count) for c in inner.codes)]
+    return pd.MultiIndex([range(count), *inner.levels], codes, names=["sample", *inner.names])

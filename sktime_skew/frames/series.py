@@ -1,0 +1,209 @@
+"""One series on its time grid, with everything seen of it so far."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sktime_skew._types import Array, Plain
+from sktime_skew.frames.grid import Grid, infer_grid
+from sktime_skew.frames.regressors import Encoder
+from sktime_skew.models.base import Data
+
+MOST_STEPS = 10_000_000
+MOST_AHEAD = 100_000
+_RECENT = 1024
+
+
+class Rows(NamedTuple):
+    """Labelled rows of numbers, in time order."""
+
+    labels: pd.Index
+    values: Array
+
+
+def _check_rows(rows: Rows, name: str, columns: list[Any]) -> None:
+    if not rows.labels.is_unique:
+        raise ValueError(
+            f"{name} has the duplicate label {rows.labels[rows.labels.duplicated()][0]}. "
+            "Drop or aggregate the repeats."
+        )
+    if np.isinf(rows.values).any():
+        row, column = np.argwhere(np.isinf(rows.values))[0]
+        raise ValueError(
+            f"{name} is infinite (inf) in column {columns[column]!r} at {rows.labels[row]}. "
+            "Replace it with a number, or with NaN for a missing value."
+        )
+
+
+@dataclass(frozen=True)
+class Series:
+    """Steps ``first`` to ``last`` of y and X, side by side. Step zero is y's first label.
+
+    New rows join ``recent``, so that an update does not copy the whole history.
+    """
+
+    grid: Grid
+    columns: list[Any]
+    encoder: Encoder
+    first: int  # the step of the first observed value
+    older: Array
+    recent: Array
+
+    @classmethod
+    def read(
+        cls, y: Rows, X: Rows | None, columns: list[Any], encoder: Encoder, needs_grid: bool
+    ) -> "Series":
+        _check_rows(y, "y", columns)
+        empty = np.isnan(y.values).all(axis=0)
+        if empty.any():
+            raise ValueError(
+                f"y has no values in column {columns[int(np.argmax(empty))]!r}: it is all NaN "
+                f"from {y.labels[0]} on. Give at least one value, or drop the series."
+            )
+        grid = infer_grid(y.labels)
+        if grid.kind == "uneven" and needs_grid:
+            closest = int(np.argmin(np.diff(grid.times)))
+            raise ValueError(
+                f"The timestamps of y lie on no regular grid of under {MOST_STEPS:,} steps that "
+                f"they come near filling (see {y.labels[closest]} and {y.labels[closest + 1]}). "
+                "Resample y and drop any stray timestamp, or use GammaBetaForecaster, which "
+                "takes uneven times."
+            )
+        first = int(grid.steps(y.labels)[np.argmin(np.isnan(y.values).all(axis=1))])
+        nothing = np.empty((0, len(columns) + len(encoder.names)))
+        series = cls(grid, columns, encoder, first, nothing, nothing)._merge(y, X)[0]
+        return replace(series, older=series._table(), recent=nothing)
+
+    def __len__(self) -> int:
+        return len(self.older) + len(self.recent)
+
+    @property
+    def last(self) -> int:
+        return self.first + len(self) - 1
+
+    def _table(self) -> Array:
+        return np.concatenate([self.older, self.recent]) if len(self.recent) else self.older
+
+    def _data(self, table: Array, start: int) -> Data:
+        r = len(self.columns)
+        return Data(
+            table[:, :r].copy(),
+            table[:, r:].copy(),
+            start,
+            self.grid.uneven_times(start, len(table)),
+        )
+
+    def past(self) -> Data:
+        return self._data(self._table(), self.first)
+
+    def _regressors(self, X: Rows | None, start: int, count: int) -> Array:
+        """X at ``count`` steps from ``start``, NaN where it has no row."""
+        values = np.full((count, len(self.encoder.sources)), np.nan)
+        if X is not None and values.size:
+            _check_rows(X, "X", self.encoder.sources)
+            steps, exact = self.grid.locate(X.labels)
+            inside = exact & (steps >= start) & (steps < start + count)
+            values[steps[inside] - start] = X.values[inside]
+        return values
+
+    def require_regressors(self, data: Data, rows: Array) -> None:
+        missing = np.isnan(data.X[rows])
+        if missing.any():
+            row, column = np.argwhere(missing)[0]
+            raise ValueError(
+                f"X is missing (absent or NaN) in column {self.encoder.sources[column]!r} at "
+                f"{self.grid.labels(data.start + rows[[row]])[0]}. X is needed wherever y is "
+                "observed or predicted: pass it, or fill the gap."
+            )
+
+    def update(self, y: Rows, X: Rows | None) -> tuple["Series", Data | None]:
+        """The series with these rows, and the new steps; None for those if old ones changed."""
+        _check_rows(y, "y", self.columns)
+        return self.reaching(y.labels)._merge(y, X)
+
+    def reaching(self, labels: pd.Index) -> "Series":
+        """With any later ``labels`` as the next steps, if the times are uneven."""
+        return replace(self, grid=self.grid.including(labels, self.last + 1))
+
+    def _merge(self, y: Rows, X: Rows | None) -> tuple["Series", Data | None]:
+        steps, r = self.grid.steps(y.labels), len(self.columns)
+        first = int(steps[~np.isnan(y.values).all(axis=1)].min(initial=self.first))
+        last = max(int(steps[-1]), self.last)
+        if last - first >= MOST_STEPS:
+            edges = self.grid.labels(np.array([first, last]))
+            raise ValueError(
+                f"From {edges[0]} to {edges[1]} the time grid has {last - first + 1:,} steps, over "
+                f"the limit of {MOST_STEPS:,}. Drop any stray timestamp, or resample y."
+            )
+        start = max(first, min(int(steps[0]), self.last + 1))
+        given = np.full((last - start + 1, self.older.shape[1]), np.nan)
+        given[steps[steps >= start] - start, :r] = y.values[steps >= start]
+        given[:, r:] = self._regressors(X, start, len(given))
+        overlap = self.last + 1 - start
+        if overlap:  # NaN does not erase what is known
+            table = np.concatenate(
+                [np.full((self.first - first, given.shape[1]), np.nan), self._table()]
+            )
+            known = table[start - first :]
+            given[:overlap] = np.where(np.isnan(given[:overlap]), known, given[:overlap])
+        touched = self._data(given, start)
+        self.require_regressors(touched, np.flatnonzero(~np.isnan(touched.y).all(axis=1)))
+        if overlap and not np.array_equal(given[:overlap], known, equal_nan=True):
+            table = np.concatenate([table[: start - first], given])
+            return replace(self, first=first, older=table, recent=table[:0].copy()), None
+        series = replace(self, recent=np.concatenate([self.recent, given[overlap:]]))
+        if len(series.recent) > _RECENT:
+            series = replace(series, older=series._table(), recent=given[:0].copy())
+        return series, touched.rows(overlap)
+
+    def until(self, step: int) -> "Series":
+        """Forget the steps after ``step``, but never the first."""
+        table = self._table()[: max(step + 1 - self.first, 1)]
+        return replace(self, older=table, recent=table[:0].copy())
+
+    def future(self, steps: Array, X: Rows | None) -> Data:
+        """The steps after the last, up to the furthest of ``steps``, which X must cover."""
+        count = int(steps.max(initial=self.last)) - self.last
+        if count > MOST_AHEAD:
+            raise ValueError(
+                f"The horizon reaches {count:,} steps ahead, over the limit of {MOST_AHEAD:,}. "
+                "Resample y to a coarser frequency."
+            )
+        start, rows = self.last + 1, steps[steps > self.last] - self.last - 1
+        values = self._regressors(X, start, count)
+        future = Data(
+            np.full((count, len(self.columns)), np.nan),
+            values,
+            start,
+            self.grid.uneven_times(start, count),
+        )
+        self.require_regressors(future, rows)
+        if np.isnan(values).any():  # a skipped step borrows the next row that is given
+            values[:] = pd.DataFrame(values).bfill().to_numpy()
+        return future
+
+    def past_with(self, X: Rows | None, rows: Array) -> Data:
+        """The past, with ``X`` filling in at ``rows`` where y and X were both missing."""
+        past = self.past()
+        if np.isnan(past.X[rows]).any():
+            past.X[:] = np.where(
+                np.isnan(past.X), self._regressors(X, self.first, len(self)), past.X
+            )
+            self.require_regressors(past, rows)
+        return past
+
+    def to_plain(self) -> Plain:
+        return {
+            "grid": self.grid.to_plain(),
+            "columns": self.columns,
+            "encoder": self.encoder._asdict(),
+            "first": self.first,
+            "table": self._table(),
+        }
+
+    @classmethod
+    def from_plain(cls, plain: Plain) -> "Series":
+        grid, encoder, table = Grid(**plain["grid"]), Encoder(**plain["encoder"]), plain["table"]
+        return cls(grid, plain["columns"], encoder, plain["first"], table, table[:0].copy())

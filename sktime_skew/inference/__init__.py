@@ -1,0 +1,1 @@
+"""Estimation, written once against the model protocol."""

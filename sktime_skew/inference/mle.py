@@ -1,0 +1,22 @@
+"""Maximum likelihood."""
+
+import numpy as np
+
+from sktime_skew._types import Array
+from sktime_skew.inference.optimise import finite_or_least, match_normal, maximise
+from sktime_skew.inference.posterior import Options, Posterior, starting_points
+from sktime_skew.laws.sobol import standard_points
+from sktime_skew.models.base import Data, Model
+
+
+def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> Posterior:
+    space, likelihood = model.space, model.likelihood(data)
+    target = finite_or_least(lambda x: likelihood(space.from_closed(x)))
+    starts = space.to_closed(space.from_open(starting_points(space, warm)))
+    mode = maximise(target, starts, 1e-7)
+    # Errors are normal on the closed scale, so intervals read from these draws keep their bounds.
+    errors = standard_points(256, space.size, 0) @ match_normal(target, mode, 3.0)[1].T
+    draws = space.from_closed(mode.x + np.concatenate([errors, -errors]))
+    problem = "The optimiser did not converge. Fix some parameters, or use a simpler model."
+    diagnostics = {} if mode.converged else {"problem": problem}
+    return Posterior(space.from_closed(mode.x), draws, np.full(512, 1 / 512), diagnostics)

@@ -1,0 +1,73 @@
+"""What every kind of inference returns, and the few draws that forecasts carry."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_skew._types import Array, Plain
+from sktime_skew.inference.optimise import finite_or_least, match_normal, maximise
+from sktime_skew.laws.normal_mixture import normalise
+from sktime_skew.laws.sobol import standard_points
+from sktime_skew.models.base import Likelihood
+from sktime_skew.models.parameters import Space
+
+
+class Options(NamedTuple):
+    inference: str
+    seed: int
+    n_draws: int | None = None
+    n_chains: int = 4
+    n_warmup: int | None = None
+    progress: bool = False
+
+
+class Posterior(NamedTuple):
+    """A weighted set of draws. Under "mle" they stand for the estimate's sampling error."""
+
+    point: Array  # (d,)
+    draws: Array  # (draws, d), chain after chain
+    weights: Array
+    diagnostics: Plain  # a "problem" among them becomes a ConvergenceWarning
+    chains: int = 1
+
+
+def log_posterior(space: Space, likelihood: Likelihood) -> Likelihood:
+    """On the open scale."""
+    return finite_or_least(lambda z: likelihood(space.from_open(z)) + space.log_prior(z))
+
+
+def starting_points(space: Space, warm: Array | None) -> Array:
+    """On the open scale: a spread round the typical values, and the last estimate if any."""
+    points = standard_points(16, space.size, 0) * space.width
+    points[0] = 0.0
+    points += space.to_open(space.typical)
+    if warm is not None:
+        points[-1] = space.to_open(warm)
+    return points
+
+
+def normal_approximation(
+    space: Space, target: Likelihood, warm: Array | None
+) -> tuple[Array, Array]:
+    mode = maximise(target, starting_points(space, warm), 1e-2)
+    return match_normal(target, mode, 4.0)
+
+
+def effective_size(weights: Array) -> float:
+    return float(1 / (weights @ weights))
+
+
+def thin(z: Array, weights: Array, count: int) -> tuple[Array, Array]:
+    """At most ``count`` of the draws, weighted to keep the mean of them all."""
+    if len(z) <= count:
+        return np.flatnonzero(weights > 0), weights[weights > 0] / weights.sum()
+    gaps = z - weights @ z
+    gaps /= np.sqrt(weights @ gaps**2) + 1e-12
+    # Sorting stratifies the choice, and breaks up the period of a Sobol sequence.
+    order = np.argsort(gaps.sum(axis=1))
+    found = np.searchsorted(np.cumsum(weights[order]), (np.arange(count) + 0.5) / count)
+    chosen, copies = np.unique(order[found], return_counts=True)
+    gaps, base = gaps[chosen], copies / count
+    gaps -= (mean := base @ gaps)
+    cov = (base * gaps.T) @ gaps + 0.02 * np.eye(z.shape[1])
+    return chosen, normalise(np.log(base) - np.clip(gaps @ np.linalg.solve(cov, mean), -1, 1))

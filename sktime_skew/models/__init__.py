@@ -1,0 +1,7 @@
+"""The models: arrays in, laws and small records out."""
+
+from sktime_skew.models.base import Model
+from sktime_skew.models.dlm import DLM
+
+# Saved forecasters name their model by these keys, so a key must never change.
+MODELS: dict[str, type[Model]] = {model.name: model for model in (DLM,)}

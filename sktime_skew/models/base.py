@@ -1,0 +1,148 @@
+"""The protocol that inference and forecasting are written against."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_skew._types import Array, Plain
+from sktime_skew.laws.base import Law
+from sktime_skew.models.parameters import Space
+
+Likelihood = Callable[[Array], Array]
+# Given a number of sweeps and the posterior's rough centre and covariance root on the open scale, a
+# sampler moves its chains on and returns the parameters it visited (sweeps, chains, d).
+Sampler = Callable[[int, Array, Array], Array]
+
+
+class Data(NamedTuple):
+    """Consecutive steps of one series, or of several that are modelled jointly."""
+
+    y: Array  # (n, r), NaN where missing
+    X: Array  # (n, k)
+    start: int = 0  # the first row's step number
+    times: Array | None = None  # (n, 2) each row's time and the gap before it, if they are uneven
+
+    def rows(self, first: int, end: int | None = None) -> "Data":
+        times = None if self.times is None else self.times[first:end]
+        return Data(self.y[first:end], self.X[first:end], self.start + first, times)
+
+    def clock(self) -> Array:
+        """As ``times``, for even rows too."""
+        steps = self.start + np.arange(len(self.y), dtype=float)
+        return np.column_stack([steps, np.ones(len(steps))]) if self.times is None else self.times
+
+    def then(self, later: "Data") -> "Data":
+        y, X = np.concatenate([self.y, later.y]), np.concatenate([self.X, later.X])
+        times = None if self.times is None else np.concatenate([self.times, later.clock()])
+        return Data(y, X, self.start, times)
+
+
+def describe_samples(samples: Array, levels: Array) -> Array:
+    """As ``Law.describe``, from draws (samples, cells)."""
+    return np.column_stack([samples.mean(axis=0), np.quantile(samples, levels, axis=0).T])
+
+
+class Draws(NamedTuple):
+    """A weighted set of parameter draws, each with its filter's state after the last row."""
+
+    theta: Array  # (draws, d)
+    weights: Array  # (draws,)
+    state: Array  # (draws, size)
+
+    def pick(self, count: int, rng: np.random.Generator) -> Array:
+        """Draw numbers in random order, each as often as its weight asks to within one."""
+        points = (np.arange(count) + rng.random()) / count
+        found = np.searchsorted(np.cumsum(self.weights), points)
+        return rng.permutation(np.minimum(found, len(self.weights) - 1))
+
+
+class Model(ABC):
+    """A family of models for one data set.
+
+    ``settings`` are the user's arguments and ``scales`` what was read from the data at ``fit``.
+    Both are plain, and together they rebuild the model. A law's cells run over rows, then series.
+    """
+
+    name: str
+    space: Space
+    state_names: list[str]
+    note = ""  # what a reader of the summary should know
+
+    def __init__(self, settings: Plain, scales: Plain) -> None:
+        self.settings, self.scales = settings, scales
+
+    @classmethod
+    def check(cls, settings: Plain, data: Data) -> Data:
+        """The data as the model reads them. Raises ``DataError`` for a value off the support."""
+        return data
+
+    @classmethod
+    @abstractmethod
+    def calibrate(cls, settings: Plain, data: Data) -> Plain:
+        """Read the scales that the default priors need."""
+
+    @abstractmethod
+    def likelihood(self, data: Data) -> Likelihood:
+        """The log-likelihood as a function of draws (draws, d)."""
+
+    def log_likelihood(self, theta: Array, data: Data) -> float:
+        """The figure to report at one point."""
+        return float(self.likelihood(data)(theta[None])[0])
+
+    @abstractmethod
+    def filter(self, theta: Array, data: Data, state: Array | None = None) -> Array:
+        """Each draw's state after ``data``, from time zero or on from ``state``."""
+
+    @abstractmethod
+    def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
+        """The law of each of the ``rows``, given the rows before it."""
+
+    @abstractmethod
+    def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
+        """The law of each of the ``rows`` of the future."""
+
+    @abstractmethod
+    def states(self, draws: Draws, past: Data, kind: str) -> tuple[Array, Array]:
+        """The means and variances (n, states) of the predicted, filtered or smoothed states."""
+
+    @abstractmethod
+    def sample_states(
+        self, draws: Draws, past: Data, count: int, rng: np.random.Generator
+    ) -> Array:
+        """Draws of the smoothed path (count, n, states)."""
+
+    @abstractmethod
+    def sample_paths(
+        self, draws: Draws, future: Data, count: int, rng: np.random.Generator
+    ) -> Array:
+        """Joint draws of the future (count, n, r)."""
+
+    @abstractmethod
+    def components(
+        self, draws: Draws, past: Data, future: Data, rows: Array, levels: Array
+    ) -> dict[str, Array]:
+        """Each part of the signal given all the past, as ``Law.describe`` would give it.
+
+        ``rows`` count through the past and on into the future.
+        """
+
+    def report(self, theta: Array) -> dict[str, Array]:
+        """The estimated quantities by name, as users think of them, for each draw."""
+        return dict(zip(self.space.names, theta.T, strict=True))
+
+    def fitted(self, theta: Array) -> Plain:
+        """The model's arguments at one point, the fixed ones too."""
+        return {name: float(values[0]) for name, values in self.report(theta[None]).items()}
+
+    def statistics(self, theta: Array, data: Data) -> Plain:
+        """Further figures for the summary."""
+        return {}
+
+    def deviance_residuals(self, draws: Draws, past: Data) -> Array:
+        raise ValueError('This model has no deviance residuals. Use "pearson" or "quantile".')
+
+    def sampler(self, data: Data, starts: Array, rng: np.random.Generator) -> Sampler | None:
+        """The model's own Markov chains from ``starts`` (chains, d), if it has them."""
+        return None

@@ -1,0 +1,156 @@
+"""The dynamic linear model with Gaussian noises and a Gaussian or skewed starting state.
+
+Given u the model is Gaussian, so one Kalman filter with a column for each coordinate of u gives
+every law exactly.
+"""
+
+import numpy as np
+
+from sktime_skew._types import Array, Plain
+from sktime_skew.kernels.arrays import from_lanes
+from sktime_skew.kernels.kalman import Batch
+from sktime_skew.laws.base import Law
+from sktime_skew.laws.normal_mixture import NormalMixture, log_sum_exp, mixture_moments
+from sktime_skew.models.base import Data, Draws, Sampler
+from sktime_skew.models.gibbs import gibbs_sampler
+from sktime_skew.models.kalman import KalmanModel, Loadings, Moments
+from sktime_skew.models.linear import Linear
+from sktime_skew.models.skewed_start import STARTS, lean
+
+
+class DLM(KalmanModel):
+    name = "dlm"
+
+    def __init__(self, settings: Plain, scales: Plain) -> None:
+        super().__init__(settings, scales)
+        self.linear = linear = Linear(settings, scales)
+        self.start = start = STARTS[settings["start"]](linear, settings["skew"])
+        self.k, p = len(start.linear), linear.p
+        mean, cov = np.zeros((p + linear.r, 1 + self.k)), np.zeros_like(linear.cov)
+        mean[:p], cov[:p, :p] = np.column_stack([start.mean, start.loading]), start.cov
+        self.system, self.space = linear.template(mean, cov), linear.space([])
+        self._log_prior_mass = self._log_mass(np.zeros((1 + self.k,) * 2)) if self.k else 0.0
+
+    @classmethod
+    def calibrate(cls, settings: Plain, data: Data) -> Plain:
+        return super().calibrate(settings, data) | {"lean": lean(data.y)}
+
+    def _deviance(self, state: Array) -> Array:
+        return state[:, : (1 + self.k) ** 2].reshape(-1, 1 + self.k, 1 + self.k)
+
+    def _log_mass(self, deviance: Array) -> Array:
+        return log_sum_exp(self.start.pieces(deviance).log_weight)
+
+    def _state_log_likelihood(self, state: Array) -> Array:
+        if self.k == 0:
+            return -0.5 * state[:, 0]
+        return self._log_mass(self._deviance(state)) - self._log_prior_mass - 0.5 * state[:, 0]
+
+    def _running(
+        self, draws: Draws, past: Data, kind: str, loadings: Loadings
+    ) -> tuple[Moments, Array]:
+        """Moments given u, and the deviance (draws, n, c, c) of the rows that ``kind`` has seen."""
+        c, n = 1 + self.k, len(past.y)
+        if kind == "smoothed" or self.k == 0:
+            final = np.broadcast_to(
+                self._deviance(draws.state)[:, None], (len(draws.theta), n, c, c)
+            )
+            return self._moments(draws.theta, past, kind, loadings), final
+        steps = []
+
+        def watch(batch: Batch, y: Array) -> None:
+            error = batch.trace.error[: len(y)]
+            precision = batch.trace.precision[: len(y)] * ~np.isnan(y)[..., None]
+            steps.append(np.einsum("tril,trjl,trl->tijl", error, error, precision))
+
+        moments = self._moments(draws.theta, past, kind, loadings, watch=watch)
+        each = from_lanes(
+            np.concatenate(steps).reshape(-1, n, *steps[0].shape[1:]), len(draws.theta)
+        )
+        total = np.cumsum(each, axis=1)
+        if kind == "predicted":
+            total = np.concatenate([np.zeros_like(total[:, :1]), total[:, :-1]], axis=1)
+        return moments, total
+
+    def _law(self, weights: Array, moments: Moments, deviance: Array, offset: Array) -> Law:
+        """Mix over the draws and over u. ``deviance`` is (draws, n or 1, c, c)."""
+        count, n, m, _ = moments.mean.shape
+        parts = [weights[:, None, None], moments.mean[..., 0] + offset, np.sqrt(moments.var)]
+        parts = [part[..., None] for part in parts]
+        if self.k:
+            pieces, columns = self.start.pieces(deviance), moments.mean[..., 1:]
+            parts[0] = parts[0] * pieces.weights()[:, :, None]
+            parts[1] = parts[1] + columns @ pieces.base.swapaxes(-1, -2)
+            parts += [columns @ pieces.direction.swapaxes(-1, -2), pieces.bound[:, :, None]]
+        full = np.broadcast_arrays(*parts)
+        weights, loc, sd, *skew = (part.transpose(1, 2, 0, 3).reshape(n * m, -1) for part in full)
+        return NormalMixture(weights, loc, sd, *skew)
+
+    def _offset(self, data: Data, rows: Array) -> Array:
+        return np.broadcast_to(self.linear.obs_offset(data), data.y.shape)[rows]
+
+    def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
+        (mean, var), deviance = self._running(draws, past, "predicted", lambda s: s.observation)
+        moments = Moments(mean[:, rows], var[:, rows])
+        return self._law(draws.weights, moments, deviance[:, rows], self._offset(past, rows))
+
+    def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
+        mean, var = self._moments(
+            draws.theta, future, "filtered", lambda s: s.observation, draws.state
+        )
+        moments, deviance = Moments(mean[:, rows], var[:, rows]), self._deviance(draws.state)
+        return self._law(draws.weights, moments, deviance[:, None], self._offset(future, rows))
+
+    def states(self, draws: Draws, past: Data, kind: str) -> tuple[Array, Array]:
+        moments, deviance = self._running(draws, past, kind, self._own_states)
+        mean, var, columns = moments.mean[..., 0], moments.var, moments.mean[..., 1:]
+        if self.k:
+            u_mean, u_cov = self.start.pieces(deviance).moments()
+            mean = mean + (columns @ u_mean[..., None])[..., 0]
+            var = var + ((columns @ u_cov) * columns).sum(axis=-1)
+        mean, var = mixture_moments(
+            draws.weights, np.moveaxis(mean, 0, -1), np.moveaxis(var, 0, -1)
+        )
+        return mean + self.linear.state_shift[: self.linear.p], var
+
+    def components(
+        self, draws: Draws, past: Data, future: Data, rows: Array, levels: Array
+    ) -> dict[str, Array]:
+        mean, var = self._moments(
+            draws.theta, past.then(future), "smoothed", self._component_loadings
+        )
+        parts, r, deviance = {}, self.linear.r, self._deviance(draws.state)[:, None]
+        for place, name in enumerate(self._component_masks()):
+            part = np.s_[:, rows, place * r : (place + 1) * r]
+            offset = self.linear.shift * (name == "trend")
+            parts[name] = self._law(
+                draws.weights, Moments(mean[part], var[part]), deviance, offset
+            ).describe(levels)
+        return parts
+
+    def sample_states(
+        self, draws: Draws, past: Data, count: int, rng: np.random.Generator
+    ) -> Array:
+        picks = draws.pick(count, rng)
+        u = self.start.sample(self._deviance(draws.state), picks, rng)
+        return self._draw_states(draws.theta[picks], past, None, u, rng, self._keep_states)
+
+    def sample_paths(
+        self, draws: Draws, future: Data, count: int, rng: np.random.Generator
+    ) -> Array:
+        picks = draws.pick(count, rng)
+        u = self.start.sample(self._deviance(draws.state), picks, rng)
+        theta, state = draws.theta[picks], draws.state[picks]
+        paths = self._draw_states(theta, future, state, u, rng, self._keep_observations)
+        return paths + self.linear.obs_offset(future)
+
+    def fitted(self, theta: Array) -> Plain:
+        return super().fitted(theta) | self.start.arguments
+
+    def deviance_residuals(self, draws: Draws, past: Data) -> Array:
+        mean, var = self.one_step(draws, past, np.arange(len(past.y))).moments()
+        return ((past.y.ravel() - mean) / np.sqrt(var)).reshape(past.y.shape)
+
+    def sampler(self, data: Data, starts: Array, rng: np.random.Generator) -> Sampler:
+        system, y = self._prepare(data)
+        return gibbs_sampler(self.linear, self.space, self.start, system, y, starts, rng)

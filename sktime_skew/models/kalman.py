@@ -1,0 +1,190 @@
+"""What all models built on the Kalman steps share: running the kernels over draws and time."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_skew._types import Array, Plain
+from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
+from sktime_skew.kernels.kalman import Batch, new_batch, new_trace, read_out, run_filter
+from sktime_skew.kernels.lanes import WIDTH
+from sktime_skew.kernels.smoother import new_evidence, new_path, sample_path, smooth
+from sktime_skew.kernels.system import System, state_size
+from sktime_skew.models.base import Data, Likelihood, Model
+from sktime_skew.models.linear import Linear, read_scales
+
+# A kernel call covers at most this many steps times p squared. That bounds the memory of a
+# recorded pass, and returns to Python often enough for Ctrl-C.
+_BLOCK_WORK = 2**20
+_GROUPS_A_CALL = 32
+
+Loadings = Callable[[System], Array]
+
+
+class Moments(NamedTuple):
+    """Of m linear functions of the state, for each draw and row."""
+
+    mean: Array  # (draws, n, m, c)
+    var: Array  # (draws, n, m)
+
+
+class KalmanModel(Model):
+    """A linear system, seen through some filter made of the Kalman steps."""
+
+    linear: Linear
+    system: System
+    extra_state = 0  # numbers that a filter keeps after the packed Kalman state
+
+    @classmethod
+    def calibrate(cls, settings: Plain, data: Data) -> Plain:
+        return read_scales(settings, data)
+
+    @property
+    def state_names(self) -> list[str]:  # type: ignore[override]
+        return self.linear.structure.names
+
+    def _run(
+        self, system: System, theta: Array, y: Array, batch: Batch, resume: bool, predicted: bool
+    ) -> None:
+        run_filter(system, theta, y, batch, resume, predicted)
+
+    def _prepare(self, data: Data) -> tuple[System, Array]:
+        return self.linear.during(self.system, data), data.y - self.linear.obs_offset(data)
+
+    def _blocks(self, data: Data) -> list[tuple[System, Array]]:
+        step = max(16, _BLOCK_WORK // (len(self.system.mean) + 2) ** 2)
+        firsts = range(0, max(len(data.y), 1), step)
+        return [self._prepare(data.rows(first, first + step)) for first in firsts]
+
+    def _blank_states(self, groups: int) -> Array:
+        return np.zeros((groups, state_size(self.system) + self.extra_state, WIDTH))
+
+    def _filterer(self, data: Data) -> Callable[[Array, Array | None], Array]:
+        blocks = self._blocks(data)
+        batch = new_batch(blocks[0][0], self._blank_states(0))
+
+        def run(theta: Array, state: Array | None) -> Array:
+            groups = to_lanes(theta)
+            states = self._blank_states(len(groups)) if state is None else to_lanes(state)
+            for first in range(0, len(groups), _GROUPS_A_CALL):
+                some = slice(first, first + _GROUPS_A_CALL)
+                work = batch._replace(states=states[some])
+                for index, (system, y) in enumerate(blocks):
+                    self._run(system, groups[some], y, work, index > 0 or state is not None, False)
+            return from_lanes(states, len(theta))
+
+        return run
+
+    def filter(self, theta: Array, data: Data, state: Array | None = None) -> Array:
+        return self._filterer(data)(theta, state)
+
+    def _state_log_likelihood(self, state: Array) -> Array:
+        return -0.5 * state[:, 0]
+
+    def likelihood(self, data: Data) -> Likelihood:
+        run = self._filterer(data)
+        return lambda theta: self._state_log_likelihood(run(theta, None))
+
+    def _moments(
+        self,
+        theta: Array,
+        data: Data,
+        kind: str,
+        loadings: Loadings,
+        state: Array | None = None,
+        watch: Callable[[Batch, Array], None] | None = None,
+    ) -> Moments:
+        """Read ``loadings`` off the predicted, filtered or smoothed states.
+
+        ``watch`` sees each recorded pass, over one block of time for one group of draws.
+        """
+        blocks, groups = self._blocks(data), to_lanes(theta)
+        rows = [np.ascontiguousarray(loadings(system), float) for system, _ in blocks]
+        ends, longest = np.cumsum([len(y) for _, y in blocks]), len(blocks[0][1])
+        shape = (len(groups), len(data.y), rows[0].shape[1])
+        means, variances = np.empty((*shape, self.system.mean.shape[1], WIDTH)), zeros(*shape)
+        states = self._blank_states(len(groups)) if state is None else to_lanes(state)
+        steps = longest if kind == "smoothed" or watch else 0
+        work = new_batch(blocks[0][0], states, new_trace(blocks[0][0], steps, longest))
+        for g in range(len(groups)):
+            group, openings = groups[g : g + 1], [states[g : g + 1]]
+            order = range(len(blocks))
+            if kind == "smoothed":  # keep only each block's opening state, and filter it again
+                order, later = order[::-1], new_evidence(self.system)
+                for index, (system, y) in enumerate(blocks[:-1]):
+                    openings.append(openings[-1].copy())
+                    self._run(
+                        system, group, y, work._replace(states=openings[-1]), index > 0, False
+                    )
+            for index in order:
+                (system, y), span = (
+                    blocks[index],
+                    slice(ends[index] - len(blocks[index][1]), ends[index]),
+                )
+                batch = work._replace(states=openings[index if kind == "smoothed" else 0])
+                self._run(
+                    system, group, y, batch, index > 0 or state is not None, kind == "predicted"
+                )
+                if kind == "smoothed":
+                    smooth(system, y, batch, later)
+                if watch:
+                    watch(batch, y)
+                trace = batch.trace
+                read_out(trace.mean, trace.cov, rows[index], means[g, span], variances[g, span])
+        return Moments(from_lanes(means, len(theta)), from_lanes(variances, len(theta)))
+
+    def _own_states(self, system: System) -> Array:
+        return np.eye(len(self.state_names), len(system.mean))[None]
+
+    def _component_masks(self) -> dict[str, Array]:
+        names = {"level": "trend", "slope": "trend", "state": "signal"}
+        masks: dict[str, Array] = {}
+        for block in self.linear.structure.blocks:
+            name = names.get(block.component, block.component)
+            masks.setdefault(name, np.zeros(len(self.system.mean)))[block.states] = 1.0
+        if not masks:
+            raise ValueError("The model has no components: it is noise alone.")
+        return masks
+
+    def _component_loadings(self, system: System) -> Array:
+        masks = self._component_masks().values()
+        return np.concatenate([system.observation * mask for mask in masks], axis=1)
+
+    def _draw_states(
+        self,
+        theta: Array,
+        data: Data,
+        state: Array | None,
+        skew: Array,
+        rng: np.random.Generator,
+        keep: Callable[[System, Array], Array],
+    ) -> Array:
+        """One path of a Gaussian model for each row of ``theta``, given the ``skew`` variable.
+
+        ``keep`` reduces the paths of one group (WIDTH, n, states) to what is wanted of them.
+        """
+        (system, y), groups = self._prepare(data), to_lanes(theta)
+        states = self._blank_states(len(groups)) if state is None else to_lanes(state)
+        weights = to_lanes(np.column_stack([np.ones(len(theta)), skew]))
+        work, path = new_batch(system, states, new_trace(system, len(y))), new_path(system, len(y))
+        kept = []
+        for g, group in enumerate(groups):
+            path.weights[:] = weights[g]
+            rng.standard_normal(out=path.shocks)
+            sample_path(system, group, y, work._replace(states=states[g:]), state is not None, path)
+            kept.append(keep(system, path.states[1:].transpose(2, 0, 1)))
+        return np.concatenate(kept)[: len(theta)]
+
+    def _keep_states(self, system: System, paths: Array) -> Array:
+        p = len(self.state_names)
+        return paths[..., :p] + self.linear.state_shift[:p]
+
+    def _keep_observations(self, system: System, paths: Array) -> Array:
+        return (system.observation * paths[:, :, None]).sum(axis=-1)
+
+    def report(self, theta: Array) -> dict[str, Array]:
+        return super().report(self.linear.report(theta))
+
+    def fitted(self, theta: Array) -> Plain:
+        return super().fitted(theta) | self.linear.fitted(theta)

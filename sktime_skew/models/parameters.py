@@ -1,0 +1,165 @@
+"""The parameters that a model estimates: their ranges, priors and working scales."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sktime_skew import checks
+from sktime_skew._types import Array, Plain
+
+MOST_PARAMETERS = 150
+Terms = tuple[float, float, float, float, float, float]
+FLAT: Terms = (0, 0, 0, 0, 0, 0)
+
+
+class Parameter(NamedTuple):
+    """One parameter, x.
+
+    Its log prior is ``terms`` times: log(x - lower), log(upper - x), (x - centre),
+    (x - centre)^2, 1 / (x - lower) and log(x - lower)^2. That one form holds every prior on offer.
+    """
+
+    name: str
+    lower: float
+    upper: float
+    typical: float  # where a search starts
+    width: float  # how far it looks, on the unbounded scale
+    terms: Terms
+    centre: float = 0.0
+    vanishes: bool = False  # a variance, whose estimate may be zero
+
+
+def _log_normal_terms(median: float, sigma: float) -> Terms:
+    return (math.log(median) / sigma**2 - 1, 0, 0, 0, 0, -0.5 / sigma**2)
+
+
+def positive(name: str, median: float, sigma: float) -> Parameter:
+    """A positive parameter with a log-normal prior."""
+    return Parameter(name, 0.0, np.inf, median, sigma, _log_normal_terms(median, sigma))
+
+
+def variance(name: str, median_sd: float, sigma: float, least: float) -> Parameter:
+    """A variance whose root has a log-normal prior, and which is ``least`` times its median or more.
+
+    The tiny lower bound keeps the likelihood of a noiseless series finite and smooth.
+    """
+    floor = least * median_sd**2
+    return positive(name, median_sd**2, 2 * sigma)._replace(lower=floor, vanishes=True)
+
+
+def bounded(name: str, lower: float, upper: float, a: float, b: float) -> Parameter:
+    """A parameter with a beta prior over its range."""
+    typical, terms = lower + (upper - lower) * a / (a + b), (a - 1, b - 1, 0, 0, 0, 0)
+    return Parameter(name, lower, upper, typical, math.sqrt(1 / a + 1 / b), terms)
+
+
+def real(name: str, mean: float, sd: float, width: float) -> Parameter:
+    """An unbounded parameter with a normal prior."""
+    return Parameter(name, -np.inf, np.inf, mean, width, (0, 0, 0, -0.5 / sd**2, 0, 0), mean)
+
+
+def with_prior(parameter: Parameter, prior: Plain) -> Parameter:
+    """The parameter under a user's prior, given as its class's name and fields."""
+    kind, label = prior["kind"], f"The prior for {parameter.name}"
+    name, lower, upper = parameter[:3]
+    first, second = (value for key, value in prior.items() if key != "kind")
+    if kind == "Uniform":
+        least = 0.0 if parameter.vanishes else lower
+        first = checks.number(f"{label}: lower", first, least, upper, "[)")
+        second = checks.number(f"{label}: upper", second, first, upper, "(]")
+        return bounded(name, max(first, lower), checks.number(label, second), 1, 1)
+    first = checks.number(label, first, -np.inf if kind == "Normal" else 0.0)
+    second = checks.number(label, second, 0.0)
+    if kind == "Normal":
+        return parameter._replace(terms=real(name, first, second, 1).terms, centre=first)
+    if kind == "Beta" and upper < np.inf:
+        return bounded(name, lower, upper, first, second)
+    if kind in ("LogNormal", "Gamma", "InverseGamma") and (lower == 0 or parameter.vanishes):
+        terms = {
+            "LogNormal": _log_normal_terms(first, second),
+            "Gamma": (first - 1, 0, -second, 0, 0, 0),
+            "InverseGamma": (-first - 1, 0, 0, 0, -second, 0),
+        }
+        return parameter._replace(terms=terms[kind])
+    raise ValueError(f"{label} cannot be {kind}: its range is ({lower:.3g}, {upper:g}).")
+
+
+def apply_priors(parameters: list[Parameter], priors: Plain) -> list[Parameter]:
+    """Match priors by name. A name with no brackets also covers every ``name[...]``."""
+    stems = [parameter.name.split("[")[0] for parameter in parameters]
+    names = [parameter.name for parameter in parameters]
+    for key in priors:
+        if key not in names + stems:
+            raise ValueError(f"priors names {key!r}, but the estimated parameters are {names}.")
+    chosen = [priors.get(name, priors.get(stem)) for name, stem in zip(names, stems, strict=True)]
+    pairs = zip(parameters, chosen, strict=True)
+    return [parameter if own is None else with_prior(parameter, own) for parameter, own in pairs]
+
+
+class Space:
+    """All of a model's parameters. Arrays hold draws in rows.
+
+    Bayesian methods work on an open scale z (log, logit). Maximum likelihood works on a closed
+    scale x, where a bound is an ordinary turning point that Newton's method can reach.
+    """
+
+    def __init__(
+        self, parameters: list[Parameter], coupling: Callable[[Array], Array] | None = None
+    ) -> None:
+        if len(parameters) > MOST_PARAMETERS:
+            raise ValueError(
+                f"The model has {len(parameters)} parameters to estimate, over the limit of "
+                f"{MOST_PARAMETERS}. Fix some of them, or pass the series as a panel."
+            )
+        self.parameters, self.coupling, self.size = parameters, coupling, len(parameters)
+        self.names = [parameter.name for parameter in parameters]
+        table = np.array([(*p[1:5], p.centre, p.vanishes, *p.terms) for p in parameters], float)
+        columns = table.reshape(-1, 12).T
+        self.lower, self.upper, self.typical, width, self.centre = columns[:5]
+        self.terms, self.vanishes = columns[6:], columns[5] > 0
+        self.both, self.free = self.upper < np.inf, self.lower == -np.inf
+        # theta = origin + unit * f(z), with f the identity, exp or the logistic function.
+        self.origin = np.where(self.free, self.typical, self.lower)
+        self.unit = np.where(self.free, width, np.where(self.both, self.upper, self.typical))
+        self.unit -= np.where(self.free, 0, self.origin)
+        self.width = np.where(self.free, 1.0, width)
+
+    def from_open(self, z: Array) -> Array:
+        inner = np.clip(z, -30, 30)
+        outer = np.exp(np.clip(z, -150, 150))
+        shape = np.where(self.both, special.expit(inner), np.where(self.free, z, outer))
+        return self.origin + self.unit * shape
+
+    def to_open(self, theta: Array) -> Array:
+        shape = (theta - self.origin) / self.unit
+        inner = special.logit(np.clip(shape, 1e-13, 1 - 1e-13))
+        outer = np.log(np.maximum(shape, 1e-65))
+        return np.where(self.both, inner, np.where(self.free, shape, outer))
+
+    def from_closed(self, x: Array) -> Array:
+        inner = np.clip(x, -75, 75)
+        shape = np.where(self.vanishes, (0.1 * np.sinh(inner)) ** 2, np.exp(inner))
+        share = np.clip(np.sin(x / 2) ** 2, 1e-12, 1 - 1e-12)
+        shape = np.where(self.both, share, np.where(self.free, x, shape))
+        return self.origin + self.unit * shape
+
+    def to_closed(self, theta: Array) -> Array:
+        root = np.sqrt(np.abs((theta - self.origin) / self.unit))
+        x = np.where(self.vanishes, np.arcsinh(10 * root), self.to_open(theta))
+        return np.where(self.both, 2 * np.arcsin(np.minimum(root, 1)), x)
+
+    def log_prior(self, z: Array) -> Array:
+        """The prior's log density on the open scale, up to a constant."""
+        theta, (t0, t1, t2, t3, t4, t5) = self.from_open(z), self.terms
+        soft = np.where(self.both, np.logaddexp(0, z), 0.0)
+        log_unit = np.log(self.unit)
+        above = np.where(self.free, 0.0, z - soft + log_unit)
+        below = np.where(self.both, log_unit - soft, 0.0)
+        gap = theta - self.centre
+        terms = (t0 + 1 + t5 * above) * above + (t1 + 1) * below + (t2 + t3 * gap) * gap
+        if t4.any():
+            terms += t4 * np.exp(np.minimum(-above, 600))
+        return terms.sum(axis=-1) + (self.coupling(theta) if self.coupling else 0.0)

@@ -1,0 +1,159 @@
+"""The laws of the starting state. Each is N(m + B u, C) for some truncated normal u."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sktime_skew import checks
+from sktime_skew._types import Array, Plain
+from sktime_skew.laws.normal_mixture import truncated_moments
+from sktime_skew.laws.orthant import Orthant, Pieces, orthant_pieces
+from sktime_skew.laws.two_piece import two_piece_scales
+from sktime_skew.models.linear import Linear
+
+MOST_DIRECTIONS = 8
+
+
+class Start(NamedTuple):
+    """On each side's orthant, u has density proportional to exp(linear u - u precision u / 2)."""
+
+    mean: Array  # (p,)
+    loading: Array  # (p, k)
+    cov: Array  # (p, p)
+    precision: Array  # (sides, k, k): for u > 0, then for u < 0
+    linear: Array  # (k,)
+    arguments: Plain  # the estimator's own, with the defaults filled in
+
+    def pieces(self, deviance: Array) -> Pieces:
+        """The law of u given data with this ``deviance`` (..., c, c), not normalised."""
+        if len(self.linear) == 1:
+            signs = np.array([1.0, -1.0])[: len(self.precision)]
+            sd = 1 / np.sqrt(self.precision[:, 0, 0] + deviance[..., 1, 1:])
+            bound = signs * (self.linear - deviance[..., 0, 1:]) * sd
+            log_weight = special.log_ndtr(bound) + 0.5 * bound**2 + np.log(sd)
+            return Pieces(
+                log_weight, (signs * sd * bound)[..., None], (signs * sd)[..., None], bound
+            )
+        linear, cov = self._posterior(deviance)
+        mean, root = (cov @ linear[..., None])[..., 0], np.linalg.cholesky(cov)
+        pieces = orthant_pieces(mean, root)
+        terms = 0.5 * linear * mean + np.log(np.diagonal(root, axis1=-2, axis2=-1))
+        return pieces._replace(log_weight=pieces.log_weight + terms.sum(axis=-1, keepdims=True))
+
+    def _posterior(self, deviance: Array) -> tuple[Array, Array]:
+        cov = np.linalg.inv(self.precision[0] + deviance[..., 1:, 1:])
+        return self.linear - deviance[..., 0, 1:], cov
+
+    def sample(self, deviance: Array, picks: Array, rng: np.random.Generator) -> Array:
+        """An exact draw of u for each of the ``picks`` among the draws' deviances."""
+        u = np.empty((len(picks), len(self.linear)))
+        if len(self.linear) == 1:
+            pieces = self.pieces(deviance[picks])
+            side = np.argmax(pieces.log_weight + rng.gumbel(size=pieces.bound.shape), axis=1)
+            _, base, direction, bound = (part[np.arange(len(picks)), side] for part in pieces)
+            log_p = special.log_ndtr(bound) - rng.standard_exponential(len(picks))
+            return base - direction * special.ndtri_exp(log_p)[:, None]
+        for draw in np.unique(picks) if len(self.linear) else ():
+            linear, cov = self._posterior(deviance[draw])
+            u[picks == draw] = Orthant(cov @ linear, cov).sample(np.sum(picks == draw), rng)
+        return u
+
+
+def lean(y: Array) -> float:
+    """Which way the opening values of the first series lean, from -0.8 to 0.8."""
+    opening = y[~np.isnan(y[:, 0]), 0][:12]
+    gaps = opening - opening.mean()
+    if len(opening) < 3 or not gaps.any():
+        return 0.0
+    return float(0.8 * np.tanh(np.mean((gaps / gaps.std()) ** 3)))
+
+
+def _first_states(linear: Linear) -> Array:
+    """The starting sd of each series' level, or of the first state, and zero elsewhere."""
+    chosen = np.arange(linear.p) < max(1, len(linear.structure.of("level")))
+    return chosen * np.sqrt(np.diag(linear.cov)[: linear.p])
+
+
+def _one_direction(
+    linear: Linear, own: Plain, offset: float, precision: list[float], slope: float, mean_u: float
+) -> Start:
+    """The start m + loading (offset + scale u)."""
+    p, default = linear.p, own["loading"] is None
+    sign = -1.0 if len(precision) == 1 and linear.scales["lean"] < 0 else 1.0
+    loading = (
+        sign * _first_states(linear) if default else checks.vector("loading", own["loading"], p)
+    )
+    if default and linear.settings["initial_mean"] is None:
+        # A skew that nobody asked for must not move the start away from the data.
+        linear.mean[:p] -= loading * (offset + own["scale"] * mean_u)
+    return Start(
+        linear.mean[:p] + loading * offset,
+        loading[:, None] * own["scale"],
+        linear.cov[:p, :p],
+        np.reshape(precision, (-1, 1, 1)),
+        np.array([slope]),
+        own | {"loading": loading},
+    )
+
+
+def _loc_scale(own: Plain) -> Plain:
+    loc, scale = checks.optional("loc", own["loc"]), checks.optional("scale", own["scale"], 0.0)
+    return own | {"loc": loc or 0.0, "scale": scale or 1.0}
+
+
+def two_piece(linear: Linear, own: Plain) -> Start:
+    own, form, gamma = _loc_scale(own), own["asymmetry_form"], linear.scales["lean"]
+    if own["asymmetry"] is None:
+        own["asymmetry"] = gamma if form == "additive" else np.sqrt((1 - gamma) / (1 + gamma))
+    above, below = map(float, two_piece_scales(checks.number("asymmetry", own["asymmetry"]), form))
+    mean_u = np.sqrt(2 / np.pi) * (above - below)
+    return _one_direction(linear, own, own["loc"], [above**-2, below**-2], 0.0, mean_u)
+
+
+def extended(linear: Linear, own: Plain) -> Start:
+    own = _loc_scale(own)
+    bound = own["loc"] / own["scale"]
+    mean_u = bound + float(truncated_moments(np.array(bound))[0])
+    return _one_direction(linear, own, 0.0, [1.0], bound, mean_u)
+
+
+def closed(linear: Linear, own: Plain) -> Start:
+    p = linear.p
+    mean, cov = linear.mean[:p], linear.cov[:p, :p]
+    if own["skew_matrix"] is None:
+        sd = _first_states(linear)
+        strength = -2.0 if linear.scales["lean"] < 0 else 2.0
+        D = np.divide(strength, sd, out=np.zeros(p), where=sd > 0)[None]
+    else:
+        D = checks.finite("skew_matrix", own["skew_matrix"])
+        D = D * np.eye(p) if D.ndim == 0 else np.atleast_2d(D)
+    k = len(D)
+    if D.shape != (k, p) or not 1 <= k <= MOST_DIRECTIONS:
+        raise ValueError(
+            f"skew_matrix must have shape (directions, {p}), with 1 to {MOST_DIRECTIONS} "
+            f"directions; got {D.shape}."
+        )
+    nu = checks.vector("skew_mean", 0.0 if own["skew_mean"] is None else own["skew_mean"], k)
+    delta = checks.covariance(
+        "skew_cov", 1.0 if own["skew_cov"] is None else own["skew_cov"], k, True
+    )
+    S = delta + D @ cov @ D.T
+    sd, B = np.sqrt(np.diag(S)), np.linalg.solve(S, D @ cov).T
+    precision = np.linalg.inv(S / np.outer(sd, sd))
+    if own["skew_matrix"] is None and linear.settings["initial_mean"] is None:
+        mean -= B @ (sd * truncated_moments(-nu / sd)[0])
+    arguments = {"skew_matrix": D, "skew_mean": nu, "skew_cov": delta}
+    return Start(
+        mean + B @ nu, B * sd, cov - B @ S @ B.T, precision[None], -precision @ (nu / sd), arguments
+    )
+
+
+def gaussian(linear: Linear, own: Plain) -> Start:
+    p = linear.p
+    return Start(
+        linear.mean[:p], np.zeros((p, 0)), linear.cov[:p, :p], np.zeros((1, 0, 0)), np.zeros(0), {}
+    )
+
+
+STARTS = {"gaussian": gaussian, "two_piece": two_piece, "extended": extended, "closed": closed}

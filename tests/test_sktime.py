@@ -1,0 +1,81 @@
+"""The forecasters inside sktime's own tools."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.preprocessing import StandardScaler
+from sktime.datasets import load_airline, load_longley
+from sktime.forecasting.base import BaseForecaster
+from sktime.forecasting.compose import ForecastingPipeline
+from sktime.forecasting.model_evaluation import evaluate
+from sktime.forecasting.model_selection import ForecastingGridSearchCV
+from sktime.performance_metrics.forecasting.probabilistic import CRPS, LogLoss
+from sktime.split import ExpandingWindowSplitter
+from sktime.transformations.series.adapt import TabularToSeriesAdaptor
+from sktime.transformations.series.boxcox import LogTransformer
+from sktime.utils import check_estimator
+
+import sktime_skew
+from sktime_skew import GaussianDLM, TwoPieceNormalDLM
+
+PUBLIC = [getattr(sktime_skew, name) for name in sktime_skew.__all__]
+AIRLINE = load_airline()
+CV = ExpandingWindowSplitter(fh=[1, 2, 3], initial_window=108, step_length=12)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in PUBLIC if issubclass(kind, BaseForecaster)])
+def test_sktime_contract(kind):
+    assert check_estimator(kind, raise_exceptions=True, verbose=False)
+
+
+def test_transformer_pipeline_has_the_quantiles_of_the_built_in_transform():
+    model = TwoPieceNormalDLM(trend="linear", sp=12)
+    piped = (LogTransformer() * model).fit(AIRLINE).predict_quantiles([1, 12])
+    assert_allclose(
+        piped, model.set_params(transform="log").fit(AIRLINE).predict_quantiles([1, 12])
+    )
+
+
+def test_pipeline_that_rescales_X_changes_nothing():
+    y, X = load_longley()
+    X = X[["GNP", "UNEMP"]]
+    pipeline = ForecastingPipeline([TabularToSeriesAdaptor(StandardScaler()), GaussianDLM()])
+    piped, plain = (
+        f.fit(y[:-3], X[:-3]).predict([1, 2, 3], X[-3:]) for f in (pipeline, GaussianDLM())
+    )
+    assert_allclose(piped, plain, rtol=1e-6)
+
+
+@pytest.mark.parametrize("metric", [CRPS(), LogLoss()])
+def test_grid_search_finds_the_season(metric):
+    search = ForecastingGridSearchCV(
+        TwoPieceNormalDLM(transform="log"),
+        CV,
+        {"sp": [1, 12, 5]},
+        scoring=metric,
+        error_score="raise",
+    )
+    assert search.fit(AIRLINE).best_params_ == {"sp": 12}
+
+
+def test_evaluate_gives_the_same_scores_by_refitting_and_by_updating():
+    model = GaussianDLM(trend="linear", sp=12, transform="log", inference="mle")
+    refit, update = (
+        evaluate(model, CV, AIRLINE, strategy=strategy, scoring=CRPS(), error_score="raise")[
+            "test_CRPS"
+        ]
+        for strategy in ("refit", "update")
+    )
+    assert_allclose(refit, update, rtol=1e-3)
+
+
+def test_replaying_known_rows_does_not_see_the_future():
+    y = pd.Series(np.cumsum(np.random.default_rng(0).normal(size=30)))
+    forecaster = GaussianDLM().fit(y)
+    before = forecaster.predict([1])
+    replayed = forecaster.update_predict(
+        y[20:29], ExpandingWindowSplitter([1], 1), update_params=False
+    )
+    assert_allclose(replayed, forecaster.predict(np.arange(-8, 0)))
+    assert_allclose(forecaster.predict([1]), before)
