@@ -6,13 +6,17 @@ from sktime_skew.forecasters.dlm import (
     GaussianDLM,
     TwoPieceNormalDLM,
 )
+from sktime_skew.forecasters.gamma_beta import GammaBetaForecaster
+from sktime_skew.forecasters.scale_mixture import ScaleMixtureDLM
 from sktime_skew.structure import StateSpace
 
 __version__ = "0.1.0"
 __all__ = [
     "ClosedSkewNormalDLM",
     "ExtendedSkewNormalDLM",
+    "GammaBetaForecaster",
     "GaussianDLM",
+    "ScaleMixtureDLM",
     "StateSpace",
     "TwoPieceNormalDLM",
 ]

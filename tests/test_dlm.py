@@ -7,6 +7,7 @@ from helpers import DenseGaussian, assert_mean, assert_moments, assert_share, bu
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 from sktime.datasets import load_airline
+from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 from sktime_skew import (
@@ -160,8 +161,6 @@ def test_estimated_autoregression_agrees_with_statsmodels():
     )
     y = simulate(truth, 300, random_state=1)
     forecaster = GaussianDLM(trend=None, ar_order=2, obs_var=0, inference="mle").fit(y)
-    from statsmodels.tsa.statespace.sarimax import SARIMAX
-
     peer = SARIMAX(y, order=(2, 0, 0)).fit(disp=False, cov_type="approx")
     table = forecaster.summary().estimates.loc[["ar_coef[1]", "ar_coef[2]", "autoregressive_var"]]
     assert_allclose(forecaster.log_likelihood_, peer.llf, atol=1e-5)

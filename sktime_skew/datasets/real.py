@@ -2,6 +2,7 @@
 
 from importlib.resources import files
 
+import numpy as np
 import pandas as pd
 
 
@@ -20,3 +21,20 @@ def load_johnson_johnson() -> pd.Series:
     ``datasets`` package.
     """
     return _read("johnson_johnson", "1960Q1", "Q")["earnings"]
+
+
+def load_van_drivers() -> tuple[pd.Series, pd.DataFrame]:
+    """Van drivers killed each month in Great Britain, 1969 to 1984, and the seat-belt law as X.
+
+    From Harvey and Durbin (1986), through ``Seatbelts`` in R's ``datasets`` package.
+    """
+    table = _read("van_drivers", "1969-01", "M")
+    return table["killed"], table[["law"]]
+
+
+def load_dax_returns() -> pd.Series:
+    """Daily percent log returns of the DAX, by trading day from 1991 to 1998.
+
+    From Erste Bank AG, Vienna, through ``EuStockMarkets`` in R's ``datasets`` package.
+    """
+    return (100 * np.log(_read("dax")["DAX"]).diff()).iloc[1:].rename("return")

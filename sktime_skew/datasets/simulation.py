@@ -50,7 +50,11 @@ def simulate(
     index, encoder = pd.RangeIndex(n) if X is None else X.index, Encoder.learn(X)
     regressors = None if X is None else Rows(index, encoder.encode(X))
     series = Series.read(
-        Rows(index, np.zeros((n, r))), regressors, list(range(r)), encoder, forecaster._needs_grid
+        Rows(index, np.full((n, r), forecaster._placeholder())),
+        regressors,
+        list(range(r)),
+        encoder,
+        forecaster._needs_grid,
     )
     settings, kind, blank = forecaster._settings(series), MODELS[forecaster._model], series.past()
     model = kind(settings, kind.calibrate(settings, blank))

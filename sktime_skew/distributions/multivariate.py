@@ -13,7 +13,7 @@ from scipy import stats
 from sktime_skew import checks
 from sktime_skew._types import Array
 from sktime_skew.laws.normal_mixture import log_sum_exp, normalise
-from sktime_skew.laws.orthant import MOST_BY_QUADRATURE, Orthant, orthant_pieces
+from sktime_skew.laws.orthant import MOST_BY_QUADRATURE, Orthant, orthant_pieces, psd_root
 
 _POINTS = 2**16
 
@@ -113,9 +113,7 @@ class _SelectedNormal:
         """Exact, independent draws (n_samples, dim)."""
         count = checks.whole("n_samples", n_samples, 1, 10**8)
         rng, (slopes, rest) = np.random.default_rng(random_state), self._regression
-        values, vectors = np.linalg.eigh(rest)
-        root = vectors * np.sqrt(np.maximum(values, 0))
-        draws = self._joint.mean + rng.standard_normal((count, self.dim)) @ root.T
+        draws = self._joint.mean + rng.standard_normal((count, self.dim)) @ psd_root(rest).T
         if slopes.size:
             draws += (self._orthant.sample(count, rng) - self._joint.latent_mean) @ slopes.T
         return draws

@@ -117,6 +117,10 @@ class SingleModel(Forecaster):
         priors = plain_priors(self.priors)
         return {"columns": columns, "regressors": series.encoder.names, "priors": priors}
 
+    def _placeholder(self) -> float:
+        """A value in the support, from which ``simulate`` takes any scale that it is not given."""
+        return 0.0
+
     def _options(self) -> Options:
         return Options(
             checks.option("inference", self.inference, METHODS),

@@ -27,6 +27,7 @@ class Target(NamedTuple):
 
     bounds: Array  # (d, 3) lower, upper, and the prior's centre
     prior: Array  # (d, 6) coefficients of the terms in `log_prior`
+    whole: Array  # (d, 6) the same, with the terms that `wishart_scale` took over
     excess: Array  # (d, 6) the same, less those of the prior that a conjugate draw assumes
     blocks: Array  # (blocks, 5) first variance, size, first member, members, is it conjugate
     wishart_df: Array  # (blocks,) of the assumed prior
@@ -128,7 +129,7 @@ def _propose(target: Target, chains: Chains, rng: Any) -> Lanes:
 
 
 @helper
-def _solve(root: Lanes, size: int, values: Lanes) -> None:
+def solve(root: Lanes, size: int, values: Lanes) -> None:
     """Solve a lower-triangular system in place."""
     for i in range(size):
         for j in range(i):
@@ -150,7 +151,7 @@ def _wishart_exponent(system: System, W: Lanes, target: Target, chains: Chains) 
                     solved[i, j] = 1.0 if i == j else 0.0
             cholesky(block, size, root)
             for i in range(size):
-                _solve(root, size, solved[i])
+                solve(root, size, solved[i])
                 for j in range(i + 1):
                     scale = target.wishart_scale[b, i, j] * (0.5 if i == j else 1.0)
                     for k in range(size):

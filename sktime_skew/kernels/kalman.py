@@ -20,6 +20,7 @@ class Trace(NamedTuple):
     precision: Array  # (n, r, WIDTH) of the innovation
     mean: Array  # (n, p, c, WIDTH)
     cov: Array  # (n, p, p, WIDTH)
+    scale: Array  # (n, WIDTH) before each step, where a filter has one that drifts
 
 
 class Batch(NamedTuple):
@@ -40,6 +41,7 @@ def new_trace(system: System, steps: int = 0, moments: int = 0) -> Trace:
         np.zeros((steps, r, WIDTH)),
         np.empty((moments, p, c, WIDTH)),
         np.empty((moments, p, p, WIDTH)),
+        np.empty((moments, WIDTH)),
     )
 
 

@@ -1,6 +1,7 @@
 """Special functions on lanes, good to about 1e-14. The C library offers them for scalars only."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -29,7 +30,7 @@ _stirling_series = polynomial(special.bernoulli(14)[2::2] / [k * (k - 1) for k i
 _PIVOT = 5.0
 
 
-def _flattened_mills(t: np.ndarray) -> np.ndarray:
+def _flattened_mills(t: Any) -> Any:
     """Mills' ratio times (x + pivot), with x >= 0 mapped onto [-1, 1]: nearly a polynomial."""
     x = _PIVOT * (1 + t) / (1 - t)
     return (x + _PIVOT) * math.sqrt(math.pi / 2) * special.erfcx(x / math.sqrt(2))

@@ -10,7 +10,7 @@ from sktime_skew._types import Array, Plain
 from sktime_skew.kernels.arrays import from_lanes
 from sktime_skew.kernels.kalman import Batch
 from sktime_skew.laws.base import Law
-from sktime_skew.laws.normal_mixture import NormalMixture, log_sum_exp, mixture_moments
+from sktime_skew.laws.normal_mixture import NormalMixture, log_sum_exp
 from sktime_skew.models.base import Data, Draws, Sampler
 from sktime_skew.models.gibbs import gibbs_sampler
 from sktime_skew.models.kalman import KalmanModel, Loadings, Moments
@@ -108,10 +108,7 @@ class DLM(KalmanModel):
             u_mean, u_cov = self.start.pieces(deviance).moments()
             mean = mean + (columns @ u_mean[..., None])[..., 0]
             var = var + ((columns @ u_cov) * columns).sum(axis=-1)
-        mean, var = mixture_moments(
-            draws.weights, np.moveaxis(mean, 0, -1), np.moveaxis(var, 0, -1)
-        )
-        return mean + self.linear.state_shift[: self.linear.p], var
+        return self._mixed_states(draws.weights, Moments(mean[..., None], var))
 
     def components(
         self, draws: Draws, past: Data, future: Data, rows: Array, levels: Array

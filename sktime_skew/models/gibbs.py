@@ -38,6 +38,7 @@ def build_target(linear: Linear, space: Space, start: Start) -> Target:
     return Target(
         np.column_stack([space.lower, space.upper, space.centre]),
         prior,
+        space.terms.T.copy(),
         excess,
         np.array(rows, np.int64).reshape(-1, 5),
         np.array(dfs, float),
@@ -55,7 +56,9 @@ def aimed(target: Target, space: Space, centre: Array, root: Array) -> Target:
     """With Metropolis moves to suit a posterior of this centre and root on the open scale."""
     shifted = np.where(space.both, centre, centre + np.log(space.unit))
     centre = np.where(space.free, space.from_open(centre), shifted)
-    return target._replace(centre=centre, root=root * np.where(space.free, space.unit, 1)[:, None])
+    return target._replace(
+        centre=centre, root=root * np.where(space.free, space.unit, 1)[: len(root), None]
+    )
 
 
 def new_chains(system: System, steps: int, starts: Array) -> tuple[Batch, Path, Chains]:
@@ -66,6 +69,11 @@ def new_chains(system: System, steps: int, starts: Array) -> tuple[Batch, Path, 
     path = new_path(system, steps)
     path.weights[:] = 1.0
     return new_batch(system, zeros(0, 0), new_trace(system, steps)), path, chains
+
+
+def chain_rows(groups: Array, count: int) -> Array:
+    """Results (groups, rows, columns, WIDTH) as (rows, chains, columns)."""
+    return np.concatenate(list(groups[..., :CHAINS]), axis=-1).swapaxes(1, 2)[:, :count]
 
 
 def gibbs_sampler(
@@ -87,6 +95,6 @@ def gibbs_sampler(
         out = np.empty((len(groups), sweeps, space.size, WIDTH))
         for work, rows in zip(groups, out, strict=True):
             run_chains(system, y, work, current, rng, rows)
-        return np.concatenate(list(out[..., :CHAINS]), axis=-1).swapaxes(1, 2)[:, : len(starts)]
+        return chain_rows(out, len(starts))
 
     return advance

@@ -11,7 +11,9 @@ from sktime_skew.kernels.kalman import Batch, new_batch, new_trace, read_out, ru
 from sktime_skew.kernels.lanes import WIDTH
 from sktime_skew.kernels.smoother import new_evidence, new_path, sample_path, smooth
 from sktime_skew.kernels.system import System, state_size
-from sktime_skew.models.base import Data, Likelihood, Model
+from sktime_skew.laws.normal_mixture import NormalMixture, mixture_moments
+from sktime_skew.laws.orthant import psd_root
+from sktime_skew.models.base import Data, Draws, Likelihood, Model
 from sktime_skew.models.linear import Linear, read_scales
 
 # A kernel call covers at most this many steps times p squared. That bounds the memory of a
@@ -27,6 +29,17 @@ class Moments(NamedTuple):
 
     mean: Array  # (draws, n, m, c)
     var: Array  # (draws, n, m)
+
+
+def at_step(values: Array, t: int) -> Array:
+    return values[t if len(values) > 1 else 0]
+
+
+def transit(system: System, G: Array, states: Array, t: int) -> Array:
+    """Move rows of states through step ``t``. ``G`` holds each row's entries, if they are constant."""
+    entries = G if len(system.transition) == 1 else system.transition[t]
+    moved = np.add.reduceat(entries * states[:, system.columns], system.row_starts[:-1], axis=1)
+    return moved + at_step(system.offset, t)
 
 
 class KalmanModel(Model):
@@ -94,45 +107,102 @@ class KalmanModel(Model):
         loadings: Loadings,
         state: Array | None = None,
         watch: Callable[[Batch, Array], None] | None = None,
+        factors: Array | None = None,
     ) -> Moments:
         """Read ``loadings`` off the predicted, filtered or smoothed states.
 
         ``watch`` sees each recorded pass, over one block of time for one group of draws.
+        ``factors`` (draws, n, columns) are each draw's multipliers of the noise.
         """
         blocks, groups = self._blocks(data), to_lanes(theta)
         rows = [np.ascontiguousarray(loadings(system), float) for system, _ in blocks]
-        ends, longest = np.cumsum([len(y) for _, y in blocks]), len(blocks[0][1])
-        shape = (len(groups), len(data.y), rows[0].shape[1])
+        edges = np.cumsum([0] + [len(y) for _, y in blocks])
+        shape, smoothing = (len(groups), len(data.y), rows[0].shape[1]), kind == "smoothed"
         means, variances = np.empty((*shape, self.system.mean.shape[1], WIDTH)), zeros(*shape)
         states = self._blank_states(len(groups)) if state is None else to_lanes(state)
-        steps = longest if kind == "smoothed" or watch else 0
-        work = new_batch(blocks[0][0], states, new_trace(blocks[0][0], steps, longest))
+        trace = new_trace(blocks[0][0], edges[1] if smoothing or watch else 0, edges[1])
+        work, scripts = (
+            new_batch(blocks[0][0], states, trace),
+            None if factors is None else to_lanes(factors),
+        )
+
+        def run(g: int, index: int, opening: Array) -> Batch:
+            own = work.factors if scripts is None else scripts[g, edges[index] : edges[index + 1]]
+            batch, resume = (
+                work._replace(states=opening, factors=own),
+                index > 0 or state is not None,
+            )
+            self._run(
+                blocks[index][0],
+                groups[g : g + 1],
+                blocks[index][1],
+                batch,
+                resume,
+                kind == "predicted",
+            )
+            return batch
+
         for g in range(len(groups)):
-            group, openings = groups[g : g + 1], [states[g : g + 1]]
-            order = range(len(blocks))
-            if kind == "smoothed":  # keep only each block's opening state, and filter it again
+            openings, order = [states[g : g + 1]] * len(blocks), range(len(blocks))
+            if smoothing:  # keep only each block's opening state, and filter it again going back
+                for index in order[:-1]:
+                    openings[index + 1] = run(g, index, openings[index].copy()).states
                 order, later = order[::-1], new_evidence(self.system)
-                for index, (system, y) in enumerate(blocks[:-1]):
-                    openings.append(openings[-1].copy())
-                    self._run(
-                        system, group, y, work._replace(states=openings[-1]), index > 0, False
-                    )
             for index in order:
-                (system, y), span = (
-                    blocks[index],
-                    slice(ends[index] - len(blocks[index][1]), ends[index]),
-                )
-                batch = work._replace(states=openings[index if kind == "smoothed" else 0])
-                self._run(
-                    system, group, y, batch, index > 0 or state is not None, kind == "predicted"
-                )
-                if kind == "smoothed":
-                    smooth(system, y, batch, later)
+                batch, span = run(g, index, openings[index]), slice(edges[index], edges[index + 1])
+                if smoothing:
+                    smooth(*blocks[index], batch, later)
                 if watch:
-                    watch(batch, y)
-                trace = batch.trace
+                    watch(batch, blocks[index][1])
                 read_out(trace.mean, trace.cov, rows[index], means[g, span], variances[g, span])
         return Moments(from_lanes(means, len(theta)), from_lanes(variances, len(theta)))
+
+    def _mixed_states(self, weights: Array, moments: Moments) -> tuple[Array, Array]:
+        mean, var = mixture_moments(weights, moments.mean[..., 0].T, moments.var.T)
+        return mean.T + self._state_shift, var.T
+
+    @property
+    def _state_shift(self) -> Array:
+        return self.linear.state_shift[: len(self.state_names)]
+
+    def _mixed_components(
+        self, weights: Array, moments: Moments, rows: Array, levels: Array
+    ) -> dict[str, Array]:
+        """Each component as a mixture of normals over the draws."""
+        parts, r = {}, self.linear.r
+        for place, name in enumerate(self._component_masks()):
+            part = np.s_[:, rows, place * r : (place + 1) * r]
+            mean = moments.mean[..., 0][part] + self.linear.shift * (name == "trend")
+            loc, var = (values.reshape(len(weights), -1).T for values in (mean, moments.var[part]))
+            parts[name] = NormalMixture(weights, loc, np.sqrt(var)).describe(levels)
+        return parts
+
+    def _unpack(self, state: Array) -> tuple[Array, Array]:
+        """The mean (draws, p) and covariance (draws, p, p) in packed states with one column."""
+        p = len(self.system.mean)
+        (i, j), cov = np.triu_indices(p), np.empty((len(state), p, p))
+        cov[:, i, j] = cov[:, j, i] = state[:, 1 + p : 1 + p + len(i)]
+        return state[:, 1 : 1 + p], cov
+
+    def _simulate(
+        self,
+        draws: Draws,
+        picks: Array,
+        future: Data,
+        rng: np.random.Generator,
+        disturb: Callable[[int, Array, Array], Array],
+    ) -> Array:
+        """Futures (picks, n, r). ``disturb(t, moved states, Gaussian noise)`` gives the new states."""
+        (G, W, _), (mean, cov) = self.linear.matrices(draws.theta), self._unpack(draws.state)
+        system, noise_root, observed = self._prepare(future)[0], psd_root(W)[picks], []
+        states = mean[picks] + np.einsum(
+            "sij,sj->si", psd_root(cov)[picks], rng.standard_normal(mean[picks].shape)
+        )
+        for t in range(len(future.y)):
+            noise = np.einsum("sij,sj->si", noise_root, rng.standard_normal(states.shape))
+            states = disturb(t, transit(system, G[picks], states, t), noise)
+            observed.append(states @ at_step(system.observation, t).T)
+        return np.stack(observed, axis=1) + self.linear.obs_offset(future)
 
     def _own_states(self, system: System) -> Array:
         return np.eye(len(self.state_names), len(system.mean))[None]
@@ -159,6 +229,7 @@ class KalmanModel(Model):
         skew: Array,
         rng: np.random.Generator,
         keep: Callable[[System, Array], Array],
+        factors: Array | None = None,
     ) -> Array:
         """One path of a Gaussian model for each row of ``theta``, given the ``skew`` variable.
 
@@ -172,13 +243,14 @@ class KalmanModel(Model):
         for g, group in enumerate(groups):
             path.weights[:] = weights[g]
             rng.standard_normal(out=path.shocks)
+            if factors is not None:
+                work = work._replace(factors=to_lanes(factors[g * WIDTH : (g + 1) * WIDTH])[0])
             sample_path(system, group, y, work._replace(states=states[g:]), state is not None, path)
             kept.append(keep(system, path.states[1:].transpose(2, 0, 1)))
         return np.concatenate(kept)[: len(theta)]
 
     def _keep_states(self, system: System, paths: Array) -> Array:
-        p = len(self.state_names)
-        return paths[..., :p] + self.linear.state_shift[:p]
+        return paths[..., : len(self.state_names)] + self._state_shift
 
     def _keep_observations(self, system: System, paths: Array) -> Array:
         return (system.observation * paths[:, :, None]).sum(axis=-1)

@@ -1,0 +1,109 @@
+"""The gamma-beta forecaster."""
+
+from typing import Any
+
+from sktime_skew import checks, structure
+from sktime_skew._types import Plain
+from sktime_skew.forecasters.single import SingleModel, arguments, periods
+from sktime_skew.frames.series import Series
+from sktime_skew.laws.families import FAMILIES
+
+
+@arguments
+class GammaBetaForecaster(SingleModel):
+    """Counts, amounts, durations and volatility, with an exact likelihood.
+
+    y has a rate or precision ``mu = level * exposure * exp(X @ coef + season)``, and the level
+    drifts by a gamma-beta law (Gamerman et al., 2013). Times may be uneven. Columns are modelled
+    one by one. ``predict`` gives the median where the mean does not exist: always for "pareto" and
+    "borel_tanner", and for the other continuous families while little is known of the level.
+
+    Parameters
+    ----------
+    family : str, default="poisson"
+        For counts, "poisson" or "borel_tanner". For positive values, "gamma", "weibull",
+        "generalized_gamma", "pareto", "inverse_gaussian" or "rayleigh". For a changing spread
+        round a fixed centre, "normal", "laplace" or "power_exponential".
+    discount : float in (0, 1], optional
+        The share of information that survives each step. Estimated if ``None``.
+    initial_shape, initial_rate : float, optional
+        The level's gamma law at time 0. By default shape one, scaled to the opening values.
+    coef : array, optional
+        The coefficients of X, less the exposure column; the seasonal waves' may follow.
+    shape : float, optional
+        Of "gamma" and "generalized_gamma".
+    power : float, optional
+        Of "weibull", "generalized_gamma" and "power_exponential".
+    location : float, optional
+        The centre of the last three families, the mean of "inverse_gaussian", and the lower
+        bound of "rayleigh".
+    minimum : float, optional
+        The lower bound of "pareto" and "borel_tanner"; by default the least value seen.
+    exposure : column name, optional
+        A positive column of X that multiplies the rate.
+    sp : float, list of float or "auto", default=1
+        Seasonal periods, as fixed effects.
+    harmonics : int or list of int, optional
+        Fourier pairs for each period. By default all of them for whole periods up to 24, which is
+        the same as dummies, and up to six for others.
+    multistep : {"simulate", "discount"}, default="simulate"
+        Past one step: the paper's equation (7), by simulation, or its approximation (9), which
+        grows too wide within a few steps.
+
+    Examples
+    --------
+    >>> from sktime_skew import GammaBetaForecaster
+    >>> from sktime_skew.datasets import load_van_drivers
+    >>> y, X = load_van_drivers()
+    >>> forecaster = GammaBetaForecaster().fit(y[:-1], X[:-1])
+    >>> forecaster.predict_quantiles(fh=[1], X=X[-1:], alpha=[0.05, 0.5, 0.95]).to_numpy()
+    array([[2., 5., 9.]])
+    """
+
+    family: str = "poisson"
+    discount: float | None = None
+    initial_shape: float | None = None
+    initial_rate: float | None = None
+    coef: Any = None
+    shape: float | None = None
+    power: float | None = None
+    location: float | None = None
+    minimum: float | None = None
+    exposure: Any = None
+    sp: Any = 1
+    harmonics: Any = None
+    multistep: str = "simulate"
+
+    _model, _needs_grid = "gamma_beta", False
+
+    def _settings(self, series: Series) -> Plain:
+        settings, encoder = super()._settings(series), series.encoder
+        for name in ("initial_shape", "initial_rate", "shape", "power", "minimum"):
+            settings[name] = checks.optional(name, getattr(self, name), 0)
+        if self.family == "borel_tanner" and (self.minimum or 0) % 1:
+            raise ValueError(f"minimum must be a whole number for this family; got {self.minimum}.")
+        numeric = [name for name, levels in zip(*encoder, strict=True) if levels is None]
+        if self.exposure is not None and self.exposure not in numeric:
+            raise ValueError(
+                f"exposure must name a numeric column of X, one of {numeric}; got {self.exposure!r}."
+            )
+        lowest = 0.0 if self.family == "inverse_gaussian" else -float("inf")
+        return settings | {
+            "family": checks.option("family", self.family, FAMILIES),
+            "discount": checks.optional("discount", self.discount, 0, 1, "(]"),
+            "location": checks.optional("location", self.location, lowest),
+            "coef": self.coef,
+            "exposure": None if self.exposure is None else encoder.sources.index(self.exposure),
+            "seasons": structure.seasons(periods(self.sp, series), self.harmonics),
+            "multistep": checks.option("multistep", self.multistep, ("simulate", "discount")),
+            "seed": self.random_state,
+        }
+
+    def _placeholder(self) -> float:
+        return (self.minimum or 1.0) + max(self.location or 0.0, 0.0)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[Plain]:
+        # sktime's checks feed real values, which the count families rightly refuse.
+        quick = {"inference": "mle", "multistep": "discount", "sp": 2}
+        return [{"family": "normal"}, {"family": "power_exponential", "power": 1.5, **quick}]

@@ -1,0 +1,92 @@
+"""The scale-mixture forecaster."""
+
+import numpy as np
+import pandas as pd
+
+from sktime_skew import checks
+from sktime_skew._types import Plain
+from sktime_skew.forecasters.single import ContinuousModel, arguments
+from sktime_skew.forecasters.unit import Unit
+from sktime_skew.frames.panel import Key
+from sktime_skew.frames.series import Series
+from sktime_skew.inference.fit import SingleFit
+from sktime_skew.models.scale_mixture import NOISES, ScaleMixture
+
+
+@arguments
+class ScaleMixtureDLM(ContinuousModel):
+    """A dynamic linear model for outliers, level shifts and a drifting variance.
+
+    Each noise is a normal with its own random scale, and the observation precision drifts by a
+    gamma-beta law (Gamerman et al., 2013, section 5). The Gibbs sampler and the smoothed states
+    are exact. The log-likelihood, filtered states and forecasts come from a filter that matches
+    moments, so ``update`` needs no chain. Columns are modelled one by one. Under a log transform
+    there is no mean, and ``predict`` gives the median.
+
+    Parameters
+    ----------
+    obs_noise : {"t", "normal", "laplace"}, default="t"
+        Heavy tails here absorb outliers. ``obs_var`` is the squared scale at the start.
+    state_noise : {"t", "normal", "laplace"}, default="t"
+        Heavy tails here allow sudden shifts. ``state_var`` is the squared scale.
+    df : float above 1, optional
+        The degrees of freedom of the t noises. Estimated if ``None``; a prior is put on
+        ``"inverse_df"``, in (0, 0.5).
+    discount : float in (0, 1], optional
+        How much the precision remembers each step; one holds it constant. Estimated if ``None``.
+    inference : {"mcmc", "importance", "mle"}, default="mcmc"
+        The Gibbs sampler; or weighted draws from, or the maximum of, the approximate likelihood.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from sktime_skew import ScaleMixtureDLM
+    >>> y = pd.Series(np.random.default_rng(0).normal(size=60))
+    >>> y[20] += 12
+    >>> int(ScaleMixtureDLM().fit(y).shocks()["outlier"].idxmax())
+    20
+    """
+
+    obs_noise: str = "t"
+    state_noise: str = "t"
+    df: float | None = None
+    discount: float | None = None
+    inference: str = "mcmc"
+
+    _model = "scale_mixture"
+
+    def _settings(self, series: Series) -> Plain:
+        return super()._settings(series) | {
+            "obs_noise": checks.option("obs_noise", self.obs_noise, NOISES),
+            "state_noise": checks.option("state_noise", self.state_noise, NOISES),
+            "df": checks.optional("df", self.df, 1, np.inf, "(]"),
+            "discount": checks.optional("discount", self.discount, 0, 1, "(]"),
+            "seed": self.random_state,
+        }
+
+    def shocks(self) -> pd.DataFrame:
+        """The volatility path, and each point's outlier and level-shift weights, given all data.
+
+        Returns
+        -------
+        pd.DataFrame
+            "volatility" is the observation noise's scale. "outlier" and "level_shift" say how many
+            times its usual variance the observation noise and the state noise had: near one at an
+            ordinary point, and large at an unusual one. Each is a posterior geometric mean.
+        """
+
+        def frame(key: Key, unit: Unit) -> pd.DataFrame:
+            fit = unit.fit
+            assert isinstance(fit, SingleFit) and isinstance(fit.model, ScaleMixture)
+            columns = fit.model.shocks(fit.draws, fit.modelled(unit.series.past()))
+            return pd.DataFrame(
+                {self._named(unit, k): v for k, v in columns.items()}, unit.labels()
+            )
+
+        return self._over_units(frame)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[Plain]:
+        short = {"n_draws": 8, "n_warmup": 8, "state_noise": "normal", "discount": 1.0}
+        fixed = {"obs_var": 1.0, "state_var": 0.5, "discount": 0.9, "inference": "mle"}
+        return [short, {"obs_noise": "normal", "state_noise": "laplace", **fixed}]

@@ -1,0 +1,47 @@
+"""Gamerman's filter for a gamma-distributed level that is discounted at each step."""
+
+from sktime_skew._types import Array
+from sktime_skew.kernels.arrays import as_lanes
+from sktime_skew.kernels.jit import inlined, kernel
+from sktime_skew.kernels.lanes import Lanes, if_less, spread
+from sktime_skew.kernels.special import exp, larger, log, log_gamma, smaller
+
+# Zeros and gaps would discount the shape until it underflows. Discounting stops here.
+LEAST_SHAPE = 1e-8
+
+
+@inlined
+def log_one_plus(x: Lanes) -> Lanes:
+    return if_less(x, 1e-4, x * (1.0 - x * (0.5 - x * (1 / 3))), log(1.0 + x))
+
+
+@inlined
+def log_evidence(shape: Lanes, rate: Lanes, b: Lanes, c: Lanes) -> Lanes:
+    """The log of E[mu^b exp(-mu c)] for a gamma-distributed mu: Theorem 1, item 3."""
+    ratio = log_gamma(shape + b) - log_gamma(shape)
+    return ratio - shape * log_one_plus(c / rate) - b * log(rate + c)
+
+
+@kernel
+def run_gamma_beta(
+    discounts: Array, gaps: Array, seen: Array, terms: Array, states: Array, record: Array
+) -> None:
+    """Move ``states`` (3, groups, WIDTH), the shape, rate and log evidence, through the rows.
+
+    ``terms`` (2, n, groups, WIDTH) holds b(y) and g c(y). ``record`` (n or 0, 3, groups, WIDTH)
+    gets each row's discount, and the shape and rate after it.
+    """
+    w, given, state, out = as_lanes(discounts), as_lanes(terms), as_lanes(states), as_lanes(record)
+    for group in range(len(w)):
+        shape, rate, evidence = state[0, group], state[1, group], state[2, group]
+        for t in range(len(gaps)):
+            discount = w[group] if gaps[t] == 1.0 else exp(gaps[t] * log(w[group]))
+            discount = larger(discount, smaller(LEAST_SHAPE / shape, spread(1.0)))
+            shape, rate = discount * shape, larger(discount * rate, spread(1e-200))
+            if seen[t]:
+                b, c = given[0, t, group], given[1, t, group]
+                evidence += log_evidence(shape, rate, b, c)
+                shape, rate = shape + b, rate + c
+            if len(out):
+                out[t, 0, group], out[t, 1, group], out[t, 2, group] = discount, shape, rate
+        state[0, group], state[1, group], state[2, group] = shape, rate, evidence

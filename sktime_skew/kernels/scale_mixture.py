@@ -1,0 +1,204 @@
+"""Gamerman's Gibbs sampler of section 5: a Gaussian sweep, then the latent scales."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sktime_skew._types import Array
+from sktime_skew.kernels.arrays import as_lanes
+from sktime_skew.kernels.gamma_beta import log_one_plus
+from sktime_skew.kernels.gibbs import (
+    CHAINS,
+    Chains,
+    Target,
+    keep,
+    log_prior,
+    paired_normal,
+    solve,
+    sweep,
+)
+from sktime_skew.kernels.jit import helper, inlined, kernel
+from sktime_skew.kernels.kalman import Batch
+from sktime_skew.kernels.lanes import Lanes, if_less, lane, spread, with_lane
+from sktime_skew.kernels.smoother import Path, cholesky
+from sktime_skew.kernels.special import exp, log, log_gamma
+from sktime_skew.kernels.system import System, start
+
+NORMAL, STUDENT, LAPLACE = range(3)
+
+
+class Mixing(NamedTuple):
+    noises: tuple[int, int]  # of the states, and of the observation
+    places: tuple[int, int, int]  # of 1 / df, the discount and V among the parameters; else -1
+    fixed: tuple[float, float]  # 1 / df and the discount, where they are not parameters
+    learning: bool  # whether the parameters move
+
+
+class Latent(NamedTuple):
+    weights: Array  # (n, 3) delta, gamma and 1 / lambda
+    squares: Array  # (n, 3) of the state's shock and the observation's, and a spare
+
+
+@inlined
+def _value(mixing: Mixing, theta: Lanes, which: int) -> Lanes:
+    return theta[mixing.places[which]] if mixing.places[which] >= 0 else spread(mixing.fixed[which])
+
+
+@helper
+def _nudge(target: Target, theta: Lanes, place: int, size: float, rng: Any) -> Lanes:
+    """Propose a new value of one parameter in the upper lanes. Returns the prior and Jacobian."""
+    if place < 0:
+        return spread(0.0)
+    lower, upper = target.bounds[place, 0], target.bounds[place, 1]
+    step = paired_normal(rng) * (size * np.exp(rng.standard_normal()))
+    for chain in range(CHAINS):
+        step = with_lane(step, chain, 0.0)
+    above = (theta[place] - lower) * exp(step)
+    if upper < np.inf:
+        above *= (upper - lower) / (above + upper - theta[place])
+    theta[place] = lower + above
+    jacobian = log(above * (upper - theta[place]) if upper < np.inf else above)
+    return jacobian + log_prior(theta[place], target.bounds[place], target.whole[place])
+
+
+@helper
+def _settle(theta: Lanes, density: Lanes, rng: Any) -> None:
+    accepted = spread(0.0)
+    for chain in range(CHAINS):
+        if lane(density, chain) - lane(density, chain + CHAINS) < rng.standard_exponential():
+            accepted = with_lane(accepted, chain, 1.0)
+    for i in range(len(theta)):
+        theta[i] = keep(theta[i], accepted)
+
+
+@helper
+def _draw_weight(noise: int, df: float, size: float, square: float, last: float, rng: Any) -> float:
+    """A mixing variable, given ``size`` shocks whose squares sum to ``square``."""
+    if noise == STUDENT:
+        return (df + square) / (2.0 * rng.standard_gamma(0.5 * (df + size)))
+    # Laplace: a generalised inverse Gaussian, whose log is concave. Two Metropolis steps mix well.
+    power = 1.0 - 0.5 * size
+    sd = 2.0 / (power * power + 2.0 * square + 0.1) ** 0.25
+    for _ in range(2):
+        step = sd * rng.standard_normal()
+        new = last * np.exp(step)
+        if (
+            new - last + 0.5 * square * (1 / new - 1 / last) - power * step
+            < rng.standard_exponential()
+        ):
+            last = new
+    return last
+
+
+@helper
+def _draw_weights(
+    target: Target, mixing: Mixing, theta: Lanes, latent: Latent, V: Lanes, rank: float, rng: Any
+) -> None:
+    """The degrees of freedom with the weights integrated out, then each delta and gamma."""
+    weights, squares, n = latent.weights, latent.squares, len(latent.weights)
+    if mixing.learning and mixing.places[0] >= 0:
+        density = _nudge(target, theta, mixing.places[0], 0.7, rng)
+        df = 1.0 / theta[mixing.places[0]]
+        for kind in range(2):
+            size = rank if kind == 0 else 1.0
+            if mixing.noises[kind] == STUDENT:
+                density += n * (
+                    log_gamma(0.5 * (df + size)) - log_gamma(0.5 * df) - 0.5 * size * log(df)
+                )
+                for t in range(n):
+                    square = squares[t, 0] if kind == 0 else squares[t, 1] / (V * weights[t, 2])
+                    density -= 0.5 * (df + size) * log_one_plus(square / df)
+        _settle(theta, density, rng)
+    df = 1.0 / _value(mixing, theta, 0)
+    for kind in range(2):
+        for t in range(n if mixing.noises[kind] != NORMAL else 0):
+            square = squares[t, 0] if kind == 0 else squares[t, 1] / (V * weights[t, 2])
+            drawn, size = weights[t, kind], rank if kind == 0 else 1.0
+            for c in range(CHAINS):
+                value = _draw_weight(
+                    mixing.noises[kind], lane(df, c), size, lane(square, c), lane(drawn, c), rng
+                )
+                drawn = with_lane(with_lane(drawn, c, value), c + CHAINS, value)
+            weights[t, kind] = drawn
+
+
+@helper
+def _filter_precision(latent: Latent, w: Lanes, V: Lanes) -> Lanes:
+    """Theorem 1 for the noise, from the steady shape. Keeps each rate; returns the log evidence."""
+    shape, n = 0.5 / (1.0 - w), len(latent.weights)
+    rate, evidence = shape, n * (log_gamma(shape) - log_gamma(shape - 0.5))
+    for t in range(n):
+        c = 0.5 * latent.squares[t, 1] / (V * latent.weights[t, 1])
+        evidence -= shape * log_one_plus(c / (w * rate)) + 0.5 * log(w * rate * V)
+        rate = w * rate + c
+        latent.squares[t, 2] = rate
+    return evidence
+
+
+@helper
+def _draw_precisions(
+    target: Target, mixing: Mixing, theta: Lanes, latent: Latent, V: Lanes, rng: Any
+) -> None:
+    """The discount and V with lambda integrated out, then lambda backward by Theorem 2."""
+    for which in range(1, 3 if mixing.learning else 1):
+        if mixing.places[which] >= 0:
+            density = _nudge(target, theta, mixing.places[which], 0.5, rng)
+            variance = theta[mixing.places[2]] if mixing.places[2] >= 0 else V
+            _settle(
+                theta, density + _filter_precision(latent, _value(mixing, theta, 1), variance), rng
+            )
+    w, precision = _value(mixing, theta, 1), spread(0.0)
+    _filter_precision(latent, w, theta[mixing.places[2]] if mixing.places[2] >= 0 else V)
+    for c in range(CHAINS):
+        value = rng.standard_gamma(0.5 / (1.0 - lane(w, c)))
+        precision = with_lane(with_lane(precision, c, value), c + CHAINS, value)
+    n = len(latent.weights)
+    precision /= latent.squares[n - 1, 2]
+    for t in range(n - 1, -1, -1):
+        if t < n - 1:  # the step's gamma has shape one half: a squared normal
+            normal = paired_normal(rng)
+            precision = w * precision + 0.5 * normal * normal / latent.squares[t, 2]
+        latent.weights[t, 2] = 1.0 / precision
+
+
+@kernel
+def run_mixture_chains(
+    system: System,
+    y: Array,
+    work: tuple[Batch, Path, Chains],
+    target: Target,
+    mixing: Mixing,
+    scales: Latent,
+    rng: Any,
+    out: Array,
+) -> None:
+    """As ``run_chains``. A missing value's noise is drawn too, so lambda keeps its steady shape."""
+    batch, path, chains = as_lanes(work[0]), as_lanes(work[1]), as_lanes(work[2])
+    draws, latent, theta, p = as_lanes(out), as_lanes(scales), chains.theta, len(system.mean) - 1
+    for s in range(len(draws)):
+        accepted = sweep(system, y, batch, path, target, chains, rng)
+        start(system, theta, batch.filters)
+        cholesky(batch.filters.W, p, path.root)
+        rank, white = 0.0, path.gradient
+        for i in range(p):
+            rank += 1.0 if lane(path.root[i, i], 0) > 0 else 0.0
+            path.root[i, i] = if_less(0.0, path.root[i, i], path.root[i, i], np.inf)
+        for t in range(len(y)):
+            square = spread(0.0)
+            if mixing.noises[0] != NORMAL:
+                for i in range(p):
+                    white[i] = path.shocks[t + 1, i]
+                solve(path.root, p, white)
+                for i in range(p):
+                    square += white[i] * white[i]
+            latent.squares[t, 0] = keep(square, accepted)
+            latent.squares[t, 1] = keep(path.shocks[t + 1, p] * path.shocks[t + 1, p], accepted)
+        V = batch.filters.W[p, p] + 1e-300
+        _draw_weights(target, mixing, theta, latent, V, rank, rng)
+        if mixing.places[1] >= 0 or mixing.fixed[1] < 1.0:
+            _draw_precisions(target, mixing, theta, latent, V, rng)
+        for t in range(len(y)):
+            batch.factors[t, 0] = latent.weights[t, 0]
+            batch.factors[t, 1] = latent.weights[t, 1] * latent.weights[t, 2]
+        for i in range(len(theta)):
+            draws[s, i] = theta[i]

@@ -1,0 +1,192 @@
+"""Gamerman's section 5: scale mixtures of normals, with a drifting observation precision."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sktime_skew._types import Array, Plain
+from sktime_skew.kernels.arrays import zeros
+from sktime_skew.kernels.gibbs import CHAINS, Target
+from sktime_skew.kernels.lanes import WIDTH
+from sktime_skew.kernels.scale_mixture import NORMAL, Latent, Mixing, run_mixture_chains
+from sktime_skew.kernels.shocks import EVERY_STATE, NOTHING, Form
+from sktime_skew.kernels.system import System
+from sktime_skew.laws import nodes
+from sktime_skew.models import parameters as par
+from sktime_skew.models.base import Data, Draws, Sampler
+from sktime_skew.models.dlm import DLM
+from sktime_skew.models.gibbs import aimed, build_target, chain_rows, new_chains
+from sktime_skew.models.linear import Linear
+from sktime_skew.models.shocks import Noise, ShockModel
+
+NOISES = ("normal", "t", "laplace")  # in the kernel's order
+_SPACING = 3  # sweeps for each kept draw: the latent scales slow the chains
+_BURN_IN, _MOST_CHAINS = 40, 16
+
+
+class _Chains(NamedTuple):
+    system: System
+    y: Array
+    target: Target
+    mixing: Mixing
+    groups: list[tuple[Any, Latent]]
+
+    def run(self, sweeps: int, rng: np.random.Generator) -> Array:
+        out = np.empty((len(self.groups), sweeps, len(self.target.bounds), WIDTH))
+        for (work, latent), rows in zip(self.groups, out, strict=True):
+            run_mixture_chains(
+                self.system, self.y, work, self.target, self.mixing, latent, rng, rows
+            )
+        return chain_rows(out, CHAINS * len(out))
+
+
+class ScaleMixture(ShockModel):
+    name = "scale_mixture"
+    note = (
+        "The log-likelihood, and the filter behind forecasts and updates, are approximate: they "
+        "match the state's first two moments at each step. The Gibbs sampler is exact."
+    )
+
+    def __init__(self, settings: Plain, scales: Plain) -> None:
+        super().__init__(settings, scales)
+        self.linear = linear = Linear(settings, scales)
+        self.noises = settings["state_noise"], settings["obs_noise"]
+        self.fixed = {"discount": settings["discount"], "inverse_df": 0.0}
+        if "t" in self.noises:
+            self.fixed["inverse_df"] = None if settings["df"] is None else 1 / settings["df"]
+        own = [
+            par.bounded("inverse_df", 0, 0.5, 1.5, 2.5),
+            par.bounded("discount", 0.5, 0.9999, 15, 1),
+        ]
+        self.space = linear.space(
+            [parameter for parameter in own if self.fixed[parameter.name] is None]
+        )
+        self.system = linear.template(linear.mean[:, None], linear.cov)
+        self.form = Form(
+            NOTHING if self.noises[0] == "normal" else EVERY_STATE, False, False, linear.p
+        )
+        self.heavy_tailed = self.noises != ("normal", "normal") or settings["discount"] != 1
+        # Given the latent scales, the model is this one with time-varying variances.
+        priors = {
+            name: prior for name, prior in settings["priors"].items() if name not in self.fixed
+        }
+        self.gaussian = DLM(settings | {"start": "gaussian", "skew": {}, "priors": priors}, scales)
+
+    def _noise(self, theta: Array) -> Noise:
+        named = self._named(theta)
+        tail, discount = named["inverse_df"], named["discount"]
+
+        def shock(noise: str, doubt: Array | None) -> nodes.Nodes:
+            if noise == "laplace":
+                return nodes.laplace(len(theta))
+            if noise == "normal" and doubt is None:
+                return nodes.normal(len(theta))
+            return nodes.student(tail * (noise == "t"), 0 * tail if doubt is None else doubt)
+
+        doubt = None if self.settings["discount"] == 1 else (1 - discount) / discount
+        return Noise(shock(self.noises[1], doubt), shock(self.noises[0], None), discount)
+
+    def _chains(self, data: Data, starts: Array, learning: bool) -> _Chains:
+        (system, y), names = self._prepare(data), self.space.names
+        target = build_target(self.linear, self.space, self.gaussian.start)
+        if not learning:
+            target = target._replace(blocks=target.blocks[:0], growth=target.growth[:0])
+        drifting = ("inverse_df", "discount", "obs_var")
+        places = [names.index(name) if name in names else -1 for name in drifting]
+        noises = [
+            NORMAL if noise == "t" and self.fixed["inverse_df"] == 0 else NOISES.index(noise)
+            for noise in self.noises
+        ]
+        fixed = float(self.fixed["inverse_df"] or 0), float(self.fixed["discount"] or 1)
+        mixing = Mixing((noises[0], noises[1]), (places[0], places[1], places[2]), fixed, learning)
+        groups = []
+        for first in range(0, len(starts), CHAINS):
+            batch, *rest = new_chains(system, len(y), starts[first : first + CHAINS])
+            latent = Latent(np.ones((len(y), 3, WIDTH)), zeros(len(y), 3))
+            groups.append(((batch._replace(factors=np.ones((len(y), 2, WIDTH))), *rest), latent))
+
+        return _Chains(system, y, target, mixing, groups)
+
+    def sampler(self, data: Data, starts: Array, rng: np.random.Generator) -> Sampler:
+        chains, size = self._chains(data, starts, True), len(self.linear.parameters)
+
+        def advance(sweeps: int, centre: Array, root: Array) -> Array:
+            # The Gaussian sweep moves the system's parameters, which come first.
+            target = aimed(chains.target, self.space, centre, root[:size, :size])
+            return chains._replace(target=target).run(sweeps * _SPACING, rng)[
+                ::_SPACING, : len(starts)
+            ]
+
+        return advance
+
+    def _latent(
+        self, draws: Draws, past: Data, count: int, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Parameters, with draws (count, n, 3) of delta, gamma and 1 / lambda given them."""
+        theta = draws.theta[
+            draws.pick(min(count, _MOST_CHAINS if len(past.y) < 5000 else CHAINS), rng)
+        ]
+        chains, weights, rounds = self._chains(past, theta, False), [], -(-count // len(theta))
+        for turn in range(_BURN_IN + rounds):
+            chains.run(_SPACING, rng)
+            if turn >= _BURN_IN:
+                latest = np.array([latent.weights for _, latent in chains.groups])
+                weights.append(chain_rows(latest, len(theta)).swapaxes(0, 1))
+        return np.tile(theta, (rounds, 1))[:count], np.concatenate(weights)[:count]
+
+    def _given_scales(
+        self, draws: Draws, past: Data, count: int, rng: Any = None
+    ) -> tuple[Array, Array]:
+        """Parameters of the Gaussian model, and its factors on the state and observation noise."""
+        theta, weights = self._latent(
+            draws, past, count, rng or np.random.default_rng(self.settings["seed"])
+        )
+        factors = np.stack([weights[..., 0], weights[..., 1] * weights[..., 2]], axis=-1)
+        return theta[:, : len(self.linear.parameters)], factors
+
+    def _averaged(self, past: Data) -> int:
+        return int(np.clip(2_000_000 // (len(past.y) * len(self.system.mean)), 16, 512))
+
+    def states(self, draws: Draws, past: Data, kind: str) -> tuple[Array, Array]:
+        if kind != "smoothed":
+            return self._filtered_states(draws, past, kind)
+        theta, factors = self._given_scales(draws, past, self._averaged(past))
+        moments = self.gaussian._moments(theta, past, kind, self._own_states, factors=factors)
+        return self._mixed_states(np.full(len(theta), 1 / len(theta)), moments)
+
+    def sample_states(
+        self, draws: Draws, past: Data, count: int, rng: np.random.Generator
+    ) -> Array:
+        theta, factors = self._given_scales(draws, past, count, rng)
+        no_skew = np.empty((count, 0))
+        return self.gaussian._draw_states(
+            theta, past, None, no_skew, rng, self._keep_states, factors
+        )
+
+    def components(
+        self, draws: Draws, past: Data, future: Data, rows: Array, levels: Array
+    ) -> dict[str, Array]:
+        rng, count = np.random.default_rng(self.settings["seed"]), self._averaged(past.then(future))
+        theta, factors = self._given_scales(draws, past, count, rng)
+        if len(future.y):
+            ahead = self._write_script(draws, draws.pick(count, rng), len(future.y), rng).heavy
+            factors = np.concatenate([factors, np.stack([ahead, ahead], axis=-1)], axis=1)
+        whole = past.then(future)
+        moments = self.gaussian._moments(
+            theta, whole, "smoothed", self._component_loadings, factors=factors
+        )
+        return self._mixed_components(np.full(count, 1 / count), moments, rows, levels)
+
+    def shocks(self, draws: Draws, past: Data) -> dict[str, Array]:
+        """Posterior geometric means, which exist however heavy the tails."""
+        count = int(np.clip(20_000_000 // (3 * len(past.y)), 16, 1024))
+        theta, weights = self._latent(
+            draws, past, count, np.random.default_rng(self.settings["seed"])
+        )
+        level_shift, outlier, variance = np.exp(np.log(weights).mean(axis=0)).T
+        typical = np.exp(np.mean(np.log(self._heavy_noise(theta[:_MOST_CHAINS])[1] + 1e-300)))
+        return {
+            "volatility": np.sqrt(variance * typical),
+            "outlier": outlier,
+            "level_shift": level_shift,
+        }

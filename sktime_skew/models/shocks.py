@@ -1,0 +1,249 @@
+"""What the models with heavy-tailed shocks share: their filter, forecasts and sample paths."""
+
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sktime_skew._types import Array, Plain
+from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
+from sktime_skew.kernels.kalman import Batch
+from sktime_skew.kernels.lanes import WIDTH
+from sktime_skew.kernels.shocks import EVERY_STATE, LEVEL, NOTHING, Form, Shocks, run_shocks
+from sktime_skew.kernels.system import System
+from sktime_skew.laws.base import Law
+from sktime_skew.laws.nodes import Nodes
+from sktime_skew.laws.normal_mixture import NormalMixture
+from sktime_skew.laws.stacked import stack
+from sktime_skew.models.base import Data, Draws
+from sktime_skew.models.kalman import KalmanModel, Loadings, Moments
+
+_PATHS = 2048
+_NO_SHOCKS = Shocks(zeros(1, 0, 5), zeros(1, 0, 5), zeros(1, 2), zeros(0, 8))
+
+
+class Noise(NamedTuple):
+    obs: Nodes
+    state: Nodes
+    discount: Array
+
+
+class Script(NamedTuple):
+    """The latent side of simulated futures. Given it, they are Gaussian. All are (paths, steps)."""
+
+    normal: Array  # multiplies the variance of the state noises that have no nodes
+    heavy: Array  # and of those that have
+    shift: Array  # of the level
+    obs_mean: Array
+    obs_var: Array
+
+
+def _packed(nodes: Nodes) -> Array:
+    log_weight = np.log(np.maximum(nodes.weight, 1e-300))
+    return to_lanes(np.stack([log_weight, *nodes[1:]], axis=-1))
+
+
+def _stratified(count: int, rng: np.random.Generator) -> Array:
+    return (rng.permutation(count) + rng.random(count)) / count
+
+
+def _draw(nodes: Nodes, picks: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """A node and its |T| for each pick: the shock's mean and variance given them."""
+    edges = np.cumsum(nodes.weight, axis=1)[picks, :-1]
+    node = (edges < _stratified(len(picks), rng)[:, None]).sum(axis=1)
+    _, mean, variance, slope, _ = (part[picks, node] for part in nodes)
+    return mean - slope * special.ndtri(_stratified(len(picks), rng) / 2), variance
+
+
+class ShockModel(KalmanModel):
+    """One series, with nodes on the observation noise, the state noise or both."""
+
+    extra_state = 1  # the drifting scale
+    form: Form
+    heavy_tailed: bool
+    fixed: Plain  # the model's own parameters; None for those that are estimated
+
+    @abstractmethod
+    def _noise(self, theta: Array) -> Noise: ...
+
+    def _named(self, theta: Array) -> dict[str, Array]:
+        named = self.fixed | dict(zip(self.space.names, theta.T, strict=True))
+        return {name: named[name] + np.zeros(len(theta)) for name in self.fixed}
+
+    def report(self, theta: Array) -> dict[str, Array]:
+        named = super().report(theta).items()
+        return dict(("df", 1 / v) if name == "inverse_df" else (name, v) for name, v in named)
+
+    def fitted(self, theta: Array) -> Plain:
+        given = {name: self.settings.get(name) for name in ("skewness", "df", "discount")}
+        return {name: v for name, v in given.items() if v is not None} | super().fitted(theta)
+
+    def _filter_noise(self, theta: Array) -> Noise:
+        """With at most one skew-normal in each pair of nodes, as the closed form needs."""
+        noise = self._noise(theta)
+        both = self.form.heavy == LEVEL and not self.form.skewed_state
+        return noise._replace(state=noise.state.without_slopes()) if both else noise
+
+    def _run(
+        self, system: System, theta: Array, y: Array, batch: Batch, resume: bool, predicted: bool
+    ) -> None:
+        if batch.factors.shape[1] == 3:  # a scripted future uses no nodes
+            shocks = _NO_SHOCKS
+        else:
+            obs, state, discount = self._filter_noise(from_lanes(theta, len(theta) * WIDTH))
+            summary = to_lanes(np.column_stack([discount, state.second_moment()]))
+            work = zeros(obs.weight.shape[1] * state.weight.shape[1], 8)
+            shocks = Shocks(_packed(obs), _packed(state), summary, work)
+        run_shocks(system, theta, y, batch, resume, predicted, shocks, self.form)
+
+    def _heavy_noise(self, theta: Array) -> tuple[Array, Array]:
+        """The part of each draw's W that has nodes, and V."""
+        W, p = self.linear.matrices(theta)[1], self.linear.p
+        chosen = np.arange(p + 1) < {NOTHING: 0, LEVEL: 1, EVERY_STATE: p}[self.form.heavy]
+        return W * np.outer(chosen, chosen), W[:, p, p]
+
+    def _predicted(
+        self, draws: Draws, data: Data, loadings: Loadings, state: Array | None
+    ) -> tuple[Moments, Array, Array]:
+        """Moments without this step's heavy state shock, that shock's variance, and the scale."""
+        scales = []
+        moments = self._moments(
+            draws.theta,
+            data,
+            "predicted",
+            loadings,
+            state,
+            lambda batch, y: scales.append(batch.trace.scale[: len(y)].copy()),
+        )
+        scale = from_lanes(
+            np.concatenate(scales).reshape(-1, len(data.y), scales[0].shape[-1]), len(draws.theta)
+        )
+        rows = loadings(self._prepare(data)[0])
+        heavy = np.einsum(
+            "tmi,dij,tmj->dtm", rows, self._heavy_noise(draws.theta)[0], rows, optimize=True
+        )
+        return (
+            moments,
+            heavy * (scale[..., None] if self.form.common else np.ones_like(moments.var)),
+            scale,
+        )
+
+    def _next_law(self, draws: Draws, data: Data, rows: Array, state: Array | None) -> Law:
+        """The exact law of each row, given the filter's normal state before it."""
+        (mean, var), heavy, scale = self._predicted(draws, data, lambda s: s.observation, state)
+        mean = mean[..., 0, 0] + self.linear.obs_offset(data)[:, 0]
+        V = scale * self._heavy_noise(draws.theta)[1][:, None]
+        # Axes: rows, draws, observation nodes, state nodes.
+        mean, var, heavy, V = (
+            part.T[rows, :, None, None] for part in (mean, var[..., 0], heavy[..., 0], V)
+        )
+        noise = self._filter_noise(draws.theta)
+        obs, level = (
+            Nodes(*(a[:, :, None] for a in noise.obs)),
+            Nodes(*(a[:, None] for a in noise.state)),
+        )
+        parts = np.broadcast_arrays(
+            draws.weights[:, None, None] * obs.weight * level.weight,
+            mean + np.sqrt(V) * obs.mean + np.sqrt(heavy) * level.mean,
+            np.sqrt(var + V * obs.variance + heavy * level.variance),
+            np.sqrt(V) * obs.slope + np.sqrt(heavy) * level.slope,
+        )
+        weights, loc, sd, slope = (part.reshape(len(rows), -1) for part in parts)
+        return NormalMixture(weights, loc, sd, slope, heavy=self.heavy_tailed)
+
+    def _fewer(self, draws: Draws, cells: int) -> Draws:
+        """Fewer draws, where a law over all of them and their nodes would not fit in memory."""
+        noise = self._filter_noise(draws.theta[:1])
+        most = max(4_000_000 // (cells * noise.obs.weight.size * noise.state.weight.size), 1)
+        if most >= len(draws.theta):
+            return draws
+        z = self.space.to_open(draws.theta)
+        distance = (((z - draws.weights @ z) / (z.std(axis=0) + 1e-12)) ** 2).sum(axis=1)
+        kept = np.argsort(distance)[np.linspace(0, 0.8 * (len(z) - 1), most).astype(int)]
+        return Draws(draws.theta[kept], np.full(most, 1 / most), draws.state[kept])
+
+    def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
+        return self._next_law(self._fewer(draws, len(rows)), past, rows, None)
+
+    def _write_script(
+        self, draws: Draws, picks: Array, steps: int, rng: np.random.Generator
+    ) -> Script:
+        noise, (heavy, V) = self._noise(draws.theta), self._heavy_noise(draws.theta)
+        scale, discount, rows = draws.state[picks, -1], noise.discount[picks], []
+        level_sd = np.sqrt(heavy[picks, 0, 0])
+        for _ in range(steps):
+            state_scale = scale if self.form.common else np.ones(len(picks))
+            shift, variance = _draw(noise.state, picks, rng)
+            obs_mean, obs_var = _draw(noise.obs, picks, rng)
+            own = scale * V[picks]
+            level = shift * level_sd * np.sqrt(state_scale)
+            rows.append(
+                (state_scale, state_scale * variance, level, obs_mean * np.sqrt(own), obs_var * own)
+            )
+            # The gamma-beta step, with the scale's expectation held level.
+            scale = scale * (discount + (1 - discount) * rng.standard_normal(len(picks)) ** 2)
+        return Script(*np.transpose(rows, (1, 2, 0)))
+
+    def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
+        steady = self.form.heavy == NOTHING and np.all(self._noise(draws.theta).discount == 1)
+        if steady or rows[-1] == 0:
+            return self._next_law(self._fewer(draws, len(rows)), future, rows, draws.state)
+        # Shocks add up and the scale wanders, so mix Gaussian forecasts over simulated scripts.
+        rng, later = np.random.default_rng(self.settings["seed"]), rows[rows > 0]
+        picks = draws.pick(_PATHS, rng)
+        script = self._write_script(draws, picks, len(future.y), rng)
+        mean, var = self._moments(
+            draws.theta[picks],
+            future,
+            "filtered",
+            lambda s: s.observation,
+            draws.state[picks],
+            factors=np.stack(script[:3], axis=-1),
+        )
+        mean = mean[..., 0, 0] + script.obs_mean
+        expected = self._moments(
+            draws.theta, future, "filtered", lambda s: s.observation, draws.state
+        )
+        mean += draws.weights @ expected.mean[..., 0, 0] - mean.mean(
+            axis=0
+        )  # shocks have mean zero
+        mean += self.linear.obs_offset(future)[:, 0]
+        sd = np.sqrt(var[..., 0] + script.obs_var)
+        law = NormalMixture(
+            np.full(1, 1 / _PATHS), mean.T[later], sd.T[later], heavy=self.heavy_tailed
+        )
+        if rows[0] > 0:
+            return law
+        return stack([self._next_law(draws, future.rows(0, 1), rows[:1], draws.state), law])
+
+    def sample_paths(
+        self, draws: Draws, future: Data, count: int, rng: np.random.Generator
+    ) -> Array:
+        picks = draws.pick(count, rng)
+        script = self._write_script(draws, picks, len(future.y), rng)
+        heavy, p = (
+            np.diagonal(self._heavy_noise(draws.theta)[0], axis1=1, axis2=2)[picks] > 0,
+            self.linear.p,
+        )
+
+        def disturb(t: int, states: Array, noise: Array) -> Array:
+            states += noise * np.sqrt(
+                np.where(heavy, script.heavy[:, t, None], script.normal[:, t, None])
+            )
+            states[:, 0] += script.shift[:, t]
+            states[:, p] = script.obs_mean[:, t] + np.sqrt(
+                script.obs_var[:, t]
+            ) * rng.standard_normal(count)
+            return states
+
+        return self._simulate(draws, picks, future, rng, disturb)
+
+    def _filtered_states(self, draws: Draws, past: Data, kind: str) -> tuple[Array, Array]:
+        if kind != "predicted":
+            return self._mixed_states(
+                draws.weights, self._moments(draws.theta, past, kind, self._own_states)
+            )
+        moments, heavy, _ = self._predicted(draws, past, self._own_states, None)
+        spread = self._noise(draws.theta).state.second_moment()[:, None, None]
+        return self._mixed_states(draws.weights, moments._replace(var=moments.var + heavy * spread))
