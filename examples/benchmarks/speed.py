@@ -8,6 +8,7 @@ import warnings
 from timing import race, show  # isort: skip
 
 import numpy as np
+from scores import DATA_HELP, garch_score, held_out_score, read, sp500_returns
 from sktime.datasets import load_airline
 from sktime.forecasting.structural import UnobservedComponents
 
@@ -18,7 +19,7 @@ AIRLINE, YEAR = np.log(load_airline()), range(1, 13)
 STARTS = [ss.GaussianDLM, ss.TwoPieceNormalDLM, ss.ExtendedSkewNormalDLM, ss.ClosedSkewNormalDLM]
 
 
-def airline():
+def airline(folder):
     peer = UnobservedComponents(level="local linear trend", seasonal=12, disp=False)
     for kind in STARTS:
         ours = kind(trend="linear", sp=12, inference="mle")
@@ -42,7 +43,7 @@ def airline():
         )
 
 
-def gibbs(sweeps=2000):
+def gibbs(folder, sweeps=2000):
     from pybuc.buc import BayesianUnobservedComponents
 
     y = load_johnson_johnson()
@@ -52,7 +53,9 @@ def gibbs(sweeps=2000):
 
     def run_peer():
         with contextlib.redirect_stdout(io.StringIO()):
-            peer.sample(sweeps)
+            peer.sample(
+                sweeps, damped_level_coeff_mean_prior=[1], damped_level_coeff_prec_prior=[100]
+            )
 
     ours = ss.TwoPieceNormalDLM(trend="growth", sp=4, inference="mcmc", n_draws=sweeps, n_warmup=0)
     with warnings.catch_warnings():
@@ -70,10 +73,50 @@ def gibbs(sweeps=2000):
     )
 
 
-BENCHMARKS = {work.__name__: work for work in (airline, gibbs)}
+def counts(folder):
+    from pybats.define_models import define_dglm
+
+    y = read(folder, "polio.csv")["cases"]
+
+    def run_peer():
+        model = define_dglm(
+            y.to_numpy(),
+            None,
+            family="poisson",
+            prior_length=12,
+            seasPeriods=[12],
+            seasHarmComponents=[[1]],
+        )
+        for count in y.to_numpy():
+            model.update(y=count)
+
+    ours = ss.GammaBetaForecaster(sp=12, harmonics=1, inference="mle")
+    show("polio, a whole Poisson mle fit", "one pybats pass", *race(lambda: ours.fit(y), run_peer))
+
+
+def volatility(folder):
+    from arch import arch_model
+
+    y = sp500_returns()
+    train = y[: 2 * len(y) // 3]
+    ours, peer = (
+        ss.GammaBetaForecaster(family="power_exponential", inference="mle"),
+        arch_model(train, dist="t"),
+    )
+    times = race(lambda: ours.fit(train), lambda: peer.fit(disp="off"))
+    scores = f"log scores {held_out_score(ours, y):.4f} and {garch_score(y, 't'):.4f}"
+    show("S&P 500, power-exponential mle fit", "arch GARCH-t", *times, scores)
+
+
+BENCHMARKS = {work.__name__: work for work in (airline, gibbs, counts, volatility)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"some of {', '.join(BENCHMARKS)}; all by default")
-    for name in parser.parse_args().names or BENCHMARKS:
-        BENCHMARKS[name]()
+    parser.add_argument("--data", help=DATA_HELP)
+    arguments = parser.parse_args()
+    for name in arguments.names or BENCHMARKS:
+        try:
+            BENCHMARKS[name](arguments.data)
+        except FileNotFoundError as error:
+            print(f"{name}: skipped. {error}")
