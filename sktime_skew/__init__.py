@@ -1,5 +1,6 @@
 """State-space forecasters for series that are not Gaussian."""
 
+from sktime_skew.classifier import DynamicProbitClassifier
 from sktime_skew.forecasters.dlm import (
     ClosedSkewNormalDLM,
     ExtendedSkewNormalDLM,
@@ -7,15 +8,20 @@ from sktime_skew.forecasters.dlm import (
     TwoPieceNormalDLM,
 )
 from sktime_skew.forecasters.gamma_beta import GammaBetaForecaster
+from sktime_skew.forecasters.hurdle import HurdleForecaster
+from sktime_skew.forecasters.probit import DynamicProbitForecaster
 from sktime_skew.forecasters.scale_mixture import ScaleMixtureDLM
 from sktime_skew.structure import StateSpace
 
 __version__ = "0.1.0"
 __all__ = [
     "ClosedSkewNormalDLM",
+    "DynamicProbitClassifier",
+    "DynamicProbitForecaster",
     "ExtendedSkewNormalDLM",
     "GammaBetaForecaster",
     "GaussianDLM",
+    "HurdleForecaster",
     "ScaleMixtureDLM",
     "StateSpace",
     "TwoPieceNormalDLM",

@@ -38,3 +38,14 @@ def load_dax_returns() -> pd.Series:
     From Erste Bank AG, Vienna, through ``EuStockMarkets`` in R's ``datasets`` package.
     """
     return (100 * np.log(_read("dax")["DAX"]).diff()).iloc[1:].rename("return")
+
+
+def load_us_recessions() -> tuple[pd.Series, pd.DataFrame]:
+    """Whether each US quarter from 1957 to 2005 was in recession, and Treasury rates as X.
+
+    A recession runs from the quarter after the National Bureau of Economic Research's peak to that
+    of its trough. The 3-month and 1-year rates are the Federal Reserve's, from Stock and Watson
+    (2007), *Introduction to Econometrics*, through ``USMacroSW`` in R's ``AER`` package.
+    """
+    table = _read("us_recessions", "1957Q1", "Q")
+    return table["recession"], table[["tbill", "tbond"]]

@@ -2,9 +2,10 @@
 
 from sktime_skew.distributions.base import PredictiveDistribution
 from sktime_skew.distributions.multivariate import ClosedSkewNormal, UnifiedSkewNormal
-from sktime_skew.distributions.univariate import ExtendedSkewNormal, TwoPieceNormal
+from sktime_skew.distributions.univariate import Bernoulli, ExtendedSkewNormal, TwoPieceNormal
 
 __all__ = [
+    "Bernoulli",
     "ClosedSkewNormal",
     "ExtendedSkewNormal",
     "PredictiveDistribution",

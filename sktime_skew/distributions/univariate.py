@@ -9,6 +9,7 @@ from sktime_skew import checks
 from sktime_skew._types import Array
 from sktime_skew.distributions.base import LawDistribution
 from sktime_skew.laws.base import Law
+from sktime_skew.laws.bernoulli import Binary
 from sktime_skew.laws.normal_mixture import NormalMixture
 from sktime_skew.laws.two_piece import TwoPiece, two_piece_scales
 
@@ -124,3 +125,33 @@ class ExtendedSkewNormal(LawDistribution):
             {"skewness": -0.4, **_TABLE},
             {"mu": 1.0, "skewness": 0.7, "tau": 0.5},
         ]
+
+
+class Bernoulli(LawDistribution):
+    """One with probability ``p``, else zero. ``pdf`` gives the mass, so ``LogLoss`` works.
+
+    Parameters
+    ----------
+    p : float or array in [0, 1]
+    index, columns : pd.Index, optional
+
+    Examples
+    --------
+    >>> from sktime_skew.distributions import Bernoulli
+    >>> float(Bernoulli(0.25).var())
+    0.1875
+    """
+
+    _tags = {"distr:measuretype": "discrete"}
+
+    def __init__(self, p: Any = 0.5, index: Any = None, columns: Any = None) -> None:
+        self.p = p
+        _within("p", p, 0, 1, "[]")
+        super().__init__(index=index, columns=columns)
+
+    def _build_law(self, **given: Array) -> Law:
+        return Binary(given["p"])
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        return [{"p": [[0.1, 0.5], [0.9, 0.3], [0.2, 0.7]]}, {"p": 0.3, **_TABLE}, {"p": 0.6}]

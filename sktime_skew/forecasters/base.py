@@ -143,6 +143,9 @@ class SktimeForecaster(BaseForecaster):
     def _set_cutoff_from_y(self, y: Any) -> None:
         """The cutoff moves only once the new rows have been accepted."""
 
+    def _values(self, y: pd.DataFrame) -> Array:
+        return as_floats(y)
+
     def _split_X(self, X: pd.DataFrame | None) -> dict[Key, Rows]:
         if X is None or not self._encoder.columns or len(X) == 0:
             return {}
@@ -189,7 +192,7 @@ class SktimeForecaster(BaseForecaster):
         return result
 
     def _take_in(self, y: pd.DataFrame, X: pd.DataFrame | None, estimate: bool) -> Self:
-        regressors, rows = self._split_X(X), panel.split(y.index, as_floats(y))
+        regressors, rows = self._split_X(X), panel.split(y.index, self._values(y))
         tasks = {key: (self._units.get(key), own, regressors.get(key)) for key, own in rows.items()}
         job = partial(self._worker()._absorb, self._columns, self._encoder, estimate)
         results = for_each(job, tasks, self.get_config(), self.progress, self.on_error == "skip")

@@ -24,7 +24,7 @@ from sktime_skew.inference.diagnostics import residual_checks
 MOST_SAMPLED_VALUES = 500_000_000
 
 
-def _check_samples(n_samples: Any, values_each: int) -> int:
+def check_samples(n_samples: Any, values_each: int) -> int:
     count = checks.whole("n_samples", n_samples, 1, MOST_SAMPLED_VALUES)
     if count * values_each > MOST_SAMPLED_VALUES:
         raise ValueError(
@@ -177,7 +177,7 @@ class Forecaster(SktimeForecaster):
         streams, results = self._streams(random_state), {}
         self.check_is_fitted()
         size = sum(len(u.series) * u.fit.state_count() for own in self._units.values() for u in own)
-        count = _check_samples(n_samples, size)
+        count = check_samples(n_samples, size)
         for key, units in self._units.items():
             parts = [
                 unit.fit.sample_states(unit.series.past(), count, next(streams)) for unit in units
@@ -209,9 +209,7 @@ class Forecaster(SktimeForecaster):
                 if steps[0] <= unit.series.last:
                     raise ValueError(f"sample_paths needs future times, but fh includes {own[0]}.")
                 future = unit.series.future(steps, regressors)
-                count = _check_samples(
-                    n_samples, len(future.y) * len(self._columns) * len(requests)
-                )
+                count = check_samples(n_samples, len(future.y) * len(self._columns) * len(requests))
                 columns.append(
                     unit.fit.sample_paths(future, count, next(streams))[:, steps - future.start]
                 )
@@ -281,7 +279,9 @@ class Forecaster(SktimeForecaster):
             if y is None
             else convert_to(y, self.get_tag("y_inner_mtype"))
         )
-        actual = self._like_fit(actual).astype(float)
+        actual = self._like_fit(actual)
+        if y is not None:
+            actual = pd.DataFrame(self._values(actual), actual.index, actual.columns)
         regressors, rows = (
             self._split_X(self._check_X(X)[0]),
             panel.split(actual.index, np.arange(len(actual))),

@@ -126,7 +126,7 @@ class SingleFit(Fit):
         else:
             posterior = METHODS[options.inference](model, data, options, warm)
         theta, weights = posterior.point[None], np.ones(1)
-        if space.size and options.inference != "mle":
+        if space.size and options.inference != "mle" and model.averages_draws:
             count = min(options.n_draws or (16 if len(data.y) > LONG_SERIES else 64), 1024)
             chosen, weights = thin(space.to_open(posterior.draws), posterior.weights, count)
             theta = posterior.draws[chosen]
@@ -147,7 +147,7 @@ class SingleFit(Fit):
 
     def _filtered(self, data: Data, state: Array | None) -> "SingleFit":
         state = self.model.filter(self.draws.theta, data, state)
-        if not np.isfinite(state).all():
+        if isinstance(state, np.ndarray) and not np.isfinite(state).all():
             raise ValueError("The filter overflowed. Rescale y, or check an explosive transition.")
         return replace(self, draws=self.draws._replace(state=state))
 

@@ -2,7 +2,11 @@
 
 from sktime_skew._types import Plain
 from sktime_skew.inference.fit import Fit, SingleFit
+from sktime_skew.inference.hurdle import HurdleFit
 
 
 def restore(plain: Plain) -> Fit:
+    if plain["kind"] == HurdleFit.kind:
+        parts = restore(plain["occurrence"]), restore(plain["size"])
+        return HurdleFit(*parts, plain["shift"], plain["after_event"])
     return SingleFit.from_plain(plain)

@@ -46,7 +46,7 @@ def new_path(system: System, steps: int) -> Path:
 
 
 @inlined
-def _dot(a: Lanes, b: Lanes) -> Lanes:
+def dot(a: Lanes, b: Lanes) -> Lanes:
     result = spread(0.0)
     for i in range(len(a)):
         result += a[i] * b[i]
@@ -85,24 +85,28 @@ def step_back(system: System, filters: Filters, evidence: Evidence, t: int) -> N
 def absorb(
     system: System, batch: Batch, evidence: Evidence, t: int, series: int
 ) -> tuple[Lanes, Lanes]:
-    """Add one observation to the evidence. Returns its own score and information given the rest."""
+    """Add one observation to the evidence, leaving N times its Kalman gain in ``filters.gain``.
+
+    Returns its score given all the others, and the share that later ones add to its precision.
+    """
     F, row, N = system.observation, at_time(system.observation, t), evidence.curvature
     gain, precision = batch.trace.gain[t, series], batch.trace.precision[t, series]
     pulled, p, score = batch.filters.gain, len(N), spread(0.0)
     for j in range(len(evidence.gradient) - 1, -1, -1):
-        score = (batch.trace.error[t, series, j] - _dot(gain, evidence.gradient[j])) * precision
+        score = (batch.trace.error[t, series, j] - dot(gain, evidence.gradient[j])) * precision
         for i in range(p):
             evidence.gradient[j, i] += F[row, series, i] * score
     for i in range(p):
-        pulled[i] = _dot(N[i], gain) * precision
-    information = precision + _dot(pulled, gain) * precision
+        pulled[i] = dot(N[i], gain) * precision
+    later = dot(pulled, gain)
+    information = precision * (1.0 + later)
     for i in range(p):
         loading = F[row, series, i]
         if loading != 0.0:
             for j in range(p):
                 N[i, j] += loading * (F[row, series, j] * information - pulled[j])
                 N[j, i] -= loading * pulled[j]
-    return score, information
+    return score, later
 
 
 @kernel
@@ -114,13 +118,13 @@ def smooth(system: System, y: Array, work: Batch, later: Evidence) -> None:
         mean, cov, original = batch.trace.mean[t], batch.trace.cov[t], batch.filters.cov
         for i in range(p):
             for j in range(c):
-                mean[i, j] += _dot(cov[i], evidence.gradient[j])
+                mean[i, j] += dot(cov[i], evidence.gradient[j])
             for j in range(p):
-                product[i, j] = _dot(cov[i], evidence.curvature[j])
+                product[i, j] = dot(cov[i], evidence.curvature[j])
                 original[i, j] = cov[i, j]
         for i in range(p):
             for j in range(p):
-                cov[i, j] -= _dot(original[j], product[i])
+                cov[i, j] -= dot(original[j], product[i])
         for series in range(y.shape[1] - 1, -1, -1):
             if not np.isnan(y[t, series]):
                 absorb(system, batch, evidence, t, series)
@@ -189,14 +193,14 @@ def draw_path(system: System, batch: Batch, y: Array, path: Path) -> None:
     filters, F, p, gradient = batch.filters, system.observation, len(path.root), path.gradient
     cholesky(filters.cov, p, path.root)
     for i in range(p):
-        path.states[0, i] = _dot(filters.mean[i], path.weights) + _dot(path.root[i], path.shocks[0])
+        path.states[0, i] = dot(filters.mean[i], path.weights) + dot(path.root[i], path.shocks[0])
     _perturb(system, batch, y, path)
     for i in range(p):
         gradient[i] = 0.0
     for t in range(len(y) - 1, -1, -1):
         for series in range(y.shape[1] - 1, -1, -1):
             if not np.isnan(y[t, series]):
-                score = path.errors[t, series] - _dot(batch.trace.gain[t, series], gradient)
+                score = path.errors[t, series] - dot(batch.trace.gain[t, series], gradient)
                 score *= batch.trace.precision[t, series]
                 for i in range(p):
                     gradient[i] += F[at_time(F, t), series, i] * score

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,7 +49,7 @@ class Draws(NamedTuple):
 
     theta: Array  # (draws, d)
     weights: Array  # (draws,)
-    state: Array  # (draws, size)
+    state: Any  # plain, and the model's own business; most use an array (draws, size)
 
     def pick(self, count: int, rng: np.random.Generator) -> Array:
         """Draw numbers in random order, each as often as its weight asks to within one."""
@@ -68,6 +68,7 @@ class Model(ABC):
     name: str
     space: Space
     state_names: list[str]
+    averages_draws = True  # else it runs at the point estimate alone
     note = ""  # what a reader of the summary should know
 
     def __init__(self, settings: Plain, scales: Plain) -> None:

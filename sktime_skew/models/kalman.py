@@ -108,11 +108,13 @@ class KalmanModel(Model):
         state: Array | None = None,
         watch: Callable[[Batch, Array], None] | None = None,
         factors: Array | None = None,
+        sites: Array | None = None,
     ) -> Moments:
         """Read ``loadings`` off the predicted, filtered or smoothed states.
 
         ``watch`` sees each recorded pass, over one block of time for one group of draws.
-        ``factors`` (draws, n, columns) are each draw's multipliers of the noise.
+        ``factors`` (draws, n, columns) are each draw's multipliers of the noise, and
+        ``sites`` (draws, n, r, 2) what it adds to each observation and to its variance.
         """
         blocks, groups = self._blocks(data), to_lanes(theta)
         rows = [np.ascontiguousarray(loadings(system), float) for system, _ in blocks]
@@ -121,17 +123,15 @@ class KalmanModel(Model):
         means, variances = np.empty((*shape, self.system.mean.shape[1], WIDTH)), zeros(*shape)
         states = self._blank_states(len(groups)) if state is None else to_lanes(state)
         trace = new_trace(blocks[0][0], edges[1] if smoothing or watch else 0, edges[1])
-        work, scripts = (
-            new_batch(blocks[0][0], states, trace),
-            None if factors is None else to_lanes(factors),
-        )
+        work = new_batch(blocks[0][0], states, trace)
+        given = {"factors": factors, "sites": sites}
+        scripts = {name: to_lanes(values) for name, values in given.items() if values is not None}
 
         def run(g: int, index: int, opening: Array) -> Batch:
-            own = work.factors if scripts is None else scripts[g, edges[index] : edges[index + 1]]
-            batch, resume = (
-                work._replace(states=opening, factors=own),
-                index > 0 or state is not None,
-            )
+            own: Plain = {
+                name: v[g, edges[index] : edges[index + 1]] for name, v in scripts.items()
+            }
+            batch, resume = work._replace(states=opening, **own), index > 0 or state is not None
             self._run(
                 blocks[index][0],
                 groups[g : g + 1],
@@ -230,10 +230,12 @@ class KalmanModel(Model):
         rng: np.random.Generator,
         keep: Callable[[System, Array], Array],
         factors: Array | None = None,
+        sites: tuple[Array, Array] | None = None,
     ) -> Array:
         """One path of a Gaussian model for each row of ``theta``, given the ``skew`` variable.
 
         ``keep`` reduces the paths of one group (WIDTH, n, states) to what is wanted of them.
+        ``sites`` holds sets of sites, and which set each path takes.
         """
         (system, y), groups = self._prepare(data), to_lanes(theta)
         states = self._blank_states(len(groups)) if state is None else to_lanes(state)
@@ -243,6 +245,11 @@ class KalmanModel(Model):
         for g, group in enumerate(groups):
             path.weights[:] = weights[g]
             rng.standard_normal(out=path.shocks)
+            if sites is not None:
+                rng.standard_normal(out=path.errors)
+                work = work._replace(
+                    sites=to_lanes(sites[0][sites[1][g * WIDTH : (g + 1) * WIDTH]])[0]
+                )
             if factors is not None:
                 work = work._replace(factors=to_lanes(factors[g * WIDTH : (g + 1) * WIDTH])[0])
             sample_path(system, group, y, work._replace(states=states[g:]), state is not None, path)

@@ -99,7 +99,13 @@ class Linear:
     series far from zero loses no precision.
     """
 
-    def __init__(self, settings: Plain, scales: Plain, noise_priors: Plain = NOISE_PRIORS) -> None:
+    def __init__(
+        self,
+        settings: Plain,
+        scales: Plain,
+        noise_priors: Plain = NOISE_PRIORS,
+        start_sd: Plain | None = None,
+    ) -> None:
         self.settings, self.scales, self.noise_priors = settings, scales, noise_priors
         self.structure = structure = Structure(settings)
         self.p, self.r = p, r = len(structure.names), len(structure.columns)
@@ -127,7 +133,7 @@ class Linear:
         self._state_noise(settings["state_var"])
         self._transition()
         self.mean, self.cov = np.zeros(p + r), np.zeros((p + r, p + r))
-        self._start()
+        self._start(start_sd or {})
 
     def _correlations(self, states: list[int], names: list[str], label: str) -> None:
         if len(states) > 1:
@@ -199,7 +205,7 @@ class Linear:
         """One of the data's scales, in the units of a block's states."""
         if block.component == "state":
             loading = np.abs(self.structure.observation[:, :, block.states[0]]).max(axis=0)
-            seen = int(np.argmax(loading / self.scales[scale]))
+            seen = int(np.argmax(loading / self.scales["unit"]))
             return self.scales[scale][seen] / (loading[seen] or 1.0)
         per = self.scales["x_sd"][block.source] if block.component == "regression" else 1.0
         return self.scales[scale][block.series] / per
@@ -286,7 +292,7 @@ class Linear:
                 label = f"ar_coef[{lag}]{structure.suffix(block.series)}"
                 self.parameters.append(par.bounded(label, -1, 1, 1.5, 1.5))
 
-    def _start(self) -> None:
+    def _start(self, start_sd: Plain) -> None:
         structure, scales, p = self.structure, self.scales, self.p
         for block in structure.blocks:
             spread = self._state_unit(
@@ -298,7 +304,7 @@ class Linear:
             shape = np.eye(size)
             if block.component == "seasonal" and block.source:
                 shape -= 1 / block.source  # no season is special
-            self.cov[area] = (WEAK * spread) ** 2 * shape
+            self.cov[area] = (start_sd.get(block.component, WEAK) * spread) ** 2 * shape
         for block in structure.of("level"):
             self.mean[block.series] = scales["first"][block.series]
             # It is the level at the average X that starts near the first value.

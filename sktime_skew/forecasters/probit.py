@@ -1,0 +1,157 @@
+"""The dynamic probit forecaster."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_skew import checks
+from sktime_skew._types import Array, Plain
+from sktime_skew.distributions import Bernoulli, UnifiedSkewNormal
+from sktime_skew.forecasters.members import check_samples
+from sktime_skew.forecasters.single import StructuralModel, arguments
+from sktime_skew.frames.series import Series
+from sktime_skew.inference.fit import SingleFit
+from sktime_skew.laws.base import Law
+from sktime_skew.models.probit import ExactProbit, Probit
+
+_MODELS = {
+    "ep": "probit",
+    "exact": "exact_probit",
+    "lookahead": "particle_probit",
+    "optimal": "particle_probit",
+    "bootstrap": "particle_probit",
+    "ekf": "probit",
+}
+
+
+@arguments
+class DynamicProbitForecaster(StructuralModel):
+    """Yes/no series: y is one when the components plus a unit normal noise are positive.
+
+    The model of Fasano et al. (2021). ``predict`` is the probability of a one, and
+    ``predict_proba`` a Bernoulli. Several columns are modelled jointly, with correlated noise.
+
+    Parameters
+    ----------
+    method : {"ep", "exact", "lookahead", "optimal", "bootstrap", "ekf"}, default="ep"
+        Expectation propagation is deterministic, linear in the length, and close to exact.
+        "exact" takes up to 500 values. The next three are particle filters. These four estimate
+        parameters by expectation propagation, and run at the point estimate.
+    lookahead : int, default=1
+        For "lookahead": how many past steps are drawn afresh. Zero is the Rao-Blackwellised filter.
+    n_particles : int, default=1000
+    quasi_random : bool, default=True
+        Sequential quasi-Monte Carlo; ``False`` gives the paper's plain sampling.
+    threshold : float, optional
+        Values above it count as one. Without it, y must be 0, 1 or boolean.
+    obs_var : matrix, optional
+        The latent noise's covariance. By default its variances are one, and its correlations are
+        estimated.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sktime_skew import DynamicProbitForecaster
+    >>> y = pd.Series([0, 0, 1, 0, 0, 1, 1, 0, 1, 1, 1, 1])
+    >>> DynamicProbitForecaster().fit(y).predict(fh=[1]).round(1).tolist()
+    [0.7]
+    """
+
+    method: str = "ep"
+    lookahead: int = 1
+    n_particles: int = 1000
+    quasi_random: bool = True
+    threshold: float | None = None
+
+    _joint = True
+
+    @property
+    def _model(self) -> str:  # type: ignore[override]
+        return _MODELS[self.method if self.method in list(_MODELS) else "ep"]
+
+    def _settings(self, series: Series) -> Plain:
+        lookahead = checks.whole("lookahead", self.lookahead, 0, 30)
+        return super()._settings(series) | {
+            "method": checks.option("method", self.method, _MODELS),
+            "lookahead": lookahead if self.method == "lookahead" else 0,
+            "n_particles": checks.whole("n_particles", self.n_particles, 2, 2_000_000),
+            "quasi_random": checks.option("quasi_random", self.quasi_random, (True, False)),
+            "seed": self.random_state,
+        }
+
+    def _values(self, y: pd.DataFrame) -> Array:
+        values, threshold = super()._values(y), checks.optional("threshold", self.threshold)
+        return (
+            values
+            if threshold is None
+            else np.where(np.isfinite(values), values > threshold, values)
+        )
+
+    def _distribution(self, law: Law, index: pd.Index, columns: pd.Index) -> Any:
+        return Bernoulli(law.mean().reshape(len(index), -1), index, columns)
+
+    def _single_fit(self, member: str) -> tuple[Series, SingleFit]:
+        series, fit = self._only_series(member)[0]
+        assert isinstance(fit, SingleFit)
+        return series, fit
+
+    @property
+    def log_likelihood_error_(self) -> float:
+        """For ``method="exact"``: the Monte Carlo standard error of ``log_likelihood_``."""
+        self.check_is_fitted()
+        if self.method != "exact":
+            raise AttributeError('Only method="exact" estimates the error of its log-likelihood.')
+        reports = (units[0].fit.report(units[0].series.past()) for units in self._units.values())
+        return float(np.linalg.norm([own.statistics["log-likelihood error"] for own in reports]))
+
+    def state_distribution(self, kind: str = "smoothed", time: Any = None) -> UnifiedSkewNormal:
+        """The exact law of the states at the point estimate, for up to 500 values.
+
+        Parameters
+        ----------
+        kind : {"smoothed", "filtered", "predicted"}
+        time : label, optional
+            By default the last; but for "smoothed", all the states at all times, time by time.
+        """
+        checks.option("kind", kind, ("smoothed", "filtered", "predicted"))
+        series, fit = self._single_fit("state_distribution()")
+        model, theta = ExactProbit(fit.model.settings, fit.model.scales), fit.posterior.point[None]
+        labels, states = series.grid.run(series.first, len(series)), np.arange(model.linear.p)
+        if time is not None and time not in labels:
+            raise ValueError(
+                f"time must be a label from {labels[0]} to {labels[-1]}; got {time!r}."
+            )
+        row = len(series) - 1 if time is None else labels.get_loc(time)
+        if kind == "smoothed":
+            path = UnifiedSkewNormal.from_joint(model.path_law(theta, series.past()).joint)
+            return path if time is None else path.marginal(row * len(states) + states)
+        laws = model.last_joints(theta, series.past().rows(0, row + 1))
+        return UnifiedSkewNormal.from_joint(laws[kind == "filtered"]).marginal(states)
+
+    def sample_filtered(self, n_samples: int | None = None, random_state: Any = None) -> Array:
+        """Draws from the filtered law at each time, by ``method``. They are not joint across time.
+
+        Parameters
+        ----------
+        n_samples : int, optional
+            By default ``n_particles``, so that a particle filter returns its particles.
+
+        Returns
+        -------
+        np.ndarray
+            Samples by time by states.
+        """
+        series, fit = self._single_fit("sample_filtered()")
+        assert isinstance(fit.model, Probit)
+        count = check_samples(
+            self.n_particles if n_samples is None else n_samples, len(series) * fit.state_count()
+        )
+        return fit.model.sample_filtered(
+            fit.draws, series.past(), count, next(self._streams(random_state))
+        )
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[Plain]:
+        particles = {"method": "optimal", "n_particles": 16, "state_var": 0.1, "obs_var": 1.0}
+        return [{"threshold": 3.0, "inference": "mle"}, {"threshold": 2.0, **particles}]

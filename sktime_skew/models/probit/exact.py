@@ -1,0 +1,152 @@
+"""The probit's closed-form laws, which are unified skew-normal (Theorems 1 and 2)."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from sktime_skew._types import Array, Plain
+from sktime_skew.laws.normal_mixture import normalise
+from sktime_skew.laws.orthant import Orthant
+from sktime_skew.laws.selection import Joint, SelectedNormal
+from sktime_skew.models.base import Data, Draws, describe_samples
+from sktime_skew.models.kalman import at_step
+from sktime_skew.models.probit.cloud import Cloud, CloudProbit
+from sktime_skew.models.probit.gaussian import Probit, last_rows, with_recent
+
+MOST_VALUES, MOST_PATH_STATES = 500, 4000
+_POINTS = 2**13
+_SCALABLE = 'Use method="ep" or "lookahead", whose cost is linear in the length of the series.'
+
+
+def check_size(past: Data) -> None:
+    count = int(np.sum(~np.isnan(past.y)))
+    if count > MOST_VALUES:
+        raise ValueError(
+            f"The exact laws take at most {MOST_VALUES} values; got {count:,}. {_SCALABLE}"
+        )
+
+
+class ExactProbit(CloudProbit):
+    name = "exact_probit"
+
+    @classmethod
+    def check(cls, settings: Plain, data: Data) -> Data:
+        check_size(data)
+        return Probit.check(settings, data)
+
+    def joints(self, theta: Array, past: Data) -> Iterator[tuple[Joint, Joint]]:
+        """Theorem 1: each row's predictive and filtering laws. The noises come after the states."""
+        check_size(past)
+        dense, p = self._dense(theta, past), len(self.system.mean)
+        prior, cross, gamma, Gamma = dense.start, np.zeros((p, 0)), np.zeros(0), np.zeros((0, 0))
+        for t, y in enumerate(past.y):
+            prior, cross = dense.move(prior, t), at_step(dense.G, t) @ cross
+            predictive, seen = Joint(prior.means[0], prior.cov, cross, gamma, Gamma), ~np.isnan(y)
+            signs = 2 * y[seen] - 1
+            D = signs[:, None] * at_step(dense.F, t)[seen]
+            gamma = np.append(
+                gamma, D @ prior.means[0] + signs * at_step(dense.obs_offset, t)[seen]
+            )
+            Gamma = np.block([[Gamma, (D @ cross).T], [D @ cross, D @ prior.cov @ D.T]])
+            cross = np.hstack([cross, prior.cov @ D.T])
+            yield predictive, Joint(prior.means[0], prior.cov, cross, gamma, Gamma)
+
+    def last_joints(self, theta: Array, past: Data) -> tuple[Joint, Joint]:
+        return deque(self.joints(theta, past), maxlen=1)[0]
+
+    def path_law(self, theta: Array, past: Data) -> SelectedNormal:
+        """Theorem 2: all the states at all times, time by time."""
+        n, p, size = len(past.y), self.linear.p, len(self.system.mean)
+        if n * size > MOST_PATH_STATES:
+            raise ValueError(
+                f"The exact smoother takes at most {MOST_PATH_STATES:,} steps times states and "
+                f"series; got {n * size:,}. {_SCALABLE}"
+            )
+        dense, mean, cov = (
+            self._dense(theta, past),
+            np.empty((n, size)),
+            np.empty((n, size, n, size)),
+        )
+        for t, (_, last) in enumerate(self.joints(theta, past)):
+            mean[t], cov[t, :, t] = last.mean, last.cov
+            cov[t, :, :t] = np.tensordot(at_step(dense.G, t), cov[t - 1, :, :t], 1)
+            cov[:t, :, t] = cov[t, :, :t].transpose(1, 2, 0)
+        D = (2 * past.y - 1)[..., None] * dense.F
+        cross = np.einsum("tisk,srk->tisr", cov[:, :p], D).reshape(n * p, -1)[
+            :, ~np.isnan(past.y).ravel()
+        ]
+        joint = Joint(mean[:, :p].ravel(), cov[:, :p, :, :p].reshape(n * p, -1), cross, *last[3:])
+        return SelectedNormal.from_joint(joint)
+
+    def _cloud(self, joint: Joint) -> Cloud:
+        """Given z the state is normal, so weighted draws of z give a mixture of normals."""
+        if len(joint.latent_mean) == 0:
+            return Cloud(np.ones(1), joint.mean[None], joint.cov)
+        z, log_weights = Orthant(*joint[3:]).weighted(_POINTS, self.settings["seed"])
+        slopes, cov = joint.regression()
+        return Cloud(normalise(log_weights), joint.mean + (z - joint.latent_mean) @ slopes.T, cov)
+
+    def _clouds(self, theta: Array, past: Data, rows: Array) -> Iterator[Cloud]:
+        wanted = set(rows.tolist())
+        if -1 in wanted:
+            yield self._dense(theta, past).start
+        for t, (_, filtered) in enumerate(self.joints(theta, past)):
+            if t in wanted:
+                yield self._cloud(filtered)
+
+    def filter(self, theta: Array, data: Data, state: Any = None) -> Any:
+        whole = with_recent(state, data)
+        cloud = next(self._clouds(theta, whole, np.array([len(whole.y) - 1])))
+        return last_rows(whole, len(whole.y)) | {"cloud": tuple(cloud)}
+
+    def _evidence(self, theta: Array, past: Data) -> tuple[float, float]:
+        """Corollary 3, with its standard error."""
+        last = self.last_joints(theta[None], past)[1]
+        return Orthant(*last[3:]).log_probability(2**16, self.settings["seed"])
+
+    def log_likelihood(self, theta: Array, data: Data) -> float:
+        return self._evidence(theta, data)[0]
+
+    def statistics(self, theta: Array, data: Data) -> Plain:
+        return {"log-likelihood error": self._evidence(theta, data)[1]}
+
+    def states(self, draws: Draws, past: Data, kind: str) -> tuple[Array, Array]:
+        if kind != "smoothed":
+            return super().states(draws, past, kind)
+        law = self.path_law(draws.theta, past)
+        return law.mean().reshape(len(past.y), -1), law.var().reshape(len(past.y), -1)
+
+    def sample_states(
+        self, draws: Draws, past: Data, count: int, rng: np.random.Generator
+    ) -> Array:
+        """Algorithm 1."""
+        return self.path_law(draws.theta, past).sample(count, rng).reshape(count, len(past.y), -1)
+
+    def sample_filtered(
+        self, draws: Draws, past: Data, count: int, rng: np.random.Generator
+    ) -> Array:
+        laws = (
+            SelectedNormal.from_joint(filtered) for _, filtered in self.joints(draws.theta, past)
+        )
+        return np.stack([law.sample(count, rng)[:, : self.linear.p] for law in laws], axis=1)
+
+    def components(
+        self, draws: Draws, past: Data, future: Data, rows: Array, levels: Array
+    ) -> dict[str, Array]:
+        whole, rng, p = (
+            past.then(future),
+            np.random.default_rng(self.settings["seed"]),
+            self.linear.p,
+        )
+        states = self.sample_states(draws, whole, 4000, rng)[:, rows, None]
+        F = np.broadcast_to(
+            self._dense(draws.theta, whole).F, (*whole.y.shape, len(self.system.mean))
+        )[rows]
+        return {
+            name: describe_samples(
+                (states * (F * mask)[..., :p]).sum(axis=-1).reshape(4000, -1), levels
+            )
+            for name, mask in self._component_masks().items()
+        }

@@ -1,0 +1,272 @@
+"""The probit with a Gaussian state: expectation propagation, or the extended Kalman filter.
+
+The other methods build on this one, whose likelihood is what they all estimate parameters with.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sktime_skew import checks
+from sktime_skew._types import Array, Plain
+from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
+from sktime_skew.kernels.kalman import new_batch, new_trace, read_out
+from sktime_skew.kernels.lanes import WIDTH
+from sktime_skew.kernels.probit import run_ep, run_windowed_ep
+from sktime_skew.kernels.smoother import new_evidence
+from sktime_skew.kernels.system import System
+from sktime_skew.laws.base import Law
+from sktime_skew.laws.bernoulli import Binary
+from sktime_skew.laws.orthant import psd_root
+from sktime_skew.models.base import Data, Draws, Likelihood
+from sktime_skew.models.kalman import KalmanModel, Loadings, Moments
+from sktime_skew.models.linear import Linear, regressor_scales
+
+# As NOISE_PRIORS, in units of the latent noise's sd, which is one.
+PROBIT_PRIORS = {
+    "level": (0.12, 1.0),
+    "slope": (0.003, 1.5),
+    "seasonal": (0.02, 1.0),
+    "harmonics": (0.01, 1.0),
+    "autoregressive": (0.4, 0.8),
+    "regression": (0.03, 1.2),
+    "state": (0.1, 1.2),
+}
+START_SD = {
+    "level": 1.0,
+    "slope": 0.05,
+    "seasonal": 0.5,
+    "autoregressive": 1.0,
+    "regression": 1.5,
+    "state": 1.5,
+}
+LAG = 24  # rows whose sites the causal filter goes on refitting
+_BLOCK = 2048
+
+
+class Signs(NamedTuple):
+    system: System
+    threshold: Array  # (n, r) what z is measured from; NaN where y is missing
+    signs: Array
+
+
+def with_recent(recent: Plain | None, data: Data) -> Data:
+    """``data`` after the rows that a state remembers."""
+    if recent is None:
+        return data
+    return Data(recent["y"], recent["X"], data.start - len(recent["y"])).then(data)
+
+
+def last_rows(data: Data, count: int) -> Plain:
+    first = max(len(data.y) - count, 0)
+    return {"y": data.y[first:].copy(), "X": data.X[first:].copy()}
+
+
+class Probit(KalmanModel):
+    name = "probit"
+
+    def __init__(self, settings: Plain, scales: Plain) -> None:
+        super().__init__(settings, scales)
+        self.linear = linear = Linear(settings, scales, PROBIT_PRIORS, START_SD)
+        self.system, self.space = (
+            linear.template(linear.mean[:, None], linear.cov),
+            linear.space([]),
+        )
+        self.extended = settings["method"] == "ekf"
+
+    @classmethod
+    def check(cls, settings: Plain, data: Data) -> Data:
+        remedy = "Set threshold to turn values into 0 and 1, or use GammaBetaForecaster for counts."
+        checks.require((data.y == 0) | (data.y == 1), data.y, f"is not 0 or 1. {remedy}")
+        return data
+
+    @classmethod
+    def calibrate(cls, settings: Plain, data: Data) -> Plain:
+        ones = np.ones(data.y.shape[1])
+        return {
+            "first": 0 * ones,
+            "spread": ones,
+            "unit": ones,
+            "overall": ones,
+        } | regressor_scales(data)
+
+    def _signs(self, data: Data) -> Signs:
+        return Signs(*self._prepare(data._replace(y=0 * data.y)), 2 * data.y - 1)
+
+    def _fit_sites(self, data: Data, extended: bool) -> Any:
+        """A function from one group of draws to its log-likelihoods and its sites."""
+        (system, y, signs), evidence = self._signs(data), new_evidence(self.system)
+        batch = new_batch(system, zeros(0, 0), new_trace(system, len(y)))._replace(
+            sites=zeros(*y.shape, 2)
+        )
+
+        def run(group: Array) -> tuple[Array, Array]:
+            out = np.empty((1, WIDTH))
+            run_ep(system, group, y, signs, batch, evidence, extended, out)
+            return out[0], batch.sites
+
+        return run
+
+    def likelihood(self, data: Data) -> Likelihood:
+        run = self._fit_sites(data, self.extended)
+        return lambda theta: np.concatenate([run(group)[0] for group in to_lanes(theta)])[
+            : len(theta)
+        ]
+
+    def _sites(self, theta: Array, past: Data, steps_after: int = 0) -> Array:
+        """Each draw's pseudo-observations (draws, n, r, 2), given all the past."""
+        run = self._fit_sites(past, self.extended)
+        sites = from_lanes(
+            np.array([run(group)[1].copy() for group in to_lanes(theta)]), len(theta)
+        )
+        return np.pad(sites, ((0, 0), (0, steps_after), (0, 0), (0, 0)))
+
+    def _online(
+        self,
+        theta: Array,
+        data: Data,
+        state: Plain | None,
+        kind: str = "",
+        loadings: Loadings | None = None,
+    ) -> tuple[Plain, list[Moments]]:
+        """Run the causal filter, reading ``loadings`` off each block of rows if they are given."""
+        groups, lag, readings = to_lanes(theta), 0 if self.extended else LAG, []
+        for first in range(0, max(len(data.y), 1), _BLOCK):
+            block = data.rows(first, first + _BLOCK)
+            rows, n = with_recent(state, block), len(block.y) * (loadings is not None)
+            (system, y, signs), known = self._signs(rows), len(rows.y) - len(block.y)
+            states, sites = (
+                np.stack([self._blank_states(len(groups))] * 2, axis=1),
+                zeros(len(groups), *y.shape, 2),
+            )
+            if state is not None:
+                states[:, 0], sites[:, :known] = to_lanes(state["behind"]), to_lanes(state["sites"])
+            work, evidence = (
+                new_batch(system, states[0], new_trace(system, len(y), n)),
+                new_evidence(system),
+            )
+            read = np.ascontiguousarray(
+                loadings(self._prepare(block)[0]) if loadings else system.observation
+            )
+            mean, var = (
+                zeros(len(groups), n, read.shape[1], 1),
+                zeros(len(groups), n, read.shape[1]),
+            )
+            for g, group in enumerate(groups):
+                batch, resume = work._replace(states=states[g], sites=sites[g]), state is not None
+                run_windowed_ep(
+                    system,
+                    group,
+                    y,
+                    signs,
+                    batch,
+                    evidence,
+                    known,
+                    lag,
+                    resume,
+                    kind == "predicted",
+                )
+                read_out(work.trace.mean, work.trace.cov, read, mean[g], var[g])
+            readings.append(Moments(from_lanes(mean, len(theta)), from_lanes(var, len(theta))))
+            kept = {
+                "behind": states[:, 0],
+                "now": states[:, 1],
+                "sites": sites[:, max(len(y) - lag, 0) :],
+            }
+            state = last_rows(rows, lag) | {
+                k: from_lanes(v, len(theta)).copy() for k, v in kept.items()
+            }
+        assert state is not None
+        return state, readings
+
+    def filter(self, theta: Array, data: Data, state: Any = None) -> Any:
+        return self._online(theta, data, state)[0]
+
+    def _causal(self, theta: Array, past: Data, kind: str, loadings: Loadings) -> Moments:
+        readings = self._online(theta, past, None, kind, loadings)[1]
+        return Moments(*(np.concatenate(parts, axis=1) for parts in zip(*readings, strict=True)))
+
+    def _chances(self, weights: Array, moments: Moments, data: Data) -> Array:
+        z = (moments.mean[..., 0] + self.linear.obs_offset(data)) / np.sqrt(moments.var + 1e-300)
+        return np.tensordot(weights, special.ndtr(z), 1)
+
+    def _law(self, chances: Array) -> Law:
+        return Binary(np.clip(chances, 1e-300, 1 - 1e-16))
+
+    def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
+        moments = self._causal(draws.theta, past, "predicted", lambda system: system.observation)
+        return self._law(self._chances(draws.weights, moments, past)[rows])
+
+    def _present(self, draws: Draws) -> Draws:
+        """The state after the last row, as a mixture of packed Gaussian states."""
+        return draws._replace(state=draws.state["now"])
+
+    def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
+        theta, weights, state = self._present(draws)
+        moments = self._moments(theta, future, "filtered", lambda system: system.observation, state)
+        return self._law(self._chances(weights, moments, future)[rows])
+
+    def sample_paths(
+        self, draws: Draws, future: Data, count: int, rng: np.random.Generator
+    ) -> Array:
+        present = self._present(draws)
+        picks = present.pick(count, rng)
+        theta, state, no_skew = present.theta[picks], present.state[picks], np.empty((count, 0))
+        z = self._draw_states(theta, future, state, no_skew, rng, self._keep_observations)
+        return (z + self.linear.obs_offset(future) > 0).astype(float)
+
+    def _smoothed(self, theta: Array, past: Data, future: Data, loadings: Loadings) -> Moments:
+        whole, sites = past.then(future), self._sites(theta, past, len(future.y))
+        return self._moments(
+            theta, whole._replace(y=0 * whole.y), "smoothed", loadings, sites=sites
+        )
+
+    def states(self, draws: Draws, past: Data, kind: str) -> tuple[Array, Array]:
+        if kind == "smoothed":
+            moments = self._smoothed(draws.theta, past, past.rows(0, 0), self._own_states)
+        else:
+            moments = self._causal(draws.theta, past, kind, self._own_states)
+        return self._mixed_states(draws.weights, moments)
+
+    def sample_states(
+        self, draws: Draws, past: Data, count: int, rng: np.random.Generator
+    ) -> Array:
+        picks, sites, blank = (
+            draws.pick(count, rng),
+            self._sites(draws.theta, past),
+            past._replace(y=0 * past.y),
+        )
+        theta, no_skew = draws.theta[picks], np.empty((count, 0))
+        return self._draw_states(
+            theta, blank, None, no_skew, rng, self._keep_states, sites=(sites, picks)
+        )
+
+    def sample_filtered(
+        self, draws: Draws, past: Data, count: int, rng: np.random.Generator
+    ) -> Array:
+        """Draws (count, n, states) from each row's filtered law, not joint across rows."""
+        p, picks = self.linear.p, draws.pick(count, rng)
+        # The variances of all sums of two states give the whole covariance.
+        sums = (
+            np.eye(p, len(self.system.mean))[:, None] + np.eye(p, len(self.system.mean))
+        ).reshape(1, p * p, -1)
+        mean, var = self._causal(draws.theta, past, "filtered", lambda system: sums)
+        var = var.reshape(len(var), -1, p, p)
+        own = np.diagonal(var, axis1=2, axis2=3)[..., None] / 4
+        roots, normal = (
+            psd_root((var - own - own.swapaxes(2, 3)) / 2),
+            rng.standard_normal((count, len(past.y), p)),
+        )
+        return mean[:, :, :: p + 1, 0][picks] / 2 + np.einsum("stij,stj->sti", roots[picks], normal)
+
+    def components(
+        self, draws: Draws, past: Data, future: Data, rows: Array, levels: Array
+    ) -> dict[str, Array]:
+        moments = self._smoothed(draws.theta, past, future, self._component_loadings)
+        return self._mixed_components(draws.weights, moments, rows, levels)
+
+    def deviance_residuals(self, draws: Draws, past: Data) -> Array:
+        law = self.one_step(draws, past, np.arange(len(past.y)))
+        log_mass = law.log_pdf(np.nan_to_num(past.y).reshape(-1, 1)).reshape(past.y.shape)
+        return (2 * past.y - 1) * np.sqrt(-2 * log_mass)

@@ -1,0 +1,256 @@
+"""The probit's particle filters: Algorithms 2 and 3, and the bootstrap.
+
+All three take the observations one at a time, so the only integrals are one-dimensional. They
+differ in when a particle's Gaussian part is sampled: never (lookahead), after each row (optimal),
+or before it (bootstrap).
+
+Lookahead integrates over the last k rows' latent values. Each particle keeps the uniform numbers
+behind them, and is tried again at a lattice of shifts of those numbers. That is conditional
+importance sampling: exact for any lattice, and equal to equation (18) as the lattice grows.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sktime_skew._types import Array, Plain
+from sktime_skew.kernels.arrays import from_lanes, to_lanes
+from sktime_skew.kernels.kalman import new_batch, new_trace, run_filter
+from sktime_skew.kernels.lanes import WIDTH
+from sktime_skew.kernels.probit import truncate
+from sktime_skew.kernels.system import CORRELATION, VARIANCE
+from sktime_skew.laws.normal_mixture import normalise
+from sktime_skew.laws.orthant import psd_root
+from sktime_skew.laws.sobol import scrambled
+from sktime_skew.models.base import Data, Draws
+from sktime_skew.models.kalman import at_step
+from sktime_skew.models.probit.cloud import Cloud, CloudProbit
+
+_SHIFTS = 7  # a prime, so that every coordinate of the lattice is evenly spread
+_BLOCK = 512
+_NO_DRAWS = np.empty((0, WIDTH))
+
+
+class Row(NamedTuple):
+    """One row as the particles see it. Its sign holds if ``loading @ mean + bound + T > 0``."""
+
+    G: Array
+    offset: Array
+    loadings: Array  # (observed, p)
+    bounds: Array
+    gains: Array  # (observed, p) the move of the mean for each unit of T
+
+
+def _truncated(bounds: Array, uniform: Array | None = None) -> tuple[Array, Array]:
+    """The log of P(T > -bound), and T given that at the quantiles ``uniform``."""
+    padded = np.full((3, -(-len(bounds) // WIDTH), WIDTH), 0.5)
+    flat = padded.reshape(3, -1)[:, : len(bounds)]
+    flat[0] = bounds
+    if uniform is not None:
+        flat[1] = uniform
+    truncate(padded[0], _NO_DRAWS if uniform is None else padded[1], padded[2])
+    return flat[2], flat[1]
+
+
+@lru_cache(maxsize=16)
+def _net(count: int, dimension: int, seed: int) -> Array:
+    return (scrambled(count, dimension, seed).T * 2**30).astype(np.int64, order="C")
+
+
+class Randomness:
+    """The random numbers of one row, the same however the rows are split into updates."""
+
+    def __init__(self, settings: Plain, step: int) -> None:
+        self.quasi, self.count, self.seed = (
+            settings["quasi_random"],
+            settings["n_particles"],
+            settings["seed"],
+        )
+        self.rng = np.random.default_rng([self.seed, step + 2**32])
+
+    def uniform(self, dimension: int, paired: bool = True) -> Array:
+        """(dimension, count): Sobol points under a fresh digital shift, or plain draws.
+
+        Points that follow no resampling are shuffled, or they would echo the last row's.
+        """
+        if not self.quasi:
+            return self.rng.random((dimension, self.count))
+        shift = self.rng.integers(2**30, size=(dimension, 1))
+        points = ((_net(self.count, dimension, self.seed) ^ shift) + 0.5) / 2**30
+        return points if paired else self.rng.permutation(points, axis=1)
+
+    def resample(self, means: Array, weights: Array) -> Array:
+        """Ancestors; in order along the cloud's main axis, so that they pair well with the net."""
+        if not self.quasi:
+            order, points = np.arange(len(weights)), self.rng.random(self.count)
+        else:
+            gaps = means - (means @ weights)[:, None]
+            axis = np.linalg.eigh((gaps * weights) @ gaps.T)[1][:, -1]
+            order, points = (
+                np.argsort(axis @ gaps),
+                (np.arange(self.count) + self.rng.random()) / self.count,
+            )
+        edges = np.cumsum(weights[order])
+        return order[np.searchsorted(edges, points * edges[-1])]
+
+
+def _normal(uniform: Array) -> Array:
+    return _truncated(np.full(uniform.size, 40.0), uniform.ravel())[1].reshape(uniform.shape)
+
+
+def _replay(means: Array, rows: list[Row], uniform: Array) -> tuple[Array, Array]:
+    """Move ``means`` (p, count) through ``rows`` as far as ``uniform`` goes, with the log weights."""
+    log_weights, used = np.zeros(means.shape[1]), 0
+    for row in rows:
+        means = row.G @ means + row.offset[:, None]
+        for loading, bound, gain in zip(
+            row.loadings[: len(uniform) - used], *row[3:], strict=False
+        ):
+            log_mass, draw = _truncated(loading @ means + bound, uniform[used])
+            means, log_weights, used = (
+                means + gain[:, None] * draw,
+                log_weights + log_mass,
+                used + 1,
+            )
+    return means, log_weights
+
+
+class ParticleProbit(CloudProbit):
+    name = "particle_probit"
+    note = "Smoothed states and components come from expectation propagation."
+
+    def _rows(
+        self, theta: Array, data: Data, packed: Array | None
+    ) -> tuple[list[Row], Array, Array]:
+        """The rows, the covariance left after each, and the Kalman state after the last."""
+        (system, y, signs), dense, method = (
+            self._signs(data),
+            self._dense(theta, data),
+            self.settings["method"],
+        )
+        states = self._blank_states(1) if packed is None else to_lanes(packed)
+        batch = new_batch(system, states, new_trace(system, len(y), len(y)))
+        if method != "lookahead":  # the last state was sampled, so it leaves no doubt behind
+            noises = np.isin(system.slots[:, 0], (VARIANCE, CORRELATION))
+            system = system._replace(transition=0 * system.transition, slots=system.slots[noises])
+            batch.factors[0, 0] = method == "optimal"
+        run_filter(system, to_lanes(theta), y, batch, packed is not None, False)
+        scale = signs * np.sqrt(batch.trace.precision[..., 0])
+        each = scale[..., None] * dense.F, -scale * y, scale[..., None] * batch.trace.gain[..., 0]
+        rows = [
+            Row(at_step(dense.G, t), at_step(dense.offset, t), *(part[t][seen] for part in each))
+            for t, seen in enumerate(~np.isnan(y))
+        ]
+        return rows, batch.trace.cov[..., 0], from_lanes(states, 1)
+
+    def _start(self, theta: Array, data: Data) -> Plain:
+        _, mean, cov = self._dense(theta, data).start
+        count = self.settings["n_particles"]
+        means = np.repeat(mean.T, count, axis=1)
+        if self.settings["method"] != "lookahead":
+            normal = _normal(Randomness(self.settings, -1).uniform(len(cov), paired=False))
+            means, cov = means + psd_root(cov) @ normal, 0 * cov
+        window = {"behind": means, "window": [], "uniform": np.empty((0, count))}
+        return window | {
+            "cloud": (np.full(count, 1 / count), means.T, cov),
+            "kalman": None,
+            "evidence": 0.0,
+        }
+
+    def _step(self, state: Plain, row: Row, randomness: Randomness, jitter: Array | None) -> Plain:
+        """Take in one row. ``jitter`` is a root of the covariance that this method samples."""
+        method, lookahead = self.settings["method"], self.settings["lookahead"]
+        behind, uniform, evidence = state["behind"], state["uniform"], state["evidence"]
+        window = [*(Row(*old) for old in state["window"]), row]
+        points = randomness.uniform(
+            len(row.bounds) + (0 if jitter is None else jitter.shape[1]), len(row.bounds) > 0
+        )
+        noise = 0.0 if jitter is None else jitter @ _normal(points[len(row.bounds) :])
+        means = (
+            row.G @ state["cloud"][1].T
+            + row.offset[:, None]
+            + (noise if method == "bootstrap" else 0.0)
+        )
+        for loading, bound, gain, fresh in zip(*row[2:], points, strict=False):
+            prior = np.full(means.shape[1], 1 / means.shape[1])
+            if len(uniform):
+                lattice = (
+                    np.outer(3 ** np.arange(len(uniform)) % _SHIFTS, np.arange(_SHIFTS)) / _SHIFTS
+                )
+                uniform = ((uniform[..., None] + lattice[:, None]) % 1).reshape(len(uniform), -1)
+                behind = np.repeat(behind, _SHIFTS, axis=1)
+                means, log_weights = _replay(behind, window, uniform)
+                prior = (normalise(log_weights.reshape(-1, _SHIFTS)) * prior[:, None]).ravel()
+            limits = loading @ means + bound
+            log_mass = _truncated(limits)[0]
+            weights = prior * np.exp(log_mass - (top := log_mass.max()))
+            evidence += top + np.log(total := weights.sum())
+            chosen = randomness.resample(means, weights / total)
+            means = means[:, chosen] + gain[:, None] * _truncated(limits[chosen], fresh)[1]
+            if lookahead:
+                behind, uniform = behind[:, chosen], np.vstack([uniform[:, chosen], fresh])
+        if len(window) > lookahead > 0:
+            done = len(window[0].bounds)
+            behind, uniform = _replay(behind, window[:1], uniform[:done])[0], uniform[done:]
+        means = means + noise if method == "optimal" else means
+        kept = [tuple(old) for old in window[max(len(window) - lookahead, 0) :]]
+        changes = {"behind": behind, "uniform": uniform, "window": kept, "evidence": evidence}
+        return state | changes | {"cloud": (state["cloud"][0], means.T, state["cloud"][2])}
+
+    def _states(self, theta: Array, data: Data, state: Plain | None) -> Iterator[Plain]:
+        """The state before the rows, then after each."""
+        state, method, p = state or self._start(theta, data), self.settings["method"], self.linear.p
+        yield state
+        for first in range(0, len(data.y), _BLOCK):
+            block = data.rows(first, first + _BLOCK)
+            rows, covs, packed = self._rows(theta, block, state["kalman"])
+            sampled = covs if method == "optimal" else self.linear.matrices(theta)[1]
+            roots = np.pad(psd_root(sampled[:, :p, :p]), ((0, 0), (0, self.linear.r), (0, 0)))
+            for t, row in enumerate(rows):
+                randomness = Randomness(self.settings, block.start + t - self.scales["start"])
+                state = self._step(
+                    state, row, randomness, None if method == "lookahead" else at_step(roots, t)
+                )
+                if method == "lookahead":
+                    state["cloud"] = (*state["cloud"][:2], covs[t].copy())
+                state["kalman"] = packed
+                yield state
+
+    @classmethod
+    def calibrate(cls, settings: Plain, data: Data) -> Plain:
+        return super().calibrate(settings, data) | {"start": data.start}
+
+    def filter(self, theta: Array, data: Data, state: Any = None) -> Any:
+        return deque(self._states(theta, data, state), maxlen=1)[0]
+
+    def log_likelihood(self, theta: Array, data: Data) -> float:
+        return float(self.filter(theta[None], data)["evidence"])
+
+    def _clouds(self, theta: Array, past: Data, rows: Array) -> Iterator[Cloud]:
+        wanted = set(rows.tolist())
+        return (
+            Cloud(*s["cloud"])
+            for t, s in enumerate(self._states(theta, past, None), -1)
+            if t in wanted
+        )
+
+    def sample_filtered(
+        self, draws: Draws, past: Data, count: int, rng: np.random.Generator
+    ) -> Array:
+        """The particles, in turn, each with a draw of its Gaussian part."""
+        p, samples = self.linear.p, np.empty((count, len(past.y), self.linear.p))
+        clouds = list(self._clouds(draws.theta, past, np.arange(len(past.y))))
+        roots = psd_root(np.array([cloud.cov[:p, :p] for cloud in clouds]))
+        r = self.linear.r  # the first coordinates of the net drew the particles themselves
+        chosen = np.arange(count) * self.settings["n_particles"] // count
+        randomness = Randomness(
+            self.settings | {"n_particles": count, "seed": int(rng.integers(2**31))}, 0
+        )
+        for t, (cloud, root) in enumerate(zip(clouds, roots, strict=True)):
+            samples[:, t] = (
+                cloud.means[chosen, :p] + (root @ _normal(randomness.uniform(r + p)[r:])).T
+            )
+        return samples
