@@ -9,6 +9,7 @@ from sktime_skew.forecasters.dlm import (
 )
 from sktime_skew.forecasters.gamma_beta import GammaBetaForecaster
 from sktime_skew.forecasters.hurdle import HurdleForecaster
+from sktime_skew.forecasters.lasting_skew import SkewComponentDLM, SkewTDLM
 from sktime_skew.forecasters.probit import DynamicProbitForecaster
 from sktime_skew.forecasters.scale_mixture import ScaleMixtureDLM
 from sktime_skew.structure import StateSpace
@@ -23,6 +24,8 @@ __all__ = [
     "GaussianDLM",
     "HurdleForecaster",
     "ScaleMixtureDLM",
+    "SkewComponentDLM",
+    "SkewTDLM",
     "StateSpace",
     "TwoPieceNormalDLM",
 ]

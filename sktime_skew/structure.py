@@ -165,6 +165,11 @@ class Structure:
     def suffix(self, series: int) -> str:
         return f"[{self.columns[series]}]" if len(self.columns) > 1 else ""
 
+    def unknowns(self) -> int:
+        """How many values it takes to place the states that start vague."""
+        vague = ("level", "seasonal", "regression")
+        return sum(len(block.states) for block in self.blocks if block.component in vague)
+
     def of(self, component: str) -> list[Block]:
         return [block for block in self.blocks if block.component == component]
 

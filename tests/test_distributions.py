@@ -12,6 +12,7 @@ from sktime_skew import distributions
 from sktime_skew.distributions import (
     ClosedSkewNormal,
     ExtendedSkewNormal,
+    SkewT,
     TwoPieceNormal,
     UnifiedSkewNormal,
 )
@@ -33,6 +34,8 @@ CONTINUOUS = [
     ExtendedSkewNormal(0, 1, -0.999, 0.0),
     ExtendedSkewNormal(0, 1, 0.8, -12.0),
     ExtendedSkewNormal(0, 1, -0.45, -3.9),
+    SkewT(1, 2, 0.97, 9),
+    SkewT(0, 1, -0.6, np.inf),
 ]
 
 

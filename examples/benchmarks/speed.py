@@ -23,7 +23,7 @@ STARTS = [ss.GaussianDLM, ss.TwoPieceNormalDLM, ss.ExtendedSkewNormalDLM, ss.Clo
 
 def airline(folder):
     peer = UnobservedComponents(level="local linear trend", seasonal=12, disp=False)
-    for kind in STARTS:
+    for kind in [*STARTS, ss.SkewTDLM]:
         ours = kind(trend="linear", sp=12, inference="mle")
         times = race(lambda f=ours: f.fit(AIRLINE), lambda: peer.fit(AIRLINE))
         gap = np.abs(ours.predict(YEAR) - peer.predict(YEAR)).max()

@@ -3,7 +3,9 @@
 from sktime_skew.datasets.real import (
     load_dax_returns,
     load_johnson_johnson,
+    load_melbourne_temperatures,
     load_us_recessions,
+    load_us_unemployment,
     load_van_drivers,
 )
 from sktime_skew.datasets.simulation import simulate
@@ -11,7 +13,9 @@ from sktime_skew.datasets.simulation import simulate
 __all__ = [
     "load_dax_returns",
     "load_johnson_johnson",
+    "load_melbourne_temperatures",
     "load_us_recessions",
+    "load_us_unemployment",
     "load_van_drivers",
     "simulate",
 ]

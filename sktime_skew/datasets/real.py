@@ -49,3 +49,22 @@ def load_us_recessions() -> tuple[pd.Series, pd.DataFrame]:
     """
     table = _read("us_recessions", "1957Q1", "Q")
     return table["recession"], table[["tbill", "tbond"]]
+
+
+def load_melbourne_temperatures() -> pd.Series:
+    """Daily maximum temperatures in Melbourne in degrees Celsius, 1981 to 1990, less leap days.
+
+    From Hyndman, Bashtannyk and Grunwald (1996), through ``MelTemp`` in R's ``quantreg`` package.
+    """
+    days = pd.period_range("1981-01-01", "1990-12-31", freq="D")
+    return _read("melbourne_temperatures")["temperature"].set_axis(
+        days[(days.month != 2) | (days.day != 29)]
+    )
+
+
+def load_us_unemployment() -> pd.Series:
+    """Unemployed people in the US each month in thousands, July 1967 to April 2015.
+
+    From the Bureau of Labor Statistics and FRED, through ``economics`` in R's ``ggplot2`` package.
+    """
+    return _read("us_unemployment", "1967-07", "M")["unemployed"]

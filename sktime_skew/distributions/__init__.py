@@ -2,13 +2,19 @@
 
 from sktime_skew.distributions.base import PredictiveDistribution
 from sktime_skew.distributions.multivariate import ClosedSkewNormal, UnifiedSkewNormal
-from sktime_skew.distributions.univariate import Bernoulli, ExtendedSkewNormal, TwoPieceNormal
+from sktime_skew.distributions.univariate import (
+    Bernoulli,
+    ExtendedSkewNormal,
+    SkewT,
+    TwoPieceNormal,
+)
 
 __all__ = [
     "Bernoulli",
     "ClosedSkewNormal",
     "ExtendedSkewNormal",
     "PredictiveDistribution",
+    "SkewT",
     "TwoPieceNormal",
     "UnifiedSkewNormal",
 ]

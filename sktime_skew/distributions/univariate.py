@@ -11,6 +11,7 @@ from sktime_skew.distributions.base import LawDistribution
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.bernoulli import Binary
 from sktime_skew.laws.normal_mixture import NormalMixture
+from sktime_skew.laws.skew_t import SkewStudent
 from sktime_skew.laws.two_piece import TwoPiece, two_piece_scales
 
 _TABLE = {"index": pd.Index([1, 2, 5]), "columns": pd.Index(["a", "b"])}
@@ -124,6 +125,55 @@ class ExtendedSkewNormal(LawDistribution):
             {"mu": [[0, 1], [2, 3], [4, 5]], "sigma": 2.0, "skewness": 0.95, "tau": -1.0},
             {"skewness": -0.4, **_TABLE},
             {"mu": 1.0, "skewness": 0.7, "tau": 0.5},
+        ]
+
+
+class SkewT(LawDistribution):
+    """Azzalini and Capitanio's skew-t: a skew-normal over the root of a chi-square per ``df``.
+
+    Parameters
+    ----------
+    mu : float or array
+        The location, which is not the mean unless ``skewness`` is zero.
+    sigma : float or array, positive
+    skewness : float or array
+        Azzalini's delta, in (-1, 1).
+    df : float or array, positive
+        ``inf`` gives the skew-normal. The mean needs ``df > 1``, and the variance ``df > 2``.
+    index, columns : pd.Index, optional
+
+    Examples
+    --------
+    >>> from sktime_skew.distributions import SkewT
+    >>> round(float(SkewT(skewness=0.5, df=4).cdf(0.0)), 4)
+    0.3333
+    """
+
+    def __init__(
+        self,
+        mu: Any = 0.0,
+        sigma: Any = 1.0,
+        skewness: Any = 0.0,
+        df: Any = 5.0,
+        index: Any = None,
+        columns: Any = None,
+    ) -> None:
+        self.mu, self.sigma, self.skewness, self.df = mu, sigma, skewness, df
+        _within("mu", mu)
+        _within("sigma", sigma, 0)
+        _within("skewness", skewness, -1, 1)
+        _within("df", df, 0, np.inf, "(]")
+        super().__init__(index=index, columns=columns)
+
+    def _build_law(self, **given: Array) -> Law:
+        return SkewStudent(given["mu"], given["sigma"], given["skewness"], given["df"])
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        return [
+            {"mu": [[0, 1], [2, 3], [4, 5]], "sigma": 2.0, "skewness": 0.95},
+            {"skewness": -0.4, "df": np.inf, **_TABLE},
+            {"mu": 1.0, "skewness": 0.7, "df": 3.0},
         ]
 
 

@@ -244,7 +244,11 @@ class SingleFit(Fit):
         notes = [
             text for text in (*extra.values(), self.model.note) if isinstance(text, str) and text
         ]
-        statistics |= {key: value for key, value in extra.items() if not isinstance(value, str)}
+        statistics |= {
+            key: value
+            for key, value in extra.items()
+            if not isinstance(value, str) and key[0] != "_"
+        }
         return Report(self._estimates(), statistics, notes)
 
     def to_plain(self) -> Plain:

@@ -31,7 +31,7 @@ def _log_proposal(z: Array, centre: Array, root: Array) -> Array:
 def adapt(
     target: Likelihood, centre: Array, root: Array, count: int, seed: int
 ) -> tuple[Array, Array]:
-    """Weighted draws in rounds, each proposed from the moments of all before it.
+    """Draws and their log weights, in rounds, each proposed from the moments of all before it.
 
     Every draw is weighed against the mixture of all the proposals (Cornuet et al., 2012), so the
     two small pilot rounds are not wasted.
@@ -54,20 +54,24 @@ def adapt(
         root = cholesky(
             trust * (capped * (z - centre).T) @ (z - centre) + (1 - trust) * root @ root.T
         )
-    return z, weights
+    return z, log_weights
 
 
 def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> Posterior:
     space = model.space
     target = log_posterior(space, model.likelihood(data))
     count = options.n_draws or DEFAULT_DRAWS * (1 + space.size // 8)
-    z, weights = adapt(target, *normal_approximation(space, target, warm), count, options.seed)
+    z, log_weights = adapt(target, *normal_approximation(model, target, warm), count, options.seed)
+    weights = normalise(log_weights)
     size = effective_size(weights)
     if size < _LEAST_SHARE * min(count, DEFAULT_DRAWS):
         posterior = mcmc.estimate(model, data, options._replace(n_draws=None), warm)
         note = f"Importance sampling kept {size:.0f} effective draws, so Markov chains were run."
         return posterior._replace(diagnostics=posterior.diagnostics | {"fallback": note})
     point, (kept, weights) = space.from_open(weights @ z), thin(z, weights, count)
-    return Posterior(
-        point, space.from_open(z[kept]), weights, {"effective draws": min(size, count)}
-    )
+    # The evidence lacks the prior's constant, so it compares only models with the same priors.
+    diagnostics = {
+        "effective draws": min(size, count),
+        "_log_evidence": float(log_sum_exp(log_weights)),
+    }
+    return Posterior(point, space.from_open(z[kept]), weights, diagnostics)

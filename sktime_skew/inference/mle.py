@@ -12,8 +12,8 @@ from sktime_skew.models.base import Data, Model
 def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> Posterior:
     space, likelihood = model.space, model.likelihood(data)
     target = finite_or_least(lambda x: likelihood(space.from_closed(x)))
-    starts = space.to_closed(space.from_open(starting_points(space, warm)))
-    mode = maximise(target, starts, 1e-7)
+    starts = space.to_closed(space.from_open(starting_points(model, warm)))
+    mode = maximise(target, starts, 1e-7, model.climbs)
     # Errors are normal on the closed scale, so intervals read from these draws keep their bounds.
     errors = standard_points(256, space.size, 0) @ match_normal(target, mode, 3.0)[1].T
     draws = space.from_closed(mode.x + np.concatenate([errors, -errors]))

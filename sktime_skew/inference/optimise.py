@@ -50,12 +50,17 @@ def _derivatives(function: Likelihood, x: Array, h: Array) -> tuple[float, Array
     return values[0], (up - down) / (2 * h), bend / h / h[:, None]
 
 
-def maximise(function: Likelihood, starts: Array, tolerance: float) -> Mode:
-    """Climb from the best of ``starts`` until a step would gain less than ``tolerance``."""
+def maximise(function: Likelihood, starts: Array, tolerance: float, climbs: int) -> Mode:
+    """Climb from each of the best few ``starts`` until a step would gain less than ``tolerance``."""
     values = function(starts)
     if values.max() <= -1e300:
         raise ValueError("The likelihood is zero or overflows at every starting point tried.")
-    x, h = starts[np.argmax(values)], np.full(starts.shape[1], 5e-3)
+    modes = (_climb(function, x, tolerance) for x in starts[np.argsort(-values)[:climbs]])
+    return max(modes, key=lambda mode: mode.value)
+
+
+def _climb(function: Likelihood, x: Array, tolerance: float) -> Mode:
+    h = np.full(len(x), 5e-3)
     value, gradient, bend = _derivatives(function, x, h)
     for _ in range(_MOST_ITERATIONS):
         curvatures, axes = np.linalg.eigh(bend)

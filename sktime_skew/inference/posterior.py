@@ -8,7 +8,7 @@ from sktime_skew._types import Array, Plain
 from sktime_skew.inference.optimise import finite_or_least, match_normal, maximise
 from sktime_skew.laws.normal_mixture import normalise
 from sktime_skew.laws.sobol import standard_points
-from sktime_skew.models.base import Likelihood
+from sktime_skew.models.base import Likelihood, Model
 from sktime_skew.models.parameters import Space
 
 
@@ -36,9 +36,10 @@ def log_posterior(space: Space, likelihood: Likelihood) -> Likelihood:
     return finite_or_least(lambda z: likelihood(space.from_open(z)) + space.log_prior(z))
 
 
-def starting_points(space: Space, warm: Array | None) -> Array:
+def starting_points(model: Model, warm: Array | None) -> Array:
     """On the open scale: a spread round the typical values, and the last estimate if any."""
-    points = standard_points(16, space.size, 0) * space.width
+    space = model.space
+    points = standard_points(16 * model.climbs, space.size, 0) * space.width
     points[0] = 0.0
     points += space.to_open(space.typical)
     if warm is not None:
@@ -47,9 +48,9 @@ def starting_points(space: Space, warm: Array | None) -> Array:
 
 
 def normal_approximation(
-    space: Space, target: Likelihood, warm: Array | None
+    model: Model, target: Likelihood, warm: Array | None
 ) -> tuple[Array, Array]:
-    mode = maximise(target, starting_points(space, warm), 1e-2)
+    mode = maximise(target, starting_points(model, warm), 1e-2, model.climbs)
     return match_normal(target, mode, 4.0)
 
 
@@ -66,7 +67,8 @@ def thin(z: Array, weights: Array, count: int) -> tuple[Array, Array]:
     # Sorting stratifies the choice, and breaks up the period of a Sobol sequence.
     order = np.argsort(gaps.sum(axis=1))
     found = np.searchsorted(np.cumsum(weights[order]), (np.arange(count) + 0.5) / count)
-    chosen, copies = np.unique(order[found], return_counts=True)
+    ranks, copies = np.unique(found, return_counts=True)
+    chosen = order[ranks]
     gaps, base = gaps[chosen], copies / count
     gaps -= (mean := base @ gaps)
     cov = (base * gaps.T) @ gaps + 0.02 * np.eye(z.shape[1])

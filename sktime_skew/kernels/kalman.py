@@ -20,7 +20,7 @@ class Trace(NamedTuple):
     precision: Array  # (n, r, WIDTH) of the innovation
     mean: Array  # (n, p, c, WIDTH)
     cov: Array  # (n, p, p, WIDTH)
-    scale: Array  # (n, WIDTH) before each step, where a filter has one that drifts
+    scale: Array  # (n, 2, WIDTH) a drifting scale before each step, and its gamma shape
 
 
 class Batch(NamedTuple):
@@ -41,7 +41,7 @@ def new_trace(system: System, steps: int = 0, moments: int = 0) -> Trace:
         np.zeros((steps, r, WIDTH)),
         np.empty((moments, p, c, WIDTH)),
         np.empty((moments, p, p, WIDTH)),
-        np.empty((moments, WIDTH)),
+        np.zeros((moments, 2, WIDTH)),
     )
 
 

@@ -21,7 +21,7 @@ from sktime_skew.kernels.jit import helper, inlined, kernel
 from sktime_skew.kernels.kalman import Batch
 from sktime_skew.kernels.lanes import Lanes, if_less, lane, spread, with_lane
 from sktime_skew.kernels.smoother import Path, cholesky
-from sktime_skew.kernels.special import exp, log, log_gamma
+from sktime_skew.kernels.special import exp, log, log_gamma, log_gamma_half_step
 from sktime_skew.kernels.system import System, start
 
 NORMAL, STUDENT, LAPLACE = range(3)
@@ -126,7 +126,7 @@ def _draw_weights(
 def _filter_precision(latent: Latent, w: Lanes, V: Lanes) -> Lanes:
     """Theorem 1 for the noise, from the steady shape. Keeps each rate; returns the log evidence."""
     shape, n = 0.5 / (1.0 - w), len(latent.weights)
-    rate, evidence = shape, n * (log_gamma(shape) - log_gamma(shape - 0.5))
+    rate, evidence = shape, n * log_gamma_half_step(shape - 0.5)
     for t in range(n):
         c = 0.5 * latent.squares[t, 1] / (V * latent.weights[t, 1])
         evidence -= shape * log_one_plus(c / (w * rate)) + 0.5 * log(w * rate * V)

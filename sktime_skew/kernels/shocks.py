@@ -212,7 +212,7 @@ def run_shocks(
                 filters.mean[0, 0] += script[t, 2]
             _add_noise(system, filters, form, normal, spread(0.0))
             if len(trace.scale):
-                trace.scale[t] = scale
+                trace.scale[t, 0] = scale
             if len(trace.mean) and predicted:
                 record_moments(filters, trace, t)
             if np.isnan(y[t, 0]):

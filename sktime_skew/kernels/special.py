@@ -12,6 +12,7 @@ from sktime_skew.kernels.lanes import (
     WIDTH,
     Lanes,
     absolute,
+    any_less,
     binary_exponent,
     floor,
     if_less,
@@ -27,6 +28,9 @@ _LOG_2 = math.log(2.0)
 _exp_series = polynomial(np.array([1 / math.factorial(k) for k in range(13)]))
 _atanh_series = polynomial(2 / np.arange(1, 20, 2))
 _stirling_series = polynomial(special.bernoulli(14)[2::2] / [k * (k - 1) for k in range(2, 15, 2)])
+_half_step_series = polynomial(
+    special.bernoulli(14)[2::2] * [(2.0 ** (1 - k) - 2) / (k * (k - 1)) for k in range(2, 15, 2)]
+)
 _PIVOT = 5.0
 
 
@@ -127,3 +131,14 @@ def log_gamma(x: Lanes) -> Lanes:
         product *= if_less(x, 8.0, x + k, 1.0)
     z = if_less(x, 8.0, x + 8.0, x)
     return (z - 0.5) * log(z) - z + LOG_ROOT_2PI + stirling_remainder(z) - log(product)
+
+
+@helper
+def log_gamma_half_step(x: Lanes) -> Lanes:
+    """log Gamma(x + 1/2) - log Gamma(x), with no cancellation when x is large."""
+    ratio = spread(1.0)
+    if any_less(x, 8.0):
+        for _ in range(8):
+            ratio, x = ratio * x / (x + 0.5), x + 1.0
+    inverse = 1.0 / x
+    return 0.5 * log(x * ratio * ratio) + inverse * _half_step_series(inverse * inverse)

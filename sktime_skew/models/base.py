@@ -51,6 +51,14 @@ class Draws(NamedTuple):
     weights: Array  # (draws,)
     state: Any  # plain, and the model's own business; most use an array (draws, size)
 
+    def at_most(self, count: int) -> "Draws":
+        """Fewer draws, for work whose memory grows with their number."""
+        if len(self.weights) <= count:
+            return self
+        found = np.searchsorted(np.cumsum(self.weights), (np.arange(count) + 0.5) / count)
+        kept, copies = np.unique(found, return_counts=True)
+        return Draws(self.theta[kept], copies / count, self.state[kept])
+
     def pick(self, count: int, rng: np.random.Generator) -> Array:
         """Draw numbers in random order, each as often as its weight asks to within one."""
         points = (np.arange(count) + rng.random()) / count
@@ -69,6 +77,7 @@ class Model(ABC):
     space: Space
     state_names: list[str]
     averages_draws = True  # else it runs at the point estimate alone
+    climbs = 1  # searches for the mode, from different starts
     note = ""  # what a reader of the summary should know
 
     def __init__(self, settings: Plain, scales: Plain) -> None:

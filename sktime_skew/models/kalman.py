@@ -157,6 +157,20 @@ class KalmanModel(Model):
                 read_out(trace.mean, trace.cov, rows[index], means[g, span], variances[g, span])
         return Moments(from_lanes(means, len(theta)), from_lanes(variances, len(theta)))
 
+    def _moments_and_scales(
+        self, theta: Array, data: Data, kind: str, loadings: Loadings, state: Array | None
+    ) -> tuple[Moments, Array]:
+        """With what a filter with a drifting scale recorded of it (draws, n, 2)."""
+        records = []
+
+        def watch(batch: Batch, y: Array) -> None:
+            records.append(batch.trace.scale[: len(y)].copy())
+
+        moments = self._moments(theta, data, kind, loadings, state, watch)
+        return moments, from_lanes(
+            np.concatenate(records).reshape(-1, len(data.y), 2, WIDTH), len(theta)
+        )
+
     def _mixed_states(self, weights: Array, moments: Moments) -> tuple[Array, Array]:
         mean, var = mixture_moments(weights, moments.mean[..., 0].T, moments.var.T)
         return mean.T + self._state_shift, var.T
@@ -178,11 +192,11 @@ class KalmanModel(Model):
         return parts
 
     def _unpack(self, state: Array) -> tuple[Array, Array]:
-        """The mean (draws, p) and covariance (draws, p, p) in packed states with one column."""
-        p = len(self.system.mean)
-        (i, j), cov = np.triu_indices(p), np.empty((len(state), p, p))
-        cov[:, i, j] = cov[:, j, i] = state[:, 1 + p : 1 + p + len(i)]
-        return state[:, 1 : 1 + p], cov
+        """The mean (draws, p) and covariance (draws, p, p) in packed states."""
+        p, c = self.system.mean.shape
+        (i, j), cov, first = np.triu_indices(p), np.empty((len(state), p, p)), c * c + p * c
+        cov[:, i, j] = cov[:, j, i] = state[:, first : first + len(i)]
+        return state[:, c * c : first : c], cov
 
     def _simulate(
         self,
@@ -193,7 +207,10 @@ class KalmanModel(Model):
         disturb: Callable[[int, Array, Array], Array],
     ) -> Array:
         """Futures (picks, n, r). ``disturb(t, moved states, Gaussian noise)`` gives the new states."""
-        (G, W, _), (mean, cov) = self.linear.matrices(draws.theta), self._unpack(draws.state)
+        (G, W, _), (mean, cov) = (
+            self.linear.matrices(draws.theta, self.system),
+            self._unpack(draws.state),
+        )
         system, noise_root, observed = self._prepare(future)[0], psd_root(W)[picks], []
         states = mean[picks] + np.einsum(
             "sij,sj->si", psd_root(cov)[picks], rng.standard_normal(mean[picks].shape)

@@ -333,10 +333,10 @@ class Linear:
                 result -= 0.5 * np.abs((inverse * block.wishart[1]).sum(axis=(1, 2)))
         return result
 
-    def matrices(self, theta: Array) -> tuple[Array, Array, Array]:
+    def matrices(self, theta: Array, template: System | None = None) -> tuple[Array, Array, Array]:
         """For each draw: G's stored entries, W with V as its last block, and the starting cov."""
         nothing = Data(np.empty((0, self.r)), np.empty((0, len(self.scales["x_sd"]))))
-        system = self.during(self.template(self.mean[:, None], self.cov), nothing)
+        system = self.during(template or self.template(self.mean[:, None], self.cov), nothing)
         batch, groups = new_batch(system, zeros(1, state_size(system))), []
         for group in to_lanes(theta):
             run_filter(system, group[None], nothing.y, batch, False, False)
@@ -387,7 +387,7 @@ class Linear:
         return System(
             self.row_starts,
             self.columns,
-            np.minimum.accumulate(self.columns[self.row_starts[-2::-1]])[::-1].copy(),
+            _reach(self.row_starts, self.columns),
             self.entries,
             np.empty((0, self.r, self.p + self.r)),
             np.empty((0, self.p + self.r)),
@@ -405,18 +405,40 @@ class Linear:
         structure, p = self.structure, self.p
         seen, offset = window(structure.observation, data), window(structure.state_offset, data)
         regression = structure.of("regression")
-        F = np.zeros((len(data.y) if regression else len(seen), self.r, p + self.r))
-        F[:, :, :p], F[:, :, p:] = seen, np.eye(self.r)
+        F = np.zeros((len(data.y) if regression else len(seen), self.r, len(template.mean)))
+        F[:, :, :p], F[:, :, p : p + self.r] = seen, np.eye(self.r)
         for block in regression:
             F[:, block.series, block.states[0]] = np.nan_to_num(data.X[:, block.source])
-        padded = np.zeros((len(offset), p + self.r))
+        padded = np.zeros((len(offset), len(template.mean)))
         padded[:, :p] = offset
-        transition = window(self.entries, data)
+        transition = window(template.transition, data)
         return template._replace(observation=F, offset=padded, transition=transition)
 
     def obs_offset(self, data: Data) -> Array:
         """What the kernels' observations lack (1 or n, r)."""
         return window(self.structure.obs_offset, data) + self.shift
+
+
+def _reach(row_starts: Array, columns: Array) -> Array:
+    return np.minimum.accumulate(columns[row_starts[-2::-1]])[::-1].copy()
+
+
+def extend(template: System, sources: list[tuple[int, float]]) -> System:
+    """With more states at the end, each a multiple of one state's last value, and with no noise."""
+    count, (columns, entries) = len(sources), np.reshape(sources, (-1, 2)).T
+    starts = np.append(template.row_starts, template.row_starts[-1] + 1 + np.arange(count))
+    columns = np.append(template.columns, columns.astype(np.int64))
+    return template._replace(
+        row_starts=starts,
+        columns=columns,
+        reach=_reach(starts, columns),
+        transition=np.hstack(
+            [template.transition, np.tile(entries, (len(template.transition), 1))]
+        ),
+        noise=np.pad(template.noise, (0, count)),
+        mean=np.pad(template.mean, ((0, count), (0, 0))),
+        cov=np.pad(template.cov, (0, count)),
+    )
 
 
 def window(values: Array, data: Data) -> Array:

@@ -107,18 +107,8 @@ class ShockModel(KalmanModel):
         self, draws: Draws, data: Data, loadings: Loadings, state: Array | None
     ) -> tuple[Moments, Array, Array]:
         """Moments without this step's heavy state shock, that shock's variance, and the scale."""
-        scales = []
-        moments = self._moments(
-            draws.theta,
-            data,
-            "predicted",
-            loadings,
-            state,
-            lambda batch, y: scales.append(batch.trace.scale[: len(y)].copy()),
-        )
-        scale = from_lanes(
-            np.concatenate(scales).reshape(-1, len(data.y), scales[0].shape[-1]), len(draws.theta)
-        )
+        moments, records = self._moments_and_scales(draws.theta, data, "predicted", loadings, state)
+        scale = records[..., 0]
         rows = loadings(self._prepare(data)[0])
         heavy = np.einsum(
             "tmi,dij,tmj->dtm", rows, self._heavy_noise(draws.theta)[0], rows, optimize=True
@@ -155,13 +145,9 @@ class ShockModel(KalmanModel):
     def _fewer(self, draws: Draws, cells: int) -> Draws:
         """Fewer draws, where a law over all of them and their nodes would not fit in memory."""
         noise = self._filter_noise(draws.theta[:1])
-        most = max(4_000_000 // (cells * noise.obs.weight.size * noise.state.weight.size), 1)
-        if most >= len(draws.theta):
-            return draws
-        z = self.space.to_open(draws.theta)
-        distance = (((z - draws.weights @ z) / (z.std(axis=0) + 1e-12)) ** 2).sum(axis=1)
-        kept = np.argsort(distance)[np.linspace(0, 0.8 * (len(z) - 1), most).astype(int)]
-        return Draws(draws.theta[kept], np.full(most, 1 / most), draws.state[kept])
+        return draws.at_most(
+            4_000_000 // (cells * noise.obs.weight.size * noise.state.weight.size) + 1
+        )
 
     def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
         return self._next_law(self._fewer(draws, len(rows)), past, rows, None)

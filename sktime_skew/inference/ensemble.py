@@ -1,0 +1,180 @@
+"""Several fits of one series, averaged by weight."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sktime_skew._types import Array, Plain
+from sktime_skew.inference.fit import Fit, Report, SingleFit
+from sktime_skew.laws.base import Law
+from sktime_skew.laws.blend import Blend
+from sktime_skew.laws.normal_mixture import mixture_moments, normalise
+from sktime_skew.laws.transformed import Transform
+from sktime_skew.models.base import Data, Draws
+
+NEGLIGIBLE = 1e-4
+
+
+def _on_scale_of_y(parts: dict[str, Array], transform: Transform | None) -> dict[str, Array]:
+    """What each component adds to y, on top of the means of those before it."""
+    if transform is None:
+        return parts
+    base, result = None, {}
+    for name, table in parts.items():
+        result[name] = (
+            transform.inverse(table)
+            if base is None
+            else transform.inverse(base + table) - transform.inverse(base)
+        )
+        base = table[:, :1] if base is None else base + table[:, :1]
+    return result
+
+
+@dataclass(frozen=True)
+class Ensemble(Fit):
+    """Forecasts average the members. Parameters and the likelihood are the heaviest member's."""
+
+    kind = "ensemble"
+
+    members: dict[str, Fit]
+    weights: Array
+    alike: bool  # whether the members have the same states, which can then be averaged too
+    notes: list[str] = field(default_factory=list)
+    considered: dict[str, float] = field(default_factory=dict)  # every candidate's first weight
+    # Members with no free parameters have an exact evidence, which then follows the data.
+    live: bool = False
+
+    @classmethod
+    def by_evidence(cls, members: dict[str, SingleFit], data: Data) -> "Ensemble":
+        """Of members that differ only in form, not in their parameters or priors."""
+        fits, live = (
+            list(members.values()),
+            all(fit.model.space.size == 0 for fit in members.values()),
+        )
+        logs = [fit.posterior.diagnostics.get("_log_evidence") for fit in fits]
+        weights = normalise(
+            np.array([fit.log_likelihood(data) for fit in fits] if None in logs else logs)
+        )
+        considered = dict(zip(members, weights.tolist(), strict=True))
+        kept: dict[str, Fit] = {
+            name: members[name] for name in members if live or considered[name] > NEGLIGIBLE
+        }
+        weights = np.array([considered[name] for name in kept])
+        return cls(kept, weights / weights.sum(), True, [], {} if live else considered, live)
+
+    @property
+    def leader(self) -> Fit:
+        return list(self.members.values())[int(np.argmax(self.weights))]
+
+    def _weighted(self) -> tuple[list[Fit], Array]:
+        present = self.weights > 1e-12
+        return [
+            fit for fit, kept in zip(self.members.values(), present, strict=True) if kept
+        ], self.weights[present]
+
+    def _with(self, members: dict[str, Fit]) -> "Ensemble":
+        if not self.live:
+            return replace(self, members=members)
+        deviances = np.array(
+            [fit.draws.state[0, 0] for fit in members.values() if isinstance(fit, SingleFit)]
+        )
+        return replace(self, members=members, weights=normalise(-0.5 * deviances))
+
+    def advance(self, new: Data) -> "Ensemble":
+        return self._with({name: fit.advance(new) for name, fit in self.members.items()})
+
+    def rerun(self, past: Data) -> "Ensemble":
+        return self._with({name: fit.rerun(past) for name, fit in self.members.items()})
+
+    def _blend(self, method: str, data: Data, rows: Array) -> Law:
+        fits, weights = self._weighted()
+        laws = [getattr(fit, method)(data, rows) for fit in fits]
+        return laws[0] if len(laws) == 1 else Blend(laws, weights)
+
+    def one_step(self, past: Data, rows: Array) -> Law:
+        return self._blend("one_step", past, rows)
+
+    def forecast(self, future: Data, rows: Array) -> Law:
+        return self._blend("forecast", future, rows)
+
+    def _sample(self, method: str, data: Data, count: int, rng: np.random.Generator) -> Array:
+        fits, weights = self._weighted()
+        counts = np.bincount(Draws(weights, weights, None).pick(count, rng))
+        parts = [
+            getattr(fit, method)(data, int(n), rng)
+            for fit, n in zip(fits, counts, strict=False)
+            if n
+        ]
+        return rng.permutation(np.concatenate(parts))
+
+    def sample_paths(self, future: Data, count: int, rng: np.random.Generator) -> Array:
+        return self._sample("sample_paths", future, count, rng)
+
+    def sample_states(self, past: Data, count: int, rng: np.random.Generator) -> Array:
+        return (
+            self._sample("sample_states", past, count, rng)
+            if self.alike
+            else self.leader.sample_states(past, count, rng)
+        )
+
+    def state_count(self) -> int:
+        return self.leader.state_count()
+
+    def states(self, past: Data, kind: str) -> tuple[list[str], Array, Array]:
+        fits, weights = self._weighted() if self.alike else ([self.leader], np.ones(1))
+        names, means, variances = zip(*(fit.states(past, kind) for fit in fits), strict=True)
+        return names[0], *mixture_moments(weights, np.stack(means, -1), np.stack(variances, -1))
+
+    def components(self, past: Data, future: Data, rows: Array, levels: Array) -> dict[str, Array]:
+        """Means and quantiles are averaged. Members on different scales are first put on y's."""
+        fits, weights = self._weighted()
+        linear = [
+            fit for fit in fits if isinstance(fit, SingleFit) and "trend" in fit.model.settings
+        ]
+        if len(linear) < len(fits):
+            return self.leader.components(past, future, rows, levels)
+        result: dict[str, Array] = {}
+        for fit, weight in zip(linear, weights, strict=True):
+            parts = _on_scale_of_y(
+                fit.components(past, future, rows, levels), None if self.alike else fit.transform
+            )
+            result |= {
+                name: result.get(name, 0.0) + weight * table for name, table in parts.items()
+            }
+        return result
+
+    def log_likelihood(self, past: Data) -> float:
+        return self.leader.log_likelihood(past)
+
+    def deviance_residuals(self, past: Data) -> Array:
+        return self.leader.deviance_residuals(past)
+
+    def _all_weights(self) -> dict[str, float]:
+        weights = dict.fromkeys(self.considered, 0.0) | dict(
+            zip(self.members, self.weights.tolist(), strict=True)
+        )
+        return dict(sorted(weights.items(), key=lambda item: -item[1]))
+
+    def parameters(self) -> Plain:
+        return self.leader.parameters() | {"weights": self._all_weights()}
+
+    def chains(self) -> dict[str, Array]:
+        return self.leader.chains()
+
+    def problems(self) -> list[str]:
+        return [
+            text
+            for fit, weight in zip(*self._weighted(), strict=True)
+            if weight > 0.05
+            for text in fit.problems()
+        ]
+
+    def report(self, past: Data) -> Report:
+        (estimates, statistics, notes), weights = self.leader.report(past), self._all_weights()
+        heaviest = f"The estimates and the likelihood are those of the heaviest model: {next(iter(weights))}."
+        statistics = {f"weight: {name}": weight for name, weight in weights.items()} | statistics
+        return Report(estimates, statistics, [*self.notes, heaviest, *notes])
+
+    def to_plain(self) -> Plain:
+        members = {name: fit.to_plain() for name, fit in self.members.items()}
+        return {"kind": self.kind} | self.__dict__ | {"members": members}

@@ -1,0 +1,279 @@
+"""The filter for Naveau's folded autoregressive component.
+
+Given the last V the step is linear and Gaussian. So the Kalman steps carry a column for each V,
+and one for what the fold adds to S; quadrature over V then collapses the columns.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_skew._types import Array
+from sktime_skew.kernels.arrays import as_lanes
+from sktime_skew.kernels.jit import helper, inlined, kernel
+from sktime_skew.kernels.kalman import (
+    Batch,
+    add_noise,
+    correct,
+    observe,
+    predict,
+    project,
+    record_moments,
+)
+from sktime_skew.kernels.lanes import Lanes, absolute, if_less, spread, sqrt
+from sktime_skew.kernels.smoother import dot
+from sktime_skew.kernels.special import (
+    exp,
+    larger,
+    log,
+    log_cdf_and_hazard,
+    normal_quantile,
+    smaller,
+)
+from sktime_skew.kernels.system import Filters, System, exchange, start
+
+_REACH = 4.8  # standard deviations of V that the quadrature spans
+TRANSITION, MEAN, VARIANCE, LOADINGS = range(4)  # columns of a component's parameters
+
+
+class Folding(NamedTuple):
+    parameters: Array  # (groups, l, 3 + r) L, mu, Sigma and P, where they do not vary in time
+    now: Array  # (l, 3 + r) the same at the step in hand
+    nodes: Array  # (n or 1, nodes, c) the prior weight, then the value of each column
+    weights: Array  # (nodes,)
+    moments: Array  # (c, c)
+    spare: Array  # (size,) a packed state
+
+
+@helper
+def fold(z: Lanes, k: Lanes) -> Lanes:
+    """Lemma 4: map a standard normal z onto the standard normal given z <= k."""
+    log_below, log_tail = log_cdf_and_hazard(k)[0], log_cdf_and_hazard(-absolute(k))[0]
+    tail, sign = exp(log_tail), if_less(0.0, k, -1.0, 1.0)
+    # How far z lies through the mass that is folded, measured from whichever tail is accurate.
+    beyond = log_cdf_and_hazard(sign * z)[0]
+    share = if_less(0.0, k, 1.0 - exp(beyond - log_tail), (exp(beyond) - tail) / (1.0 - 2.0 * tail))
+    folded = normal_quantile(log_below + log(smaller(larger(share, spread(1e-16)), spread(1.0))))
+    return if_less(k, z, if_less(0.0, k, folded, if_less(z, -k, folded, -z)), z)
+
+
+@kernel
+def fold_all(values: Array, joints: Array) -> None:
+    z, k = as_lanes(values), as_lanes(joints)
+    for i in range(len(z)):
+        z[i] = fold(z[i], k[i])
+
+
+@helper
+def _combine(filters: Filters, target: int, keep: Lanes, source: int, weight: Lanes) -> None:
+    """Replace one state by ``keep`` times itself plus ``weight`` times another."""
+    mean, cov = filters.mean, filters.cov
+    own = keep * keep * cov[target, target] + weight * weight * cov[source, source]
+    own += 2.0 * keep * weight * cov[min(target, source), max(target, source)]
+    for j in range(len(cov)):
+        a, b = min(target, j), max(target, j)
+        cov[a, b] = keep * cov[a, b] + weight * cov[min(source, j), max(source, j)]
+    cov[target, target] = own
+    for j in range(mean.shape[1]):
+        mean[target, j] = keep * mean[target, j] + weight * mean[source, j]
+
+
+@helper
+def _split(filters: Filters, state: int, column: int) -> None:
+    """Condition on one state, moving its doubt into a column of the mean."""
+    for j in range(len(filters.gain)):
+        filters.gain[j] = filters.cov[min(state, j), max(state, j)]
+    for j in range(len(filters.error)):
+        filters.error[j] = 0.0
+    variance = larger(filters.gain[state], spread(1e-300))
+    filters.error[column] = sqrt(variance)
+    correct(filters, 1.0 / variance)
+
+
+@helper
+def _expand(
+    nodes: Lanes,
+    count: int,
+    rule: Array,
+    row: Lanes,
+    i: int,
+    psi: Lanes,
+    sd: Lanes,
+    k: Lanes,
+    L: Lanes,
+) -> None:
+    """Give each of the first ``count`` nodes a set of nodes for component i, split at the joints.
+
+    ``row`` gives V from the columns. Unconditionally it has mean ``psi`` and this ``sd``.
+    """
+    size, components = 3 * len(rule), (len(row) - 1) // 2
+    for parent in range(count - 1, -1, -1):
+        centre, weight = row[0], nodes[parent, 0]
+        for j in range(1, i + 1):
+            centre += row[j] * nodes[parent, j]
+        low = smaller(larger((psi + k * sd - centre) / row[i + 1], spread(-_REACH)), spread(_REACH))
+        high = if_less(0.0, k, 0.5 * (low + _REACH), (psi - k * sd - centre) / row[i + 1])
+        high = smaller(larger(high, low), spread(_REACH))
+        total, first, second = spread(0.0), spread(0.0), spread(0.0)
+        for child in range(size - 1, -1, -1):
+            node, piece = nodes[parent * size + child], child // len(rule)
+            left = spread(-_REACH) if piece == 0 else low if piece == 1 else high
+            width = (low if piece == 0 else high if piece == 1 else spread(_REACH)) - left
+            for j in range(len(node)):
+                node[j] = nodes[parent, j]
+            z = left + width * rule[child % len(rule), 0]
+            node[0], node[i + 1] = width * rule[child % len(rule), 1] * exp(-0.5 * z * z), z
+            score = (centre + row[i + 1] * z - psi) / sd
+            node[components + i + 1] = L * sd * (score - fold(score, k)) if piece else spread(0.0)
+            total, first, second = total + node[0], first + node[0] * z, second + node[0] * z * z
+        # Give the nodes exactly the normal's mean and variance, so that no error builds up.
+        first /= total
+        scale = 1.0 / sqrt(second / total - first * first)
+        for child in range(parent * size, (parent + 1) * size):
+            nodes[child, 0] *= weight / total
+            nodes[child, i + 1] = (nodes[child, i + 1] - first) * scale
+
+
+@helper
+def _reweigh(deviance: Lanes, nodes: Lanes, weights: Lanes) -> Lanes:
+    """Bayes' rule on the nodes. Returns the log density of the row."""
+    top, total = spread(-np.inf), spread(0.0)
+    for n in range(len(nodes)):
+        value = deviance[0, 0]
+        for i in range(1, len(deviance)):
+            inner = 2.0 * deviance[0, i]
+            for j in range(1, len(deviance)):
+                inner += deviance[i, j] * nodes[n, j]
+            value += inner * nodes[n, i]
+        weights[n] = if_less(0.0, nodes[n, 0], -0.5 * value, -np.inf)
+        top = larger(top, weights[n])
+    for n in range(len(nodes)):
+        weights[n] = nodes[n, 0] * exp(weights[n] - top)
+        total += weights[n]
+    for n in range(len(nodes)):
+        weights[n] /= total
+    return top + log(total)
+
+
+@helper
+def _collapse(filters: Filters, nodes: Lanes, weights: Lanes, moments: Lanes) -> None:
+    """Fold the columns back into the mean and covariance. ``moments[0]`` is their mean."""
+    mean, (p, c), product = filters.mean, filters.mean.shape, filters.error
+    for i in range(c):
+        for j in range(c):
+            moments[i, j], filters.deviance[i, j] = spread(0.0), spread(0.0)
+    for n in range(len(nodes)):
+        for j in range(1, c):
+            moments[0, j] += weights[n] * nodes[n, j]
+    for n in range(len(nodes)):
+        for i in range(1, c):
+            for j in range(1, c):
+                moments[i, j] += (
+                    weights[n] * (nodes[n, i] - moments[0, i]) * (nodes[n, j] - moments[0, j])
+                )
+    product[0] = 0.0
+    for i in range(p):
+        for j in range(1, c):
+            product[j] = dot(moments[j], mean[i])
+        for j in range(i, p):
+            filters.cov[i, j] += dot(product, mean[j])
+        mean[i, 0] += dot(moments[0], mean[i])
+        for j in range(1, c):
+            mean[i, j] = 0.0
+
+
+@helper
+def _observe_row(system: System, filters: Filters, y: Array, t: int) -> None:
+    for series in range(system.observation.shape[1]):
+        if not np.isnan(y[t, series]):
+            observe(filters, project(system, filters, t, series, spread(y[t, series])))
+
+
+@inlined
+def _read_parameters(constant: Lanes, y: Array, t: int, now: Lanes) -> None:
+    components, size = now.shape
+    for i in range(components):
+        for j in range(size):
+            given = y[t, size - LOADINGS + i * size + j]
+            now[i, j] = constant[i, j] if np.isnan(given) else spread(given)
+
+
+@kernel
+def run_fold(
+    system: System,
+    draws: Array,
+    y: Array,
+    work: Batch,
+    resume: bool,
+    predicted: bool,
+    given: Folding,
+    rule: Array,
+    first: int,
+    linear: bool,
+) -> None:
+    """As ``run_filter``. From state ``first`` on come each V, each S, and each series' P S.
+
+    After its r values, a row of ``y`` holds the time-varying parameters, NaN for the others. A
+    packed state ends with each V's unconditional mean and variance, and the log-likelihood.
+    """
+    theta, batch, folding = as_lanes(draws), as_lanes(work), as_lanes(given)
+    filters, now, one = batch.filters, folding.now, spread(1.0)
+    count, r = len(now), system.observation.shape[1]
+    for group in range(len(theta)):
+        start(system, theta[group], filters)
+        packed = batch.states[group]
+        extra = len(packed) - 2 * count - 1
+        if resume:
+            exchange(filters, packed, not resume)
+        else:
+            packed[len(packed) - 1] = 0.0
+            for i in range(count):
+                packed[extra + count + i] = 0.0
+        for t in range(len(y)):
+            _read_parameters(folding.parameters[group], y, t, now)
+            nodes, used = folding.nodes[t if len(folding.nodes) > 1 else 0], 1 + 0 * t
+            nodes[0, 0] = 1.0
+            for i in range(count):
+                L, v, psi, omega = (
+                    now[i, TRANSITION],
+                    first + i,
+                    packed[extra + i],
+                    packed[extra + count + i],
+                )
+                # V starts in the stationary law of the first step's parameters.
+                psi = if_less(0.0, omega, psi, now[i, MEAN] / (1.0 + L))
+                filters.mean[v, 0] = if_less(0.0, omega, filters.mean[v, 0], psi)
+                filters.cov[v, v] += if_less(0.0, omega, 0.0, now[i, VARIANCE] / (1.0 - L * L))
+                omega = if_less(0.0, omega, omega, filters.cov[v, v])
+                next_psi, next_omega = now[i, MEAN] - L * psi, L * L * omega + now[i, VARIANCE]
+                joint = (omega * L / next_omega * next_psi - psi) / sqrt(omega)
+                packed[extra + i], packed[extra + count + i] = next_psi, next_omega
+                _split(filters, v, i + 1)
+                _expand(nodes, used, rule, filters.mean[v], i, psi, sqrt(omega), joint, L)
+                used *= 3 * len(rule)
+            predict(system, filters, t)
+            add_noise(system, filters, one, one)
+            for i in range(count):
+                v, s = first + i, first + count + i
+                _combine(filters, v, -now[i, TRANSITION], s, one)
+                filters.mean[v, 0] += now[i, MEAN]
+                filters.cov[v, v] += now[i, VARIANCE]
+                _combine(filters, s, one, v, one)
+                filters.mean[s, count + i + 1] = 1.0
+                for series in range(r):
+                    _combine(filters, first + 2 * count + series, one, s, now[i, LOADINGS + series])
+            if len(batch.trace.mean) and predicted:
+                record_moments(filters, batch.trace, t)
+            if linear:
+                exchange(filters, folding.spare, linear)
+            _observe_row(system, filters, y, t)
+            packed[len(packed) - 1] += _reweigh(filters.deviance, nodes, folding.weights)
+            if linear:  # Proposition 8: match moments first, then take a Kalman step
+                exchange(filters, folding.spare, not linear)
+                _reweigh(filters.deviance, nodes, folding.weights)
+                _collapse(filters, nodes, folding.weights, folding.moments)
+                _observe_row(system, filters, y, t)
+            _collapse(filters, nodes, folding.weights, folding.moments)
+            if len(batch.trace.mean) and not predicted:
+                record_moments(filters, batch.trace, t)
+        exchange(filters, packed, group >= 0)

@@ -1,0 +1,40 @@
+"""A weighted average of laws of different kinds."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sktime_skew._types import Array
+from sktime_skew.laws.base import Law
+from sktime_skew.laws.normal_mixture import log_sum_exp, mixture_moments
+
+
+class Blend(Law):
+    def __init__(self, parts: Sequence[Law], weights: Array) -> None:
+        self.parts, self.weights, self.size = list(parts), weights, parts[0].size
+        self.discrete, self.lower = parts[0].discrete, min(part.lower for part in parts)
+
+    def take(self, cells: Array) -> "Blend":
+        return Blend([part.take(cells) for part in self.parts], self.weights)
+
+    def _average(self, values: Sequence[Array]) -> Array:
+        return np.tensordot(self.weights, np.array(values), 1)
+
+    def cdf(self, x: Array) -> Array:
+        return np.minimum(self._average([part.cdf(x) for part in self.parts]), 1)
+
+    def cdf_pdf(self, x: Array) -> tuple[Array, Array]:
+        below, density = self._average([np.array(part.cdf_pdf(x)) for part in self.parts])
+        return np.minimum(below, 1), density
+
+    def log_pdf(self, x: Array) -> Array:
+        return log_sum_exp(
+            np.stack([part.log_pdf(x) for part in self.parts], axis=-1) + np.log(self.weights)
+        )
+
+    def moments(self) -> tuple[Array, Array]:
+        means, variances = np.moveaxis([part.moments() for part in self.parts], 0, -1)
+        return mixture_moments(self.weights, means, variances)
+
+    def anchor(self) -> tuple[Array, Array]:
+        return self.parts[int(np.argmax(self.weights))].anchor()

@@ -1,0 +1,83 @@
+"""Smoothing for the filters that match moments.
+
+The filter runs with a copy of the last state beside the present one. Each step then leaves a
+normal law of the two, and the smoothed path is the Markov chain that those laws define.
+"""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_skew._types import Array
+from sktime_skew.kernels.kalman import Batch
+from sktime_skew.kernels.lanes import WIDTH
+from sktime_skew.laws.orthant import psd_root
+from sktime_skew.models.base import Data, Draws
+from sktime_skew.models.kalman import KalmanModel, Loadings, Moments
+from sktime_skew.models.linear import extend
+
+
+class Chain(NamedTuple):
+    """Each row's states given the ``carried`` ones: ``mean + slopes (carried - their mean)``."""
+
+    weights: Array  # (draws,)
+    carried: list[int]
+    mean: Array  # (n, draws, size), the carried states' last values at the end
+    cov: Array
+    slopes: Array  # (n, draws, size, carried)
+
+    def moments(self, loadings: Array) -> Moments:
+        own, m, (mean, cov) = self.carried, len(self.carried), (self.mean.copy(), self.cov.copy())
+        for t in range(len(mean) - 2, -1, -1):
+            slopes = self.slopes[t]
+            mean[t] += (slopes @ (mean[t + 1, :, -m:] - mean[t][:, own])[..., None])[..., 0]
+            cov[t] += (
+                slopes
+                @ (cov[t + 1, :, -m:, -m:] - cov[t][:, own][:, :, own])
+                @ slopes.swapaxes(1, 2)
+            )
+        size, rows = loadings.shape[-1], loadings[:, None]
+        variance = ((rows @ cov[..., :size, :size]) * rows).sum(axis=-1)
+        return Moments(
+            (rows @ mean[..., :size, None]).swapaxes(0, 1), np.maximum(variance, 0).swapaxes(0, 1)
+        )
+
+    def sample(self, loadings: Array, count: int, rng: np.random.Generator) -> Array:
+        picks, own = Draws(self.weights, self.weights, None).pick(count, rng), self.carried
+        roots, paths, states = (
+            psd_root(self.cov),
+            np.empty((count, len(self.mean), len(loadings))),
+            None,
+        )
+        for t in range(len(self.mean) - 1, -1, -1):
+            normal = rng.standard_normal((count, self.mean.shape[-1], 1))
+            fresh = self.mean[t, picks] + (roots[t, picks] @ normal)[..., 0]
+            if states is not None:
+                fresh += (
+                    self.slopes[t, picks] @ (states[:, -len(own) :] - fresh[:, own])[..., None]
+                )[..., 0]
+            states = fresh
+            paths[:, t] = states[:, : loadings.shape[1]] @ loadings.T
+        return paths
+
+
+def backward_chain(model: KalmanModel, draws: Draws, data: Data, carried: list[int]) -> Chain:
+    """``carried`` are the states through which one row affects the next."""
+    draws, lagged, records = draws.at_most(WIDTH), copy.copy(model), []
+    lagged.system = extend(model.system, [(state, 1.0) for state in carried])
+
+    def watch(batch: Batch, y: Array) -> None:
+        count = len(draws.weights)
+        parts = batch.trace.mean[: len(y), :, 0, :count], batch.trace.cov[: len(y), ..., :count]
+        records.append([np.moveaxis(part, -1, 1).copy() for part in parts])
+
+    nothing: Loadings = lambda system: np.zeros((1, 0, len(system.mean)))  # noqa: E731
+    lagged._moments(draws.theta, data, "filtered", nothing, watch=watch)
+    mean, cov = (np.concatenate(parts) for parts in zip(*records, strict=True))
+    across = cov[..., carried]
+    sd = np.sqrt(np.maximum(cov[..., carried, carried], 1e-300))[..., None, :]
+    inverse = np.linalg.pinv(
+        across[..., carried, :] / sd / sd.swapaxes(-1, -2), 1e-11, hermitian=True
+    )
+    return Chain(draws.weights, carried, mean, cov, (across / sd) @ inverse / sd)
