@@ -1,6 +1,7 @@
 """State-space forecasters for series that are not Gaussian."""
 
 from sktime_skew.classifier import DynamicProbitClassifier
+from sktime_skew.forecasters.auto import AutoSkewForecaster
 from sktime_skew.forecasters.dlm import (
     ClosedSkewNormalDLM,
     ExtendedSkewNormalDLM,
@@ -16,6 +17,7 @@ from sktime_skew.structure import StateSpace
 
 __version__ = "0.1.0"
 __all__ = [
+    "AutoSkewForecaster",
     "ClosedSkewNormalDLM",
     "DynamicProbitClassifier",
     "DynamicProbitForecaster",

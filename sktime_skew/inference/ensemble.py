@@ -1,10 +1,12 @@
 """Several fits of one series, averaged by weight."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from sktime_skew._types import Array, Plain
+from sktime_skew.checks import DataError
 from sktime_skew.inference.fit import Fit, Report, SingleFit
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.blend import Blend
@@ -40,27 +42,37 @@ class Ensemble(Fit):
     weights: Array
     alike: bool  # whether the members have the same states, which can then be averaged too
     notes: list[str] = field(default_factory=list)
-    considered: dict[str, float] = field(default_factory=dict)  # every candidate's first weight
+    considered: list[str] = field(default_factory=list)  # every candidate, kept or not
     # Members with no free parameters have an exact evidence, which then follows the data.
     live: bool = False
 
     @classmethod
+    def of(
+        cls,
+        members: Mapping[str, Fit],
+        weights: Array,
+        alike: bool,
+        notes: list[str],
+        others: Iterable[str] = (),
+    ) -> "Ensemble":
+        """Leave out the members of negligible weight."""
+        keeping = weights > NEGLIGIBLE
+        kept = {
+            name: fit for (name, fit), keep in zip(members.items(), keeping, strict=True) if keep
+        }
+        return cls(
+            kept, weights[keeping] / weights[keeping].sum(), alike, notes, [*members, *others]
+        )
+
+    @classmethod
     def by_evidence(cls, members: dict[str, SingleFit], data: Data) -> "Ensemble":
         """Of members that differ only in form, not in their parameters or priors."""
-        fits, live = (
-            list(members.values()),
-            all(fit.model.space.size == 0 for fit in members.values()),
-        )
-        logs = [fit.posterior.diagnostics.get("_log_evidence") for fit in fits]
-        weights = normalise(
-            np.array([fit.log_likelihood(data) for fit in fits] if None in logs else logs)
-        )
-        considered = dict(zip(members, weights.tolist(), strict=True))
-        kept: dict[str, Fit] = {
-            name: members[name] for name in members if live or considered[name] > NEGLIGIBLE
-        }
-        weights = np.array([considered[name] for name in kept])
-        return cls(kept, weights / weights.sum(), True, [], {} if live else considered, live)
+        logs = [fit.posterior.diagnostics.get("_log_evidence") for fit in members.values()]
+        if None in logs:
+            logs = [fit.log_likelihood(data) for fit in members.values()]
+        if any(fit.parameter_count() for fit in members.values()):
+            return cls.of(members, normalise(np.array(logs)), True, [])
+        return cls(dict(members), normalise(np.array(logs)), True, live=True)
 
     @property
     def leader(self) -> Fit:
@@ -72,19 +84,38 @@ class Ensemble(Fit):
             fit for fit, kept in zip(self.members.values(), present, strict=True) if kept
         ], self.weights[present]
 
-    def _with(self, members: dict[str, Fit]) -> "Ensemble":
-        if not self.live:
-            return replace(self, members=members)
-        deviances = np.array(
-            [fit.draws.state[0, 0] for fit in members.values() if isinstance(fit, SingleFit)]
-        )
-        return replace(self, members=members, weights=normalise(-0.5 * deviances))
+    def _each(self, method: str, data: Data) -> "Ensemble":
+        """Apply a method that returns a new fit. A member that refuses the data is dropped."""
+        members, refusals = {}, {}
+        for name, fit in self.members.items():
+            try:
+                members[name] = getattr(fit, method)(data)
+            except DataError as error:
+                if self.alike:
+                    raise
+                refusals[name] = error
+        if not members:
+            row, column, problem = next(iter(refusals.values())).args
+            raise DataError(
+                row,
+                column,
+                f"{problem.split('. ')[0]}. Choose models again, with update_params=True.",
+            )
+        weights = self.weights[[name in members for name in self.members]]
+        if self.live:
+            weights = normalise(
+                -0.5 * np.array([fit.draws.state[0, 0] for fit in members.values()])
+            )
+        notes = self.notes + [
+            f"Dropped {name}: {error.problem}" for name, error in refusals.items()
+        ]
+        return replace(self, members=members, weights=weights / weights.sum(), notes=notes)
 
     def advance(self, new: Data) -> "Ensemble":
-        return self._with({name: fit.advance(new) for name, fit in self.members.items()})
+        return self._each("advance", new)
 
     def rerun(self, past: Data) -> "Ensemble":
-        return self._with({name: fit.rerun(past) for name, fit in self.members.items()})
+        return self._each("rerun", past)
 
     def _blend(self, method: str, data: Data, rows: Array) -> Law:
         fits, weights = self._weighted()
@@ -116,6 +147,9 @@ class Ensemble(Fit):
             if self.alike
             else self.leader.sample_states(past, count, rng)
         )
+
+    def parameter_count(self) -> int:
+        return self.leader.parameter_count()
 
     def state_count(self) -> int:
         return self.leader.state_count()

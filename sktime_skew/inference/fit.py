@@ -51,6 +51,9 @@ class Fit(ABC):
     def log_likelihood(self, past: Data) -> float: ...
 
     @abstractmethod
+    def parameter_count(self) -> int: ...
+
+    @abstractmethod
     def state_count(self) -> int: ...
 
     @abstractmethod
@@ -89,7 +92,7 @@ class Fit(ABC):
     def to_plain(self) -> Plain: ...
 
 
-def _modelled(model: type[Model] | Model, settings: Plain, data: Data) -> Data:
+def modelled(model: type[Model] | Model, settings: Plain, data: Data) -> Data:
     """Check the data, and put them on the scale that the model sees."""
     if settings.get("transform") is not None:
         transform = Transform(*settings["transform"])
@@ -116,7 +119,7 @@ class SingleFit(Fit):
         cls, name: str, settings: Plain, options: Options, data: Data, last: Fit | None = None
     ) -> "SingleFit":
         """Fit the model called ``name``, starting the search from the ``last`` fit if any."""
-        data = _modelled(MODELS[name], settings, data)
+        data = modelled(MODELS[name], settings, data)
         model = MODELS[name](settings, MODELS[name].calibrate(settings, data))
         space, warm = model.space, None
         if isinstance(last, SingleFit) and last.model.space.names == space.names:
@@ -140,7 +143,7 @@ class SingleFit(Fit):
         return None if given is None else Transform(*given)
 
     def modelled(self, data: Data) -> Data:
-        return _modelled(self.model, self.model.settings, data)
+        return modelled(self.model, self.model.settings, data)
 
     def _restored(self, law: Law) -> Law:
         return law if self.transform is None else Transformed(law, self.transform)
@@ -172,6 +175,9 @@ class SingleFit(Fit):
     def log_likelihood(self, past: Data) -> float:
         value = self.model.log_likelihood(self.posterior.point, self.modelled(past))
         return value + self.log_jacobian(past)
+
+    def parameter_count(self) -> int:
+        return self.model.space.size
 
     def state_count(self) -> int:
         return len(self.model.state_names)

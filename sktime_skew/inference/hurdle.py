@@ -94,6 +94,9 @@ class HurdleFit(Fit):
     def log_likelihood(self, past: Data) -> float:
         return sum(fit.log_likelihood(data) for fit, data in self._past(past).values())
 
+    def parameter_count(self) -> int:
+        return self.occurrence.parameter_count() + self.size.parameter_count()
+
     def state_count(self) -> int:
         return self.occurrence.state_count() + self.size.state_count()
 

@@ -1,5 +1,6 @@
 """Mixtures of normal and extended skew-normal laws: the forecast of every linear model."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,7 @@ from sktime_skew.kernels.special import LOG_ROOT_2PI
 from sktime_skew.laws.base import Law
 
 _UNTRUNCATED = 9.0
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
 
 
 def log_sum_exp(values: Array, axis: int = -1) -> Array:
@@ -84,6 +86,16 @@ class NormalMixture(Law):
         weights, (means, variances) = self.parts[0], self._component_moments()
         centre = (weights * means).sum(axis=1)
         return centre, (weights * np.sqrt(variances + (means - centre[:, None]) ** 2)).sum(axis=1)
+
+    def moments_of(self, function: Callable[[Array], Array]) -> tuple[Array, Array]:
+        """Of a gently curved function, by Gauss-Hermite quadrature. It ignores any skew."""
+        weights, loc, sd = self.parts[:3]
+        centre, first, second = function(self.anchor()[0]), np.zeros(self.size), np.zeros(self.size)
+        for node, share in zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True):
+            gaps = function(loc + node * sd) - centre[:, None]
+            first += share * (weights * gaps).sum(axis=1)
+            second += share * (weights * gaps * gaps).sum(axis=1)
+        return centre + first, second - first**2
 
     def log_mgf(self, s: float) -> Array:
         """log E exp(s X)."""

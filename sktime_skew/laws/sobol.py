@@ -17,10 +17,18 @@ def scrambled(count: int, dimension: int, seed: int) -> Array:
     return engine.random_base2((count - 1).bit_length())[:count] + 2.0**-31
 
 
+def _frozen(points: Array) -> Array:
+    points.flags.writeable = False
+    return points
+
+
+@lru_cache(maxsize=64)
+def uniform_points(count: int, dimension: int, seed: int) -> Array:
+    return _frozen(scrambled(count, dimension, seed))
+
+
 @lru_cache(maxsize=64)
 def standard_points(count: int, dimension: int, seed: int, df: float = np.inf) -> Array:
     """Points with independent normal coordinates, or Student's t for a finite ``df``."""
     uniform = scrambled(count, dimension, seed)
-    points = special.ndtri(uniform) if np.isinf(df) else special.stdtrit(df, uniform)
-    points.flags.writeable = False
-    return points
+    return _frozen(special.ndtri(uniform) if np.isinf(df) else special.stdtrit(df, uniform))

@@ -53,6 +53,10 @@ class Stacked(Law):
         means, variances = zip(*(part.moments() for part in self.parts), strict=True)
         return self._gather(list(means)), self._gather(list(variances))
 
+    def anchor(self) -> tuple[Array, Array]:
+        centres, spreads = zip(*(part.anchor() for part in self.parts), strict=True)
+        return self._gather(list(centres)), self._gather(list(spreads))
+
     def has_atom(self) -> bool:
         return any(part.discrete or part.has_atom() for part in self.parts)
 

@@ -8,27 +8,41 @@ from scipy import special
 from sktime_skew._types import Array
 from sktime_skew.laws.base import LARGEST, Law
 from sktime_skew.laws.normal_mixture import NormalMixture
+from sktime_skew.laws.stacked import Stacked
 
 
 class Transform(NamedTuple):
-    """The Box-Cox transform, or the bare power ``y ** power`` if not ``shifted``."""
+    """The Box-Cox transform, or the bare power ``y ** power`` if not ``shifted``.
+
+    Above ``knee`` it goes on as a straight line, so that its inverse cannot explode.
+    """
 
     power: float
     shifted: bool = True
+    knee: float = np.inf
 
     def forward(self, y: Array) -> Array:
-        return special.boxcox(y, self.power) if self.shifted else y**self.power
+        curved = np.minimum(y, self.knee)
+        z = special.boxcox(curved, self.power) if self.shifted else curved**self.power
+        return z if self.knee == np.inf else z + (y - curved) * self._knee_slope
+
+    @property
+    def _knee_slope(self) -> float:
+        return self.knee ** (self.power - 1) * (1 if self.shifted else self.power)
 
     def inverse(self, z: Array) -> Array:
         """Values below the transform's range give zero."""
+        curved = z if self.knee == np.inf else np.minimum(z, self.forward(np.array(self.knee)))
         with np.errstate(over="ignore", divide="ignore"):
-            if self.power == 0:
-                return np.minimum(np.exp(z), LARGEST)
-            base = 1 + self.power * z if self.shifted else z
-            return np.minimum(np.maximum(base, 0) ** (1 / self.power), LARGEST)
+            base = 1 + self.power * curved if self.shifted else curved
+            y = np.exp(curved) if self.power == 0 else np.maximum(base, 0) ** (1 / self.power)
+        return (
+            np.minimum(y, LARGEST) if self.knee == np.inf else y + (z - curved) / self._knee_slope
+        )
 
     def log_slope(self, y: Array) -> Array:
-        return special.xlogy(self.power - 1, y) + (0 if self.shifted else np.log(self.power))
+        factor = 0 if self.shifted else np.log(self.power)
+        return special.xlogy(self.power - 1, np.minimum(y, self.knee)) + factor
 
     def log_jacobian(self, y: Array) -> Array:
         """As ``log_slope``, with a zero read as anything under half the least positive value."""
@@ -37,6 +51,12 @@ class Transform(NamedTuple):
         width = np.min(y[y > 0]) / 2 if np.any(y > 0) else 0.5
         chord = np.diff(self.forward(np.array([0.0, width])))[0] / width
         return np.where(y == 0, np.log(chord), self.log_slope(np.where(y == 0, 1.0, y)))
+
+
+def _is_heavy(law: Law) -> bool:
+    return (
+        any(map(_is_heavy, law.parts)) if isinstance(law, Stacked) else getattr(law, "heavy", False)
+    )
 
 
 class Transformed(Law):
@@ -77,11 +97,22 @@ class Transformed(Law):
     def ppf(self, p: Array) -> Array:
         return self.transform.inverse(self.inner.ppf(p * self.finite))
 
+    def anchor(self) -> tuple[Array, Array]:
+        centre, spread = self.inner.anchor()
+        middle, high = np.maximum(
+            self.transform.inverse(np.array([centre, centre + spread])), 1e-300
+        )
+        middle = np.maximum(middle, high / 3)
+        return np.log(middle), np.maximum(np.log(high / middle), 1e-14) + (high <= 1e-300)
+
     def moments(self) -> tuple[Array, Array]:
         power, inner, missing = self.transform.power, self.inner, np.full(self.size, np.inf)
-        if -1 <= power < 0 or (power == 0 and getattr(inner, "heavy", False)):
+        if isinstance(inner, NormalMixture) and not inner.skewed and self.transform.knee < np.inf:
+            return inner.moments_of(self.transform.inverse)
+        straight = self.transform.knee < np.inf
+        if -1 <= power < 0 or (power == 0 and _is_heavy(inner) and not straight):
             return missing, missing
-        if power == 0 and isinstance(inner, NormalMixture):
+        if power == 0 and isinstance(inner, NormalMixture) and not straight:
             first, second = inner.log_mgf(1), inner.log_mgf(2)
             with np.errstate(over="ignore"):
                 return np.exp(first), np.exp(second) * np.abs(np.expm1(2 * first - second))

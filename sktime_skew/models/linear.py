@@ -25,6 +25,7 @@ NOISE_PRIORS = {
     "regression": (0.03, 1.5),
     "state": (0.2, 2.0),
 }
+DAMPING_PRIOR = [18.0, 2.0]
 WEAK = 5.0  # the starting state's sd, over the spread of the opening values
 
 
@@ -133,7 +134,7 @@ class Linear:
         self._state_noise(settings["state_var"])
         self._transition()
         self.mean, self.cov = np.zeros(p + r), np.zeros((p + r, p + r))
-        self._start(start_sd or {})
+        self._start(start_sd or settings.get("start_sd") or {})
 
     def _correlations(self, states: list[int], names: list[str], label: str) -> None:
         if len(states) > 1:
@@ -275,7 +276,7 @@ class Linear:
                 self.entries[0, place] = settings[name]
                 continue
             self.slots.append((kinds.TRANSITION, len(self.parameters), place, 0, 0))
-            damping = par.bounded(label, 0, 1, 18, 2)
+            damping = par.bounded(label, 0, 1, *DAMPING_PRIOR)
             self.parameters.append(damping if name == "damping" else par.real(label, 1, 0.1, 0.02))
         for block in structure.of("autoregressive"):
             state, order = block.states[0], len(block.states)
@@ -293,11 +294,14 @@ class Linear:
                 self.parameters.append(par.bounded(label, -1, 1, 1.5, 1.5))
 
     def _start(self, start_sd: Plain) -> None:
+        """``start_sd`` replaces WEAK for some components; a slope's is then in steps."""
         structure, scales, p = self.structure, self.scales, self.p
         for block in structure.blocks:
             spread = self._state_unit(
                 block, "overall" if block.component == "regression" else "spread"
             )
+            if block.component == "slope" and "slope" in start_sd:
+                spread = self._state_unit(block, "unit")
             if structure.trend is None and block.component in ("state", "regression"):
                 spread = np.hypot(spread, self._state_unit(block, "first"))
             area, size = np.ix_(block.states, block.states), len(block.states)

@@ -1,0 +1,194 @@
+"""The automatic forecaster's choice among linear models of a continuous series.
+
+Every candidate is tried at a few dozen draws from its priors, with the common scale integrated
+out. Each draw is then weighed by its one-step record, on the scale of y and over the same rows.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_skew._types import Array, Plain
+from sktime_skew.inference.ensemble import Ensemble
+from sktime_skew.inference.fit import Fit, SingleFit, modelled
+from sktime_skew.inference.posterior import Options, Posterior, effective_size
+from sktime_skew.laws.normal_mixture import log_sum_exp, normalise
+from sktime_skew.laws.sobol import uniform_points
+from sktime_skew.laws.transformed import Transform
+from sktime_skew.models.base import Data, Draws
+from sktime_skew.models.scaled import Scaled
+
+FAILURES = (ValueError, FloatingPointError, np.linalg.LinAlgError)
+
+
+class Tuning(NamedTuple):
+    """One set of defaults for all series, chosen on the M3 collection."""
+
+    draws: int = 32  # from the priors, for each candidate
+    carried: int = 40  # in all, into the forecast
+    temper: float = 0.7  # the power on each draw's likelihood
+    temper_models: float = 0.7  # a further power on each candidate's evidence
+    scale_shape: float = 0.5  # of the common scale's gamma prior
+    slope_start: float = 1.0  # the starting slope's sd, in steps of the series
+    season_start: float = 2.0  # the starting season's sd, in spreads of the opening
+    log_odds: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)  # for a trend, a season, roots and logs
+    knee: float = 2.0  # back-transforms turn linear at this multiple of the largest value
+    long: int = 300  # from this many values, adapt the draws and try skew-t shocks
+
+
+class Candidate(NamedTuple):
+    name: str
+    settings: Plain
+    log_prior: float
+
+
+def _candidates(base: Plain, data: Data, support: str, tuning: Tuning) -> list[Candidate]:
+    y = data.y[~np.isnan(data.y)]
+    scales: dict[str, tuple[Transform | None, float]] = {"identity": (None, 0.0)}
+    if support != "real":
+        scales["identity"] = Transform(1.0, False), 0.0
+        if np.ptp(y) > 0:
+            scales["square-root"] = Transform(0.5, False, tuning.knee * y.max()), tuning.log_odds[2]
+        if np.ptp(y) > 0 and y.min() > 0:
+            scales["log"] = Transform(0.0, True, tuning.knee * y.max()), tuning.log_odds[3]
+    trends = {"level": ("level", 0.0)} | (
+        {"damped trend": ("damped", tuning.log_odds[0])} if len(y) > 3 else {}
+    )
+    seasons = {"": ([], 0.0)} | (
+        {", seasonal": (base["seasons"], tuning.log_odds[1])} if base["seasons"] else {}
+    )
+    candidates = []
+    for (a, (trend, p)), (b, (season, q)), (c, (transform, r)) in product(
+        trends.items(), seasons.items(), scales.items()
+    ):
+        own = {"trend": trend, "seasons": season, "transform": transform and tuple(transform)}
+        candidates.append(Candidate(f"{a}{b}, {c} scale", base | own, p + q + r))
+    return candidates
+
+
+class _Trial(NamedTuple):
+    model: Scaled
+    theta: Array
+    state: Array
+    records: Array
+
+
+def _later_jacobian(settings: Plain, data: Data) -> float:
+    if settings["transform"] is None:
+        return 0.0
+    y = data.y[~np.isnan(data.y)]
+    return float(Transform(*settings["transform"]).log_jacobian(y)[settings["settled"] :].sum())
+
+
+def _try(
+    settings: Plain, data: Data, scales: dict[object, Plain], options: Options, count: int
+) -> _Trial:
+    inner = modelled(Scaled, settings, data)
+    key = settings["transform"], bool(settings["seasons"])
+    if key not in scales:
+        scales[key] = Scaled.calibrate(settings, inner)
+    model = Scaled(settings, scales[key])
+    theta = model.space.prior_quantiles(uniform_points(count, model.space.size, options.seed))
+    state = model.filter(theta, inner)
+    records = model.record(state) + _later_jacobian(settings, data)
+    if not np.isfinite(records).all():
+        raise ValueError("its filter overflowed")
+    return _Trial(model, theta, state, records)
+
+
+def _record(fit: SingleFit, data: Data) -> float:
+    """The one-step record at the point estimate, less Schwarz's penalty for having estimated it."""
+    rows, settings = np.flatnonzero(~np.isnan(data.y[:, 0])), fit.model.settings
+    inner, opening = fit.modelled(data), rows[settings["settled"] - 1] + 1
+    whole, early = (
+        fit.model.log_likelihood(fit.posterior.point, part)
+        for part in (inner, inner.rows(0, opening))
+    )
+    return (
+        whole
+        - early
+        + _later_jacobian(settings, data)
+        - fit.model.space.size * np.log(len(rows)) / 2
+    )
+
+
+def _refine(
+    ranked: list[Candidate], data: Data, options: Options, notes: list[str]
+) -> tuple[dict[str, Fit], Array]:
+    """On a long series: adapt the best two candidates' draws, and try the best with skew-t shocks."""
+    skew_t = {"skewness": None, "df": None, "seed": options.seed, "start_sd": None}
+    jobs = [(name, "scaled", settings) for name, settings, _ in ranked[:2]] + [
+        (
+            f"{ranked[0].name}, skew-t {skewed} shocks",
+            "skew_t",
+            ranked[0].settings | skew_t | {"skewed": skewed},
+        )
+        for skewed in ("observation", "level")
+    ]
+    fits: dict[str, Fit] = {}
+    records = []
+    for name, model, settings in jobs:
+        try:
+            fits[name] = fit = SingleFit.estimate(model, settings, options, data)
+            records.append(_record(fit, data))
+        except FAILURES as error:
+            notes.append(f"Dropped {name}: {error}")
+    return fits, np.array(records)
+
+
+def select(
+    base: Plain, data: Data, support: str, options: Options, tuning: Tuning, notes: list[str]
+) -> Ensemble:
+    """``base`` holds the settings of a Gaussian-shock model with all the seasons that fit."""
+    seen = int(np.sum(~np.isnan(data.y)))
+    vague = (
+        1
+        + len(base["regressors"])
+        + sum(2 * len(h) or int(period) - 1 for period, h in base["seasons"])
+    )
+    base = base | {
+        "scale_shape": tuning.scale_shape,
+        "settled": min(vague, seen),
+        "start_sd": {"slope": tuning.slope_start, "seasonal": tuning.season_start},
+    }
+    trials, scales = {}, {}  # type: ignore[var-annotated]
+    candidates = {
+        candidate.name: candidate for candidate in _candidates(base, data, support, tuning)
+    }
+    for name, settings, _ in candidates.values():
+        try:
+            trials[name] = _try(settings, data, scales, options, tuning.draws)
+        except FAILURES as error:
+            notes.append(f"Dropped {name}: {error}")
+    if not trials:
+        raise ValueError(f"No model could be fitted. {notes[-1]}")
+    records = tuning.temper * np.array([trial.records for trial in trials.values()])
+    weights = normalise(
+        tuning.temper_models * log_sum_exp(records)
+        + [candidates[name].log_prior for name in trials]
+    )
+    considered = dict(zip(trials, weights.tolist(), strict=True))
+    if seen >= tuning.long:
+        ranked = [
+            candidates[name] for name in sorted(considered, key=lambda name: -considered[name])
+        ]
+        fits, scores = _refine(ranked, data, options, notes)
+        if fits:
+            return Ensemble.of(
+                fits,
+                normalise(tuning.temper * tuning.temper_models * scores),
+                False,
+                notes,
+                considered,
+            )
+    members: dict[str, Fit] = {}
+    shares = np.round(tuning.carried * weights).astype(int)
+    for (name, trial), own, count in zip(trials.items(), normalise(records), shares, strict=True):
+        if count:
+            point = trial.model.space.from_open(own @ trial.model.space.to_open(trial.theta))
+            posterior = Posterior(point, trial.theta, own, {"effective draws": effective_size(own)})
+            members[name] = SingleFit(
+                trial.model, options, posterior, Draws(trial.theta, own, trial.state).at_most(count)
+            )
+    return Ensemble.of(members, weights[shares > 0], False, notes, considered)
