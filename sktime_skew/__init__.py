@@ -1,5 +1,6 @@
 """State-space forecasters for series that are not Gaussian."""
 
+from sktime_skew import priors as priors
 from sktime_skew.classifier import DynamicProbitClassifier
 from sktime_skew.forecasters.auto import AutoSkewForecaster
 from sktime_skew.forecasters.dlm import (

@@ -21,7 +21,11 @@ MODELS = [
 
 def test_it_is_the_product_of_its_parts():
     size = GammaBetaForecaster(discount=0.9)
-    law = HurdleForecaster(size=size).fit(COUNTS).predict_proba([1])
+    law = (
+        HurdleForecaster(occurrence=DynamicProbitForecaster(), size=size)
+        .fit(COUNTS)
+        .predict_proba([1])
+    )
     chance = DynamicProbitForecaster().fit(EVENTS).predict([1]).item()
     # Event by event: the lulls between events do not age the size.
     amount = (

@@ -7,7 +7,7 @@ import numpy as np
 from sktime_skew import checks
 from sktime_skew._types import Array, Plain
 from sktime_skew.forecasters.gamma_beta import GammaBetaForecaster
-from sktime_skew.forecasters.hurdle import HurdleForecaster
+from sktime_skew.forecasters.hurdle import HurdleForecaster, default_occurrence
 from sktime_skew.forecasters.lasting_skew import SkewTDLM
 from sktime_skew.forecasters.members import Forecaster
 from sktime_skew.forecasters.probit import DynamicProbitForecaster
@@ -62,7 +62,7 @@ class AutoSkewForecaster(Forecaster):
     >>> from sktime_skew import AutoSkewForecaster
     >>> forecaster = AutoSkewForecaster().fit(load_airline())
     >>> max((weights := forecaster.get_fitted_params()["weights"]), key=weights.get)
-    'damped trend, seasonal, log scale'
+    'steep damped trend, seasonal, log scale'
     """
 
     sp: Any = "auto"
@@ -98,13 +98,16 @@ class AutoSkewForecaster(Forecaster):
         candidates: dict[str, Forecaster] = {}
         whole = np.all(y == np.floor(y))
         for label, period in [("", 1), *[(", seasonal", sp)] * bool(sp)]:
-            probit = DynamicProbitForecaster(sp=period)
             if support == "binary":
-                candidates[f"probit{label}"] = probit
+                candidates[f"probit{label}"] = DynamicProbitForecaster(sp=period)
+            if support == "binary" and y.mean() < 0.5:
+                candidates[f"probit for rare events{label}"] = default_occurrence(period)
             if support == "counts" or (support == "intermittent" and whole):
                 candidates[f"Poisson{label}"] = GammaBetaForecaster(sp=period)
             if support == "intermittent" or (support == "counts" and whole and y.min() == 0):
-                candidates[f"hurdle{label}"] = HurdleForecaster(occurrence=probit)
+                candidates[f"hurdle{label}"] = HurdleForecaster(
+                    occurrence=default_occurrence(period)
+                )
         return candidates
 
     def _average(

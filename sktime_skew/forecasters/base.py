@@ -16,6 +16,7 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime_skew import checks
 from sktime_skew._types import Array, Plain
 from sktime_skew.distributions.base import PredictiveDistribution
+from sktime_skew.forecasters import saving
 from sktime_skew.forecasters.parallel import for_each
 from sktime_skew.forecasters.unit import Horizon, Unit, predictive
 from sktime_skew.frames import panel
@@ -27,10 +28,7 @@ from sktime_skew.laws.base import Law
 from sktime_skew.laws.stacked import stack
 from sktime_skew.models.base import Data
 
-FORMAT = 1
 _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
-# What a fit sets, beside the units and the horizon.
-_FITTED = ("_columns", "_index_names", "_seed", "_failures", "_converter_store_y", "_y", "_X")
 
 
 def point_forecast(point: str, law: Law) -> Array:
@@ -331,35 +329,7 @@ class SktimeForecaster(BaseForecaster):
         return PredictiveDistribution(law, index, columns)
 
     def __getstate__(self) -> Plain:
-        state = {
-            "format": FORMAT,
-            "params": self.get_params(deep=False),
-            "config": self._config_dynamic,
-        }
-        state["tags"] = {k: v for k, v in self._tags_dynamic.items() if k != "sktime_version"}
-        if self.is_fitted:
-            fitted = {name: self.__dict__[name] for name in _FITTED if name in self.__dict__}
-            fh = None if self._fh is None else (self._fh.to_pandas(), self._fh.is_relative)
-            form = {name: self._y_metadata[name] for name in ("mtype", "scitype", "feature_names")}
-            units = [(key, [unit.to_plain() for unit in own]) for key, own in self._units.items()]
-            state |= {"fitted": fitted, "fh": fh, "form": form, "units": units}
-            state["encoder"] = self._encoder._asdict()
-        return state
+        return saving.to_plain(self)
 
     def __setstate__(self, state: Plain) -> None:
-        if state["format"] > FORMAT:
-            raise ValueError(
-                f"This forecaster was saved in format {state['format']}, by a newer sktime-skew. "
-                f"This version reads formats up to {FORMAT}: upgrade the package."
-            )
-        type(self).__init__(self, **state["params"])
-        self.set_config(**state["config"]).set_tags(**state["tags"])
-        if "fitted" in state:
-            self.__dict__.update(state["fitted"])
-            self._encoder, self._y_metadata = Encoder(**state["encoder"]), state["form"]
-            self._y_mtype_last_seen, self._is_vectorized = state["form"]["mtype"], False
-            self._units = {key: [Unit.from_plain(u) for u in own] for key, own in state["units"]}
-            self._find_cutoff()
-            if state["fh"] is not None:
-                self._check_fh(ForecastingHorizon(*state["fh"]))
-            self._state = "fitted"
+        saving.fill(self, state)

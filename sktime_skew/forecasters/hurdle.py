@@ -14,15 +14,27 @@ from sktime_skew.frames.series import Series
 from sktime_skew.inference.fit import Fit
 from sktime_skew.inference.hurdle import HurdleFit
 from sktime_skew.models.base import Data
-from sktime_skew.priors import Uniform
+from sktime_skew.priors import Beta, LogNormal, Uniform
 
 
-def default_size(data: Data, **shared: Any) -> GammaBetaForecaster:
+class RevertingProbit(DynamicProbitForecaster):
+    """Spells of activity round a low baseline, which is how intermittent demand comes and goes."""
+
+    def _settings(self, series: Series) -> Plain:
+        return super()._settings(series) | {"start_sd": {"level": 0.35, "level_mean": -1.0}}
+
+
+def default_occurrence(sp: Any = 1) -> RevertingProbit:
+    priors: Plain = {"level_var": LogNormal(0.001, 1.5), "autoregressive_var": LogNormal(0.04, 1.0)}
+    return RevertingProbit(sp=sp, ar_order=1, ar_coef=[0.95], priors=priors, n_draws=32)
+
+
+def default_size(data: Data) -> GammaBetaForecaster:
     if np.all(np.isnan(data.y) | (data.y == np.floor(data.y))):
-        return GammaBetaForecaster(**shared)
+        return GammaBetaForecaster(priors={"discount": Beta(7, 2.5)})
     # A gamma forecast has a mean only while the level's shape exceeds one; these keep it so.
     return GammaBetaForecaster(
-        family="gamma", initial_shape=3.0, priors={"discount": Uniform(0.9, 1)}, **shared
+        family="gamma", initial_shape=3.0, priors={"discount": Uniform(0.9, 1)}
     )
 
 
@@ -36,7 +48,8 @@ class HurdleForecaster(Forecaster):
     Parameters
     ----------
     occurrence : DynamicProbitForecaster, optional
-        Forecasts whether y is positive. By default, one with no arguments.
+        Forecasts whether y is positive. By default it has a slow level that starts low (a chance of
+        about 20%), plus an autoregression with coefficient 0.95 for spells of activity.
     size : a single model of this package, optional
         Forecasts the positive values. By default a ``GammaBetaForecaster``: Poisson for whole
         numbers, else gamma. A Poisson model is given each count less one.
@@ -54,7 +67,7 @@ class HurdleForecaster(Forecaster):
     size: Any = None
 
     def _learn(self, series: Series, data: Data, last: Fit | None) -> Fit:
-        occurrence = DynamicProbitForecaster() if self.occurrence is None else self.occurrence
+        occurrence = default_occurrence() if self.occurrence is None else self.occurrence
         size = default_size(data) if self.size is None else self.size
         if not isinstance(occurrence, DynamicProbitForecaster):
             raise ValueError(

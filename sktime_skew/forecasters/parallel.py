@@ -11,6 +11,7 @@ from sktime_skew.frames.panel import Key, public_key
 
 _FEWEST_CHUNKS, _LARGEST_CHUNK = 16, 100
 _PROGRESS_STEPS = 10
+QUIET_SECONDS = 1  # before a bar appears
 
 
 def _run_chunk(chunk: list[tuple[Key, tuple[Any, ...]]], meta: Plain) -> list[Any]:
@@ -43,7 +44,9 @@ def for_each(
     size = max(1, min(len(items) // _FEWEST_CHUNKS, _LARGEST_CHUNK)) if backend else 1
     chunks, results = [items[k : k + size] for k in range(0, len(items), size)], []
     hidden = None if progress else True
-    with tqdm(total=len(items), unit="series", disable=hidden, delay=1, leave=False) as bar:
+    with tqdm(
+        total=len(items), unit="series", disable=hidden, delay=QUIET_SECONDS, leave=False
+    ) as bar:
         # A backend reports only when a whole call ends, so a visible bar needs several calls.
         wave = len(chunks) if bar.disable else max(len(chunks) // _PROGRESS_STEPS, _FEWEST_CHUNKS)
         wave = wave if backend else 1

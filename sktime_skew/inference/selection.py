@@ -19,6 +19,7 @@ from sktime_skew.laws.transformed import Transform
 from sktime_skew.models.base import Data, Draws
 from sktime_skew.models.scaled import Scaled
 
+_HOPELESS = 2.0  # a structure this far behind in log weight is not tried on further scales
 FAILURES = (ValueError, FloatingPointError, np.linalg.LinAlgError)
 
 
@@ -27,12 +28,12 @@ class Tuning(NamedTuple):
 
     draws: int = 32  # from the priors, for each candidate
     carried: int = 40  # in all, into the forecast
-    temper: float = 0.7  # the power on each draw's likelihood
-    temper_models: float = 0.7  # a further power on each candidate's evidence
+    temper: float = 0.85  # the power on each draw's likelihood
+    temper_models: float = 0.3  # a further power on each candidate's evidence
     scale_shape: float = 0.5  # of the common scale's gamma prior
-    slope_start: float = 1.0  # the starting slope's sd, in steps of the series
-    season_start: float = 2.0  # the starting season's sd, in spreads of the opening
-    log_odds: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)  # for a trend, a season, roots and logs
+    slope_starts: tuple[float, float] = (0.15, 1.0)  # the starting slope's sd, in steps
+    season_start: float = 0.6  # the starting season's sd, in spreads of the opening
+    log_odds: tuple[float, ...] = (-0.3, 0.8, 1.1, -0.2)  # for each trend, a season, roots and logs
     knee: float = 2.0  # back-transforms turn linear at this multiple of the largest value
     long: int = 300  # from this many values, adapt the draws and try skew-t shocks
 
@@ -44,6 +45,7 @@ class Candidate(NamedTuple):
 
 
 def _candidates(base: Plain, data: Data, support: str, tuning: Tuning) -> list[Candidate]:
+    """Scale by scale, the likeliest first."""
     y = data.y[~np.isnan(data.y)]
     scales: dict[str, tuple[Transform | None, float]] = {"identity": (None, 0.0)}
     if support != "real":
@@ -52,18 +54,20 @@ def _candidates(base: Plain, data: Data, support: str, tuning: Tuning) -> list[C
             scales["square-root"] = Transform(0.5, False, tuning.knee * y.max()), tuning.log_odds[2]
         if np.ptp(y) > 0 and y.min() > 0:
             scales["log"] = Transform(0.0, True, tuning.knee * y.max()), tuning.log_odds[3]
-    trends = {"level": ("level", 0.0)} | (
-        {"damped trend": ("damped", tuning.log_odds[0])} if len(y) > 3 else {}
-    )
+    trends = {"level": ("level", 0.0, 0.0)}
+    for name, start in (
+        zip(("gentle", "steep"), tuning.slope_starts, strict=True) if len(y) > 3 else ()
+    ):
+        trends[f"{name} damped trend"] = "damped", start, tuning.log_odds[0]
     seasons = {"": ([], 0.0)} | (
         {", seasonal": (base["seasons"], tuning.log_odds[1])} if base["seasons"] else {}
     )
     candidates = []
-    for (a, (trend, p)), (b, (season, q)), (c, (transform, r)) in product(
-        trends.items(), seasons.items(), scales.items()
-    ):
-        own = {"trend": trend, "seasons": season, "transform": transform and tuple(transform)}
-        candidates.append(Candidate(f"{a}{b}, {c} scale", base | own, p + q + r))
+    for scale, (transform, r) in sorted(scales.items(), key=lambda item: -item[1][1]):
+        for (a, (trend, slope, p)), (b, (season, q)) in product(trends.items(), seasons.items()):
+            own = {"trend": trend, "seasons": season, "transform": transform and tuple(transform)}
+            own["start_sd"] = {"slope": slope, "seasonal": tuning.season_start}
+            candidates.append(Candidate(f"{a}{b}, {scale} scale", base | own, p + q + r))
     return candidates
 
 
@@ -147,37 +151,38 @@ def select(
         + len(base["regressors"])
         + sum(2 * len(h) or int(period) - 1 for period, h in base["seasons"])
     )
-    base = base | {
-        "scale_shape": tuning.scale_shape,
-        "settled": min(vague, seen),
-        "start_sd": {"slope": tuning.slope_start, "seasonal": tuning.season_start},
-    }
-    trials, scales = {}, {}  # type: ignore[var-annotated]
-    candidates = {
-        candidate.name: candidate for candidate in _candidates(base, data, support, tuning)
-    }
-    for name, settings, _ in candidates.values():
+    base = base | {"scale_shape": tuning.scale_shape, "settled": min(vague, seen)}
+    candidates = {own.name: own for own in _candidates(base, data, support, tuning)}
+    trials: dict[str, _Trial] = {}
+    scales: dict[object, Plain] = {}
+    scores: dict[str, float] = {}
+    first: dict[str, float] = {}  # each structure's score on the first scale that it was tried on
+    for name, settings, log_prior in candidates.values():
+        form = name.rpartition(",")[0]
+        if form in first and first[form] < max(first.values()) - _HOPELESS:
+            continue
         try:
             trials[name] = _try(settings, data, scales, options, tuning.draws)
         except FAILURES as error:
             notes.append(f"Dropped {name}: {error}")
+            continue
+        evidence = log_sum_exp(tuning.temper * trials[name].records)
+        scores[name] = tuning.temper_models * float(evidence) + log_prior
+        first.setdefault(form, scores[name])
     if not trials:
         raise ValueError(f"No model could be fitted. {notes[-1]}")
     records = tuning.temper * np.array([trial.records for trial in trials.values()])
-    weights = normalise(
-        tuning.temper_models * log_sum_exp(records)
-        + [candidates[name].log_prior for name in trials]
-    )
+    weights = normalise(np.array(list(scores.values())))
     considered = dict(zip(trials, weights.tolist(), strict=True))
     if seen >= tuning.long:
         ranked = [
             candidates[name] for name in sorted(considered, key=lambda name: -considered[name])
         ]
-        fits, scores = _refine(ranked, data, options, notes)
+        fits, refined = _refine(ranked, data, options, notes)
         if fits:
             return Ensemble.of(
                 fits,
-                normalise(tuning.temper * tuning.temper_models * scores),
+                normalise(tuning.temper * tuning.temper_models * refined),
                 False,
                 notes,
                 considered,

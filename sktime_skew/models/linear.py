@@ -16,16 +16,16 @@ from sktime_skew.structure import COMPONENTS, Block, Structure
 
 # The prior of each noise's sd: its median as a share of the series' step size, and its log's sd.
 NOISE_PRIORS = {
-    "obs": (0.5, 1.2),
-    "level": (0.4, 1.2),
-    "slope": (0.03, 1.5),
-    "seasonal": (0.05, 1.5),
-    "harmonics": (0.01, 1.5),
+    "obs": (0.6, 1.6),
+    "level": (0.07, 1.4),
+    "slope": (0.009, 0.9),
+    "seasonal": (0.045, 1.5),
+    "harmonics": (0.007, 1.5),
     "autoregressive": (0.5, 1.2),
     "regression": (0.03, 1.5),
     "state": (0.2, 2.0),
 }
-DAMPING_PRIOR = [18.0, 2.0]
+DAMPING_PRIOR = [35.0, 0.8]
 WEAK = 5.0  # the starting state's sd, over the spread of the opening values
 
 
@@ -134,7 +134,7 @@ class Linear:
         self._state_noise(settings["state_var"])
         self._transition()
         self.mean, self.cov = np.zeros(p + r), np.zeros((p + r, p + r))
-        self._start(start_sd or settings.get("start_sd") or {})
+        self._start((start_sd or {}) | (settings.get("start_sd") or {}))
 
     def _correlations(self, states: list[int], names: list[str], label: str) -> None:
         if len(states) > 1:
@@ -294,7 +294,10 @@ class Linear:
                 self.parameters.append(par.bounded(label, -1, 1, 1.5, 1.5))
 
     def _start(self, start_sd: Plain) -> None:
-        """``start_sd`` replaces WEAK for some components; a slope's is then in steps."""
+        """``start_sd`` replaces WEAK for some components; a slope's is then in steps.
+
+        It may also move the level's mean, by ``level_mean``.
+        """
         structure, scales, p = self.structure, self.scales, self.p
         for block in structure.blocks:
             spread = self._state_unit(
@@ -310,7 +313,7 @@ class Linear:
                 shape -= 1 / block.source  # no season is special
             self.cov[area] = (start_sd.get(block.component, WEAK) * spread) ** 2 * shape
         for block in structure.of("level"):
-            self.mean[block.series] = scales["first"][block.series]
+            self.mean[block.series] = scales["first"][block.series] + start_sd.get("level_mean", 0)
             # It is the level at the average X that starts near the first value.
             for other in structure.of("regression"):
                 if other.series == block.series:

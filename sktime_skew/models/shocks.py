@@ -51,8 +51,13 @@ def _stratified(count: int, rng: np.random.Generator) -> Array:
 def _draw(nodes: Nodes, picks: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """A node and its |T| for each pick: the shock's mean and variance given them."""
     edges = np.cumsum(nodes.weight, axis=1)[picks, :-1]
-    node = (edges < _stratified(len(picks), rng)[:, None]).sum(axis=1)
-    _, mean, variance, slope, _ = (part[picks, node] for part in nodes)
+    # A narrow ramp between nodes, so that rounding in the weights cannot make a path jump.
+    ramps = 0.01 * np.minimum(edges, 1 - edges) + 1e-15
+    place = np.clip((_stratified(len(picks), rng)[:, None] - edges) / ramps + 0.5, 0, 1).sum(axis=1)
+    low, high, share = np.floor(place).astype(int), np.ceil(place).astype(int), place % 1
+    mean, variance, slope = (
+        (1 - share) * part[picks, low] + share * part[picks, high] for part in nodes[1:4]
+    )
     return mean - slope * special.ndtri(_stratified(len(picks), rng) / 2), variance
 
 

@@ -1,6 +1,7 @@
 """Naveau's extended model: the ordinary components, plus folded autoregressive ones."""
 
 import copy
+from typing import Any
 
 import numpy as np
 
@@ -137,7 +138,13 @@ class SkewComponent(KalmanModel):
         return state[:, -1]
 
     def _predicted(
-        self, draws: Draws, data: Data, loadings: Loadings, state: Array | None, rule: Array
+        self,
+        draws: Draws,
+        data: Data,
+        loadings: Loadings,
+        state: Array | None,
+        rule: Array,
+        rows: Any,
     ) -> tuple[Array, Array, Array]:
         """Over the nodes: weights, means and variances, which broadcast to (n, m, draws, nodes)."""
         recorder = copy.copy(self)
@@ -145,6 +152,7 @@ class SkewComponent(KalmanModel):
         mean, var = recorder._moments(draws.theta, data, "predicted", loadings, state)
         record = np.concatenate(recorder._nodes)
         nodes = from_lanes(record.reshape(-1, len(data.y), *record.shape[1:]), len(draws.theta))
+        mean, var, nodes = mean[:, rows], var[:, rows], nodes[:, rows]
         means = mean[..., :1] + mean[..., 1:] @ nodes[..., 1:].swapaxes(2, 3)
         weights = draws.weights[:, None, None, None] * nodes[:, :, None, :, 0]
         return (
@@ -158,12 +166,15 @@ class SkewComponent(KalmanModel):
 
     def _law(self, draws: Draws, data: Data, rows: Array, state: Array | None, rule: Array) -> Law:
         weights, means, var = self._predicted(
-            draws, data, lambda system: system.observation, state, rule
+            draws, data, lambda system: system.observation, state, rule, rows
         )
         parts = np.broadcast_arrays(
-            weights, means + self.linear.obs_offset(data)[..., None, None], np.sqrt(var)
+            weights,
+            means
+            + np.broadcast_to(self.linear.obs_offset(data), data.y.shape)[rows, :, None, None],
+            np.sqrt(var),
         )
-        weights, loc, sd = (part[rows].reshape(len(rows) * self.linear.r, -1) for part in parts)
+        weights, loc, sd = (part.reshape(len(rows) * self.linear.r, -1) for part in parts)
         return NormalMixture(weights, loc, sd)
 
     def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
@@ -173,7 +184,7 @@ class SkewComponent(KalmanModel):
 
     def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
         rule = _rule(_NODES[self.count][1])  # V spreads out, and coarse nodes would show as ripples
-        draws = self._affordable(draws, len(future.y), rule)
+        draws = self._affordable(draws, max(len(rows), len(future.y) // 10), rule)
         return self._law(draws, future, rows, draws.state, rule)
 
     def states(self, draws: Draws, past: Data, kind: str) -> tuple[Array, Array]:
@@ -185,7 +196,9 @@ class SkewComponent(KalmanModel):
                 draws.weights, self._moments(draws.theta, past, kind, self._own_states)
             )
         draws = self._affordable(draws, len(past.y), self.rule)
-        weights, means, var = self._predicted(draws, past, self._own_states, None, self.rule)
+        weights, means, var = self._predicted(
+            draws, past, self._own_states, None, self.rule, slice(None)
+        )
         mean = (weights * means).sum(axis=(2, 3))
         return mean + self._state_shift, (
             weights * (var + (means - mean[..., None, None]) ** 2)
