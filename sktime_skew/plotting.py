@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from sktime_skew import checks
 from sktime_skew._types import Array
 from sktime_skew.extras import require_extra
 from sktime_skew.forecasters.members import Forecaster
+from sktime_skew.inference.diagnostics import autocorrelations
 
 _BLUE, _GREY, _RED = "#1f5fa8", "#333333", "#c0392b"
 
@@ -54,6 +56,14 @@ def _one(forecaster: Any, series: Any, column: Any = None) -> tuple[Forecaster, 
 def _own_rows(X: Any, series: Any) -> Any:
     panel = series is not None and isinstance(getattr(X, "index", None), pd.MultiIndex)
     return X.loc[series] if panel else X
+
+
+def _past_steps(forecaster: Forecaster) -> Array:
+    """As a horizon: the steps of the history at which X is known."""
+    known = min(
+        (~np.isnan(unit.series.past().X).any(axis=1) for unit in forecaster._units[()]), key=len
+    )
+    return np.flatnonzero(known) - len(known) + 1
 
 
 def _name(history: pd.Series) -> str:
@@ -114,4 +124,171 @@ def plot_forecast(
         ax.plot(_times(actual.index), actual, ".", color=_RED, label="actual")
     ax.set_ylabel(_name(past))
     ax.legend(frameon=False, fontsize="small", ncols=2)
+    return ax
+
+
+def plot_components(
+    forecaster: Forecaster,
+    fh: Any = None,
+    X: Any = None,
+    *,
+    coverage: float = 0.9,
+    series: Any = None,
+    ax: Any = None,
+) -> Array:
+    """Each component with its band, over the history and on through ``fh`` if that is given.
+
+    Parameters
+    ----------
+    ax : array of matplotlib axes, optional
+        One for each component.
+    """
+    forecaster, _, past = _one(forecaster, series)
+    X, known = _own_rows(X, series), _past_steps(forecaster)
+    tables = [
+        forecaster.predict_components(own, X, coverage) for own in (known, fh) if own is not None
+    ]
+    table = pd.concat(tables).groupby(level=0).first()
+    names, times = table.columns.unique(0), _times(table.index)
+    axes = _grid(ax, len(names), 1, (8, 0.8 + 1.8 * len(names)), sharex=True)[:, 0]
+    for own, name in zip(axes, names, strict=True):
+        own.fill_between(
+            times, table[name, "lower"], table[name, "upper"], color=_BLUE, alpha=0.2, linewidth=0
+        )
+        own.plot(times, table[name, "mean"], color=_BLUE)
+        own.set_ylabel(_text(name))
+        if fh is not None:
+            own.axvline(_times(past.index)[-1], color=_GREY, linestyle=":")
+    axes[0].set_title(f"Components, with {coverage:.0%} bands")
+    return axes
+
+
+def plot_density(
+    forecaster: Forecaster,
+    step: int = 1,
+    X: Any = None,
+    *,
+    series: Any = None,
+    column: Any = None,
+    ax: Any = None,
+) -> Any:
+    """The predictive density, or mass, ``step`` steps ahead."""
+    forecaster, place, past = _one(forecaster, series, column)
+    forecast = forecaster.predict_proba([step], _own_rows(X, series))
+    law, ax = forecast._law.take(np.array([place])), _grid(ax, 1, 1, (6, 3.5))[0, 0]
+    low, median, high = law.ppf(np.array([[0.002, 0.5, 0.995]]))[0]
+    if law.discrete and high - low < 200:
+        x = np.arange(low if low > 1 else law.lower, max(high, 1) + 1)
+        ax.bar(x, law.mass(x[None])[0], color=_BLUE, alpha=0.6)
+        ax.xaxis.get_major_locator().set_params(integer=True)
+    else:
+        x = np.linspace(low, high, 401)[1:]
+        x = np.round(x) if law.discrete else x
+        ax.fill_between(x, np.exp(law.log_pdf(x[None])[0]), color=_BLUE, alpha=0.4, linewidth=0)
+        atom = law.cdf(np.array([[law.lower]]))[0, 0] if law.has_atom() else 0.0
+        if atom > 0.002:
+            ax.axvline(
+                law.lower,
+                color=_RED,
+                linewidth=3,
+                label=f"{atom:.0%} chance of exactly {law.lower:g}",
+            )
+    ax.axvline(median, color=_GREY, linestyle=":", label="median")
+    ax.set(
+        xlabel=f"{_name(past)} at {forecast.index[0]}",
+        ylabel="probability" if law.discrete else "density",
+    )
+    ax.set_ylim(bottom=0)
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def plot_diagnostics(
+    forecaster: Forecaster, *, series: Any = None, column: Any = None, ax: Any = None
+) -> Array:
+    """Quantile residuals over time, their autocorrelation, a normal plot, and calibration.
+
+    Parameters
+    ----------
+    ax : four matplotlib axes, optional
+    """
+    forecaster, place, _ = _one(forecaster, series, column)
+    residuals = pd.DataFrame(forecaster.residuals("quantile")).iloc[:, place]
+    seen, axes = np.sort(residuals.dropna()), _grid(ax, 2, 2, (9, 6))
+    (over_time, by_lag), (normal, calibration) = axes
+    over_time.plot(_times(residuals.index), residuals, ".", color=_BLUE, markersize=4)
+    over_time.axhspan(-1.96, 1.96, color=_GREY, alpha=0.1, linewidth=0)
+    over_time.set_title("Quantile residuals, with a 95% band")
+    over_time.tick_params(axis="x", labelrotation=30)
+
+    lags, limit = np.arange(1, min(25, len(seen) // 2 + 1)), 1.96 / np.sqrt(len(seen))
+    by_lag.bar(lags, autocorrelations(residuals.to_numpy(), lags), color=_BLUE)
+    by_lag.axhspan(-limit, limit, color=_GREY, alpha=0.1, linewidth=0)
+    by_lag.set(title="Autocorrelation", xlabel="lag")
+
+    expected = special.ndtri((np.arange(len(seen)) + 0.5) / len(seen))
+    normal.plot(expected, expected, color=_GREY, linewidth=1)
+    normal.plot(expected, seen, ".", color=_BLUE, markersize=4)
+    normal.set(title="Against a standard normal", xlabel="expected", ylabel="residual")
+
+    calibration.hist(
+        special.ndtr(seen), np.linspace(0, 1, 11), density=True, color=_BLUE, rwidth=0.9
+    )
+    calibration.axhspan(max(1 - 3 * limit, 0), 1 + 3 * limit, color=_GREY, alpha=0.15, linewidth=0)
+    calibration.set(title="Calibration: flat if right", xlabel="forecast cdf at the outcome")
+    return axes
+
+
+def plot_parameters(forecaster: Forecaster, *, series: Any = None, ax: Any = None) -> Array:
+    """Each parameter's posterior, beside its chains' traces if Markov chains were run.
+
+    Parameters
+    ----------
+    ax : array of matplotlib axes, optional
+        One for each parameter, or two with traces.
+    """
+    draws = _one(forecaster, series)[0]._parameter_draws("plot_parameters()")
+    traces = len(next(iter(draws.values()))) > 1
+    axes = _grid(ax, len(draws), 1 + traces, (4.5 * (1 + traces), 0.4 + 1.7 * len(draws)))
+    for row, (name, chains) in zip(axes, draws.items(), strict=True):
+        low, high = np.quantile(chains, [0.002, 0.998])
+        wide = low > 0 and high > 30 * low
+        row[0].hist(
+            chains.ravel(), (np.geomspace if wide else np.linspace)(low, high, 21), color=_BLUE
+        )
+        row[0].set(ylabel=_text(name), yticks=[], xscale="log" if wide else "linear")
+        if traces:
+            row[1].plot(chains.T, linewidth=0.4, alpha=0.7)
+            row[1].set_yscale("log" if wide else "linear")
+    for own, title in zip(axes[0], ("Posterior", "Chains"), strict=False):
+        own.set_title(title)
+    return axes
+
+
+def plot_probability(
+    forecaster: Forecaster,
+    fh: Any = None,
+    X: Any = None,
+    *,
+    series: Any = None,
+    column: Any = None,
+    ax: Any = None,
+) -> Any:
+    """For binary or intermittent series: the one-step chance of a positive value, and its forecast."""
+    forecaster, place, past = _one(forecaster, series, column)
+    ax, X = _grid(ax, 1, 1, (8, 3.5))[0, 0], _own_rows(X, series)
+    happened = np.sign(past.dropna()).clip(lower=0)
+    ax.plot(_times(happened.index), happened, "|", color=_GREY, label="outcome")
+    paths = [(_past_steps(forecaster), _BLUE, "one step ahead"), (fh, _RED, "forecast")]
+    for steps, colour, label in paths[: 1 + (fh is not None)]:
+        chance = 1 - forecaster.predict_proba(steps, X).cdf(0).iloc[:, place]
+        ax.plot(
+            _times(chance.index),
+            chance,
+            color=colour,
+            marker="." if len(chance) == 1 else None,
+            label=label,
+        )
+    ax.set(ylabel=f"chance of {_name(past)} > 0", ylim=(-0.05, 1.05))
+    ax.legend(frameon=False, fontsize="small", ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
     return ax

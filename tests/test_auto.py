@@ -104,7 +104,7 @@ def test_a_failing_candidate_is_dropped_and_reported(monkeypatch):
 
     monkeypatch.setattr(selection, "_try", fail_on_trends)
     forecaster = AutoSkewForecaster().fit(AIRLINE)
-    assert "Dropped steep damped trend, log scale: no luck" in forecaster.summary().notes
+    assert "Dropped damped trend, log scale: no luck" in forecaster.summary().notes
     assert weights(forecaster).idxmax().startswith("level")
 
 

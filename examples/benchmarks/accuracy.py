@@ -26,7 +26,7 @@ class AlwaysSkewT(ss.AutoSkewForecaster):
 
 
 class NoAveraging(ss.AutoSkewForecaster):
-    _tuning = ss.AutoSkewForecaster._tuning._replace(temper=100.0)
+    _tuning = ss.AutoSkewForecaster._tuning._replace(temper=100.0, temper_models=100.0)
 
 
 def ours(kind):

@@ -44,7 +44,7 @@ class AutoSkewForecaster(Forecaster):
     """Any series, with no decisions: it fits the few models that suit, and averages them.
 
     It finds the support from the values, and the seasonal periods from the index. Continuous
-    series get linear models with and without a damped trend and a season, on the identity,
+    series get linear models of four forms, with and without a season, on the identity,
     square-root and log scales, and from 300 values on with skew-t shocks too. Counts and yes/no
     series get the gamma-beta, hurdle and probit models. Each is weighed by its one-step record, and
     ``summary()`` shows the weights. Columns are modelled one by one.
@@ -62,7 +62,7 @@ class AutoSkewForecaster(Forecaster):
     >>> from sktime_skew import AutoSkewForecaster
     >>> forecaster = AutoSkewForecaster().fit(load_airline())
     >>> max((weights := forecaster.get_fitted_params()["weights"]), key=weights.get)
-    'steep damped trend, seasonal, log scale'
+    'steady drift, seasonal, log scale'
     """
 
     sp: Any = "auto"
@@ -128,7 +128,7 @@ class AutoSkewForecaster(Forecaster):
             raise failure
         return Ensemble.of(
             fits,
-            normalise(self._tuning.temper * self._tuning.temper_models * np.array(records)),
+            normalise(self._tuning.temper_models * np.array(records)),
             False,
             notes,
         )

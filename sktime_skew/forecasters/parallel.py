@@ -7,6 +7,7 @@ from sktime.utils.parallel import parallelize
 from tqdm.auto import tqdm
 
 from sktime_skew._types import Plain
+from sktime_skew.extras import require_extra
 from sktime_skew.frames.panel import Key, public_key
 
 _FEWEST_CHUNKS, _LARGEST_CHUNK = 16, 100
@@ -41,6 +42,8 @@ def for_each(
         return {items[0][0]: _run_chunk(items, meta)[0]}
     backend = config["backend:parallel"]
     backend = {"None": None, "dask_lazy": "dask"}.get(backend, backend)
+    if backend == "dask":
+        require_extra("dask", "dask")
     size = max(1, min(len(items) // _FEWEST_CHUNKS, _LARGEST_CHUNK)) if backend else 1
     chunks, results = [items[k : k + size] for k in range(0, len(items), size)], []
     hidden = None if progress else True

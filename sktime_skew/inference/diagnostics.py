@@ -44,6 +44,12 @@ def weighted_quantiles(values: Array, weights: Array, levels: list[float]) -> Ar
     return np.interp(levels, np.cumsum(weights[order]) - weights[order] / 2, values[order])
 
 
+def autocorrelations(values: Array, lags: Array) -> Array:
+    """Of a series that may have gaps."""
+    gaps = np.nan_to_num(values - np.nanmean(values))
+    return np.array([gaps[lag:] @ gaps[:-lag] for lag in lags]) / (gaps @ gaps + 1e-300)
+
+
 def residual_checks(residuals: Array) -> dict[str, float]:
     """Of one series' quantile residuals, which are independent standard normal if all is well."""
     seen = residuals[~np.isnan(residuals)]
@@ -52,7 +58,7 @@ def residual_checks(residuals: Array) -> dict[str, float]:
         return {}
     gaps = np.nan_to_num((residuals - seen.mean()) / seen.std())
     lags = np.arange(1, min(10, n // 4) + 1)
-    correlations = np.array([gaps[lag:] @ gaps[:-lag] for lag in lags]) / n
+    correlations = autocorrelations(residuals, lags)
     ljung_box = n * (n + 2) * np.sum(correlations**2 / (n - lags))
     skewness, kurtosis = np.sum(gaps**3) / n, np.sum(gaps**4) / n - 3
     return {

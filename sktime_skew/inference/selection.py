@@ -5,7 +5,7 @@ out. Each draw is then weighed by its one-step record, on the scale of y and ove
 """
 
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,17 +23,55 @@ _HOPELESS = 2.0  # a structure this far behind in log weight is not tried on fur
 FAILURES = (ValueError, FloatingPointError, np.linalg.LinAlgError)
 
 
+def _form(trend: str, sds: tuple[float, ...], start: tuple[float, float], **more: Any) -> Plain:
+    """From the prior median sds of the noises, in steps, and the starting slope's and season's sds."""
+    obs, level, slope, seasonal = sds
+    noise = {"obs": (obs, 1.3), "level": (level, 1.4), "slope": (slope, 1.0)}
+    noise |= {"seasonal": (seasonal, 1.4), "harmonics": (seasonal / 6, 1.4)}
+    start_sd = {"slope": start[0], "seasonal": start[1]}
+    return {"trend": trend, "noise_priors": noise, "start_sd": start_sd} | more
+
+
+# Four stories of a series, each with its log prior weight. They were chosen to complement one
+# another on the M3 collection: a single prior wide enough for all of them forecasts worse.
+FORMS = {
+    "level": (_form("level", (0.6, 0.06, 1, 0.03), (0, 0.35)), -0.1),
+    "steady drift": (_form("damped", (0.12, 0.53, 0.013, 0.22), (1.0, 0.4), damping=0.998), 0.3),
+    "damped trend": (
+        _form(
+            "damped",
+            (0.18, 0.12, 0.13, 0.32),
+            (1.0, 0.8),
+            damping_prior=(4.5, 1.7),
+            discount_prior=(1.4, 2),
+        ),
+        -0.9,
+    ),
+    "mean reversion": (
+        _form(
+            "damped",
+            (0.45, 0.017, 0.0012, 0.007),
+            (0.1, 0.28),
+            damping=0.985,
+            ar_order=1,
+            discount_prior=(3.3, 1),
+        ),
+        0.7,
+    ),
+}
+
+
 class Tuning(NamedTuple):
     """One set of defaults for all series, chosen on the M3 collection."""
 
     draws: int = 32  # from the priors, for each candidate
-    carried: int = 40  # in all, into the forecast
-    temper: float = 0.85  # the power on each draw's likelihood
-    temper_models: float = 0.3  # a further power on each candidate's evidence
+    carried: int = 48  # in all, into the forecast
+    # Powers on the likelihood, among one candidate's draws and between candidates. No candidate is
+    # the truth, so the plain likelihood would be too sure of the best.
+    temper: float = 0.35
+    temper_models: float = 0.47
     scale_shape: float = 0.5  # of the common scale's gamma prior
-    slope_starts: tuple[float, float] = (0.15, 1.0)  # the starting slope's sd, in steps
-    season_start: float = 0.6  # the starting season's sd, in spreads of the opening
-    log_odds: tuple[float, ...] = (-0.3, 0.8, 1.1, -0.2)  # for each trend, a season, roots and logs
+    log_odds: tuple[float, ...] = (1.6, 0.2, -0.7)  # for a season, square roots and logs
     knee: float = 2.0  # back-transforms turn linear at this multiple of the largest value
     long: int = 300  # from this many values, adapt the draws and try skew-t shocks
 
@@ -51,22 +89,17 @@ def _candidates(base: Plain, data: Data, support: str, tuning: Tuning) -> list[C
     if support != "real":
         scales["identity"] = Transform(1.0, False), 0.0
         if np.ptp(y) > 0:
-            scales["square-root"] = Transform(0.5, False, tuning.knee * y.max()), tuning.log_odds[2]
+            scales["square-root"] = Transform(0.5, False, tuning.knee * y.max()), tuning.log_odds[1]
         if np.ptp(y) > 0 and y.min() > 0:
-            scales["log"] = Transform(0.0, True, tuning.knee * y.max()), tuning.log_odds[3]
-    trends = {"level": ("level", 0.0, 0.0)}
-    for name, start in (
-        zip(("gentle", "steep"), tuning.slope_starts, strict=True) if len(y) > 3 else ()
-    ):
-        trends[f"{name} damped trend"] = "damped", start, tuning.log_odds[0]
-    seasons = {"": ([], 0.0)} | (
-        {", seasonal": (base["seasons"], tuning.log_odds[1])} if base["seasons"] else {}
-    )
+            scales["log"] = Transform(0.0, True, tuning.knee * y.max()), tuning.log_odds[2]
+    forms = FORMS if len(y) > 3 else {"level": FORMS["level"]}
+    seasons = {"": ([], 0.0), ", seasonal": (base["seasons"], tuning.log_odds[0])}
+    if not base["seasons"]:
+        del seasons[", seasonal"]
     candidates = []
     for scale, (transform, r) in sorted(scales.items(), key=lambda item: -item[1][1]):
-        for (a, (trend, slope, p)), (b, (season, q)) in product(trends.items(), seasons.items()):
-            own = {"trend": trend, "seasons": season, "transform": transform and tuple(transform)}
-            own["start_sd"] = {"slope": slope, "seasonal": tuning.season_start}
+        for (a, (form, p)), (b, (season, q)) in product(forms.items(), seasons.items()):
+            own = form | {"seasons": season, "transform": transform and tuple(transform)}
             candidates.append(Candidate(f"{a}{b}, {scale} scale", base | own, p + q + r))
     return candidates
 
@@ -167,7 +200,7 @@ def select(
             notes.append(f"Dropped {name}: {error}")
             continue
         evidence = log_sum_exp(tuning.temper * trials[name].records)
-        scores[name] = tuning.temper_models * float(evidence) + log_prior
+        scores[name] = tuning.temper_models / tuning.temper * float(evidence) + log_prior
         first.setdefault(form, scores[name])
     if not trials:
         raise ValueError(f"No model could be fitted. {notes[-1]}")
@@ -182,7 +215,7 @@ def select(
         if fits:
             return Ensemble.of(
                 fits,
-                normalise(tuning.temper * tuning.temper_models * refined),
+                normalise(tuning.temper_models * refined),
                 False,
                 notes,
                 considered,

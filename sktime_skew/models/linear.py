@@ -15,17 +15,18 @@ from sktime_skew.models.base import Data
 from sktime_skew.structure import COMPONENTS, Block, Structure
 
 # The prior of each noise's sd: its median as a share of the series' step size, and its log's sd.
+# Each spans the priors of the automatic forecaster's forms, which were chosen on M3.
 NOISE_PRIORS = {
-    "obs": (0.6, 1.6),
-    "level": (0.07, 1.4),
-    "slope": (0.009, 0.9),
-    "seasonal": (0.045, 1.5),
-    "harmonics": (0.007, 1.5),
-    "autoregressive": (0.5, 1.2),
+    "obs": (0.4, 1.4),
+    "level": (0.15, 1.6),
+    "slope": (0.015, 1.7),
+    "seasonal": (0.06, 1.7),
+    "harmonics": (0.01, 1.7),
+    "autoregressive": (0.45, 1.1),
     "regression": (0.03, 1.5),
     "state": (0.2, 2.0),
 }
-DAMPING_PRIOR = [35.0, 0.8]
+DAMPING_PRIOR = (6.0, 1.0)
 WEAK = 5.0  # the starting state's sd, over the spread of the opening values
 
 
@@ -107,7 +108,8 @@ class Linear:
         noise_priors: Plain = NOISE_PRIORS,
         start_sd: Plain | None = None,
     ) -> None:
-        self.settings, self.scales, self.noise_priors = settings, scales, noise_priors
+        self.settings, self.scales = settings, scales
+        self.noise_priors = noise_priors | settings.get("noise_priors", {})
         self.structure = structure = Structure(settings)
         self.p, self.r = p, r = len(structure.names), len(structure.columns)
         self.priors = dict(settings["priors"])
@@ -276,7 +278,7 @@ class Linear:
                 self.entries[0, place] = settings[name]
                 continue
             self.slots.append((kinds.TRANSITION, len(self.parameters), place, 0, 0))
-            damping = par.bounded(label, 0, 1, *DAMPING_PRIOR)
+            damping = par.bounded(label, 0, 1, *settings.get("damping_prior", DAMPING_PRIOR))
             self.parameters.append(damping if name == "damping" else par.real(label, 1, 0.1, 0.02))
         for block in structure.of("autoregressive"):
             state, order = block.states[0], len(block.states)
@@ -291,7 +293,7 @@ class Linear:
             self.slots.append((kinds.AUTOREGRESSION, *slot))
             for lag in range(1, order + 1) if first >= 0 else ():
                 label = f"ar_coef[{lag}]{structure.suffix(block.series)}"
-                self.parameters.append(par.bounded(label, -1, 1, 1.5, 1.5))
+                self.parameters.append(par.bounded(label, -1, 1, 1.9 if lag == 1 else 1.5, 1.5))
 
     def _start(self, start_sd: Plain) -> None:
         """``start_sd`` replaces WEAK for some components; a slope's is then in steps.

@@ -12,6 +12,7 @@ from sktime_skew.kernels.system import System
 from sktime_skew.laws import nodes
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.normal_mixture import NormalMixture
+from sktime_skew.models import parameters as par
 from sktime_skew.models.base import Data, Draws, Likelihood
 from sktime_skew.models.kalman import KalmanModel, Loadings, Moments
 from sktime_skew.models.linear import Linear
@@ -29,7 +30,9 @@ class Scaled(KalmanModel):
     def __init__(self, settings: Plain, scales: Plain) -> None:
         super().__init__(settings, scales)
         self.linear = linear = Linear(settings, scales)
-        self.space = linear.space([DISCOUNT] if settings["discount"] is None else [])
+        shapes = settings.get("discount_prior")
+        discount = DISCOUNT if shapes is None else par.bounded(*DISCOUNT[:3], *shapes)
+        self.space = linear.space([discount] if settings["discount"] is None else [])
         self.system = linear.template(linear.mean[:, None], linear.cov)
         self.skipped = linear.structure.unknowns() if settings.get("scale_shape") else 0
 

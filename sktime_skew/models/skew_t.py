@@ -11,7 +11,7 @@ from sktime_skew.models.base import Data, Draws
 from sktime_skew.models.linear import Linear
 from sktime_skew.models.shocks import Noise, ShockModel
 
-DISCOUNT = par.bounded("discount", 0.8, 1, 2, 1)
+DISCOUNT = par.bounded("discount", 0.7, 1, 2, 1)
 # Each prior is densest at, or leans toward, the Gaussian model.
 _OWN = [
     par.bounded("skewness", -0.9995, 0.9995, 1.5, 1.5),

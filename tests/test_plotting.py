@@ -1,0 +1,61 @@
+"""The plots draw the forecaster's own numbers."""
+
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from estimators import SUBJECTS, each, panel, regressors
+from numpy.testing import assert_allclose
+
+from sktime_skew import plotting
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@each()
+def test_every_plot_of_one_series_of_a_panel(subject):
+    forecaster = subject.new().fit(panel(subject))
+    alone = forecaster.get_series("a")
+    median = plotting.plot_forecast(forecaster, [1, 2], series="a").lines[1].get_ydata()
+    assert_allclose(median, alone.predict_quantiles([1, 2], alpha=0.5).iloc[:, 0])
+    trend = plotting.plot_components(forecaster, [1, 2], series="a")[0].lines[0].get_ydata()
+    assert_allclose(trend[-2:], alone.predict_components([1, 2]).iloc[:, 0])
+    assert_allclose(
+        plotting.plot_density(forecaster, 2, series="a").lines[-1].get_xdata(), median[1]
+    )
+    assert_allclose(
+        plotting.plot_diagnostics(forecaster, series="a")[0, 0].lines[0].get_ydata(),
+        alone.residuals().iloc[:, 0],
+    )
+    assert len(plotting.plot_parameters(forecaster, series="a")) == len(alone.summary().estimates)
+    with pytest.raises(ValueError, match="series="):
+        plotting.plot_forecast(forecaster, [1])
+
+
+def test_probability_path_on_given_axes_with_an_awkward_name():
+    y, ax = SUBJECTS["probit"].y().rename(r"$\oops$"), plt.subplots()[1]
+    y, X = y.drop(y.index[5]), regressors(y).drop(y.index[5])
+    forecaster = SUBJECTS["probit"].new().fit(y, X, fh=[3])
+    assert plotting.plot_probability(forecaster, [1, 2], X, ax=ax) is ax
+    assert_allclose(ax.lines[2].get_ydata(), forecaster._twin().predict([1, 2], X))
+    assert np.array_equal(forecaster.fh, [3])
+    ax.figure.canvas.draw()  # raises if the name is read as mathematics
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    forecaster = SUBJECTS["gaussian"].new().fit(SUBJECTS["gaussian"].y())
+    for module in ("matplotlib.pyplot", "arviz", "dask"):
+        monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ImportError, match="'plot' extra"):
+        plotting.plot_forecast(forecaster, [1])
+    with pytest.raises(ImportError, match="'arviz' extra"):
+        forecaster.to_arviz()
+    with pytest.raises(ImportError, match="'dask' extra"):
+        forecaster.set_config(**{"backend:parallel": "dask"}).fit(panel(SUBJECTS["gaussian"]))
