@@ -1,10 +1,10 @@
 """Tune one model by grid search, then compare forecasters on later years. Needs statsmodels."""
 
 from sktime.datasets import load_airline
-from sktime.forecasting.ets import AutoETS
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.forecasting.model_selection import ForecastingGridSearchCV
 from sktime.forecasting.naive import NaiveForecaster
+from sktime.forecasting.theta import ThetaForecaster
 from sktime.performance_metrics.forecasting.probabilistic import (
     CRPS,
     EmpiricalCoverage,
@@ -24,7 +24,7 @@ print("Best on the first eight years:", search.fit(y[:96]).best_params_)
 candidates = {
     "AutoSkewForecaster": AutoSkewForecaster(),
     "tuned GaussianDLM": search.best_forecaster_,
-    "Holt-Winters": AutoETS(error="mul", trend="add", seasonal="mul", sp=12, random_state=0),
+    "Theta": ThetaForecaster(sp=12),
     "seasonal naive": NaiveForecaster(sp=12),
 }
 metrics = [PinballLoss(alpha=[0.05, 0.25, 0.5, 0.75, 0.95]), EmpiricalCoverage(coverage=0.9)]

@@ -98,13 +98,13 @@ def test_a_failing_candidate_is_dropped_and_reported(monkeypatch):
     attempt = selection._try
 
     def fail_on_trends(settings, *rest):
-        if settings["trend"] == "damped":
+        if settings["trend"] != "level":
             raise ValueError("no luck")
         return attempt(settings, *rest)
 
     monkeypatch.setattr(selection, "_try", fail_on_trends)
     forecaster = AutoSkewForecaster().fit(AIRLINE)
-    assert "Dropped damped trend, log scale: no luck" in forecaster.summary().notes
+    assert "Dropped damped trend, identity scale: no luck" in forecaster.summary().notes
     assert weights(forecaster).idxmax().startswith("level")
 
 

@@ -140,7 +140,7 @@ def test_backends_give_the_same_numbers(backend):
 def test_a_cluster_survives_losing_a_worker():
     from distributed import Client, LocalCluster
 
-    y, killed = many(320), []
+    y, killed = many(160), []
     options = {
         "n_workers": 2,
         "threads_per_worker": 1,

@@ -82,7 +82,8 @@ folder = ROOT / {str(tmp_path)!r}
 expected, classifier, chances = joblib.load(folder / "expected")
 assert_allclose(carry_on_classifying(classifier), chances)
 for name, values in expected.items():
-    opened = [joblib.load(folder / f"{{name}}.joblib"), pickle.loads((folder / f"{{name}}.pickle").read_bytes())]
+    opened = [joblib.load(folder / f"{{name}}.joblib")]
+    opened += [pickle.loads((folder / f"{{name}}.pickle").read_bytes())]
     for forecaster in [*opened, type(opened[0]).load_from_path(folder / f"{{name}}.zip")]:
         assert_allclose(carry_on(name, forecaster), values, rtol=1e-12)
 """

@@ -24,6 +24,7 @@ AIRLINE = load_airline()
 CV = ExpandingWindowSplitter(fh=[1, 2, 3], initial_window=108, step_length=12)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("kind", [kind for kind in PUBLIC if issubclass(kind, BaseForecaster)])
 def test_sktime_contract(kind):
     assert check_estimator(kind, raise_exceptions=True, verbose=False)

@@ -151,23 +151,17 @@ def gibbs(folder, sweeps=2000):
 
     def run_peer():
         with contextlib.redirect_stdout(io.StringIO()):
-            peer.sample(
-                sweeps, damped_level_coeff_mean_prior=[1], damped_level_coeff_prec_prior=[100]
-            )
+            peer.sample(sweeps)
 
     ours = ss.TwoPieceNormalDLM(trend="growth", sp=4, inference="mcmc", n_draws=sweeps, n_warmup=0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         times = race(lambda: ours.fit(y), run_peer, rounds=3)
-    growth = (
-        ours.get_fitted_params()["growth"],
-        peer.posterior.damped_level_coefficients[200:].mean(),
-    )
     show(
         f"{sweeps:,} Gibbs sweeps, Johnson & Johnson",
         "pybuc",
         *times,
-        "growth {:.3f} and {:.3f}".format(*growth),
+        "pybuc's level also has a drift, so the estimates differ",
     )
 
 
@@ -236,7 +230,7 @@ def probit(folder):
                 for (states, w), day in zip(run_peer(count), quantiles, strict=True)
             ]
 
-        return np.median([distances() for _ in range(9)], axis=0).mean()
+        return np.median([distances() for _ in range(5)], axis=0).mean()
 
     quantiles = [
         [np.interp((np.arange(10_000) + 0.5) / 10_000, cdf, cac40.GRID) for cdf in day]
@@ -244,16 +238,22 @@ def probit(folder):
     ]
     np.random.seed(0)
     pilot = peer_error(10_000)
-    for count in (1000, 8000):
+    for count in (1000, 4000):
         ours = ss.DynamicProbitForecaster(
             method="lookahead", lookahead=0, n_particles=count, **cac40.MODEL
         )
-        runs = (ours.set_params(random_state=seed).fit(y, X).sample_filtered() for seed in range(9))
-        error = cac40.table_entry(runs, cdfs).mean()
+        # Each filter is judged by its own estimate of the law: the peer's weighted particles, and
+        # our mixture of normals, read off by many draws. One draw a particle gives the second error.
+        fits = [ours.clone().set_params(random_state=seed).fit(y, X) for seed in range(7)]
+        error, single = (
+            cac40.table_entry((f.sample_filtered(k * count) for f in fits), cdfs).mean()
+            for k in (16, 1)
+        )
         needed = round(10_000 * (pilot / error) ** 2)  # its error falls as the root of the count
         times = race(lambda f=ours: f.fit(y, X), lambda n=needed: run_peer(n), rounds=3)
         check = f"error {error:.4f}; it needs {needed:,} particles"
-        check += f" (error {peer_error(needed):.4f})" if needed < 50_000 else ""
+        check += f"; at one draw a particle, {single:.4f} and {times[1] / times[0] * (error / single) ** 2:.1f}x"
+        check += f" (error {peer_error(needed):.4f})" if needed < 100_000 else ""
         show(
             f"CAC40 filter to equal error, {count:,} particles",
             "particles bootstrap",

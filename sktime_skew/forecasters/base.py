@@ -308,12 +308,12 @@ class SktimeForecaster(BaseForecaster):
     def _predict_quantiles(
         self, fh: ForecastingHorizon, X: Any, alpha: list[float]
     ) -> pd.DataFrame:
-        columns = self._get_columns("predict_quantiles", alpha=alpha)
+        columns = panel.product(self._get_varnames(), alpha)
         return self._table(self._requests(fh, X), partial(_quantiles, np.array(alpha)), columns)
 
     def _predict_interval(self, fh: ForecastingHorizon, X: Any, coverage: Any) -> pd.DataFrame:
         levels = (0.5 + np.outer(coverage, [-0.5, 0.5])).ravel()
-        columns = self._get_columns("predict_interval", coverage=coverage)
+        columns = panel.product(self._get_varnames(), coverage, ["lower", "upper"])
         return self._table(self._requests(fh, X), partial(_quantiles, levels), columns)
 
     def _predict_var(

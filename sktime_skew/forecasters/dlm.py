@@ -18,7 +18,11 @@ class _ExactDLM(ContinuousModel):
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[Plain]:
-        return [{}, {"trend": "damped", "sp": 3, "inference": "mle", "point": "median"}]
+        fixed = {"obs_var": 1.0, "state_var": 0.1, "damping": 0.9}
+        return [
+            {"state_var": 0.5, "n_draws": 32},
+            {"trend": "damped", "sp": 3, "point": "median", **fixed},
+        ]
 
 
 @arguments

@@ -19,14 +19,20 @@ from sktime_skew.laws.transformed import Transform
 from sktime_skew.models.base import Data, Draws
 from sktime_skew.models.scaled import Scaled
 
-_HOPELESS = 2.0  # a structure this far behind in log weight is not tried on further scales
+_HOPELESS = 2.5  # a gap in log weight
 FAILURES = (ValueError, FloatingPointError, np.linalg.LinAlgError)
 
 
-def _form(trend: str, sds: tuple[float, ...], start: tuple[float, float], **more: Any) -> Plain:
+def _form(
+    trend: str,
+    sds: tuple[float, ...],
+    start: tuple[float, float],
+    slope_spread: float = 1.0,
+    **more: Any,
+) -> Plain:
     """From the prior median sds of the noises, in steps, and the starting slope's and season's sds."""
     obs, level, slope, seasonal = sds
-    noise = {"obs": (obs, 1.3), "level": (level, 1.4), "slope": (slope, 1.0)}
+    noise = {"obs": (obs, 1.3), "level": (level, 1.4), "slope": (slope, slope_spread)}
     noise |= {"seasonal": (seasonal, 1.4), "harmonics": (seasonal / 6, 1.4)}
     start_sd = {"slope": start[0], "seasonal": start[1]}
     return {"trend": trend, "noise_priors": noise, "start_sd": start_sd} | more
@@ -36,7 +42,16 @@ def _form(trend: str, sds: tuple[float, ...], start: tuple[float, float], **more
 # another on the M3 collection: a single prior wide enough for all of them forecasts worse.
 FORMS = {
     "level": (_form("level", (0.6, 0.06, 1, 0.03), (0, 0.35)), -0.1),
-    "steady drift": (_form("damped", (0.12, 0.53, 0.013, 0.22), (1.0, 0.4), damping=0.998), 0.3),
+    "steady drift": (
+        _form(
+            "linear",
+            (0.07, 0.53, 0.025, 0.22),
+            (0.28, 0.4),
+            slope_spread=0.5,
+            discount_prior=(2.3, 1),
+        ),
+        1.2,
+    ),
     "damped trend": (
         _form(
             "damped",
@@ -45,7 +60,7 @@ FORMS = {
             damping_prior=(4.5, 1.7),
             discount_prior=(1.4, 2),
         ),
-        -0.9,
+        -0.6,
     ),
     "mean reversion": (
         _form(
@@ -56,7 +71,7 @@ FORMS = {
             ar_order=1,
             discount_prior=(3.3, 1),
         ),
-        0.7,
+        1.1,
     ),
 }
 
@@ -68,10 +83,11 @@ class Tuning(NamedTuple):
     carried: int = 48  # in all, into the forecast
     # Powers on the likelihood, among one candidate's draws and between candidates. No candidate is
     # the truth, so the plain likelihood would be too sure of the best.
-    temper: float = 0.35
+    temper: float = 0.6
     temper_models: float = 0.47
     scale_shape: float = 0.5  # of the common scale's gamma prior
-    log_odds: tuple[float, ...] = (1.6, 0.2, -0.7)  # for a season, square roots and logs
+    season_odds: float = 1.6  # log prior weights, beside the forms' own
+    log_odds: float = -3.5  # a trend in logs compounds, so it must earn its place
     knee: float = 2.0  # back-transforms turn linear at this multiple of the largest value
     long: int = 300  # from this many values, adapt the draws and try skew-t shocks
 
@@ -83,21 +99,21 @@ class Candidate(NamedTuple):
 
 
 def _candidates(base: Plain, data: Data, support: str, tuning: Tuning) -> list[Candidate]:
-    """Scale by scale, the likeliest first."""
+    """Scale by scale, from the straightest."""
     y = data.y[~np.isnan(data.y)]
     scales: dict[str, tuple[Transform | None, float]] = {"identity": (None, 0.0)}
     if support != "real":
-        scales["identity"] = Transform(1.0, False), 0.0
+        scales["identity"], knee = (Transform(1.0, False), 0.0), tuning.knee * float(y.max())
         if np.ptp(y) > 0:
-            scales["square-root"] = Transform(0.5, False, tuning.knee * y.max()), tuning.log_odds[1]
+            scales["square-root"] = Transform(0.5, False, knee), 0.0
         if np.ptp(y) > 0 and y.min() > 0:
-            scales["log"] = Transform(0.0, True, tuning.knee * y.max()), tuning.log_odds[2]
+            scales["log"] = Transform(0.0, True, knee), tuning.log_odds
     forms = FORMS if len(y) > 3 else {"level": FORMS["level"]}
-    seasons = {"": ([], 0.0), ", seasonal": (base["seasons"], tuning.log_odds[0])}
+    seasons = {"": ([], 0.0), ", seasonal": (base["seasons"], tuning.season_odds)}
     if not base["seasons"]:
         del seasons[", seasonal"]
     candidates = []
-    for scale, (transform, r) in sorted(scales.items(), key=lambda item: -item[1][1]):
+    for scale, (transform, r) in scales.items():
         for (a, (form, p)), (b, (season, q)) in product(forms.items(), seasons.items()):
             own = form | {"seasons": season, "transform": transform and tuple(transform)}
             candidates.append(Candidate(f"{a}{b}, {scale} scale", base | own, p + q + r))
@@ -189,10 +205,20 @@ def select(
     trials: dict[str, _Trial] = {}
     scales: dict[object, Plain] = {}
     scores: dict[str, float] = {}
-    first: dict[str, float] = {}  # each structure's score on the first scale that it was tried on
+    by_form: dict[str, list[float]] = {}
     for name, settings, log_prior in candidates.values():
         form = name.rpartition(",")[0]
-        if form in first and first[form] < max(first.values()) - _HOPELESS:
+        earlier = by_form.setdefault(form, [])
+        best = max(
+            (
+                own[len(earlier) - 1]
+                for own in by_form.values()
+                if earlier and len(own) >= len(earlier)
+            ),
+            default=0,
+        )
+        # Go on to the next scale only for a form that is in the running, and still improving.
+        if earlier and earlier[-1] < max(best - _HOPELESS, *earlier):
             continue
         try:
             trials[name] = _try(settings, data, scales, options, tuning.draws)
@@ -201,7 +227,7 @@ def select(
             continue
         evidence = log_sum_exp(tuning.temper * trials[name].records)
         scores[name] = tuning.temper_models / tuning.temper * float(evidence) + log_prior
-        first.setdefault(form, scores[name])
+        earlier.append(scores[name])
     if not trials:
         raise ValueError(f"No model could be fitted. {notes[-1]}")
     records = tuning.temper * np.array([trial.records for trial in trials.values()])

@@ -158,15 +158,17 @@ class ShockModel(KalmanModel):
         return self._next_law(self._fewer(draws, len(rows)), past, rows, None)
 
     def _write_script(
-        self, draws: Draws, picks: Array, steps: int, rng: np.random.Generator
+        self, draws: Draws, picks: Array, steps: int, rng: np.random.Generator, joint: bool = True
     ) -> Script:
+        """Unless ``joint``, each step reuses one set of observation noises, so that bands are smooth."""
         noise, (heavy, V) = self._noise(draws.theta), self._heavy_noise(draws.theta)
         scale, discount, rows = draws.state[picks, -1], noise.discount[picks], []
         level_sd = np.sqrt(heavy[picks, 0, 0])
-        for _ in range(steps):
+        for step in range(steps):
             state_scale = scale if self.form.common else np.ones(len(picks))
             shift, variance = _draw(noise.state, picks, rng)
-            obs_mean, obs_var = _draw(noise.obs, picks, rng)
+            if joint or step == 0:
+                obs_mean, obs_var = _draw(noise.obs, picks, rng)
             own = scale * V[picks]
             level = shift * level_sd * np.sqrt(state_scale)
             rows.append(
@@ -183,7 +185,7 @@ class ShockModel(KalmanModel):
         # Shocks add up and the scale wanders, so mix Gaussian forecasts over simulated scripts.
         rng, later = np.random.default_rng(self.settings["seed"]), rows[rows > 0]
         picks = draws.pick(_PATHS, rng)
-        script = self._write_script(draws, picks, len(future.y), rng)
+        script = self._write_script(draws, picks, len(future.y), rng, joint=False)
         mean, var = self._moments(
             draws.theta[picks],
             future,
