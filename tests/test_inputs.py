@@ -70,6 +70,11 @@ def test_indexes(subject):
             assert forecaster.predict([1, 3]).index.tolist() == index[[N, N + 2]].tolist()
 
 
+def test_a_thousand_years_ahead():
+    y = SUBJECTS["gaussian"].y().set_axis(months("YS")[:N])
+    assert ss.GaussianDLM().fit(y).predict([1000]).index[0].year == 3040
+
+
 def test_custom_business_days():
     index = pd.bdate_range(
         "2024-01-01", periods=N + 2, freq="C", weekmask="Sun Mon Tue", holidays=["2024-01-08"]
@@ -407,7 +412,7 @@ def test_every_member_works_and_leaves_its_inputs_alone(subject):
     results += [
         forecaster.residuals("pearson"),
         forecaster.predict_proba([1], X).sample(2),
-        forecaster.to_arviz().posterior.to_dataarray(),
+        *forecaster.to_arviz().posterior.data_vars.values(),
     ]
     assert all(np.isfinite(np.asarray(result)).all() for result in results)
     summary = forecaster.summary()

@@ -12,14 +12,19 @@ from pandas.tseries.frequencies import to_offset
 
 from sktime_skew._types import Array, Plain
 
-DAY = 86_400 * 10**9
+DAY = 86_400 * 10**6  # microseconds
 _SPARSEST = 50  # a typical gap of more grid steps than this means that there is no grid
 
 
-def _nanoseconds(labels: pd.DatetimeIndex, wall_clock: bool) -> Array:
-    if wall_clock and labels.tz is not None:
-        labels = labels.tz_localize(None)
-    return labels.values.astype("M8[ns]").view(np.int64)
+def _elapsed(labels: pd.DatetimeIndex) -> Array:
+    """Nanoseconds since the epoch."""
+    return labels.as_unit("ns").values.view(np.int64)
+
+
+def _wall(labels: pd.DatetimeIndex) -> Array:
+    """Microseconds on the local clock, which reach far enough for a thousand yearly steps."""
+    local = labels if labels.tz is None else labels.tz_localize(None)
+    return local.values.astype("M8[us]").view(np.int64)
 
 
 def _months(days: Array) -> Array:
@@ -45,7 +50,7 @@ class Grid:
     freq: str | None = None
     tz: Any = None
     unit: str = "ns"
-    clock: int = 0  # the time of day
+    clock: int = 0  # the time of day; for uneven times, their median gap
     day: int = 0  # of the month, from zero
     weekmask: str = "Mon Tue Wed Thu Fri"
     holidays: tuple[int, ...] = ()
@@ -74,28 +79,28 @@ class Grid:
         if self.kind == "period":
             return labels.asi8
         if self.kind in ("elapsed", "uneven"):
-            return _nanoseconds(labels, False)
+            return _elapsed(labels)
         if self.kind == "offset":
             last = max(labels.max(), self._walk(1)[0])
             return pd.date_range(self._walk(1)[0], last, freq=self.offset).searchsorted(labels)
-        days = _nanoseconds(labels, True) // DAY
+        days = _wall(labels) // DAY
         if self.kind == "business":
             return np.busday_count(np.datetime64(0, "D"), days.astype("M8[D]"), **self._calendar)
         return _months(days) if self.kind == "months" else days
 
     def _walk(self, count: int) -> pd.DatetimeIndex:
-        first = pd.Timestamp(self.times[0]).tz_localize(self.tz)
+        first = pd.Timestamp(self.times[0], unit="us").tz_localize(self.tz)
         return pd.date_range(first, periods=count, freq=self.offset)
 
     def _stamps(self, counts: Array) -> Array:
-        """Nanoseconds: since the epoch for elapsed time, else on the wall clock."""
+        """As ``_elapsed`` for elapsed and uneven time, else as ``_wall``."""
         if self.kind == "elapsed":
             return counts
         if self.kind == "uneven":
             times, known = np.array(self.times), np.clip(counts, 0, len(self.times) - 1)
             return times[known] + (counts - known) * self.clock
         if self.kind == "offset":
-            return _nanoseconds(self._walk(counts.max(initial=0) + 1), True)[np.maximum(counts, 0)]
+            return _wall(self._walk(counts.max(initial=0) + 1))[np.maximum(counts, 0)]
         if self.kind == "business":
             epoch = np.datetime64(0, "D")
             counts = np.busday_offset(epoch, counts, "forward", **self._calendar).view(np.int64)
@@ -109,7 +114,14 @@ class Grid:
             return pd.Index(counts)
         if self.kind == "period":
             return pd.PeriodIndex.from_ordinals(counts, freq=self.freq)
-        index = pd.DatetimeIndex(self._stamps(counts).view("M8[ns]").astype(f"M8[{self.unit}]"))
+        stamps = self._stamps(counts).view(
+            "M8[ns]" if self.kind in ("elapsed", "uneven") else "M8[us]"
+        )
+        in_own_unit = stamps.astype(
+            f"M8[{self.unit}]"
+        )  # nanoseconds wrap round after the year 2262
+        fits = np.array_equal(in_own_unit.astype(stamps.dtype), stamps)
+        index = pd.DatetimeIndex(in_own_unit if fits else stamps)
         if self.tz is None:
             return index
         if self.kind in ("elapsed", "uneven"):
@@ -151,7 +163,7 @@ class Grid:
         steps, spare = np.divmod(counts - self.origin, self.step)
         if self.kind in ("integer", "period", "elapsed"):
             return steps, spare == 0
-        stamps = _nanoseconds(labels, self.kind != "uneven")
+        stamps = _elapsed(labels) if self.kind == "uneven" else _wall(labels)
         exact = self._stamps(counts) == stamps
         if self.tz is not None and not exact.all():  # the clock may have skipped the usual time
             exact = np.asarray(self.labels(steps) == labels)
@@ -189,7 +201,7 @@ class Grid:
             per_year = 365.25 * DAY * 24 / np.ptp(self._stamps(np.array([0, 24])))
             cycles = [float(round(per_year))] if per_year < 60 else []
         elif self.kind == "elapsed":
-            cycles = [days * DAY / self.step for days in (1, 7)]
+            cycles = [days * DAY * 1000 / self.step for days in (1, 7)]
         else:
             week = len(self.weekmask.split())
             by_kind = {
@@ -227,19 +239,19 @@ def _from_offset(labels: pd.DatetimeIndex, offset: Any) -> Plain:
         return fields | {"kind": "business", "weekmask": " ".join(days), "holidays": holidays}
     if type(offset) is pd.DateOffset:
         return _from_labels(labels)
-    return fields | {"kind": "offset", "step": 1, "times": (int(_nanoseconds(labels, True)[0]),)}
+    return fields | {"kind": "offset", "step": 1, "times": (int(_wall(labels)[0]),)}
 
 
 def _from_labels(labels: pd.DatetimeIndex) -> Plain:
     """The fields of the coarsest grid that holds every label."""
-    days, clocks = np.divmod(_nanoseconds(labels, True), DAY)
+    days, clocks = np.divmod(_wall(labels), DAY)
     if len(labels) == 1:
         return {"kind": "days", "freq": "D"}
     if np.ptp(clocks) > 0:
-        gaps = np.diff(_nanoseconds(labels, False))
+        gaps = np.diff(_elapsed(labels))
         step = int(np.gcd.reduce(gaps))
         if np.median(gaps) > _SPARSEST * step:
-            times = tuple(_nanoseconds(labels, False).tolist())
+            times = tuple(_elapsed(labels).tolist())
             typical = int(np.sort(gaps)[len(gaps) // 2])
             return {"kind": "uneven", "times": times, "clock": typical}
         return _from_offset(labels, to_offset(pd.Timedelta(step)))
@@ -288,7 +300,7 @@ def infer_grid(labels: pd.Index) -> Grid:
     if not isinstance(labels, pd.DatetimeIndex):
         return Grid("integer", int(labels[0]))
     fields = _from_labels(labels) if labels.freq is None else _from_offset(labels, labels.freq)
-    clock = int(_nanoseconds(labels[:1], True)[0] % DAY)
+    clock = int(_wall(labels[:1])[0] % DAY)
     grid = Grid(**{"tz": labels.tz, "unit": labels.unit, "clock": clock} | fields)
     if grid.kind in ("uneven", "offset"):
         return grid

@@ -190,69 +190,60 @@ def _refine(
     return fits, np.array(records)
 
 
-def select(
-    base: Plain, data: Data, support: str, options: Options, tuning: Tuning, notes: list[str]
-) -> Ensemble:
-    """``base`` holds the settings of a Gaussian-shock model with all the seasons that fit."""
-    seen = int(np.sum(~np.isnan(data.y)))
-    vague = (
-        1
-        + len(base["regressors"])
-        + sum(2 * len(h) or int(period) - 1 for period, h in base["seasons"])
-    )
-    base = base | {"scale_shape": tuning.scale_shape, "settled": min(vague, seen)}
-    candidates = {own.name: own for own in _candidates(base, data, support, tuning)}
-    trials: dict[str, _Trial] = {}
+def _screen(
+    candidates: list[Candidate], data: Data, options: Options, tuning: Tuning, notes: list[str]
+) -> tuple[dict[str, _Trial], Array]:
+    """Try the candidates at draws from their priors, and weigh those that worked."""
+    trials, log_weights = {}, []
     scales: dict[object, Plain] = {}
-    scores: dict[str, float] = {}
-    by_form: dict[str, list[float]] = {}
-    for name, settings, log_prior in candidates.values():
-        form = name.rpartition(",")[0]
-        earlier = by_form.setdefault(form, [])
-        best = max(
-            (
-                own[len(earlier) - 1]
-                for own in by_form.values()
-                if earlier and len(own) >= len(earlier)
-            ),
-            default=0,
-        )
-        # Go on to the next scale only for a form that is in the running, and still improving.
-        if earlier and earlier[-1] < max(best - _HOPELESS, *earlier):
-            continue
+    ladders: dict[str, list[float]] = {}  # each form's log weight on the scales tried so far
+    for name, settings, log_prior in candidates:
+        ladder = ladders.setdefault(name.rpartition(",")[0], [])
+        if ladder:  # go on to the next scale only while in the running, and still improving
+            rivals = (own[len(ladder) - 1] for own in ladders.values() if len(own) >= len(ladder))
+            if ladder[-1] < max(max(rivals) - _HOPELESS, *ladder):
+                continue
         try:
             trials[name] = _try(settings, data, scales, options, tuning.draws)
         except FAILURES as error:
             notes.append(f"Dropped {name}: {error}")
             continue
-        evidence = log_sum_exp(tuning.temper * trials[name].records)
-        scores[name] = tuning.temper_models / tuning.temper * float(evidence) + log_prior
-        earlier.append(scores[name])
+        evidence = float(log_sum_exp(tuning.temper * trials[name].records)) / tuning.temper
+        log_weights.append(tuning.temper_models * evidence + log_prior)
+        ladder.append(log_weights[-1])
     if not trials:
         raise ValueError(f"No model could be fitted. {notes[-1]}")
-    records = tuning.temper * np.array([trial.records for trial in trials.values()])
-    weights = normalise(np.array(list(scores.values())))
-    considered = dict(zip(trials, weights.tolist(), strict=True))
+    return trials, normalise(np.array(log_weights))
+
+
+def _member(trial: _Trial, count: int, options: Options, tuning: Tuning) -> SingleFit:
+    space, weights = trial.model.space, normalise(tuning.temper * trial.records)
+    point = space.from_open(weights @ space.to_open(trial.theta))
+    posterior = Posterior(point, trial.theta, weights, {"effective draws": effective_size(weights)})
+    draws = Draws(trial.theta, weights, trial.state).at_most(count)
+    return SingleFit(trial.model, options, posterior, draws)
+
+
+def select(
+    base: Plain, data: Data, support: str, options: Options, tuning: Tuning, notes: list[str]
+) -> Ensemble:
+    """``base`` holds the settings of a Gaussian-shock model with all the seasons that fit."""
+    seen = int(np.sum(~np.isnan(data.y)))
+    seasonal = sum(2 * len(harmonics) or int(period) - 1 for period, harmonics in base["seasons"])
+    settled = min(1 + seasonal + len(base["regressors"]), seen)
+    base = base | {"scale_shape": tuning.scale_shape, "settled": settled}
+    candidates = _candidates(base, data, support, tuning)
+    trials, weights = _screen(candidates, data, options, tuning, notes)
     if seen >= tuning.long:
-        ranked = [
-            candidates[name] for name in sorted(considered, key=lambda name: -considered[name])
-        ]
-        fits, refined = _refine(ranked, data, options, notes)
+        tried = [candidate for candidate in candidates if candidate.name in trials]
+        fits, records = _refine([tried[k] for k in np.argsort(-weights)], data, options, notes)
         if fits:
             return Ensemble.of(
-                fits,
-                normalise(tuning.temper_models * refined),
-                False,
-                notes,
-                considered,
+                fits, normalise(tuning.temper_models * records), False, notes, trials
             )
-    members: dict[str, Fit] = {}
     shares = np.round(tuning.carried * weights).astype(int)
-    for (name, trial), own, count in zip(trials.items(), normalise(records), shares, strict=True):
-        if count:
-            point = trial.model.space.from_open(own @ trial.model.space.to_open(trial.theta))
-            posterior = Posterior(point, trial.theta, own, {"effective draws": effective_size(own)})
-            members[name] = SingleFit(
-                trial.model, options, posterior, Draws(trial.theta, own, trial.state).at_most(count)
-            )
-    return Ensemble.of(members, weights[shares > 0], False, notes, considered)
+    pairs = zip(trials.items(), shares, strict=True)
+    members = {
+        name: _member(trial, count, options, tuning) for (name, trial), count in pairs if count
+    }
+    return Ensemble.of(members, weights[shares > 0], False, notes, trials)

@@ -19,12 +19,13 @@ from sktime_skew.kernels.special import (
 _REACH = 7.5  # standard deviations, beyond which a normal tail is under 1e-13
 
 
-def _legendre(count: int) -> Array:
+def legendre(count: int) -> Array:
+    """Gauss-Legendre nodes and weights (count, 2) on the unit interval."""
     nodes, weights = np.polynomial.legendre.leggauss(count)
     return np.column_stack([(nodes + 1) / 2, weights / 2])
 
 
-_FEW, _MANY = _legendre(8), _legendre(32)
+_FEW, _MANY = legendre(8), legendre(32)
 
 
 @helper

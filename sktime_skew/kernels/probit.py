@@ -26,7 +26,6 @@ from sktime_skew.kernels.special import (
     larger,
     log,
     log_cdf_and_hazard,
-    normal_quantile,
 )
 from sktime_skew.kernels.system import System, exchange, start
 
@@ -201,13 +200,3 @@ def run_windowed_ep(
         _step(system, batch, y, signs, t, 1 if lag else 2)
         if lag:
             _sweep_back(system, batch, evidence, y, signs, first, t + 1, lag > 0)
-
-
-@kernel
-def truncate(bounds: Array, uniform: Array, log_mass: Array) -> None:
-    """For standard normals given T > -bound: the log probability, and draws in place of ``uniform``."""
-    limit, values, mass = as_lanes(bounds), as_lanes(uniform), as_lanes(log_mass)
-    for i in range(len(limit)):
-        mass[i] = log_cdf_and_hazard(limit[i])[0]
-    for i in range(len(values)):
-        values[i] = -normal_quantile(mass[i] + log(values[i]))

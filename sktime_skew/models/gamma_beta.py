@@ -22,7 +22,7 @@ from sktime_skew.laws.normal_mixture import log_sum_exp, mixture_moments
 from sktime_skew.laws.stacked import stack
 from sktime_skew.models import parameters as par
 from sktime_skew.models.base import Data, Draws, Likelihood, Model, describe_samples
-from sktime_skew.models.linear import regressor_scales
+from sktime_skew.models.scales import regressor_scales
 
 _OPENING = 12
 _PATHS, _STRATA = 4096, 128

@@ -14,7 +14,8 @@ from sktime_skew.kernels.system import System, state_size
 from sktime_skew.laws.normal_mixture import NormalMixture, mixture_moments
 from sktime_skew.laws.orthant import psd_root
 from sktime_skew.models.base import Data, Draws, Likelihood, Model
-from sktime_skew.models.linear import Linear, read_scales
+from sktime_skew.models.linear import Linear
+from sktime_skew.models.scales import read_scales
 
 # A kernel call covers at most this many steps times p squared. That bounds the memory of a
 # recorded pass, and returns to Python often enough for Ctrl-C.

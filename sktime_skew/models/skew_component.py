@@ -18,6 +18,7 @@ from sktime_skew.kernels.fold import (
 )
 from sktime_skew.kernels.kalman import Batch
 from sktime_skew.kernels.lanes import WIDTH
+from sktime_skew.kernels.mixture import legendre
 from sktime_skew.kernels.system import System
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.normal_mixture import NormalMixture
@@ -32,11 +33,6 @@ _NODES = {1: (12, 32), 2: (7, 12), 3: (4, 5)}
 MOST_COMPONENTS = max(_NODES)
 
 
-def _rule(count: int) -> Array:
-    nodes, weights = np.polynomial.legendre.leggauss(count)
-    return np.column_stack([(nodes + 1) / 2, weights / 2])
-
-
 class SkewComponent(KalmanModel):
     """``settings["skew"]`` (time, components, 3 + r) holds L, mu, Sigma and P; NaN is estimated."""
 
@@ -49,7 +45,7 @@ class SkewComponent(KalmanModel):
         self.linear = linear = Linear(settings, scales)
         self.given, r = settings["skew"], linear.r
         self.count, self.first = self.given.shape[1], linear.p + r
-        self.extra_state, self.rule = 2 * self.count + 1, _rule(_NODES[self.count][0])
+        self.extra_state, self.rule = 2 * self.count + 1, legendre(_NODES[self.count][0])
         self.unknown = np.nonzero(np.isnan(self.given[0]))
         self.space = linear.space(
             [self._parameter(*place) for place in zip(*self.unknown, strict=True)]
@@ -183,7 +179,9 @@ class SkewComponent(KalmanModel):
         )
 
     def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
-        rule = _rule(_NODES[self.count][1])  # V spreads out, and coarse nodes would show as ripples
+        rule = legendre(
+            _NODES[self.count][1]
+        )  # V spreads out, and coarse nodes would show as ripples
         draws = self._affordable(draws, max(len(rows), len(future.y) // 10), rule)
         return self._law(draws, future, rows, draws.state, rule)
 

@@ -21,7 +21,8 @@ from sktime_skew.laws.bernoulli import Binary
 from sktime_skew.laws.orthant import psd_root
 from sktime_skew.models.base import Data, Draws, Likelihood
 from sktime_skew.models.kalman import KalmanModel, Loadings, Moments
-from sktime_skew.models.linear import Linear, regressor_scales
+from sktime_skew.models.linear import Linear
+from sktime_skew.models.scales import regressor_scales
 
 # As NOISE_PRIORS, in units of the latent noise's sd, which is one.
 PROBIT_PRIORS = {

@@ -10,8 +10,8 @@ importance sampling: exact for any lattice, and equal to equation (18) as the la
 """
 
 from collections import deque
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from sktime_skew._types import Array, Plain
 from sktime_skew.kernels.arrays import from_lanes, to_lanes
 from sktime_skew.kernels.kalman import new_batch, new_trace, run_filter
 from sktime_skew.kernels.lanes import WIDTH
-from sktime_skew.kernels.probit import truncate
+from sktime_skew.kernels.particles import Workspace, new_workspace, observe_sign, truncate
 from sktime_skew.kernels.system import CORRELATION, VARIANCE
 from sktime_skew.laws.normal_mixture import normalise
 from sktime_skew.laws.orthant import psd_root
@@ -31,7 +31,6 @@ from sktime_skew.models.probit.cloud import Cloud, CloudProbit
 
 _SHIFTS = 7  # a prime, so that every coordinate of the lattice is evenly spread
 _BLOCK = 512
-_NO_DRAWS = np.empty((0, WIDTH))
 
 
 class Row(NamedTuple):
@@ -44,14 +43,12 @@ class Row(NamedTuple):
     gains: Array  # (observed, p) the move of the mean for each unit of T
 
 
-def _truncated(bounds: Array, uniform: Array | None = None) -> tuple[Array, Array]:
+def _truncated(bounds: Array, uniform: Array) -> tuple[Array, Array]:
     """The log of P(T > -bound), and T given that at the quantiles ``uniform``."""
     padded = np.full((3, -(-len(bounds) // WIDTH), WIDTH), 0.5)
     flat = padded.reshape(3, -1)[:, : len(bounds)]
-    flat[0] = bounds
-    if uniform is not None:
-        flat[1] = uniform
-    truncate(padded[0], _NO_DRAWS if uniform is None else padded[1], padded[2])
+    flat[0], flat[1] = bounds, uniform
+    truncate(*padded)
     return flat[2], flat[1]
 
 
@@ -82,19 +79,11 @@ class Randomness:
         points = ((_net(self.count, dimension, self.seed) ^ shift) + 0.5) / 2**30
         return points if paired else self.rng.permutation(points, axis=1)
 
-    def resample(self, means: Array, weights: Array) -> Array:
-        """Ancestors; in order along the cloud's main axis, so that they pair well with the net."""
+    def resampling_points(self) -> Array:
+        """Sorted. Evenly spaced ones pair with the net, as its first coordinate."""
         if not self.quasi:
-            order, points = np.arange(len(weights)), self.rng.random(self.count)
-        else:
-            gaps = means - (means @ weights)[:, None]
-            axis = np.linalg.eigh((gaps * weights) @ gaps.T)[1][:, -1]
-            order, points = (
-                np.argsort(axis @ gaps),
-                (np.arange(self.count) + self.rng.random()) / self.count,
-            )
-        edges = np.cumsum(weights[order])
-        return order[np.searchsorted(edges, points * edges[-1])]
+            return np.sort(self.rng.random(self.count))
+        return (np.arange(self.count) + self.rng.random()) / self.count
 
 
 def _normal(uniform: Array) -> Array:
@@ -160,7 +149,14 @@ class ParticleProbit(CloudProbit):
             "evidence": 0.0,
         }
 
-    def _step(self, state: Plain, row: Row, randomness: Randomness, jitter: Array | None) -> Plain:
+    def _step(
+        self,
+        state: Plain,
+        row: Row,
+        randomness: Randomness,
+        jitter: Array | None,
+        workspace: Callable[[int, int], Workspace],
+    ) -> Plain:
         """Take in one row. ``jitter`` is a root of the covariance that this method samples."""
         method, lookahead = self.settings["method"], self.settings["lookahead"]
         behind, uniform, evidence = state["behind"], state["uniform"], state["evidence"]
@@ -184,12 +180,21 @@ class ParticleProbit(CloudProbit):
                 behind = np.repeat(behind, _SHIFTS, axis=1)
                 means, log_weights = _replay(behind, window, uniform)
                 prior = (normalise(log_weights.reshape(-1, _SHIFTS)) * prior[:, None]).ravel()
-            limits = loading @ means + bound
-            log_mass = _truncated(limits)[0]
-            weights = prior * np.exp(log_mass - (top := log_mass.max()))
-            evidence += top + np.log(total := weights.sum())
-            chosen = randomness.resample(means, weights / total)
-            means = means[:, chosen] + gain[:, None] * _truncated(limits[chosen], fresh)[1]
+            candidates, means = np.ascontiguousarray(means), np.empty((len(means), len(fresh)))
+            chosen, places = np.empty(len(fresh), np.int64), randomness.resampling_points()
+            evidence += observe_sign(
+                candidates,
+                prior,
+                loading,
+                bound,
+                gain,
+                places,
+                np.ascontiguousarray(fresh),
+                randomness.quasi,
+                workspace(*candidates.shape),
+                chosen,
+                means,
+            )
             if lookahead:
                 behind, uniform = behind[:, chosen], np.vstack([uniform[:, chosen], fresh])
         if len(window) > lookahead > 0:
@@ -203,6 +208,7 @@ class ParticleProbit(CloudProbit):
     def _states(self, theta: Array, data: Data, state: Plain | None) -> Iterator[Plain]:
         """The state before the rows, then after each."""
         state, method, p = state or self._start(theta, data), self.settings["method"], self.linear.p
+        workspace = cache(new_workspace)
         yield state
         for first in range(0, len(data.y), _BLOCK):
             block = data.rows(first, first + _BLOCK)
@@ -212,7 +218,11 @@ class ParticleProbit(CloudProbit):
             for t, row in enumerate(rows):
                 randomness = Randomness(self.settings, block.start + t - self.scales["start"])
                 state = self._step(
-                    state, row, randomness, None if method == "lookahead" else at_step(roots, t)
+                    state,
+                    row,
+                    randomness,
+                    None if method == "lookahead" else at_step(roots, t),
+                    workspace,
                 )
                 if method == "lookahead":
                     state["cloud"] = (*state["cloud"][:2], covs[t].copy())
