@@ -60,10 +60,8 @@ def _own_rows(X: Any, series: Any) -> Any:
 
 def _past_steps(forecaster: Forecaster) -> Array:
     """As a horizon: the steps of the history at which X is known."""
-    known = min(
-        (~np.isnan(unit.series.past().X).any(axis=1) for unit in forecaster._units[()]), key=len
-    )
-    return np.flatnonzero(known) - len(known) + 1
+    series = min((unit.series for unit in forecaster._units[()]), key=len)
+    return np.flatnonzero(~np.isnan(series.past().X).any(axis=1)) - len(series) + 1
 
 
 def _name(history: pd.Series) -> str:

@@ -3,6 +3,7 @@
 import argparse
 import gc
 import pickle
+import resource
 import tracemalloc
 import warnings
 
@@ -48,18 +49,27 @@ def memory(work):
     return peak / 1e6, held / 1e6, result
 
 
+def peak_megabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+
+
 def panels(count):
     from statsforecast import StatsForecast
     from statsforecast.models import AutoETS
 
     run(monthly_panel(64), **TWO_CORES), run(monthly_panel(4))
     small, large = monthly_panel(count // 10), monthly_panel(count)
+    idle = peak_megabytes()
     one, two = seconds(lambda: run(small)), seconds(lambda: run(small, **TWO_CORES))
     print(
         f"{count // 10:,} series: {one:.1f} s on one core, {two:.1f} s on two: {one / two:.2f} times as fast",
         flush=True,
     )
+    early = peak_megabytes()
     whole = seconds(lambda: run(large, **TWO_CORES))
+    print(
+        f"Peak memory rose by {early - idle:.0f} MB for the tenth, and {peak_megabytes() - idle:.0f} MB for all"
+    )
     print(
         f"{count:,} series on two cores: {whole:.1f} s, {whole / two:.1f} times a tenth of them",
         flush=True,

@@ -11,6 +11,7 @@ from sktime_skew._types import Array, Plain
 from sktime_skew.inference import importance, mcmc, mle
 from sktime_skew.inference.diagnostics import bulk_ess, r_hat, weighted_quantiles
 from sktime_skew.inference.posterior import Options, Posterior, thin
+from sktime_skew.inference.recipe import Recipe
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.transformed import Transform, Transformed
 from sktime_skew.models import MODELS
@@ -109,7 +110,7 @@ def modelled(model: type[Model] | Model, settings: Plain, data: Data) -> Data:
 class SingleFit(Fit):
     kind = "single"
 
-    model: Model
+    recipe: Recipe
     options: Options
     posterior: Posterior
     draws: Draws
@@ -133,13 +134,17 @@ class SingleFit(Fit):
             count = min(options.n_draws or (16 if len(data.y) > LONG_SERIES else 64), 1024)
             chosen, weights = thin(space.to_open(posterior.draws), posterior.weights, count)
             theta = posterior.draws[chosen]
-        return cls(model, options, posterior, Draws(theta, weights, np.empty(0)))._filtered(
-            data, None
-        )
+        return cls(
+            Recipe.of(model), options, posterior, Draws(theta, weights, np.empty(0))
+        )._filtered(data, None)
+
+    @property
+    def model(self) -> Model:
+        return self.recipe.model()
 
     @property
     def transform(self) -> Transform | None:
-        given = self.model.settings.get("transform")
+        given = self.recipe.settings.get("transform")
         return None if given is None else Transform(*given)
 
     def modelled(self, data: Data) -> Data:
@@ -260,9 +265,9 @@ class SingleFit(Fit):
     def to_plain(self) -> Plain:
         return {
             "kind": self.kind,
-            "model": self.model.name,
-            "settings": self.model.settings,
-            "scales": self.model.scales,
+            "model": self.recipe.name,
+            "settings": self.recipe.settings,
+            "scales": self.recipe.scales,
             "options": self.options._asdict(),
             "posterior": self.posterior._asdict(),
             "draws": self.draws._asdict(),
@@ -270,6 +275,6 @@ class SingleFit(Fit):
 
     @classmethod
     def from_plain(cls, plain: Plain) -> "SingleFit":
-        model = MODELS[plain["model"]](plain["settings"], plain["scales"])
+        recipe = Recipe(plain["model"], plain["settings"], plain["scales"])
         posterior, draws = Posterior(**plain["posterior"]), Draws(**plain["draws"])
-        return cls(model, Options(**plain["options"]), posterior, draws)
+        return cls(recipe, Options(**plain["options"]), posterior, draws)

@@ -13,6 +13,7 @@ from sktime_skew._types import Array, Plain
 from sktime_skew.inference.ensemble import Ensemble
 from sktime_skew.inference.fit import Fit, SingleFit, modelled
 from sktime_skew.inference.posterior import Options, Posterior, effective_size
+from sktime_skew.inference.recipe import Recipe
 from sktime_skew.laws.normal_mixture import log_sum_exp, normalise
 from sktime_skew.laws.sobol import uniform_points
 from sktime_skew.laws.transformed import Transform
@@ -50,7 +51,7 @@ FORMS = {
             slope_spread=0.5,
             discount_prior=(2.3, 1),
         ),
-        1.2,
+        1.35,
     ),
     "damped trend": (
         _form(
@@ -79,7 +80,7 @@ FORMS = {
 class Tuning(NamedTuple):
     """One set of defaults for all series, chosen on the M3 collection."""
 
-    draws: int = 32  # from the priors, for each candidate
+    draws: int = 48  # from the priors, for each candidate
     carried: int = 48  # in all, into the forecast
     # Powers on the likelihood, among one candidate's draws and between candidates. No candidate is
     # the truth, so the plain likelihood would be too sure of the best.
@@ -221,7 +222,7 @@ def _member(trial: _Trial, count: int, options: Options, tuning: Tuning) -> Sing
     point = space.from_open(weights @ space.to_open(trial.theta))
     posterior = Posterior(point, trial.theta, weights, {"effective draws": effective_size(weights)})
     draws = Draws(trial.theta, weights, trial.state).at_most(count)
-    return SingleFit(trial.model, options, posterior, draws)
+    return SingleFit(Recipe.of(trial.model), options, posterior, draws)
 
 
 def select(

@@ -33,7 +33,7 @@ class Blend(Law):
         )
 
     def moments(self) -> tuple[Array, Array]:
-        means, variances = np.moveaxis([part.moments() for part in self.parts], 0, -1)
+        means, variances = np.stack([np.array(part.moments()) for part in self.parts], axis=-1)
         return mixture_moments(self.weights, means, variances)
 
     def anchor(self) -> tuple[Array, Array]:

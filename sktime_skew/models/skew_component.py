@@ -92,7 +92,7 @@ class SkewComponent(KalmanModel):
     def _constants(self, theta: Array) -> Array:
         """Each draw's L, mu, Sigma and P (draws, components, 3 + r) at the first step."""
         values = np.repeat(self.given[:1], len(theta), axis=0)
-        values[:, *self.unknown] = theta[:, len(self.linear.parameters) :]
+        values[:, self.unknown[0], self.unknown[1]] = theta[:, len(self.linear.parameters) :]
         return values
 
     def _prepare(self, data: Data) -> tuple[System, Array]:
