@@ -1,6 +1,6 @@
 """As Gamerman et al. (2013), section 6.1: a Poisson regression, with forecasts and residuals.
 
-The paper's hospital admissions are not public, so this uses van drivers killed, and the seat-belt
+The paper's hospital admissions are not at hand, so this uses van drivers killed, and the seat-belt
 law. Harvey and Durbin (1986) and Durbin and Koopman (2001) put the law's effect near -0.28.
 """
 

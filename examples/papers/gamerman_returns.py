@@ -1,6 +1,6 @@
 """As Gamerman et al. (2013), section 6.2: families compared on daily stock returns.
 
-The paper's CEMIG returns are not public, so this uses the DAX. The positive families model the
+The paper's CEMIG returns are not at hand, so this uses the DAX. The positive families model the
 squared return. A return is either root of that, so its density is theirs times |return|.
 """
 

@@ -1,6 +1,6 @@
 """As Gamerman et al. (2013), section 6.3: a dynamic regression with t noises of 3 degrees of freedom.
 
-The paper's Candy sales are not public, so this regresses the growth of US consumption on that of
+The paper's Candy sales are not at hand, so this regresses the growth of US consumption on that of
 income, quarterly from 1959 to 2009, from sktime's macroeconomic data (which needs statsmodels).
 """
 
