@@ -281,3 +281,14 @@ def test_joint_model_recovers_correlations():
     y = simulate(GaussianDLM(obs_var=V, state_var=W), 1500, n_series=2, random_state=0)
     table = GaussianDLM(inference="mle").fit(y).summary().estimates
     assert np.all(np.abs(table["estimate"] - [1, 1, 0.7, 0.5, 0.5, -0.6]) < 4 * table["sd"])
+
+
+def test_a_closed_start_on_an_autoregression_keeps_its_covariance():
+    # A truncation that never binds leaves the normal start, whatever the skew's direction.
+    y = pd.Series(np.random.default_rng(0).normal(size=30))
+    fixed = {"ar_order": 1, "ar_coef": [0.5], "obs_var": 1, "state_var": 1, "skew_mean": -40}
+    one, other = (
+        ClosedSkewNormalDLM(skew_matrix=[direction], **fixed).fit(y).log_likelihood_
+        for direction in ([0.2, 0.2], [0.1, -0.5])
+    )
+    assert_allclose(one, other, rtol=1e-9)

@@ -247,6 +247,13 @@ class Linear:
                 label = f"ar_coef[{lag}]{structure.suffix(block.series)}"
                 self.parameters.append(par.bounded(label, -1, 1, 1.9 if lag == 1 else 1.5, 1.5))
 
+    def start_weakly(self, states: Array) -> None:
+        """Give the weak start to each autoregression that has a state flagged in ``states``."""
+        for i, (kind, first, place, order, state) in enumerate(self.slots):
+            if kind == kinds.AUTOREGRESSION and state >= 0 and states[state : state + order].any():
+                self.slots[i] = (kind, first, place, order, -1)
+                self.stationary.remove(state)
+
     def _start(self, start_sd: Plain) -> None:
         """``start_sd`` replaces WEAK for some components; a slope's is then in steps.
 
