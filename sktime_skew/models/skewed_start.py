@@ -139,7 +139,7 @@ def closed(linear: Linear, own: Plain) -> Start:
         "skew_cov", 1.0 if own["skew_cov"] is None else own["skew_cov"], k, True
     )
     # B and C come from this covariance, so a stationary one must not replace part of it later.
-    linear.start_weakly(D.any(axis=0))
+    linear.start_weakly(np.abs(D).sum(axis=0) > 0)
     S = delta + D @ cov @ D.T
     sd, B = np.sqrt(np.diag(S)), np.linalg.solve(S, D @ cov).T
     precision = np.linalg.inv(S / np.outer(sd, sd))
