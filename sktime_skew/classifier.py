@@ -67,10 +67,8 @@ class DynamicProbitClassifier(ClassifierMixin, BaseEstimator):
         return tags
 
     def _regressors(self, X: Array, first: int) -> pd.DataFrame | None:
-        names, steps = (
-            getattr(self, "feature_names_in_", None),
-            pd.RangeIndex(first, first + len(X)),
-        )
+        names = getattr(self, "feature_names_in_", None)
+        steps = pd.RangeIndex(first, first + len(X))
         return None if self.system is not None else pd.DataFrame(X, steps, names)
 
     def _next_step(self) -> int:
@@ -92,16 +90,12 @@ class DynamicProbitClassifier(ClassifierMixin, BaseEstimator):
         if not np.isin(y, labels).all():
             raise ValueError(f"y has the label {y[~np.isin(y, labels)][0]!r}, not one of {labels}.")
         first = 0 if first_call else self._next_step()
-        ones, regressors = (
-            pd.Series(y == labels[1], pd.RangeIndex(first, first + len(y))),
-            self._regressors(X, first),
-        )
+        ones = pd.Series(y == labels[1], pd.RangeIndex(first, first + len(y)))
+        regressors = self._regressors(X, first)
         if first_call:
             arguments = self.get_params(deep=False) | {"threshold": None}
-            self.forecaster_, self.classes_ = (
-                DynamicProbitForecaster(**arguments).fit(ones, regressors),
-                labels,
-            )
+            self.forecaster_ = DynamicProbitForecaster(**arguments).fit(ones, regressors)
+            self.classes_ = labels
         else:
             self.forecaster_.update(ones, regressors, update_params)
         return self

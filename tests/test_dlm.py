@@ -69,12 +69,10 @@ def test_time_varying_singular_system_with_gaps_matches_dense_gaussian(block_wor
         "obs_offset": rng.normal(size=(n + h, 2)),
         "state_offset": rng.normal(size=(n + h, 3)),
     }
-    V, W, m0, C0 = (
-        np.array([[1, 0.6], [0.6, 2]]),
-        np.outer([1, 2, 0], [1, 2, 0]),
-        np.ones(3),
-        np.eye(3),
-    )
+    V = np.array([[1, 0.6], [0.6, 2]])
+    W = np.outer([1, 2, 0], [1, 2, 0])
+    m0 = np.ones(3)
+    C0 = np.eye(3)
     y = rng.normal(size=(n, 2))
     y[3], y[5, 0], y[17, 1], y[-1, 0] = np.nan, np.nan, np.nan, np.nan
     system = StateSpace(observation=F, transition=G, **offsets)

@@ -44,10 +44,8 @@ def test_reference_case(family):
 def test_polio_figures():
     y = outside_data("data/polio.csv").iloc[:, -1]
     angle = 2 * np.pi * np.arange(1, 169) / 12
-    X, start = (
-        pd.DataFrame({"cos": np.cos(angle), "sin": np.sin(angle)}),
-        {"initial_shape": 0.01, "initial_rate": 0.01},
-    )
+    X = pd.DataFrame({"cos": np.cos(angle), "sin": np.sin(angle)})
+    start = {"initial_shape": 0.01, "initial_rate": 0.01}
     assert_allclose(
         GammaBetaForecaster(discount=0.8, coef=[0.1, -0.4], **start).fit(y, X).log_likelihood_,
         -273.2760,
@@ -132,10 +130,8 @@ def test_moments_match_draws(family):
 @pytest.mark.parametrize("inference", ["mle", "importance"])
 def test_intervals_cover(inference):
     rng, covered = np.random.default_rng(0), []
-    X, start = (
-        pd.DataFrame({"x": rng.normal(size=200)}),
-        {"initial_shape": 100.0, "initial_rate": 5.0},
-    )
+    X = pd.DataFrame({"x": rng.normal(size=200)})
+    start = {"initial_shape": 100.0, "initial_rate": 5.0}
     for _ in range(150):
         y = simulate(
             GammaBetaForecaster(discount=0.8, coef=[0.2], **start), 200, X, random_state=rng
@@ -238,10 +234,8 @@ def test_count_scores_match_scipy(scale):
     y = pd.Series([3, 1, 4, 1, 5]) * scale
     forecaster = GammaBetaForecaster(discount=0.8).fit(y)
     mean, variance = forecaster.states("filtered").iloc[-1]
-    peer, actual = (
-        stats.nbinom(0.8 * mean**2 / variance, 1 / (1 + variance / mean / 0.8)),
-        pd.Series([round(mean) + 2], [5]),
-    )
+    peer = stats.nbinom(0.8 * mean**2 / variance, 1 / (1 + variance / mean / 0.8))
+    actual = pd.Series([round(mean) + 2], [5])
     law, grid = forecaster.predict_proba([1]), np.arange(peer.ppf(1e-12), peer.ppf(1 - 1e-12))
     assert_allclose(law.quantile([0.01, 0.5, 0.9]).iloc[0], peer.ppf([0.01, 0.5, 0.9]), atol=0)
     assert_allclose(LogLoss()(actual, law), -peer.logpmf(actual), rtol=1e-6)

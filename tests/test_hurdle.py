@@ -40,10 +40,8 @@ def test_it_is_the_product_of_its_parts():
 @pytest.mark.parametrize(("y", "size"), MODELS)
 def test_law_matches_the_paths(y, size):
     forecaster = HurdleForecaster(size=size).fit(y)
-    paths, law = (
-        forecaster.sample_paths([1, 4], n_samples=8000).to_numpy().reshape(-1, 2),
-        forecaster.predict_proba([1, 4]),
-    )
+    paths = forecaster.sample_paths([1, 4], n_samples=8000).to_numpy().reshape(-1, 2)
+    law = forecaster.predict_proba([1, 4])
     for x in (0, 2, 5):
         assert_share(paths <= x, law.cdf(x).to_numpy()[:, 0])
     assert_mean(paths, law.mean().to_numpy()[:, 0])

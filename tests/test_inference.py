@@ -113,10 +113,8 @@ def test_gibbs_keeps_the_joint_distribution(name, metropolis):
         after[k], u_after[k] = out[-1, :, k % 4], work[1].weights[1:, k % 4]
     before, after = np.c_[model.space.to_open(theta), u], np.c_[model.space.to_open(after), u_after]
     assert np.mean(before != after) > 0.6
-    centre, roughness = (
-        before.mean(axis=0),
-        np.log(np.nanvar(np.diff(ys[:, :, 0]), axis=1))[:, None],
-    )
+    centre = before.mean(axis=0)
+    roughness = np.log(np.nanvar(np.diff(ys[:, :, 0]), axis=1))[:, None]
     assert_mean(after - before, 0)
     assert_mean((after - centre) ** 2 - (before - centre) ** 2, 0)
     assert_mean((after - before) * (roughness - roughness.mean()), 0)

@@ -98,10 +98,8 @@ def test_absent_rows_and_leading_nan(subject):
 @pytest.mark.parametrize(("factor", "shift"), [(1e-9, 0), (1e12, 0), (1, 1e9)])
 def test_rescaled_y(subject, factor, shift):
     changes = {"support": "real"} if shift and "support" in subject.quick.get_params() else {}
-    y, scaled = (
-        subject.y(),
-        {"skew_loading": 2.0 * factor} if "skew_loading" in subject.quick.get_params() else {},
-    )
+    y = subject.y()
+    scaled = {"skew_loading": 2.0 * factor} if "skew_loading" in subject.quick.get_params() else {}
     if scaled:
         changes, scaled = {"skew_var": 1.0}, scaled | {"skew_var": 1.0}
     found = (forecast(subject.new(**changes | scaled).fit(y * factor + shift)) - shift) / factor

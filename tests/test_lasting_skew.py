@@ -195,20 +195,16 @@ def test_collapses_to_the_gaussian_model(forecaster):
 
 
 def test_drifting_scale_with_gaussian_shocks_is_west_and_harrisons():
-    y, w, (mean, variance, shape, rate), expected = (
-        GAPPY.dropna().reset_index(drop=True),
-        0.9,
-        (0, 1, 5, 5),
-        0.0,
-    )
+    y = GAPPY.dropna().reset_index(drop=True)
+    w = 0.9
+    mean, variance, shape, rate = (0, 1, 5, 5)
+    expected = 0.0
     for value in y:
         variance, shape, rate = variance + 2, w * shape, w * rate
         expected += stats.t.logpdf(value, 2 * shape, mean, np.sqrt((variance + 1) * rate / shape))
         shape, rate = shape + 0.5, rate + (value - mean) ** 2 / (2 * (variance + 1))
-        mean, variance = (
-            mean + variance / (variance + 1) * (value - mean),
-            variance / (variance + 1),
-        )
+        mean = mean + variance / (variance + 1) * (value - mean)
+        variance = variance / (variance + 1)
     forecaster = SkewTDLM(
         skewness=0, df=np.inf, discount=w, obs_var=1.0, state_var=2.0, **START
     ).fit(y)

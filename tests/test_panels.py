@@ -26,11 +26,9 @@ REAL = SUBJECTS["gaussian"]
 def test_a_series_is_forecast_as_it_would_be_alone(subject):
     y = panel(subject)
     together = subject.new().fit(y)
-    quantiles, law, paths = (
-        together.predict_quantiles([0, 2]),
-        together.predict_proba([0, 2]),
-        together.sample_paths([2], n_samples=4),
-    )
+    quantiles = together.predict_quantiles([0, 2])
+    law = together.predict_proba([0, 2])
+    paths = together.sample_paths([2], n_samples=4)
     for shop in "abc":
         alone = subject.new().fit(y.loc[shop])
         pd.testing.assert_frame_equal(

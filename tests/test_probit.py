@@ -57,11 +57,9 @@ def test_particle_filters_converge(case, method, quasi_random):
 @pytest.mark.parametrize("case", CASES)
 def test_exact_laws_match_rejection_from_the_prior(case):
     forecaster, y = build(case, method="exact")
-    y, params, rng = (
-        y[:4].mask(np.arange(y[:4].size).reshape(4, -1) == 2),
-        case["params"],
-        np.random.default_rng(0),
-    )
+    y = y[:4].mask(np.arange(y[:4].size).reshape(4, -1) == 2)
+    params = case["params"]
+    rng = np.random.default_rng(0)
     F, G = ([params["system"][name]] * 5 for name in ("observation", "transition"))
     dense = DenseGaussian(
         np.array(F),
@@ -81,10 +79,8 @@ def test_exact_laws_match_rejection_from_the_prior(case):
     )
     forecaster.fit(y)
     for kind, time, known in [("smoothed", 1, 4), ("filtered", 2, 3), ("predicted", 2, 2)]:
-        kept, law = (
-            states[agrees[:, :known].all(axis=1), 2 * time : 2 * time + 2],
-            forecaster.state_distribution(kind, time),
-        )
+        kept = states[agrees[:, :known].all(axis=1), 2 * time : 2 * time + 2]
+        law = forecaster.state_distribution(kind, time)
         assert_moments(kept, law.mean(), law.var())
         assert_moments(kept, *forecaster.states(kind).iloc[time].to_numpy().reshape(2, 2))
     law = forecaster.state_distribution()

@@ -61,10 +61,8 @@ def test_any_split_into_fit_and_update_is_one_pass(subject, data):
 @QUICK
 @given(st.data())
 def test_forecasts_rescale_with_the_data(subject, data):
-    y, factor = (
-        data.draw(series("real").filter(lambda y: y.nunique() > 2)),
-        2.0 ** data.draw(st.integers(-30, 30)),
-    )
+    y = data.draw(series("real").filter(lambda y: y.nunique() > 2))
+    factor = 2.0 ** data.draw(st.integers(-30, 30))
     available = subject.quick.get_params()
     changes = {
         name: value

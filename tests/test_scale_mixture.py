@@ -50,12 +50,10 @@ def test_gibbs_keeps_the_joint_distribution(obs_noise, state_noise):
     target = aimed(target, model.space, np.zeros(d), np.eye(3))
     out, before, after, rough = np.empty((8, d, 8)), [], [], []
     for _ in range(4000):
-        V, W, tail, w = (
-            2 / rng.gamma(3),
-            0.5 * rng.lognormal(0, 0.7, 2),
-            rng.beta(3, 2) / 2,
-            0.5 + 0.4999 * rng.beta(2, 2),
-        )
+        V = 2 / rng.gamma(3)
+        W = 0.5 * rng.lognormal(0, 0.7, 2)
+        tail = rng.beta(3, 2) / 2
+        w = 0.5 + 0.4999 * rng.beta(2, 2)
         a = 0.5 / (1 - w)
         precision = rng.gamma(a) / a * np.cumprod(rng.beta(w * a, (1 - w) * a, n) / w)
         weights = np.c_[

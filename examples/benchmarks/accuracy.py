@@ -61,11 +61,9 @@ METHODS = {
 
 
 def score(forecast, series):
-    y, actual, period = (
-        np.array(series["x"], float),
-        np.array(series["xx"], float),
-        series["period"],
-    )
+    y = np.array(series["x"], float)
+    actual = np.array(series["xx"], float)
+    period = series["period"]
     start = time.perf_counter()
     quantiles = forecast(y, len(actual), period)
     taken, unit = time.perf_counter() - start, np.mean(np.abs(y[period:] - y[:-period]))

@@ -100,10 +100,8 @@ def long_series(count):
     rng = np.random.default_rng(0)
     level = np.cumsum(rng.normal(0, 0.03, 10 * count))
     real, chances = pd.Series(level + rng.normal(size=len(level))), 0.5 + 0.3 * np.sin(level)
-    counts, binary = (
-        pd.Series(rng.poisson(2 * chances)),
-        pd.Series(rng.random(len(level)) < chances),
-    )
+    counts = pd.Series(rng.poisson(2 * chances))
+    binary = pd.Series(rng.random(len(level)) < chances)
     mle = {"inference": "mle"}
     models = [
         (ss.GaussianDLM(), real),

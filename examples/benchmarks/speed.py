@@ -191,10 +191,8 @@ def volatility(folder):
 
     y = sp500_returns()
     train = y[: 2 * len(y) // 3]
-    ours, peer = (
-        ss.GammaBetaForecaster(family="power_exponential", inference="mle"),
-        arch_model(train, dist="t"),
-    )
+    ours = ss.GammaBetaForecaster(family="power_exponential", inference="mle")
+    peer = arch_model(train, dist="t")
     times = race(lambda: ours.fit(train), lambda: peer.fit(disp="off"))
     scores = f"log scores {held_out_score(ours, y):.4f} and {garch_score(y, 't'):.4f}"
     show("S&P 500, power-exponential mle fit", "arch GARCH-t", *times, scores)

@@ -47,10 +47,8 @@ print(
 )
 for name, (options, paper) in PAPER.items():
     particles = options["method"] in ("lookahead", "optimal", "bootstrap")
-    plain, quasi = (
-        distances(quasi_random=False, **options),
-        distances(**options) if particles else "",
-    )
+    plain = distances(quasi_random=False, **options)
+    quasi = distances(**options) if particles else ""
     print(f"{name:20}{paper:16}{plain:16}{quasi}")
 
 draws = DynamicProbitForecaster(method="exact", **MODEL).fit(y, X).sample_states(100_000)

@@ -27,12 +27,10 @@ def fold(z, k):
 def skewed_states(rng):
     psi, omega, v, states = MEAN, 1.0, rng.normal(MEAN), []
     for pull in L:
-        next_psi, next_omega, sd, shock = (
-            MEAN - pull * psi,
-            pull**2 * omega + 1,
-            omega**0.5,
-            rng.normal(MEAN),
-        )
+        next_psi = MEAN - pull * psi
+        next_omega = pull**2 * omega + 1
+        sd = omega**0.5
+        shock = rng.normal(MEAN)
         joint = (omega * pull / next_omega * next_psi - psi) / sd
         states.append(shock - pull * (psi + sd * fold((v - psi) / sd, joint)))
         psi, omega, v = next_psi, next_omega, shock - pull * v

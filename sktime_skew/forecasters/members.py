@@ -282,10 +282,8 @@ class Forecaster(SktimeForecaster):
         actual = self._like_fit(actual)
         if y is not None:
             actual = pd.DataFrame(self._values(actual), actual.index, actual.columns)
-        regressors, rows = (
-            self._split_X(self._check_X(X)[0]),
-            panel.split(actual.index, np.arange(len(actual))),
-        )
+        regressors = self._split_X(self._check_X(X)[0])
+        rows = panel.split(actual.index, np.arange(len(actual)))
         unknown = [key for key in rows if key not in self._units]
         if unknown:
             raise ValueError(f"No series {panel.public_key(unknown[0])!r} was fitted.")

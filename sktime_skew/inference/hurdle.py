@@ -44,10 +44,8 @@ class HurdleFit(Fit):
         cls, learn_occurrence: Learn, learn_size: Learn, shift: float, data: Data, last: Fit | None
     ) -> "HurdleFit":
         before = (last.occurrence, last.size) if isinstance(last, HurdleFit) else (None, None)
-        occurrence, amounts = (
-            learn_occurrence(_events(data), before[0]),
-            _amounts(data, shift, False),
-        )
+        occurrence = learn_occurrence(_events(data), before[0])
+        amounts = _amounts(data, shift, False)
         if np.isnan(amounts.y).all():  # nothing has happened yet: take the scale from one unit
             unit = np.where(np.isnan(data.y), np.nan, 1.0)[:1]
             size = learn_size(_amounts(data.rows(0, 1)._replace(y=unit), shift, False), None).rerun(

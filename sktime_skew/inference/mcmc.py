@@ -23,10 +23,8 @@ def metropolis(space: Space, target: Likelihood, z: Array, rng: np.random.Genera
     def advance(sweeps: int, centre: Array, root: Array) -> Array:
         visited, whiten = np.empty((sweeps, *z.shape)), np.linalg.inv(root).T / JUMP_SD
         noise = rng.standard_normal((2, *visited.shape))
-        steps, jumps = (
-            WALK_SD / np.sqrt(space.size) * noise[0] @ root.T,
-            centre + JUMP_SD * noise[1] @ root.T,
-        )
+        steps = WALK_SD / np.sqrt(space.size) * noise[0] @ root.T
+        jumps = centre + JUMP_SD * noise[1] @ root.T
         landings = target(jumps.reshape(-1, space.size)).reshape(sweeps, -1)
 
         def decide(proposal: Array, value: Array, correction: Array | float) -> None:

@@ -234,12 +234,10 @@ def run_fold(
             nodes, used = folding.nodes[t if len(folding.nodes) > 1 else 0], 1 + 0 * t
             nodes[0, 0] = 1.0
             for i in range(count):
-                L, v, psi, omega = (
-                    now[i, TRANSITION],
-                    first + i,
-                    packed[extra + i],
-                    packed[extra + count + i],
-                )
+                L = now[i, TRANSITION]
+                v = first + i
+                psi = packed[extra + i]
+                omega = packed[extra + count + i]
                 # V starts in the stationary law of the first step's parameters.
                 psi = if_less(0.0, omega, psi, now[i, MEAN] / (1.0 + L))
                 filters.mean[v, 0] = if_less(0.0, omega, filters.mean[v, 0], psi)

@@ -82,12 +82,10 @@ def _sweep_back(
     refit: bool,
 ) -> tuple[Lanes, Lanes]:
     """Returns how far the sites' effects moved, and what turns their likelihood into that of y."""
-    F, N, gradient, p = (
-        system.observation,
-        evidence.curvature,
-        evidence.gradient[0],
-        len(system.mean),
-    )
+    F = system.observation
+    N = evidence.curvature
+    gradient = evidence.gradient[0]
+    p = len(system.mean)
     moved, correction, direction = spread(0.0), spread(0.0), batch.filters.gain
     for i in range(p):
         gradient[i] = 0.0
@@ -97,11 +95,9 @@ def _sweep_back(
         for series in range(y.shape[1] - 1, -1, -1):
             if np.isnan(y[t, series]):
                 continue
-            site, precision, q = (
-                batch.sites[t, series],
-                batch.trace.precision[t, series],
-                spread(0.0),
-            )
+            site = batch.sites[t, series]
+            precision = batch.trace.precision[t, series]
+            q = spread(0.0)
             for i in range(p):
                 q += F[at_time(F, t), series, i] * batch.trace.gain[t, series, i]
             score, later = absorb(system, batch, evidence, t, series)

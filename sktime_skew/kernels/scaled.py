@@ -47,11 +47,9 @@ def run_scaled(
         extra, shape, rate, seen = len(packed) - 4, given[group, 1], given[group, 1], 0.0
         if resume:
             exchange(filters, packed, not resume)
-            shape, rate, seen = (
-                packed[extra + SHAPE],
-                packed[extra + RATE],
-                lane(packed[extra + SEEN], 0),
-            )
+            shape = packed[extra + SHAPE]
+            rate = packed[extra + RATE]
+            seen = lane(packed[extra + SEEN], 0)
         for t in range(len(y)):
             predict(system, filters, t)
             add_noise(system, filters, one, one)
@@ -76,8 +74,6 @@ def run_scaled(
             if len(trace.mean) and not predicted:
                 record_moments(filters, trace, t)
         exchange(filters, packed, group >= 0)
-        packed[extra + SHAPE], packed[extra + RATE], packed[extra + SEEN] = (
-            shape,
-            rate,
-            spread(seen),
-        )
+        packed[extra + SHAPE] = shape
+        packed[extra + RATE] = rate
+        packed[extra + SEEN] = spread(seen)

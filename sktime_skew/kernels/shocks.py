@@ -124,10 +124,8 @@ def _observe(
     """Condition on ``y``, and return the squared size of the surprise, in units of the scale."""
     filters, work, state = batch.filters, shocks.work, shocks.state[group]
     F, row, p = system.observation, at_time(system.observation, t), len(filters.gain)
-    q, state_scale = (
-        project(system, filters, t, 0 * t, spread(y)),
-        scale if form.common else spread(1.0),
-    )
+    q = project(system, filters, t, 0 * t, spread(y))
+    state_scale = scale if form.common else spread(1.0)
     gain, reach, q_state = filters.gain, filters.scratch[0], spread(0.0)
     for i in range(p):
         reach[i] = 0.0
@@ -164,10 +162,8 @@ def _observe(
     information = if_less(absolute(information) * q, 1e-60, 1e-60 / q, information)
     for i in range(p):
         filters.mean[i, 0] += gain[i] * score + reach[i] * shift
-        along_gain, along_reach = (
-            information * gain[i] - link * reach[i],
-            link * gain[i] + variance * reach[i],
-        )
+        along_gain = information * gain[i] - link * reach[i]
+        along_reach = link * gain[i] + variance * reach[i]
         for j in range(i, p):
             filters.cov[i, j] += along_reach * reach[j] - along_gain * gain[j]
         if len(batch.trace.gain):  # in the form of a Gaussian step, for the smoother

@@ -45,11 +45,9 @@ class Chain(NamedTuple):
 
     def sample(self, loadings: Array, count: int, rng: np.random.Generator) -> Array:
         picks, own = Draws(self.weights, self.weights, None).pick(count, rng), self.carried
-        roots, paths, states = (
-            psd_root(self.cov),
-            np.empty((count, len(self.mean), len(loadings))),
-            None,
-        )
+        roots = psd_root(self.cov)
+        paths = np.empty((count, len(self.mean), len(loadings)))
+        states = None
         for t in range(len(self.mean) - 1, -1, -1):
             normal = rng.standard_normal((count, self.mean.shape[-1], 1))
             fresh = self.mean[t, picks] + (roots[t, picks] @ normal)[..., 0]

@@ -176,11 +176,9 @@ class GammaBeta(Model):
         """The final (shape, rate, log-likelihood) of each draw, and the record (n, 3, draws)."""
         count = len(theta)
         lanes = np.minimum(np.arange(-(-count // WIDTH) * WIDTH), count - 1)
-        values, seen, gaps = (
-            self._values(theta[lanes]),
-            ~np.isnan(data.y[:, 0]),
-            data.clock()[:, 1].copy(),
-        )
+        values = self._values(theta[lanes])
+        seen = ~np.isnan(data.y[:, 0])
+        gaps = data.clock()[:, 1].copy()
         states = np.zeros((3, len(lanes)))
         states[:2] = values.start if state is None else state[lanes].T
         record = np.empty((len(seen) * recording, 3, len(lanes) // WIDTH, WIDTH))
@@ -214,10 +212,8 @@ class GammaBeta(Model):
 
     def _history(self, theta: Array, past: Data) -> tuple[_Values, Array, Array, Array]:
         """Each row's discount, and its shape and rate (2, n, draws) before and after its value."""
-        values, record = (
-            self._values(theta),
-            self._run(theta, past, self._design(past), None, True)[1],
-        )
+        values = self._values(theta)
+        record = self._run(theta, past, self._design(past), None, True)[1]
         discount, after = record[:, 0], record[:, 1:].swapaxes(0, 1)
         before = discount * np.concatenate([values.start[:, None], after[:, :-1]], axis=1)
         return values, discount, np.maximum(before, 1e-200), after
@@ -233,11 +229,9 @@ class GammaBeta(Model):
         """Equation (7): draw from the one-step law, update as if that had happened, and repeat."""
         values = self._values(draws.theta)
         family = self._picked(values.family, picks)
-        w, shape, log_rate = (
-            values.discount[picks],
-            draws.state[picks, 0],
-            np.log(draws.state[picks, 1]),
-        )
+        w = values.discount[picks]
+        shape = draws.state[picks, 0]
+        log_rate = np.log(draws.state[picks, 1])
         for gap, effects in zip(
             future.clock()[:, 1], self._log_g(values, self._design(future)), strict=True
         ):

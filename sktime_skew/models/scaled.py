@@ -63,11 +63,9 @@ class Scaled(KalmanModel):
         if state is not None or kind == "smoothed":
             shape, rate = (draws.state[:, part - self.extra_state, None] for part in (SHAPE, RATE))
             discount = self.settings["discount"] or draws.theta[:, -1:]
-            moments, scale, shape = (
-                self._moments(draws.theta, data, kind, loadings, state),
-                rate / shape,
-                discount * shape,
-            )
+            moments = self._moments(draws.theta, data, kind, loadings, state)
+            scale = rate / shape
+            shape = discount * shape
         else:
             moments, records = self._moments_and_scales(draws.theta, data, kind, loadings, None)
             scale, shape = records[..., 0], records[..., 1]

@@ -134,10 +134,8 @@ class ShockModel(KalmanModel):
             part.T[rows, :, None, None] for part in (mean, var[..., 0], heavy[..., 0], V)
         )
         noise = self._filter_noise(draws.theta)
-        obs, level = (
-            Nodes(*(a[:, :, None] for a in noise.obs)),
-            Nodes(*(a[:, None] for a in noise.state)),
-        )
+        obs = Nodes(*(a[:, :, None] for a in noise.obs))
+        level = Nodes(*(a[:, None] for a in noise.state))
         parts = np.broadcast_arrays(
             draws.weights[:, None, None] * obs.weight * level.weight,
             mean + np.sqrt(V) * obs.mean + np.sqrt(heavy) * level.mean,
@@ -215,10 +213,8 @@ class ShockModel(KalmanModel):
     ) -> Array:
         picks = draws.pick(count, rng)
         script = self._write_script(draws, picks, len(future.y), rng)
-        heavy, p = (
-            np.diagonal(self._heavy_noise(draws.theta)[0], axis1=1, axis2=2)[picks] > 0,
-            self.linear.p,
-        )
+        heavy = np.diagonal(self._heavy_noise(draws.theta)[0], axis1=1, axis2=2)[picks] > 0
+        p = self.linear.p
 
         def disturb(t: int, states: Array, noise: Array) -> Array:
             states += noise * np.sqrt(

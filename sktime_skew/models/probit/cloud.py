@@ -73,10 +73,8 @@ class CloudProbit(Probit):
         return map(dense.move, self._clouds(theta, past, rows - 1), rows)
 
     def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
-        (distinct, places), dense = (
-            np.unique(rows, return_inverse=True),
-            self._dense(draws.theta, past),
-        )
+        distinct, places = np.unique(rows, return_inverse=True)
+        dense = self._dense(draws.theta, past)
         chances = map(dense.chances, self._predicted(draws.theta, past, distinct), distinct)
         return self._law(np.array(list(chances))[places])
 

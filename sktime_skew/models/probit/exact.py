@@ -64,11 +64,9 @@ class ExactProbit(CloudProbit):
                 f"The exact smoother takes at most {MOST_PATH_STATES:,} steps times states and "
                 f"series; got {n * size:,}. {_SCALABLE}"
             )
-        dense, mean, cov = (
-            self._dense(theta, past),
-            np.empty((n, size)),
-            np.empty((n, size, n, size)),
-        )
+        dense = self._dense(theta, past)
+        mean = np.empty((n, size))
+        cov = np.empty((n, size, n, size))
         for t, (_, last) in enumerate(self.joints(theta, past)):
             mean[t], cov[t, :, t] = last.mean, last.cov
             cov[t, :, :t] = np.tensordot(at_step(dense.G, t), cov[t - 1, :, :t], 1)
@@ -135,11 +133,9 @@ class ExactProbit(CloudProbit):
     def components(
         self, draws: Draws, past: Data, future: Data, rows: Array, levels: Array
     ) -> dict[str, Array]:
-        whole, rng, p = (
-            past.then(future),
-            np.random.default_rng(self.settings["seed"]),
-            self.linear.p,
-        )
+        whole = past.then(future)
+        rng = np.random.default_rng(self.settings["seed"])
+        p = self.linear.p
         states = self.sample_states(draws, whole, 4000, rng)[:, rows, None]
         F = np.broadcast_to(
             self._dense(draws.theta, whole).F, (*whole.y.shape, len(self.system.mean))

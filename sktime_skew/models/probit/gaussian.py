@@ -70,10 +70,8 @@ class Probit(KalmanModel):
     def __init__(self, settings: Plain, scales: Plain) -> None:
         super().__init__(settings, scales)
         self.linear = linear = Linear(settings, scales, PROBIT_PRIORS, START_SD)
-        self.system, self.space = (
-            linear.template(linear.mean[:, None], linear.cov),
-            linear.space([]),
-        )
+        self.system = linear.template(linear.mean[:, None], linear.cov)
+        self.space = linear.space([])
         self.extended = settings["method"] == "ekf"
 
     @classmethod
@@ -137,23 +135,17 @@ class Probit(KalmanModel):
             block = data.rows(first, first + _BLOCK)
             rows, n = with_recent(state, block), len(block.y) * (loadings is not None)
             (system, y, signs), known = self._signs(rows), len(rows.y) - len(block.y)
-            states, sites = (
-                np.stack([self._blank_states(len(groups))] * 2, axis=1),
-                zeros(len(groups), *y.shape, 2),
-            )
+            states = np.stack([self._blank_states(len(groups))] * 2, axis=1)
+            sites = zeros(len(groups), *y.shape, 2)
             if state is not None:
                 states[:, 0], sites[:, :known] = to_lanes(state["behind"]), to_lanes(state["sites"])
-            work, evidence = (
-                new_batch(system, states[0], new_trace(system, len(y), n)),
-                new_evidence(system),
-            )
+            work = new_batch(system, states[0], new_trace(system, len(y), n))
+            evidence = new_evidence(system)
             read = np.ascontiguousarray(
                 loadings(self._prepare(block)[0]) if loadings else system.observation
             )
-            mean, var = (
-                zeros(len(groups), n, read.shape[1], 1),
-                zeros(len(groups), n, read.shape[1]),
-            )
+            mean = zeros(len(groups), n, read.shape[1], 1)
+            var = zeros(len(groups), n, read.shape[1])
             for g, group in enumerate(groups):
                 batch, resume = work._replace(states=states[g], sites=sites[g]), state is not None
                 run_windowed_ep(
@@ -233,11 +225,9 @@ class Probit(KalmanModel):
     def sample_states(
         self, draws: Draws, past: Data, count: int, rng: np.random.Generator
     ) -> Array:
-        picks, sites, blank = (
-            draws.pick(count, rng),
-            self._sites(draws.theta, past),
-            past._replace(y=0 * past.y),
-        )
+        picks = draws.pick(count, rng)
+        sites = self._sites(draws.theta, past)
+        blank = past._replace(y=0 * past.y)
         theta, no_skew = draws.theta[picks], np.empty((count, 0))
         return self._draw_states(
             theta, blank, None, no_skew, rng, self._keep_states, sites=(sites, picks)
@@ -255,10 +245,8 @@ class Probit(KalmanModel):
         mean, var = self._causal(draws.theta, past, "filtered", lambda system: sums)
         var = var.reshape(len(var), -1, p, p)
         own = np.diagonal(var, axis1=2, axis2=3)[..., None] / 4
-        roots, normal = (
-            psd_root((var - own - own.swapaxes(2, 3)) / 2),
-            rng.standard_normal((count, len(past.y), p)),
-        )
+        roots = psd_root((var - own - own.swapaxes(2, 3)) / 2)
+        normal = rng.standard_normal((count, len(past.y), p))
         return mean[:, :, :: p + 1, 0][picks] / 2 + np.einsum("stij,stj->sti", roots[picks], normal)
 
     def components(

@@ -61,11 +61,9 @@ class Randomness:
     """The random numbers of one row, the same however the rows are split into updates."""
 
     def __init__(self, settings: Plain, step: int) -> None:
-        self.quasi, self.count, self.seed = (
-            settings["quasi_random"],
-            settings["n_particles"],
-            settings["seed"],
-        )
+        self.quasi = settings["quasi_random"]
+        self.count = settings["n_particles"]
+        self.seed = settings["seed"]
         self.rng = np.random.default_rng([self.seed, step + 2**32])
 
     def uniform(self, dimension: int, paired: bool = True) -> Array:
@@ -99,11 +97,9 @@ def _replay(means: Array, rows: list[Row], uniform: Array) -> tuple[Array, Array
             row.loadings[: len(uniform) - used], *row[3:], strict=False
         ):
             log_mass, draw = _truncated(loading @ means + bound, uniform[used])
-            means, log_weights, used = (
-                means + gain[:, None] * draw,
-                log_weights + log_mass,
-                used + 1,
-            )
+            means = means + gain[:, None] * draw
+            log_weights = log_weights + log_mass
+            used = used + 1
     return means, log_weights
 
 
@@ -115,11 +111,9 @@ class ParticleProbit(CloudProbit):
         self, theta: Array, data: Data, packed: Array | None
     ) -> tuple[list[Row], Array, Array]:
         """The rows, the covariance left after each, and the Kalman state after the last."""
-        (system, y, signs), dense, method = (
-            self._signs(data),
-            self._dense(theta, data),
-            self.settings["method"],
-        )
+        system, y, signs = self._signs(data)
+        dense = self._dense(theta, data)
+        method = self.settings["method"]
         states = self._blank_states(1) if packed is None else to_lanes(packed)
         batch = new_batch(system, states, new_trace(system, len(y), len(y)))
         if method != "lookahead":  # the last state was sampled, so it leaves no doubt behind
