@@ -85,10 +85,28 @@ def covariance(name: str, value: Any, size: int, definite: bool = False) -> Arra
             f"{name} must be a scalar, a diagonal of length {size} or a {size} by {size} matrix; "
             f"got shape {array.shape}."
         )
-    sd = np.sqrt(np.abs(np.diag(array)))
-    scaled = array / np.outer(*[np.where(sd > 0, sd, 1.0)] * 2)
-    least = np.linalg.eigvalsh(scaled).min(initial=1.0)
-    if np.abs(scaled - scaled.T).max(initial=0) > 1e-8 or least < (1e-12 if definite else -1e-9):
+    if _improper(array, definite):
         kind = "definite" if definite else "semi-definite"
         raise ValueError(f"{name} must be symmetric and positive {kind}; got {value!r}.")
     return (array + array.T) / 2
+
+
+def covariances(name: str, value: Any, size: int) -> Array:
+    """A covariance matrix for each step."""
+    array = finite(name, value)
+    if array.shape[1:] != (size, size) or len(array) == 0:
+        raise ValueError(
+            f"{name} with a time axis must have shape (time, {size}, {size}); got {array.shape}."
+        )
+    for step in np.flatnonzero(_improper(array, False)):
+        covariance(f"{name}[{step}]", array[step], size)
+    return (array + array.swapaxes(1, 2)) / 2
+
+
+def _improper(matrices: Array, definite: bool) -> Array:
+    sd = np.sqrt(np.abs(np.diagonal(matrices, axis1=-2, axis2=-1)))
+    sd = np.where(sd > 0, sd, 1.0)
+    scaled = matrices / sd[..., None] / sd[..., None, :]
+    least = np.linalg.eigvalsh(scaled).min(axis=-1, initial=1.0)
+    asymmetry = np.abs(scaled - scaled.swapaxes(-1, -2)).max(axis=(-2, -1), initial=0)
+    return (asymmetry > 1e-8) | (least < (1e-12 if definite else -1e-9))

@@ -58,7 +58,8 @@ class DenseGaussian:
     """A whole path and its observations as one normal vector. F, G and offsets have a time axis."""
 
     def __init__(self, F, G, V, W, m0, C0, obs_offset=0.0, state_offset=0.0):
-        self.n, self.r, self.p = n, _, p = np.shape(F)
+        self.n, self.r, self.p = n, r, p = np.shape(F)
+        V, W = np.broadcast_to(V, (n, r, r)), np.broadcast_to(W, (n, p, p))
         rows, means, mean = [], [], np.asarray(m0, float)
         row = np.eye(p, (n + 1) * p)
         for t in range(n):
@@ -67,9 +68,9 @@ class DenseGaussian:
             rows.append(row)
             means.append(mean)
         A, self.H = np.vstack(rows), linalg.block_diag(*F)
-        self.mean, self.cov = np.concatenate(means), A @ linalg.block_diag(C0, *[W] * n) @ A.T
+        self.mean, self.cov = np.concatenate(means), A @ linalg.block_diag(C0, *W) @ A.T
         self.y_mean = self.H @ self.mean + (np.zeros((n, self.r)) + obs_offset).ravel()
-        self.y_cov = self.H @ self.cov @ self.H.T + linalg.block_diag(*[V] * n)
+        self.y_cov = self.H @ self.cov @ self.H.T + linalg.block_diag(*V)
 
     def _seen(self, y):
         y = np.ravel(y)

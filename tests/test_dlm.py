@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from helpers import DenseGaussian, assert_mean, assert_moments, assert_share, build, cases
 from numpy.testing import assert_allclose
-from scipy import integrate, special, stats
+from scipy import integrate, optimize, special, stats
 from sktime.datasets import load_airline
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.structural import UnobservedComponents
@@ -14,6 +14,7 @@ from sktime_skew import (
     ClosedSkewNormalDLM,
     ExtendedSkewNormalDLM,
     GaussianDLM,
+    SkewTDLM,
     StateSpace,
     TwoPieceNormalDLM,
 )
@@ -59,8 +60,11 @@ def test_draws_follow_the_exact_laws(case):
     assert_share(paths[..., None] < expected["forecast_quantiles"], np.array(expected["alphas"]))
 
 
+@pytest.mark.parametrize("varying", ["", "V", "W", "VW"])
 @pytest.mark.parametrize("block_work", [2**20, 1])
-def test_time_varying_singular_system_with_gaps_matches_dense_gaussian(block_work, monkeypatch):
+def test_time_varying_singular_system_with_gaps_matches_dense_gaussian(
+    block_work, varying, monkeypatch
+):
     monkeypatch.setattr(kalman, "_BLOCK_WORK", block_work)
     rng, n, h = np.random.default_rng(0), 40, 3
     F, G = rng.normal(size=(n + h, 2, 3)), 0.5 * rng.normal(size=(n + h, 3, 3))
@@ -73,6 +77,9 @@ def test_time_varying_singular_system_with_gaps_matches_dense_gaussian(block_wor
     W = np.outer([1, 2, 0], [1, 2, 0])
     m0 = np.ones(3)
     C0 = np.eye(3)
+    roots = rng.normal(size=(n + h, 5, 2))
+    V = roots[:, :2] @ roots[:, :2].swapaxes(1, 2) if "V" in varying else V
+    W = roots[:, 2:] @ roots[:, 2:].swapaxes(1, 2) if "W" in varying else W
     y = rng.normal(size=(n, 2))
     y[3], y[5, 0], y[17, 1], y[-1, 0] = np.nan, np.nan, np.nan, np.nan
     system = StateSpace(observation=F, transition=G, **offsets)
@@ -272,6 +279,32 @@ def test_dynamic_regression_tracks_a_drifting_coefficient():
     z = (dynamic["mean", "price"] - slope) / np.sqrt(dynamic["var", "price"])
     assert 0.7 < z.std() < 1.3
     assert np.ptp(static["mean", "price"]) < 1e-8
+
+
+def test_known_varying_noise_weighs_the_values_while_the_rest_is_estimated():
+    V = np.random.default_rng(0).choice([0.1, 10.0], (60, 1, 1))
+    y = simulate(GaussianDLM(obs_var=V, state_var=0.5), 60, random_state=0)
+    start, ones = {"initial_mean": 0, "initial_cov": 4}, np.ones((60, 1, 1))
+    fitted = GaussianDLM(obs_var=V, inference="mle", **start).fit(y).get_fitted_params()
+    best = optimize.minimize_scalar(
+        lambda W: -DenseGaussian(ones, ones, V, W, [0], 4).log_likelihood(y), bounds=(0.01, 5)
+    )
+    assert_allclose([fitted["level_var"], fitted["log_likelihood"]], [best.x, -best.fun], rtol=1e-3)
+    assert_allclose(fitted["obs_var"], V)
+
+
+@pytest.mark.parametrize(
+    ("forecaster", "message"),
+    [
+        (GaussianDLM(obs_var=np.ones((3, 1, 1))), "covers 3 steps, but step 4"),
+        (GaussianDLM(obs_var=np.ones((4, 2, 2))), r"obs_var .* shape \(time, 1, 1\)"),
+        (GaussianDLM(state_var=np.reshape([1, 1, -1, 1], (4, 1, 1))), r"state_var\[2\] must be"),
+        (SkewTDLM(obs_var=np.ones((4, 1, 1))), "no time axis on obs_var"),
+    ],
+)
+def test_bad_varying_noise_is_named(forecaster, message):
+    with pytest.raises(ValueError, match=message):
+        forecaster.fit(pd.Series([1.0, 3, 2, 4]))
 
 
 def test_joint_model_recovers_correlations():

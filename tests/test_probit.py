@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
-from sktime_skew import DynamicProbitClassifier, DynamicProbitForecaster
+from sktime_skew import DynamicProbitClassifier, DynamicProbitForecaster, StateSpace
 from sktime_skew.datasets import simulate
 from sktime_skew.distributions import Bernoulli
 
@@ -100,6 +100,26 @@ def test_ep_is_near_exact_and_its_draws_follow_it(case):
         (ep.sample_filtered(10_000), "filtered"),
     ]:
         assert_moments(draws, ep.states(kind)["mean"].to_numpy(), ep.states(kind)["var"].to_numpy())
+
+
+@pytest.mark.parametrize("method", [*METHODS[:1], *METHODS[2:]], ids=str)
+def test_time_varying_noise_is_a_rescaled_constant_one(method):
+    # With z and the state scaled by sd[t], the signs are those of a model with constant noises.
+    sd = np.array([1.0, 3, 0.2, 1, 5, 0.5, 2, 0.1])[:, None, None]
+    y, ones = pd.Series([1, 1, 0, 1, 0, 0]), np.ones((7, 1, 1))
+    shared = {"initial_mean": 0.3, "initial_cov": 1.0, "n_particles": 256, **method}
+    constant = DynamicProbitForecaster(state_var=0.4, **shared).fit(y)
+    varying = DynamicProbitForecaster(
+        system=StateSpace(observation=ones, transition=sd[1:] / sd[:-1]),
+        obs_var=sd[1:] ** 2,
+        state_var=0.4 * sd[1:] ** 2,
+        **shared,
+    ).fit(y)
+    assert_allclose(varying.log_likelihood_, constant.log_likelihood_, rtol=1e-6)
+    assert_allclose(varying.predict([-2, 0, 1]), constant.predict([-2, 0, 1]), rtol=1e-6)
+    assert_allclose(
+        varying.states()["mean"] / sd[1:-1, 0], constant.states()["mean"], rtol=1e-6, atol=1e-9
+    )
 
 
 def test_extended_filter_takes_a_newton_step():

@@ -158,7 +158,8 @@ class StructuralModel(SingleModel):
         The observation noise's variance. Estimated if ``None``, like the next four.
     state_var : float, diagonal, matrix or dict, optional
         The state noise's. A dict fixes components by name and leaves the rest to be estimated. A
-        scalar goes on every state but static coefficients.
+        scalar goes on every state but static coefficients. ``GaussianDLM``, the skewed-start models
+        and the probit also take either variance as known matrices (time, size, size).
     damping : float in [0, 1], optional
     growth : float, optional
     ar_coef : array of length ``ar_order``, optional

@@ -57,10 +57,16 @@ def at_time(values: Array, t: int) -> int:
 
 
 @inlined
-def set_transition(system: System, G: Lanes, t: int) -> None:
+def set_step(system: System, filters: Filters, t: int) -> None:
+    """Load whatever varies in time of G and W."""
     if len(system.transition) > 1:
-        for k in range(len(G)):
-            G[k] = system.transition[t, k]
+        for k in range(len(filters.G)):
+            filters.G[k] = system.transition[t, k]
+    if len(system.varying):
+        for k in range(len(system.noisy)):
+            i, j, value = system.noisy[k, 0], system.noisy[k, 1], system.varying[t, k]
+            if not np.isnan(value):
+                filters.W[i, j] = filters.W[j, i] = spread(value)
 
 
 @inlined
@@ -78,7 +84,7 @@ def predict(system: System, filters: Filters, t: int) -> None:
     G, mean, cov, moved = filters.G, filters.mean, filters.cov, filters.scratch
     starts, columns = system.row_starts, system.columns
     p, c = mean.shape
-    set_transition(system, G, t)
+    set_step(system, filters, t)
     row = moved[p]  # one row of G times the covariance
     for i in range(p):
         first, end, reach = starts[i], starts[i + 1], system.reach[i]

@@ -11,7 +11,7 @@ import numpy as np
 from sktime_skew._types import Array
 from sktime_skew.kernels.arrays import as_lanes, zeros
 from sktime_skew.kernels.jit import helper, inlined, kernel
-from sktime_skew.kernels.kalman import Batch, at_time, forward, set_transition
+from sktime_skew.kernels.kalman import Batch, at_time, forward, set_step
 from sktime_skew.kernels.lanes import Lanes, if_less, spread, sqrt
 from sktime_skew.kernels.system import Filters, System, exchange, start
 
@@ -70,7 +70,7 @@ def _pull_back(system: System, filters: Filters, values: Lanes) -> None:
 def step_back(system: System, filters: Filters, evidence: Evidence, t: int) -> None:
     """Carry the evidence from the state at ``t`` to the state before it."""
     N = evidence.curvature
-    set_transition(system, filters.G, t)
+    set_step(system, filters, t)
     for j in range(len(evidence.gradient)):
         _pull_back(system, filters, evidence.gradient[j])
     for _ in range(2):
@@ -150,7 +150,7 @@ def cholesky(upper: Lanes, size: int, root: Lanes) -> None:
 @inlined
 def _push(system: System, filters: Filters, path: Path, t: int) -> None:
     """Set the state at step ``t`` from the one before and its shock."""
-    set_transition(system, filters.G, t)
+    set_step(system, filters, t)
     for i in range(len(path.root)):
         value = path.shocks[t + 1, i] + system.offset[at_time(system.offset, t), i]
         for k in range(system.row_starts[i], system.row_starts[i + 1]):
@@ -162,8 +162,10 @@ def _push(system: System, filters: Filters, path: Path, t: int) -> None:
 def _perturb(system: System, batch: Batch, y: Array, path: Path) -> None:
     """Filter a simulation from the prior, keeping its shocks and its innovations."""
     filters, F, p = batch.filters, system.observation, len(path.root)
-    cholesky(filters.W, p, path.root)
     for t in range(len(y)):
+        if t == 0 or len(system.varying):
+            set_step(system, filters, t)
+            cholesky(filters.W, p, path.root)
         row, shock, state = t if len(batch.factors) > 1 else 0, path.shocks[t + 1], path.gradient
         scales = sqrt(batch.factors[row, 0]), sqrt(batch.factors[row, 1])
         for i in range(p):
@@ -204,6 +206,7 @@ def draw_path(system: System, batch: Batch, y: Array, path: Path) -> None:
                 score *= batch.trace.precision[t, series]
                 for i in range(p):
                     gradient[i] += F[at_time(F, t), series, i] * score
+        set_step(system, filters, t)
         row = t if len(batch.factors) > 1 else 0
         for k in range(len(system.noisy)):
             i, j = system.noisy[k, 0], system.noisy[k, 1]
@@ -211,7 +214,6 @@ def draw_path(system: System, batch: Batch, y: Array, path: Path) -> None:
             path.shocks[t + 1, i] += noise * gradient[j]
             if i != j:
                 path.shocks[t + 1, j] += noise * gradient[i]
-        set_transition(system, filters.G, t)
         _pull_back(system, filters, gradient)
     for i in range(p):
         for j in range(p):

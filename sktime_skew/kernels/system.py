@@ -31,6 +31,7 @@ class System(NamedTuple):
     offset: Array  # (time, p), added to the state
     noise: Array  # (p, p) W, where no parameter sets it
     noisy: Array  # (pairs, 2) the entries of W's upper triangle that may be non-zero
+    varying: Array  # (time or 0, pairs) those entries at each step; NaN leaves one as it is
     slots: Array  # (slots, 5)
     members: Array  # runs of state numbers, which slots refer to
     mean: Array  # (p, c) the starting mean, then the columns that multiply a skewed variable

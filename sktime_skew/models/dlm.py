@@ -23,7 +23,7 @@ class DLM(KalmanModel):
 
     def __init__(self, settings: Plain, scales: Plain) -> None:
         super().__init__(settings, scales)
-        self.linear = linear = Linear(settings, scales)
+        self.linear = linear = Linear(settings, scales, noise_may_vary=True)
         self.start = start = STARTS[settings["start"]](linear, settings["skew"])
         self.k, p = len(start.linear), linear.p
         mean, cov = np.zeros((p + linear.r, 1 + self.k)), np.zeros_like(linear.cov)

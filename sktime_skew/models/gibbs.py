@@ -10,17 +10,18 @@ from sktime_skew.kernels.lanes import WIDTH
 from sktime_skew.kernels.smoother import Path, new_path
 from sktime_skew.kernels.system import TRANSITION, System
 from sktime_skew.models.base import Sampler
-from sktime_skew.models.linear import Linear, wishart_terms
+from sktime_skew.models.linear import Linear
+from sktime_skew.models.noises import wishart_terms
 from sktime_skew.models.parameters import Space
 from sktime_skew.models.skewed_start import Start
 
 
 def build_target(linear: Linear, space: Space, start: Start) -> Target:
     """Give each noise block the inverse-Wishart prior that is nearest the user's."""
-    prior = space.terms.T.copy()
-    excess, size = prior.copy(), max((block.size for block in linear.blocks), default=1)
-    rows, dfs, scales = [], [], np.zeros((len(linear.blocks), size, size))
-    for b, block in enumerate(linear.blocks):
+    prior, noises = space.terms.T.copy(), linear.noises
+    excess, size = prior.copy(), max((block.size for block in noises.blocks), default=1)
+    rows, dfs, scales = [], [], np.zeros((len(noises.blocks), size, size))
+    for b, block in enumerate(noises.blocks):
         df, scales[b, : block.size, : block.size] = block.wishart or (block.size - 1.0, 0.0)
         span = slice(block.first, block.first + block.size * (block.size + 1) // 2)
         if block.size == 1 and prior[block.first, 4]:  # an inverse gamma is an inverse Wishart
@@ -30,10 +31,11 @@ def build_target(linear: Linear, space: Space, start: Start) -> Target:
         ranges = zip(space.parameters[span], linear.parameters[span], strict=True)
         # A stationary start depends on its variance too, which the conjugate step would ignore.
         conjugate = all(own[1:3] == default[1:3] for own, default in ranges)
-        conjugate &= linear.members[block.place] not in linear.stationary
+        conjugate &= noises.members[block.place] not in linear.stationary
         rows.append((*block[:4], conjugate))
         dfs.append(df)
-    alone = linear.structure.trend == "growth" and linear.r == 1 and linear.noisy[0].sum() == 1
+    alone = linear.structure.trend == "growth" and linear.r == 1 and noises.noisy[0].sum() == 1
+    alone &= "state_var" not in noises.varying
     growth = [(slot[1], 0) for slot in linear.slots if alone and slot[0] == TRANSITION]
     return Target(
         np.column_stack([space.lower, space.upper, space.centre]),

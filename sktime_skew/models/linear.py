@@ -1,6 +1,6 @@
 """A linear system with its noises and starting state: what is fixed, and what is estimated."""
 
-from typing import Any, NamedTuple
+from functools import partial
 
 import numpy as np
 
@@ -12,38 +12,12 @@ from sktime_skew.kernels.kalman import new_batch, run_filter
 from sktime_skew.kernels.system import System, state_size
 from sktime_skew.models import parameters as par
 from sktime_skew.models.base import Data
-from sktime_skew.structure import COMPONENTS, Block, Structure
+from sktime_skew.models.noises import NOISE_PRIORS, Noises
+from sktime_skew.models.scales import in_state_units
+from sktime_skew.structure import Structure
 
-# The prior of each noise's sd: its median as a share of the series' step size, and its log's sd.
-# Each spans the priors of the automatic forecaster's forms, which were chosen on M3.
-NOISE_PRIORS = {
-    "obs": (0.4, 1.4),
-    "level": (0.15, 1.6),
-    "slope": (0.015, 1.7),
-    "seasonal": (0.06, 1.7),
-    "harmonics": (0.01, 1.7),
-    "autoregressive": (0.45, 1.1),
-    "regression": (0.03, 1.5),
-    "state": (0.2, 2.0),
-}
 DAMPING_PRIOR = (6.0, 1.0)
 WEAK = 5.0  # the starting state's sd, over the spread of the opening values
-
-
-class NoiseBlock(NamedTuple):
-    """Estimated variances, followed in the parameters by their partial correlations."""
-
-    first: int
-    size: int
-    place: int  # where its states start in System.members
-    n_states: int  # more than `size` where they share one variance
-    wishart: tuple[float, Array] | None
-
-
-def wishart_terms(size: int, df: float) -> list[par.Terms]:
-    """An inverse-Wishart's determinant and Jacobian, in variances and partial correlations."""
-    powers = [(size - j - 2 - (df + size + 1)) / 2 for i in range(size) for j in range(i)]
-    return [(-df / 2 - 1, 0, 0, 0, 0, 0)] * size + [(a, a, 0, 0, 0, 0) for a in powers]
 
 
 class Linear:
@@ -59,18 +33,20 @@ class Linear:
         scales: Plain,
         noise_priors: Plain = NOISE_PRIORS,
         start_sd: Plain | None = None,
+        *,
+        noise_may_vary: bool = False,
     ) -> None:
         self.settings, self.scales = settings, scales
-        self.noise_priors = noise_priors | settings.get("noise_priors", {})
         self.structure = structure = Structure(settings)
         self.p, self.r = p, r = len(structure.names), len(structure.columns)
-        self.priors = dict(settings["priors"])
-        self.parameters: list[par.Parameter] = []
-        self.blocks: list[NoiseBlock] = []
-        self.members: list[int] = []
+        self.noises = noises = Noises(settings, scales, structure, noise_priors)
+        if noises.varying and not noise_may_vary:
+            raise ValueError(
+                f"This model takes no time axis on {' or '.join(noises.varying)}. GaussianDLM, "
+                "the skewed-start models and the probit do."
+            )
+        self.parameters, self.slots = list(noises.parameters), list(noises.slots)
         self.stationary: list[int] = []
-        self.slots: list[tuple[int, ...]] = []
-        self.noise, self.noisy = np.zeros((p + r, p + r)), np.zeros((p + r, p + r), bool)
         self.shift, self.state_shift = np.zeros(r), np.zeros(p + r)
         if structure.trend in ("level", "linear", "damped"):
             self.state_shift[:r] = self.shift = scales["first"]
@@ -84,141 +60,9 @@ class Linear:
         self.entries = np.zeros((len(structure.transition), len(rows)))
         self.entries[:, rows < p] = structure.transition[:, rows[rows < p], self.columns[rows < p]]
 
-        self._observation_noise(settings["obs_var"])
-        self._state_noise(settings["state_var"])
         self._transition()
         self.mean, self.cov = np.zeros(p + r), np.zeros((p + r, p + r))
         self._start((start_sd or {}) | (settings.get("start_sd") or {}))
-
-    def _correlations(self, states: list[int], names: list[str], label: str) -> None:
-        if len(states) > 1:
-            slot = (kinds.CORRELATION, len(self.parameters), len(self.members), len(states), 0)
-            self.slots.append(slot)
-            self.noisy[np.ix_(states, states)] = True
-            for i in range(len(states)):
-                for j in range(i):
-                    shape = 2 + (len(states) - 2 - j) / 2  # Lewandowski, Kurowicka and Joe, eta = 2
-                    name = f"{label}[{names[j]}, {names[i]}]"
-                    self.parameters.append(par.bounded(name, -1, 1, shape, shape))
-        self.members += states
-
-    def _estimate(
-        self, states: list[int], variances: list[par.Parameter], label: str, names: list[str]
-    ) -> None:
-        """Give ``states`` one shared variance, or one each and a correlation for every pair."""
-        first, place, size = len(self.parameters), len(self.members), len(variances)
-        self.parameters += variances
-        for k, state in enumerate(states):
-            self.slots.append((kinds.VARIANCE, first + k % size, state, 0, 0))
-            self.noisy[state, state] = True
-        if size > 1:
-            self._correlations(states, names, f"{label}_corr")
-        else:
-            self.members += states
-        wishart, key = None, f"{label}_var"
-        if self._has_wishart(key):
-            prior = self.priors.pop(key)
-            df = checks.number(f"The df of the prior for {key}", prior["df"], size - 1)
-            wishart = df, checks.covariance(f"The prior scale of {key}", prior["scale"], size, True)
-            for k, terms in enumerate(wishart_terms(size, df), first):
-                self.parameters[k] = self.parameters[k]._replace(terms=terms)
-        self.blocks.append(NoiseBlock(first, size, place, len(states), wishart))
-
-    def _has_wishart(self, key: str) -> bool:
-        return self.priors.get(key, {}).get("kind") == "InverseWishart"
-
-    def _fix(self, states: range, matrix: Array) -> None:
-        area = np.s_[states.start : states.stop, states.start : states.stop]
-        self.noise[area] = matrix
-        # Also the entries that a Cholesky factor of the matrix fills in.
-        linked = (matrix != 0).sum(axis=0) > 1
-        self.noisy[area] = (matrix != 0) | np.outer(linked, linked)
-
-    def _variance(self, name: str, kind: str, unit: float) -> par.Parameter:
-        share, sigma = self.noise_priors[kind]
-        return par.variance(name, share * unit, sigma, 1e-8 if kind == "obs" else 1e-13)
-
-    def _observation_noise(self, value: Any) -> None:
-        states, columns = range(self.p, self.p + self.r), self.structure.columns
-        if isinstance(value, dict):
-            if sorted(map(str, value)) != sorted(columns):
-                raise ValueError(f"obs_var as a dict must have the keys {columns}; got {value}.")
-            value = [{str(key): v for key, v in value.items()}[column] for column in columns]
-        if value is not None:
-            self._fix(states, checks.covariance("obs_var", value, self.r))
-        elif "obs" not in self.noise_priors:  # a probit's noise has unit variances
-            self._fix(states, np.eye(self.r))
-            self._correlations(list(states), columns, "obs_corr")
-        else:
-            variances = [
-                self._variance("obs_var" + self.structure.suffix(j), "obs", self.scales["unit"][j])
-                for j in range(self.r)
-            ]
-            self._estimate(list(states), variances, "obs", columns)
-
-    def _state_unit(self, block: Block, scale: str) -> float:
-        """One of the data's scales, in the units of a block's states."""
-        if block.component == "state":
-            loading = np.abs(self.structure.observation[:, :, block.states[0]]).max(axis=0)
-            seen = int(np.argmax(loading / self.scales["unit"]))
-            return self.scales[scale][seen] / (loading[seen] or 1.0)
-        per = self.scales["x_sd"][block.source] if block.component == "regression" else 1.0
-        return self.scales[scale][block.series] / per
-
-    def _block_variance(self, block: Block, name: str) -> par.Parameter:
-        kind = "harmonics" if len(block.noisy) > 1 else block.component
-        return self._variance(name, kind, self._state_unit(block, "unit"))
-
-    def _state_noise(self, value: Any) -> None:
-        structure = self.structure
-        if value is not None and not isinstance(value, dict):
-            matrix = checks.covariance("state_var", value, self.p)
-            for block in structure.of("regression"):
-                if np.ndim(value) == 0 and not block.noisy:
-                    matrix[block.states[0], block.states[0]] = 0.0
-            self._fix(range(self.p), matrix)
-            return
-        noisy = [block for block in structure.blocks if block.noisy]
-        if value is None and self._has_wishart("state_var"):
-            pairs = [(block, state) for block in noisy for state in block.noisy]
-            names = [structure.names[state] for _, state in pairs]
-            variances = [self._block_variance(b, f"{structure.names[s]}_var") for b, s in pairs]
-            self._estimate([state for _, state in pairs], variances, "state", names)
-            return
-        fixed = self._fixed_by_block(value or {}, noisy)
-        first = len(self.parameters)
-        levels = [block for block in structure.of("level") if block not in fixed]
-        if levels:  # the levels of several series move together
-            variances = [self._block_variance(block, block.label) for block in levels]
-            self._estimate([b.states[0] for b in levels], variances, "level", structure.columns)
-        for block in noisy:
-            if block in fixed:
-                self._fix(block.noisy, fixed[block] * np.eye(len(block.noisy)))
-            elif block not in levels:
-                self._estimate(
-                    list(block.noisy), [self._block_variance(block, block.label)], "", []
-                )
-        if "state_var" in self.priors and len(self.parameters) > first:
-            shared = self.priors.pop("state_var")
-            for parameter in self.parameters[first:]:
-                if parameter.vanishes and parameter.name.split("[")[0] not in self.priors:
-                    self.priors.setdefault(parameter.name, shared)
-
-    def _fixed_by_block(self, given: Plain, noisy: list[Block]) -> dict[Block, float]:
-        fixed = {}
-        for key, value in given.items():
-            blocks = [block for block in noisy if block.component == key]
-            if not blocks:
-                present = [name for name in COMPONENTS if any(b.component == name for b in noisy)]
-                raise ValueError(
-                    f"state_var names {key!r}, but the components with noise are {present}."
-                )
-            if value is not None:
-                name = f"state_var[{key!r}]"
-                values = checks.vector(name, value, len(blocks))
-                for block, variance in zip(blocks, values, strict=True):
-                    fixed[block] = checks.number(name, float(variance), 0, np.inf, "[)")
-        return fixed
 
     def _transition(self) -> None:
         structure, settings = self.structure, self.settings
@@ -235,7 +79,9 @@ class Linear:
         for block in structure.of("autoregressive"):
             state, order = block.states[0], len(block.states)
             place = self.row_starts[state]
-            stationary = settings["initial_cov"] is None and self.noisy[block.states].sum() <= 1
+            stationary = (
+                settings["initial_cov"] is None and self.noises.noisy[block.states].sum() <= 1
+            )
             if stationary:
                 self.stationary.append(state)
             if settings["ar_partials"] is not None:
@@ -261,13 +107,12 @@ class Linear:
         """
         structure, scales, p = self.structure, self.scales, self.p
         for block in structure.blocks:
-            spread = self._state_unit(
-                block, "overall" if block.component == "regression" else "spread"
-            )
+            scale = partial(in_state_units, structure, block, scales)
+            spread = scale("overall" if block.component == "regression" else "spread")
             if block.component == "slope" and "slope" in start_sd:
-                spread = self._state_unit(block, "unit")
+                spread = scale("unit")
             if structure.trend is None and block.component in ("state", "regression"):
-                spread = np.hypot(spread, self._state_unit(block, "first"))
+                spread = np.hypot(spread, scale("first"))
             area, size = np.ix_(block.states, block.states), len(block.states)
             shape = np.eye(size)
             if block.component == "seasonal" and block.source:
@@ -288,21 +133,19 @@ class Linear:
 
     def space(self, own: list[par.Parameter]) -> par.Space:
         """The system's parameters followed by a model's ``own``, under the user's priors."""
-        coupled = any(block.wishart for block in self.blocks)
-        parameters = par.apply_priors(self.parameters + own, self.priors)
-        return par.Space(parameters, self._wishart_exponent if coupled else None)
+        parameters = par.apply_priors(self.parameters + own, self.noises.priors)
+        if not any(block.wishart for block in self.noises.blocks):
+            return par.Space(parameters)
+        return par.Space(parameters, self._wishart_exponent)
 
     def _wishart_exponent(self, theta: Array) -> Array:
-        result, W = np.zeros(len(theta)), self.matrices(theta)[1]
-        for block in self.blocks:
-            if block.wishart:
-                states = self.members[block.place : block.place + block.size]
-                inverse = np.linalg.pinv(W[:, states][:, :, states], 0, hermitian=True)
-                result -= 0.5 * np.abs((inverse * block.wishart[1]).sum(axis=(1, 2)))
-        return result
+        return self.noises.wishart_exponent(self.matrices(theta)[1])
 
     def matrices(self, theta: Array, template: System | None = None) -> tuple[Array, Array, Array]:
-        """For each draw: G's stored entries, W with V as its last block, and the starting cov."""
+        """Each draw's G as stored entries, W with V as its last block, and starting covariance.
+
+        G and W are those of the first step.
+        """
         nothing = Data(np.empty((0, self.r)), np.empty((0, len(self.scales["x_sd"]))))
         system = self.during(template or self.template(self.mean[:, None], self.cov), nothing)
         batch, groups = new_batch(system, zeros(1, state_size(system))), []
@@ -324,7 +167,7 @@ class Linear:
             if kind == kinds.AUTOREGRESSION:
                 values = G[:, place : place + size]
             else:
-                i, j = np.array(self.members[place : place + size])[
+                i, j = np.array(self.noises.members[place : place + size])[
                     np.array(np.tril_indices(size, -1))
                 ]
                 values = W[:, i, j] / np.sqrt(W[:, i, i] * W[:, j, j])
@@ -339,13 +182,13 @@ class Linear:
             "state_var": W[0, :p, :p],
             "initial_mean": self.mean[:p].copy(),
             "initial_cov": cov[0, :p, :p],
-        }
+        } | {name: steps.copy() for name, (_, steps) in self.noises.varying.items()}
 
     def template(self, mean: Array, cov: Array) -> System:
         """The system at no time in particular, with this start (p + r, c)."""
         mean = mean.copy()
         mean[:, 0] -= self.state_shift
-        pairs = np.argwhere(np.triu(self.noisy))
+        pairs = np.argwhere(np.triu(self.noises.noisy))
         seen = np.abs(self.structure.observation).max(axis=0) ** 2 @ np.diag(cov)[: self.p]
         # Above what rounding leaves of the starting variance, and far below any real noise.
         least = np.clip(
@@ -359,10 +202,11 @@ class Linear:
             self.entries,
             np.empty((0, self.r, self.p + self.r)),
             np.empty((0, self.p + self.r)),
-            self.noise,
+            self.noises.fixed,
             np.array(pairs, np.int64, order="C"),
+            np.empty((0, len(pairs))),
             np.array(slots, np.int64).reshape(-1, 5),
-            np.array(self.members, np.int64),
+            np.array(self.noises.members, np.int64),
             mean,
             cov,
             float(least),
@@ -380,7 +224,26 @@ class Linear:
         padded = np.zeros((len(offset), len(template.mean)))
         padded[:, :p] = offset
         transition = window(template.transition, data)
-        return template._replace(observation=F, offset=padded, transition=transition)
+        system = template._replace(observation=F, offset=padded, transition=transition)
+        if not self.noises.varying:
+            return system
+        varying = np.full((len(data.y), len(system.noisy)), np.nan)
+        for states, steps in self.noises.varying.values():
+            inside = np.isin(system.noisy[:, 0], states)
+            i, j = (system.noisy[inside] - states.start).T
+            varying[:, inside] = window(steps, data)[:, i, j]
+        return system._replace(varying=varying)
+
+    def dense(self, system: System, theta: Array) -> tuple[Array, Array, Array]:
+        """As ``matrices`` for one draw, with G and W whole (time or 1, size, size)."""
+        (entries, W, cov), size = self.matrices(theta, system), len(system.mean)
+        entries = entries if len(self.entries) == 1 else system.transition
+        G = np.zeros((len(entries), size, size))
+        G[:, np.repeat(np.arange(size), np.diff(system.row_starts)), system.columns] = entries
+        if len(system.varying):
+            (i, j), W = system.noisy.T, np.repeat(W, len(system.varying), axis=0)
+            W[:, i, j] = W[:, j, i] = np.where(np.isnan(system.varying), W[:, i, j], system.varying)
+        return G, W, cov[0]
 
     def obs_offset(self, data: Data) -> Array:
         """What the kernels' observations lack (1 or n, r)."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from sktime_skew._types import Array, Plain
 from sktime_skew.models.base import Data
+from sktime_skew.structure import Block, Structure
 
 
 def _size(values: Array) -> float:
@@ -52,3 +53,13 @@ def regressor_scales(data: Data) -> Plain:
     mean, sd = X.mean(axis=0), X.std(axis=0)
     sd = np.where(sd > 1e-12 * np.abs(mean), sd, np.where(mean == 0, 1.0, np.abs(mean)))
     return {"x_mean": mean, "x_sd": sd}
+
+
+def in_state_units(structure: Structure, block: Block, scales: Plain, name: str) -> float:
+    """One of the data's scales, in the units of a block's states."""
+    if block.component == "state":
+        loading = np.abs(structure.observation[:, :, block.states[0]]).max(axis=0)
+        seen = int(np.argmax(loading / scales["unit"]))
+        return scales[name][seen] / (loading[seen] or 1.0)
+    per = scales["x_sd"][block.source] if block.component == "regression" else 1.0
+    return scales[name][block.series] / per

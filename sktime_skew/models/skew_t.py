@@ -29,7 +29,7 @@ class SkewT(ShockModel):
         self.linear = linear = Linear(settings, scales)
         skewed, df = settings["skewed"], settings["df"]
         if skewed != "observation" and (
-            linear.structure.trend is None or linear.noisy[0, 1:].any()
+            linear.structure.trend is None or linear.noises.noisy[0, 1:].any()
         ):
             raise ValueError(
                 f"skewed={skewed!r} needs a trend, whose level's noise is uncorrelated with the "

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import special
 
 from sktime_skew._types import Array
-from sktime_skew.kernels.system import System
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.normal_mixture import mixture_moments
 from sktime_skew.models.base import Data, Draws
@@ -42,7 +41,7 @@ class Dense(NamedTuple):
     start: Cloud
 
     def move(self, cloud: Cloud, t: int) -> Cloud:
-        return cloud.moved(at_step(self.G, t), at_step(self.offset, t), self.W)
+        return cloud.moved(at_step(self.G, t), at_step(self.offset, t), at_step(self.W, t))
 
     def chances(self, cloud: Cloud, t: int) -> Array:
         return cloud.chances(at_step(self.F, t), at_step(self.obs_offset, t))
@@ -54,15 +53,10 @@ class CloudProbit(Probit):
     averages_draws = False
 
     def _dense(self, theta: Array, data: Data) -> Dense:
-        system: System = self._prepare(data)[0]
-        (entries, W, cov), p = self.linear.matrices(theta), len(system.mean)
-        entries = entries if len(system.transition) == 1 else system.transition
-        G = np.zeros((len(entries), p, p))
-        G[:, np.repeat(np.arange(p), np.diff(system.row_starts)), system.columns] = entries
-        start = Cloud(np.ones(1), system.mean.T, cov[0])
-        return Dense(
-            G, system.offset, system.observation, self.linear.obs_offset(data), W[0], start
-        )
+        system = self._prepare(data)[0]
+        G, W, cov = self.linear.dense(system, theta)
+        start = Cloud(np.ones(1), system.mean.T, cov)
+        return Dense(G, system.offset, system.observation, self.linear.obs_offset(data), W, start)
 
     @abstractmethod
     def _clouds(self, theta: Array, past: Data, rows: Array) -> Iterator[Cloud]:

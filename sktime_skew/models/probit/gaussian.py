@@ -69,7 +69,9 @@ class Probit(KalmanModel):
 
     def __init__(self, settings: Plain, scales: Plain) -> None:
         super().__init__(settings, scales)
-        self.linear = linear = Linear(settings, scales, PROBIT_PRIORS, START_SD)
+        self.linear = linear = Linear(
+            settings, scales, PROBIT_PRIORS, START_SD, noise_may_vary=True
+        )
         self.system = linear.template(linear.mean[:, None], linear.cov)
         self.space = linear.space([])
         self.extended = settings["method"] == "ekf"

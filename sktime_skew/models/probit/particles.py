@@ -207,7 +207,7 @@ class ParticleProbit(CloudProbit):
         for first in range(0, len(data.y), _BLOCK):
             block = data.rows(first, first + _BLOCK)
             rows, covs, packed = self._rows(theta, block, state["kalman"])
-            sampled = covs if method == "optimal" else self.linear.matrices(theta)[1]
+            sampled = covs if method == "optimal" else self._dense(theta, block).W
             roots = np.pad(psd_root(sampled[:, :p, :p]), ((0, 0), (0, self.linear.r), (0, 0)))
             for t, row in enumerate(rows):
                 randomness = Randomness(self.settings, block.start + t - self.scales["start"])
