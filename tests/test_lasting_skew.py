@@ -7,7 +7,7 @@ from helpers import assert_mean, assert_moments, assert_share
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from sktime_skew import GaussianDLM, SkewComponentDLM, SkewTDLM
+from sktime_skew import GaussianDLM, SkewComponentDLM, SkewTDLM, StateSpace
 from sktime_skew.datasets import simulate
 
 COUNT, STEPS = 100_000, 100
@@ -279,3 +279,10 @@ def test_little_is_lost_on_gaussian_data():
             )
         )
     assert np.mean(gaps) > -0.01
+
+
+def test_a_path_of_one_step_uses_that_steps_transition():
+    system = StateSpace(observation=[[1]], transition=np.reshape([1, 1, 1, -2], (4, 1, 1)))
+    forecaster = SkewTDLM(system=system, skewness=0.5, df=9, discount=1, obs_var=1, state_var=1)
+    forecaster.fit(pd.Series([5.0, 6, 7]))
+    assert_mean(forecaster.sample_paths([1]), forecaster.predict([1]).item())

@@ -208,9 +208,10 @@ class KalmanModel(Model):
         disturb: Callable[[int, Array, Array], Array],
     ) -> Array:
         """Futures (picks, n, r). ``disturb(t, moved states, Gaussian noise)`` gives the new states."""
-        G, W, _ = self.linear.matrices(draws.theta, self.system)
+        system = self._prepare(future)[0]
+        G, W, _ = self.linear.matrices(draws.theta, system)
         mean, cov = self._unpack(draws.state)
-        system, noise_root, observed = self._prepare(future)[0], psd_root(W)[picks], []
+        noise_root, observed = psd_root(W)[picks], []
         states = mean[picks] + np.einsum(
             "sij,sj->si", psd_root(cov)[picks], rng.standard_normal(mean[picks].shape)
         )
