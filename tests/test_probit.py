@@ -83,6 +83,8 @@ def test_exact_laws_match_rejection_from_the_prior(case):
         law = forecaster.state_distribution(kind, time)
         assert_moments(kept, law.mean(), law.var())
         assert_moments(kept, *forecaster.states(kind).iloc[time].to_numpy().reshape(2, 2))
+    law = forecaster.state_distribution("predicted", 4)
+    assert_moments(states[agrees.all(axis=1), 8:], law.mean(), law.var())
     law = forecaster.state_distribution()
     assert_moments(forecaster.sample_states(20_000).reshape(-1, 8), law.mean(), law.var())
     paths = forecaster.sample_paths([1], n_samples=4000).to_numpy()

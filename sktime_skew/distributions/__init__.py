@@ -1,7 +1,11 @@
 """Predictive laws and the skew-normal family."""
 
 from sktime_skew.distributions.base import PredictiveDistribution
-from sktime_skew.distributions.multivariate import ClosedSkewNormal, UnifiedSkewNormal
+from sktime_skew.distributions.multivariate import (
+    ClosedSkewNormal,
+    SkewNormalMixture,
+    UnifiedSkewNormal,
+)
 from sktime_skew.distributions.univariate import (
     Bernoulli,
     ExtendedSkewNormal,
@@ -14,6 +18,7 @@ __all__ = [
     "ClosedSkewNormal",
     "ExtendedSkewNormal",
     "PredictiveDistribution",
+    "SkewNormalMixture",
     "SkewT",
     "TwoPieceNormal",
     "UnifiedSkewNormal",

@@ -1,4 +1,4 @@
-"""The closed and the unified skew-normal: two parametrisations of one family."""
+"""The closed and the unified skew-normal: two parametrisations of one family. And mixtures."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from sktime_skew import checks
 from sktime_skew._types import Array
+from sktime_skew.laws.normal_mixture import log_sum_exp, normalise
 from sktime_skew.laws.selection import Joint, SelectedNormal
 
 
@@ -122,3 +123,88 @@ class UnifiedSkewNormal(_Convertible):
     @property
     def latent_corr(self) -> Array:
         return self.joint.latent_cov / np.outer(self._latent_sd, self._latent_sd)
+
+
+class SkewNormalMixture:
+    """A mixture of closed or unified skew-normals, with the same methods.
+
+    The states of ``TwoPieceNormalDLM`` have such a law, with a component for each piece.
+
+    Parameters
+    ----------
+    weights : array (components,)
+        Not negative; they are scaled to sum to one.
+    components : list of ClosedSkewNormal or UnifiedSkewNormal
+
+    Examples
+    --------
+    >>> from sktime_skew.distributions import ClosedSkewNormal, SkewNormalMixture
+    >>> sides = [ClosedSkewNormal([0], [[1]], skew_matrix=[[slant]]) for slant in (3, -3)]
+    >>> SkewNormalMixture([0.75, 0.25], sides).mean().round(3)
+    array([0.378])
+    """
+
+    def __init__(self, weights: Any, components: list[Any]) -> None:
+        self.components = list(components)
+        valid = all(isinstance(law, SelectedNormal) for law in self.components)
+        if not valid or len({law.dim for law in self.components}) != 1:
+            raise ValueError("components must be closed or unified skew-normals of one dimension.")
+        weights = checks.vector("weights", weights, len(self.components))
+        if weights.min() < 0 or weights.sum() == 0:
+            raise ValueError(f"weights must not be negative, or all zero; got {weights}.")
+        self.weights = weights / weights.sum()
+
+    @property
+    def dim(self) -> int:
+        """The number of coordinates."""
+        return self.components[0].dim
+
+    def mean(self) -> Array:
+        """The mean."""
+        return self.weights @ [law.mean() for law in self.components]
+
+    def cov(self) -> Array:
+        """The covariance matrix."""
+        gaps = [law.mean() for law in self.components] - self.mean()
+        within = np.tensordot(self.weights, [law.cov() for law in self.components], 1)
+        return within + (self.weights * gaps.T) @ gaps
+
+    def var(self) -> Array:
+        """The variance of each coordinate."""
+        return np.diag(self.cov()).copy()
+
+    def _log_terms(self, x: Any) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.stack([law.log_pdf(x) for law in self.components], -1) + np.log(self.weights)
+
+    def log_pdf(self, x: Any) -> Any:
+        """The log density at one point (dim,) or at several (points, dim)."""
+        return log_sum_exp(self._log_terms(x))
+
+    def pdf(self, x: Any) -> Any:
+        """The density."""
+        return np.exp(self.log_pdf(x))
+
+    def sample(self, n_samples: int = 1, random_state: Any = None) -> Array:
+        """Exact, independent draws (n_samples, dim)."""
+        rng = np.random.default_rng(random_state)
+        counts = rng.multinomial(checks.whole("n_samples", n_samples, 1, 10**8), self.weights)
+        parts = [law.sample(n, rng) for law, n in zip(self.components, counts, strict=True) if n]
+        return rng.permutation(np.concatenate(parts))
+
+    def affine(self, matrix: Any, offset: Any = 0.0) -> "SkewNormalMixture":
+        """The law of ``matrix @ X + offset``."""
+        return type(self)(self.weights, [law.affine(matrix, offset) for law in self.components])
+
+    def marginal(self, indices: Any) -> "SkewNormalMixture":
+        """The law of some of the coordinates."""
+        return type(self)(self.weights, [law.marginal(indices) for law in self.components])
+
+    def condition(self, indices: Any, values: Any) -> "SkewNormalMixture":
+        """The law of the other coordinates, given these ``values`` at these ``indices``."""
+        given = self.marginal(indices)
+        weights = normalise(given._log_terms(checks.vector("values", values, given.dim)))
+        return type(self)(weights, [law.condition(indices, values) for law in self.components])
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(dim={self.dim}, weights={self.weights.round(3).tolist()})"

@@ -2,12 +2,23 @@
 
 from typing import Any, ClassVar
 
-from sktime_skew._types import Plain
+from sktime_skew._types import Array, Plain
+from sktime_skew.distributions import ClosedSkewNormal, SkewNormalMixture
+from sktime_skew.forecasters.exact_states import ExactStates, row_at
 from sktime_skew.forecasters.single import ContinuousModel, arguments
 from sktime_skew.frames.series import Series
+from sktime_skew.inference.fit import SingleFit
+from sktime_skew.laws.selection import Joint
+from sktime_skew.models.base import Data
+from sktime_skew.models.dlm import DLM
 
 
-class _ExactDLM(ContinuousModel):
+def _as_distribution(weights: Array, joints: list[Joint]) -> Any:
+    laws = [ClosedSkewNormal.from_joint(joint) for joint in joints]
+    return laws[0] if len(laws) == 1 else SkewNormalMixture(weights, laws)
+
+
+class _ExactDLM(ExactStates, ContinuousModel):
     _model, _joint = "dlm", True
     _start: ClassVar[str]
     _skew_arguments: ClassVar[tuple[str, ...]] = ()
@@ -16,6 +27,10 @@ class _ExactDLM(ContinuousModel):
         skew = {name: getattr(self, name) for name in self._skew_arguments}
         return super()._settings(series) | {"start": self._start, "skew": skew}
 
+    def _state_distribution(self, fit: SingleFit, data: Data, row: int | None) -> Any:
+        assert isinstance(fit.model, DLM)
+        return _as_distribution(*fit.model.state_law(fit.posterior.point[None], data, row))
+
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[Plain]:
         fixed = {"obs_var": 1.0, "state_var": 0.1, "damping": 0.9}
@@ -23,6 +38,28 @@ class _ExactDLM(ContinuousModel):
             {"state_var": 0.5, "n_draws": 32},
             {"trend": "damped", "sp": 3, "point": "median", **fixed},
         ]
+
+
+class SkewedStart(_ExactDLM):
+    """The member that the three skewed-start models share."""
+
+    def skew_distribution(self, time: Any = None) -> Any:
+        """The exact law of u, which skews the start, at the point estimate of the parameters.
+
+        Parameters
+        ----------
+        time : label, optional
+            Use the data up to this time; by default all of them.
+
+        Returns
+        -------
+        ClosedSkewNormal or SkewNormalMixture
+            A truncated normal; for ``TwoPieceNormalDLM``, one above ``loc`` and then one below.
+        """
+        series, fit = self._single_fit("skew_distribution()")
+        assert isinstance(fit.model, DLM)
+        seen = fit.modelled(series.past()).rows(0, row_at(series, time) + 1)
+        return _as_distribution(*fit.model.skew_law(fit.posterior.point[None], seen))
 
 
 @arguments
@@ -44,7 +81,7 @@ class GaussianDLM(_ExactDLM):
 
 
 @arguments
-class TwoPieceNormalDLM(_ExactDLM):
+class TwoPieceNormalDLM(SkewedStart):
     """A dynamic linear model with a two-piece normal belief about the starting state.
 
     The start is normal with mean ``initial_mean + loading * u``, for a two-piece normal u
@@ -86,7 +123,7 @@ class TwoPieceNormalDLM(_ExactDLM):
 
 
 @arguments
-class ExtendedSkewNormalDLM(_ExactDLM):
+class ExtendedSkewNormalDLM(SkewedStart):
     """A dynamic linear model with a one-sided belief about the starting state.
 
     The start is normal with mean ``initial_mean + loading * u``, for a normal u truncated to be
@@ -121,7 +158,7 @@ class ExtendedSkewNormalDLM(_ExactDLM):
 
 
 @arguments
-class ClosedSkewNormalDLM(_ExactDLM):
+class ClosedSkewNormalDLM(SkewedStart):
     """A dynamic linear model whose starting state is skewed in several directions.
 
     The start is closed skew-normal, with location ``initial_mean`` and scale matrix

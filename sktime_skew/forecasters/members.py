@@ -21,6 +21,7 @@ from sktime_skew.frames import panel
 from sktime_skew.frames.panel import Key
 from sktime_skew.inference.diagnostics import residual_checks
 
+STATE_KINDS = ("smoothed", "filtered", "predicted")
 MOST_SAMPLED_VALUES = 500_000_000
 
 
@@ -155,7 +156,7 @@ class Forecaster(SktimeForecaster):
         pd.DataFrame
             ``["mean"]`` and ``["var"]`` each have a column for each state.
         """
-        checks.option("kind", kind, ("smoothed", "filtered", "predicted"))
+        checks.option("kind", kind, STATE_KINDS)
 
         def frame(key: Key, unit: Unit) -> pd.DataFrame:
             names, mean, variance = unit.fit.states(unit.series.past(), kind)

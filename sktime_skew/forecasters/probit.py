@@ -8,11 +8,13 @@ import pandas as pd
 from sktime_skew import checks
 from sktime_skew._types import Array, Plain
 from sktime_skew.distributions import Bernoulli, UnifiedSkewNormal
+from sktime_skew.forecasters.exact_states import ExactStates
 from sktime_skew.forecasters.members import check_samples
 from sktime_skew.forecasters.single import StructuralModel, arguments
 from sktime_skew.frames.series import Series
 from sktime_skew.inference.fit import SingleFit
 from sktime_skew.laws.base import Law
+from sktime_skew.models.base import Data
 from sktime_skew.models.probit import ExactProbit, Probit
 
 _MODELS = {
@@ -26,7 +28,7 @@ _MODELS = {
 
 
 @arguments
-class DynamicProbitForecaster(StructuralModel):
+class DynamicProbitForecaster(ExactStates, StructuralModel):
     """Yes/no series: y is one when the components plus a unit normal noise are positive.
 
     The model of Fasano et al. (2021). ``predict`` is the probability of a one, and
@@ -91,11 +93,6 @@ class DynamicProbitForecaster(StructuralModel):
     def _distribution(self, law: Law, index: pd.Index, columns: pd.Index) -> Any:
         return Bernoulli(law.mean().reshape(len(index), -1), index, columns)
 
-    def _single_fit(self, member: str) -> tuple[Series, SingleFit]:
-        series, fit = self._only_series(member)[0]
-        assert isinstance(fit, SingleFit)
-        return series, fit
-
     @property
     def log_likelihood_error_(self) -> float:
         """For ``method="exact"``: the Monte Carlo standard error of ``log_likelihood_``."""
@@ -105,29 +102,9 @@ class DynamicProbitForecaster(StructuralModel):
         reports = (units[0].fit.report(units[0].series.past()) for units in self._units.values())
         return float(np.linalg.norm([own.statistics["log-likelihood error"] for own in reports]))
 
-    def state_distribution(self, kind: str = "smoothed", time: Any = None) -> UnifiedSkewNormal:
-        """The exact law of the states at the point estimate, for up to 500 values.
-
-        Parameters
-        ----------
-        kind : {"smoothed", "filtered", "predicted"}
-        time : label, optional
-            By default the last; but for "smoothed", all the states at all times, time by time.
-        """
-        checks.option("kind", kind, ("smoothed", "filtered", "predicted"))
-        series, fit = self._single_fit("state_distribution()")
-        model, theta = ExactProbit(fit.model.settings, fit.model.scales), fit.posterior.point[None]
-        labels, states = series.grid.run(series.first, len(series)), np.arange(model.linear.p)
-        if time is not None and time not in labels:
-            raise ValueError(
-                f"time must be a label from {labels[0]} to {labels[-1]}; got {time!r}."
-            )
-        row = len(series) - 1 if time is None else labels.get_loc(time)
-        if kind == "smoothed":
-            path = UnifiedSkewNormal.from_joint(model.path_law(theta, series.past()).joint)
-            return path if time is None else path.marginal(row * len(states) + states)
-        laws = model.last_joints(theta, series.past().rows(0, row + 1))
-        return UnifiedSkewNormal.from_joint(laws[kind == "filtered"]).marginal(states)
+    def _state_distribution(self, fit: SingleFit, data: Data, row: int | None) -> Any:
+        model = ExactProbit(fit.model.settings, fit.model.scales)
+        return UnifiedSkewNormal.from_joint(model.state_law(fit.posterior.point[None], data, row))
 
     def sample_filtered(self, n_samples: int | None = None, random_state: Any = None) -> Array:
         """Draws from the filtered law at each time, by ``method``. They are not joint across time.

@@ -17,14 +17,6 @@ MOST_BY_QUADRATURE = 3
 _REPLICATES = 8
 
 
-def psd_root(cov: Array) -> Array:
-    """R with R R' = cov, for semi-definite matrices (..., p, p) whose rows may differ in scale."""
-    sd = np.sqrt(np.maximum(np.diagonal(cov, axis1=-2, axis2=-1), 0))[..., None]
-    safe = np.where(sd > 0, sd, 1.0)
-    values, vectors = np.linalg.eigh(cov / safe / safe.swapaxes(-1, -2))
-    return sd * (vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ vectors.swapaxes(-1, -2)
-
-
 class Pieces(NamedTuple):
     """A vector as a mixture of rays ``base + direction T``, with T standard normal > -bound."""
 

@@ -11,8 +11,9 @@ from scipy import stats
 
 from sktime_skew import checks
 from sktime_skew._types import Array
+from sktime_skew.laws.covariance import psd_root
 from sktime_skew.laws.normal_mixture import log_sum_exp, normalise
-from sktime_skew.laws.orthant import MOST_BY_QUADRATURE, Orthant, orthant_pieces, psd_root
+from sktime_skew.laws.orthant import MOST_BY_QUADRATURE, Orthant, orthant_pieces
 
 _POINTS = 2**16
 
@@ -23,6 +24,9 @@ class Joint(NamedTuple):
     cross: Array  # cov(X, U)
     latent_mean: Array
     latent_cov: Array
+
+    def marginal(self, kept: Array) -> "Joint":
+        return Joint(self.mean[kept], self.cov[np.ix_(kept, kept)], self.cross[kept], *self[3:])
 
     def regression(self) -> tuple[Array, Array]:
         """X given U: the coefficients, and the covariance left over."""
@@ -100,7 +104,11 @@ class SelectedNormal:
         checks.covariance("For a density to exist, the scale matrix", cov, self.dim, True)
         gaps, slopes = x.reshape(-1, self.dim) - mean, np.linalg.solve(cov, cross)
         values = stats.multivariate_normal(cov=cov).logpdf(gaps) - self._log_mass
-        values += _log_orthant(latent_mean + gaps @ slopes, latent_cov - cross.T @ slopes)
+        given, rest = latent_mean + gaps @ slopes, latent_cov - cross.T @ slopes
+        if np.all(np.diag(rest) <= 1e-12 * np.diag(latent_cov)):  # x decides U: a truncated normal
+            values = np.where((given >= 0).all(axis=1), values, -np.inf)
+        else:
+            values += _log_orthant(given, rest + 1e-12 * np.diag(np.diag(latent_cov)))
         return values.reshape(x.shape[:-1])[()]
 
     @cached_property
@@ -130,8 +138,7 @@ class SelectedNormal:
 
     def marginal(self, indices: Any) -> Self:
         """The law of some of the coordinates."""
-        kept, (mean, cov, cross, *latent) = np.atleast_1d(indices), self.joint
-        return self.from_joint(Joint(mean[kept], cov[np.ix_(kept, kept)], cross[kept], *latent))
+        return self.from_joint(self.joint.marginal(np.atleast_1d(indices)))
 
     def condition(self, indices: Any, values: Any) -> Self:
         """The law of the other coordinates, given these ``values`` at these ``indices``."""

@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.kernels.kalman import Batch
 from sktime_skew.kernels.lanes import WIDTH
-from sktime_skew.laws.orthant import psd_root
+from sktime_skew.laws.covariance import psd_root, regress
 from sktime_skew.models.base import Data, Draws
-from sktime_skew.models.kalman import KalmanModel, Loadings, Moments
+from sktime_skew.models.kalman import KalmanModel, Moments
 from sktime_skew.models.linear import extend
 
 
@@ -62,20 +61,10 @@ class Chain(NamedTuple):
 
 def backward_chain(model: KalmanModel, draws: Draws, data: Data, carried: list[int]) -> Chain:
     """``carried`` are the states through which one row affects the next."""
-    draws, lagged, records = draws.at_most(WIDTH), copy.copy(model), []
+    draws, lagged = draws.at_most(WIDTH), copy.copy(model)
     lagged.system = extend(model.system, [(state, 1.0) for state in carried])
-
-    def watch(batch: Batch, y: Array) -> None:
-        count = len(draws.weights)
-        parts = batch.trace.mean[: len(y), :, 0, :count], batch.trace.cov[: len(y), ..., :count]
-        records.append([np.moveaxis(part, -1, 1).copy() for part in parts])
-
-    nothing: Loadings = lambda system: np.zeros((1, 0, len(system.mean)))  # noqa: E731
-    lagged._moments(draws.theta, data, "filtered", nothing, watch=watch)
-    mean, cov = (np.concatenate(parts) for parts in zip(*records, strict=True))
+    mean, cov = lagged.joint_moments(draws.theta, data, "filtered", np.arange(len(data.y)))
     across = cov[..., carried]
-    sd = np.sqrt(np.maximum(cov[..., carried, carried], 1e-300))[..., None, :]
-    inverse = np.linalg.pinv(
-        across[..., carried, :] / sd / sd.swapaxes(-1, -2), 1e-11, hermitian=True
+    return Chain(
+        draws.weights, carried, mean[..., 0], cov, regress(across, across[..., carried, :])
     )
-    return Chain(draws.weights, carried, mean, cov, (across / sd) @ inverse / sd)

@@ -10,6 +10,8 @@ from sktime_skew._types import Array, Plain
 from sktime_skew.laws.base import Law
 from sktime_skew.models.parameters import Space
 
+MOST_PATH_STATES = 4000  # in the exact joint law of a whole path
+
 Likelihood = Callable[[Array], Array]
 # Given a number of sweeps and the posterior's rough centre and covariance root on the open scale, a
 # sampler moves its chains on and returns the parameters it visited (sweeps, chains, d).

@@ -8,10 +8,12 @@ import numpy as np
 
 from sktime_skew._types import Array, Plain
 from sktime_skew.kernels.arrays import from_lanes
-from sktime_skew.kernels.kalman import Batch
+from sktime_skew.kernels.kalman import Trace
 from sktime_skew.laws.base import Law
+from sktime_skew.laws.covariance import markov_cov, regress
 from sktime_skew.laws.normal_mixture import NormalMixture, log_sum_exp
-from sktime_skew.models.base import Data, Draws, Sampler
+from sktime_skew.laws.selection import Joint
+from sktime_skew.models.base import MOST_PATH_STATES, Data, Draws, Sampler
 from sktime_skew.models.gibbs import gibbs_sampler
 from sktime_skew.models.kalman import KalmanModel, Loadings, Moments
 from sktime_skew.models.linear import Linear
@@ -58,9 +60,8 @@ class DLM(KalmanModel):
             return self._moments(draws.theta, past, kind, loadings), final
         steps = []
 
-        def watch(batch: Batch, y: Array) -> None:
-            error = batch.trace.error[: len(y)]
-            precision = batch.trace.precision[: len(y)] * ~np.isnan(y)[..., None]
+        def watch(trace: Trace, span: slice) -> None:
+            error, precision = trace.error, trace.precision * ~np.isnan(past.y[span, :, None])
             steps.append(np.einsum("tril,trjl,trl->tijl", error, error, precision))
 
         moments = self._moments(draws.theta, past, kind, loadings, watch=watch)
@@ -109,6 +110,37 @@ class DLM(KalmanModel):
             mean = mean + (columns @ u_mean[..., None])[..., 0]
             var = var + ((columns @ u_cov) * columns).sum(axis=-1)
         return self._mixed_states(draws.weights, Moments(mean[..., None], var))
+
+    def state_law(self, theta: Array, data: Data, row: int | None) -> tuple[Array, list[Joint]]:
+        """Given ``data``, the states at one row or at all: a weight and a law for each side of u."""
+        n, p = len(data.y), self.linear.p
+        if row is None and n * p > MOST_PATH_STATES:
+            raise ValueError(
+                f"The law of a whole path takes at most {MOST_PATH_STATES:,} steps times states; "
+                f"got {n * p:,}. Give a time, or use sample_states."
+            )
+        rows = np.arange(n) if row is None else np.array([row])
+        mean, cov = self.joint_moments(theta, data, "smoothed", rows)
+        mean, cov = mean[:, 0, :p], cov[:, 0, :p, :p]
+        mean[..., 0] += self._state_shift
+        if row is None:
+            cov = markov_cov(cov[::-1], self._backward_slopes(theta, data)[::-1])[::-1, :, ::-1]
+        deviance, size = self._deviance(self.filter(theta, data))[0], len(rows) * p
+        return self.start.through(deviance, mean.reshape(size, 1 + self.k), cov.reshape(size, size))
+
+    def _backward_slopes(self, theta: Array, data: Data) -> Array:
+        """Of each row's states on the next row's, given u and the data."""
+        n, p = len(data.y), self.linear.p
+        G, W, _ = self.linear.dense(self._prepare(data)[0], theta)
+        G, W = (np.broadcast_to(part[:, :p, :p], (n, p, p))[1:] for part in (G, W))
+        filtered = self.joint_moments(theta, data, "filtered", np.arange(n - 1))[1][:, 0, :p, :p]
+        cross = filtered @ G.swapaxes(1, 2)
+        return regress(cross, G @ cross + W)
+
+    def skew_law(self, theta: Array, data: Data) -> tuple[Array, list[Joint]]:
+        """As ``state_law``, for u in the user's units."""
+        deviance = self._deviance(self.filter(theta, data))[0]
+        return self.start.through(deviance, self.start.user_scale, np.zeros((self.k, self.k)))
 
     def components(
         self, draws: Draws, past: Data, future: Data, rows: Array, levels: Array

@@ -7,12 +7,12 @@ import numpy as np
 
 from sktime_skew._types import Array, Plain
 from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
-from sktime_skew.kernels.kalman import Batch, new_batch, new_trace, read_out, run_filter
+from sktime_skew.kernels.kalman import Batch, Trace, new_batch, new_trace, read_out, run_filter
 from sktime_skew.kernels.lanes import WIDTH
 from sktime_skew.kernels.smoother import new_evidence, new_path, sample_path, smooth
 from sktime_skew.kernels.system import System, state_size
+from sktime_skew.laws.covariance import psd_root
 from sktime_skew.laws.normal_mixture import NormalMixture, mixture_moments
-from sktime_skew.laws.orthant import psd_root
 from sktime_skew.models.base import Data, Draws, Likelihood, Model
 from sktime_skew.models.linear import Linear
 from sktime_skew.models.scales import read_scales
@@ -107,13 +107,13 @@ class KalmanModel(Model):
         kind: str,
         loadings: Loadings,
         state: Array | None = None,
-        watch: Callable[[Batch, Array], None] | None = None,
+        watch: Callable[[Trace, slice], None] | None = None,
         factors: Array | None = None,
         sites: Array | None = None,
     ) -> Moments:
         """Read ``loadings`` off the predicted, filtered or smoothed states.
 
-        ``watch`` sees each recorded pass, over one block of time for one group of draws.
+        ``watch`` sees the trace of each pass, over one span of rows for one group of draws.
         ``factors`` (draws, n, columns) are each draw's multipliers of the noise, and
         ``sites`` (draws, n, r, 2) what it adds to each observation and to its variance.
         """
@@ -154,7 +154,7 @@ class KalmanModel(Model):
                 if smoothing:
                     smooth(*blocks[index], batch, later)
                 if watch:
-                    watch(batch, blocks[index][1])
+                    watch(Trace(*(part[: span.stop - span.start] for part in trace)), span)
                 read_out(trace.mean, trace.cov, rows[index], means[g, span], variances[g, span])
         return Moments(from_lanes(means, len(theta)), from_lanes(variances, len(theta)))
 
@@ -164,13 +164,28 @@ class KalmanModel(Model):
         """With what a filter with a drifting scale recorded of it (draws, n, 2)."""
         records = []
 
-        def watch(batch: Batch, y: Array) -> None:
-            records.append(batch.trace.scale[: len(y)].copy())
+        def watch(trace: Trace, span: slice) -> None:
+            records.append(trace.scale.copy())
 
         moments = self._moments(theta, data, kind, loadings, state, watch)
         return moments, from_lanes(
             np.concatenate(records).reshape(-1, len(data.y), 2, WIDTH), len(theta)
         )
+
+    def joint_moments(
+        self, theta: Array, data: Data, kind: str, rows: Array
+    ) -> tuple[Array, Array]:
+        """The mean (rows, draws, size, c) and whole covariance at ``rows``, for up to eight draws."""
+        count, (size, c) = len(theta), self.system.mean.shape
+        mean, cov = np.empty((len(rows), count, size, c)), np.empty((len(rows), count, size, size))
+
+        def watch(trace: Trace, span: slice) -> None:
+            inside = (rows >= span.start) & (rows < span.stop)
+            for kept, values in ((mean, trace.mean), (cov, trace.cov)):
+                kept[inside] = np.moveaxis(values[rows[inside] - span.start, ..., :count], -1, 1)
+
+        self._moments(theta, data, kind, lambda system: np.zeros((1, 0, size)), watch=watch)
+        return mean, cov
 
     def _mixed_states(self, weights: Array, moments: Moments) -> tuple[Array, Array]:
         mean, var = mixture_moments(weights, moments.mean[..., 0].T, moments.var.T)

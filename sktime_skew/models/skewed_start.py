@@ -9,6 +9,7 @@ from sktime_skew import checks
 from sktime_skew._types import Array, Plain
 from sktime_skew.laws.normal_mixture import truncated_moments
 from sktime_skew.laws.orthant import Orthant, Pieces, orthant_pieces
+from sktime_skew.laws.selection import Joint
 from sktime_skew.laws.two_piece import two_piece_scales
 from sktime_skew.models.linear import Linear
 
@@ -23,6 +24,7 @@ class Start(NamedTuple):
     cov: Array  # (p, p)
     precision: Array  # (sides, k, k): for u > 0, then for u < 0
     linear: Array  # (k,)
+    user_scale: Array  # (k, 1 + k) times (1, u) is u as the estimator's arguments describe it
     arguments: Plain  # the estimator's own, with the defaults filled in
 
     def pieces(self, deviance: Array) -> Pieces:
@@ -41,8 +43,18 @@ class Start(NamedTuple):
         terms = 0.5 * linear * mean + np.log(np.diagonal(root, axis1=-2, axis2=-1))
         return pieces._replace(log_weight=pieces.log_weight + terms.sum(axis=-1, keepdims=True))
 
-    def _posterior(self, deviance: Array) -> tuple[Array, Array]:
-        cov = np.linalg.inv(self.precision[0] + deviance[..., 1:, 1:])
+    def through(self, deviance: Array, mean: Array, cov: Array) -> tuple[Array, list[Joint]]:
+        """Each side's weight, and its law of a vector that is N(mean (1, u), cov) given u."""
+        sides, joints = len(self.precision), []
+        for side, sign in enumerate((1.0, -1.0)[:sides]):
+            linear, u_cov = self._posterior(deviance, side)
+            u_mean, cross = u_cov @ linear, mean[:, 1:] @ u_cov
+            normal = mean @ np.append(1, u_mean), cov + cross @ mean[:, 1:].T
+            joints.append(Joint(*normal, sign * cross, sign * u_mean, u_cov))
+        return self.pieces(deviance).weights() if sides > 1 else np.ones(1), joints
+
+    def _posterior(self, deviance: Array, side: int = 0) -> tuple[Array, Array]:
+        cov = np.linalg.inv(self.precision[side] + deviance[..., 1:, 1:])
         return self.linear - deviance[..., 0, 1:], cov
 
     def sample(self, deviance: Array, picks: Array, rng: np.random.Generator) -> Array:
@@ -93,6 +105,7 @@ def _one_direction(
         linear.cov[:p, :p],
         np.reshape(precision, (-1, 1, 1)),
         np.array([slope]),
+        np.array([[offset, own["scale"]]]),
         own | {"loading": loading},
     )
 
@@ -147,15 +160,19 @@ def closed(linear: Linear, own: Plain) -> Start:
         mean -= B @ (sd * truncated_moments(-nu / sd)[0])
     arguments = {"skew_matrix": D, "skew_mean": nu, "skew_cov": delta}
     return Start(
-        mean + B @ nu, B * sd, cov - B @ S @ B.T, precision[None], -precision @ (nu / sd), arguments
+        mean + B @ nu,
+        B * sd,
+        cov - B @ S @ B.T,
+        precision[None],
+        -precision @ (nu / sd),
+        np.diag(sd, 1)[:k],
+        arguments,
     )
 
 
 def gaussian(linear: Linear, own: Plain) -> Start:
-    p = linear.p
-    return Start(
-        linear.mean[:p], np.zeros((p, 0)), linear.cov[:p, :p], np.zeros((1, 0, 0)), np.zeros(0), {}
-    )
+    p, no_u = linear.p, (np.zeros((1, 0, 0)), np.zeros(0), np.zeros((0, 1)))
+    return Start(linear.mean[:p], np.zeros((p, 0)), linear.cov[:p, :p], *no_u, {})
 
 
 STARTS = {"gaussian": gaussian, "two_piece": two_piece, "extended": extended, "closed": closed}

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from sktime_skew._types import Array, Plain
+from sktime_skew.laws.covariance import markov_cov
 from sktime_skew.laws.normal_mixture import normalise
 from sktime_skew.laws.orthant import Orthant
 from sktime_skew.laws.selection import Joint, SelectedNormal
-from sktime_skew.models.base import Data, Draws, describe_samples
+from sktime_skew.models.base import MOST_PATH_STATES, Data, Draws, describe_samples
 from sktime_skew.models.kalman import at_step
 from sktime_skew.models.probit.cloud import Cloud, CloudProbit
 from sktime_skew.models.probit.gaussian import Probit, last_rows, with_recent
 
-MOST_VALUES, MOST_PATH_STATES = 500, 4000
+MOST_VALUES = 500
 _POINTS = 2**13
 _SCALABLE = 'Use method="ep" or "lookahead", whose cost is linear in the length of the series.'
 
@@ -36,14 +37,14 @@ class ExactProbit(CloudProbit):
         check_size(data)
         return Probit.check(settings, data)
 
-    def joints(self, theta: Array, past: Data) -> Iterator[tuple[Joint, Joint]]:
-        """Theorem 1: each row's predictive and filtering laws. The noises come after the states."""
+    def _joints(self, theta: Array, past: Data) -> Iterator[Joint]:
+        """Theorem 1: each row's filtering law. The noises come after the states."""
         check_size(past)
         dense, p = self._dense(theta, past), len(self.system.mean)
         prior, cross, gamma, Gamma = dense.start, np.zeros((p, 0)), np.zeros(0), np.zeros((0, 0))
         for t, y in enumerate(past.y):
             prior, cross = dense.move(prior, t), at_step(dense.G, t) @ cross
-            predictive, seen = Joint(prior.means[0], prior.cov, cross, gamma, Gamma), ~np.isnan(y)
+            seen = ~np.isnan(y)
             signs = 2 * y[seen] - 1
             D = signs[:, None] * at_step(dense.F, t)[seen]
             gamma = np.append(
@@ -51,12 +52,20 @@ class ExactProbit(CloudProbit):
             )
             Gamma = np.block([[Gamma, (D @ cross).T], [D @ cross, D @ prior.cov @ D.T]])
             cross = np.hstack([cross, prior.cov @ D.T])
-            yield predictive, Joint(prior.means[0], prior.cov, cross, gamma, Gamma)
+            yield Joint(prior.means[0], prior.cov, cross, gamma, Gamma)
 
-    def last_joints(self, theta: Array, past: Data) -> tuple[Joint, Joint]:
-        return deque(self.joints(theta, past), maxlen=1)[0]
+    def _last_joint(self, theta: Array, past: Data) -> Joint:
+        return deque(self._joints(theta, past), maxlen=1)[0]
 
-    def path_law(self, theta: Array, past: Data) -> SelectedNormal:
+    def state_law(self, theta: Array, data: Data, row: int | None) -> Joint:
+        """Given ``data``, the states at one row or at all."""
+        states = np.arange(self.linear.p)
+        if row == len(data.y) - 1:
+            return self._last_joint(theta, data).marginal(states)
+        path = self._path_law(theta, data).joint
+        return path if row is None else path.marginal(row * len(states) + states)
+
+    def _path_law(self, theta: Array, past: Data) -> SelectedNormal:
         """Theorem 2: all the states at all times, time by time."""
         n, p, size = len(past.y), self.linear.p, len(self.system.mean)
         if n * size > MOST_PATH_STATES:
@@ -64,13 +73,12 @@ class ExactProbit(CloudProbit):
                 f"The exact smoother takes at most {MOST_PATH_STATES:,} steps times states and "
                 f"series; got {n * size:,}. {_SCALABLE}"
             )
-        dense = self._dense(theta, past)
-        mean = np.empty((n, size))
-        cov = np.empty((n, size, n, size))
-        for t, (_, last) in enumerate(self.joints(theta, past)):
-            mean[t], cov[t, :, t] = last.mean, last.cov
-            cov[t, :, :t] = np.tensordot(at_step(dense.G, t), cov[t - 1, :, :t], 1)
-            cov[:t, :, t] = cov[t, :, :t].transpose(1, 2, 0)
+        dense, means, covs = self._dense(theta, past), [], []
+        for last in self._joints(theta, past):
+            means.append(last.mean)
+            covs.append(last.cov)
+        mean = np.array(means)
+        cov = markov_cov(np.array(covs), np.broadcast_to(dense.G, (n, size, size))[1:])
         D = (2 * past.y - 1)[..., None] * dense.F
         cross = np.einsum("tisk,srk->tisr", cov[:, :p], D).reshape(n * p, -1)[
             :, ~np.isnan(past.y).ravel()
@@ -90,7 +98,7 @@ class ExactProbit(CloudProbit):
         wanted = set(rows.tolist())
         if -1 in wanted:
             yield self._dense(theta, past).start
-        for t, (_, filtered) in enumerate(self.joints(theta, past)):
+        for t, filtered in enumerate(self._joints(theta, past)):
             if t in wanted:
                 yield self._cloud(filtered)
 
@@ -101,7 +109,7 @@ class ExactProbit(CloudProbit):
 
     def _evidence(self, theta: Array, past: Data) -> tuple[float, float]:
         """Corollary 3, with its standard error."""
-        last = self.last_joints(theta[None], past)[1]
+        last = self._last_joint(theta[None], past)
         return Orthant(*last[3:]).log_probability(2**16, self.settings["seed"])
 
     def log_likelihood(self, theta: Array, data: Data) -> float:
@@ -113,21 +121,19 @@ class ExactProbit(CloudProbit):
     def states(self, draws: Draws, past: Data, kind: str) -> tuple[Array, Array]:
         if kind != "smoothed":
             return super().states(draws, past, kind)
-        law = self.path_law(draws.theta, past)
+        law = self._path_law(draws.theta, past)
         return law.mean().reshape(len(past.y), -1), law.var().reshape(len(past.y), -1)
 
     def sample_states(
         self, draws: Draws, past: Data, count: int, rng: np.random.Generator
     ) -> Array:
         """Algorithm 1."""
-        return self.path_law(draws.theta, past).sample(count, rng).reshape(count, len(past.y), -1)
+        return self._path_law(draws.theta, past).sample(count, rng).reshape(count, len(past.y), -1)
 
     def sample_filtered(
         self, draws: Draws, past: Data, count: int, rng: np.random.Generator
     ) -> Array:
-        laws = (
-            SelectedNormal.from_joint(filtered) for _, filtered in self.joints(draws.theta, past)
-        )
+        laws = map(SelectedNormal.from_joint, self._joints(draws.theta, past))
         return np.stack([law.sample(count, rng)[:, : self.linear.p] for law in laws], axis=1)
 
     def components(

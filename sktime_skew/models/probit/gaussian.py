@@ -18,7 +18,7 @@ from sktime_skew.kernels.smoother import new_evidence
 from sktime_skew.kernels.system import System
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.bernoulli import Binary
-from sktime_skew.laws.orthant import psd_root
+from sktime_skew.laws.covariance import psd_root
 from sktime_skew.models.base import Data, Draws, Likelihood
 from sktime_skew.models.kalman import KalmanModel, Loadings, Moments
 from sktime_skew.models.linear import Linear

@@ -22,8 +22,8 @@ from sktime_skew.kernels.kalman import new_batch, new_trace, run_filter
 from sktime_skew.kernels.lanes import WIDTH
 from sktime_skew.kernels.particles import Workspace, new_workspace, observe_sign, truncate
 from sktime_skew.kernels.system import CORRELATION, VARIANCE
+from sktime_skew.laws.covariance import psd_root
 from sktime_skew.laws.normal_mixture import normalise
-from sktime_skew.laws.orthant import psd_root
 from sktime_skew.laws.sobol import scrambled
 from sktime_skew.models.base import Data, Draws
 from sktime_skew.models.kalman import at_step
