@@ -9,6 +9,7 @@ from scipy import special, stats
 
 from sktime_skew import GaussianDLM, SkewComponentDLM, SkewTDLM, StateSpace
 from sktime_skew.datasets import simulate
+from sktime_skew.distributions import ClosedSkewNormal
 
 COUNT, STEPS = 100_000, 100
 START = {"initial_mean": 0, "initial_cov": 1}
@@ -137,6 +138,29 @@ def test_skew_component_filter(components):
     )
     paths = forecaster.sample_paths([1, 12], n_samples=4000).to_numpy().reshape(-1, 2, 1)
     assert_share(paths < forecaster.predict_interval([1, 12]).to_numpy(), np.array([0.05, 0.95]))
+
+
+def test_the_first_skewed_state_follows_lemma_4_from_a_chosen_start():
+    # S is then V[1] given that V[0] is under the fold, which is closed skew-normal.
+    L, mean, psi, omega = 0.8, 2.0, -1.0, 3.0
+    next_psi, next_omega = mean - L * psi, L * L * omega + 1
+    D = omega * L / next_omega
+    law = ClosedSkewNormal(
+        [next_psi], next_omega, D, psi - D * next_psi, omega - D * D * next_omega
+    )
+    forecaster = SkewComponentDLM(
+        trend=None,
+        obs_var=1e-12,
+        skew_transition=L,
+        skew_mean=mean,
+        skew_var=1,
+        skew_loading=1,
+        skew_initial_mean=psi,
+        skew_initial_var=omega,
+    )
+    assert_allclose(forecaster.fit(pd.Series([4.5])).log_likelihood_, law.log_pdf(4.5), atol=5e-3)
+    first = [simulate(forecaster, 1, random_state=seed) for seed in range(300)]
+    assert_moments(first, law.mean(), law.var())
 
 
 SHARED = {

@@ -110,6 +110,9 @@ class SkewComponentDLM(ContinuousModel):
         The variance of eta. It is one if ``skew_loading`` is estimated too.
     skew_loading : float, (series, components), (time,) or (time, series, components), optional
         P.
+    skew_initial_mean, skew_initial_var : float or (components,), optional
+        V's normal law at time 0; give both or neither. By default it is the stationary law of the
+        first step's parameters.
     method : {"quadrature", "linear"}, default="quadrature"
         The update integrates over the last V, or is the linear one of the paper's Proposition 8.
 
@@ -128,6 +131,8 @@ class SkewComponentDLM(ContinuousModel):
     skew_mean: Any = None
     skew_var: Any = None
     skew_loading: Any = None
+    skew_initial_mean: Any = None
+    skew_initial_var: Any = None
     method: str = "quadrature"
 
     _model, _joint = "skew_component", True
@@ -181,12 +186,22 @@ class SkewComponentDLM(ContinuousModel):
             raise ValueError("skew_transition must be in (-1, 1), and skew_var positive.")
         return table
 
+    def _skew_start(self, count: int) -> tuple[Array, Array] | None:
+        mean, variance = self.skew_initial_mean, self.skew_initial_var
+        if mean is None and variance is None:
+            return None
+        if mean is None or variance is None:
+            raise ValueError("Give both skew_initial_mean and skew_initial_var, or neither.")
+        variance = checks.vector("skew_initial_var", variance, count)
+        if np.any(variance <= 0):
+            raise ValueError(f"skew_initial_var must be positive; got {self.skew_initial_var!r}.")
+        return checks.vector("skew_initial_mean", mean, count), variance
+
     def _settings(self, series: Series) -> Plain:
         method = checks.option("method", self.method, ("quadrature", "linear"))
-        return super()._settings(series) | {
-            "skew": self._skew_table(len(series.columns)),
-            "method": method,
-        }
+        table = self._skew_table(len(series.columns))
+        own = {"skew": table, "skew_start": self._skew_start(table.shape[1]), "method": method}
+        return super()._settings(series) | own
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[Plain]:

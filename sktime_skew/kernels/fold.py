@@ -228,7 +228,8 @@ def run_fold(
         else:
             packed[len(packed) - 1] = 0.0
             for i in range(count):
-                packed[extra + count + i] = 0.0
+                packed[extra + i] = filters.mean[first + i, 0]
+                packed[extra + count + i] = filters.cov[first + i, first + i]
         for t in range(len(y)):
             _read_parameters(folding.parameters[group], y, t, now)
             nodes, used = folding.nodes[t if len(folding.nodes) > 1 else 0], 1 + 0 * t
@@ -238,7 +239,7 @@ def run_fold(
                 v = first + i
                 psi = packed[extra + i]
                 omega = packed[extra + count + i]
-                # V starts in the stationary law of the first step's parameters.
+                # Given no start, V takes the stationary law of the first step's parameters.
                 psi = if_less(0.0, omega, psi, now[i, MEAN] / (1.0 + L))
                 filters.mean[v, 0] = if_less(0.0, omega, filters.mean[v, 0], psi)
                 filters.cov[v, v] += if_less(0.0, omega, 0.0, now[i, VARIANCE] / (1.0 - L * L))

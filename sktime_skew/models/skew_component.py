@@ -53,6 +53,9 @@ class SkewComponent(KalmanModel):
         mean = np.pad(linear.mean[:, None], ((0, 0), (0, 2 * self.count)))
         sources = [(self.first + i, float(i < self.count)) for i in range(2 * self.count + r)]
         self.system = extend(linear.template(mean, linear.cov), sources)
+        if settings.get("skew_start") is not None:
+            v = self.first + np.arange(self.count)
+            self.system.mean[v, 0], self.system.cov[v, v] = settings["skew_start"]
         self.carried = [*range(linear.p), *range(self.first, self.first + self.count)]
         self._nodes: list[Array] | None = None
 
@@ -232,7 +235,7 @@ class SkewComponent(KalmanModel):
             now = given[t if len(given) > 1 else 0]
             now = np.where(np.isnan(now), constants, now)
             L, mean, variance = now[..., TRANSITION], now[..., MEAN], now[..., VARIANCE]
-            if not omega.any():  # nothing has been seen, so V is in its stationary law
+            if not omega.any():  # with no data and no start, V is in its stationary law
                 psi[:], omega[:] = mean / (1 + L), variance / (1 - L * L)
                 states[:, v] = rng.normal(psi, np.sqrt(omega))
             next_psi, next_omega, sd = mean - L * psi, L * L * omega + variance, np.sqrt(omega)
