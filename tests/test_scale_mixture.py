@@ -23,11 +23,12 @@ def mixing(noise, df, n, rng):
 
 
 @pytest.mark.parametrize(
-    ("obs_noise", "state_noise"), [("t", "t"), ("laplace", "normal"), ("normal", "laplace")]
+    ("obs_noise", "state_noise", "tails"),
+    [("t", "t", 1), ("t", "t", 2), ("laplace", "normal", 0), ("normal", "laplace", 0)],
 )
-def test_gibbs_keeps_the_joint_distribution(obs_noise, state_noise):
+def test_gibbs_keeps_the_joint_distribution(obs_noise, state_noise, tails):
     """Geweke: from a draw of the parameters, the scales and y, sweeps must give another such draw."""
-    rng, n, student = np.random.default_rng(0), 6, "t" in (obs_noise, state_noise)
+    rng, n = np.random.default_rng(0), 6
     priors = {
         "obs_var": InverseGamma(3, 2),
         "state_var": LogNormal(0.5, 0.7),
@@ -37,10 +38,11 @@ def test_gibbs_keeps_the_joint_distribution(obs_noise, state_noise):
         trend="linear",
         obs_noise=obs_noise,
         state_noise=state_noise,
+        df={"obs": None, "state": None} if tails == 2 else None,
         initial_mean=0,
         initial_cov=1,
         inference="mle",
-        priors=priors | ({"inverse_df": Beta(3, 2)} if student else {}),
+        priors=priors | ({"inverse_df": Beta(3, 2)} if tails else {}),
     )
     unit = forecaster.fit(pd.Series(rng.normal(size=n)))._units[()][0]
     model, d = unit.fit.model, unit.fit.model.space.size
@@ -52,13 +54,13 @@ def test_gibbs_keeps_the_joint_distribution(obs_noise, state_noise):
     for _ in range(4000):
         V = 2 / rng.gamma(3)
         W = 0.5 * rng.lognormal(0, 0.7, 2)
-        tail = rng.beta(3, 2) / 2
+        tail = rng.beta(3, 2, max(tails, 1)) / 2
         w = 0.5 + 0.4999 * rng.beta(2, 2)
         a = 0.5 / (1 - w)
         precision = rng.gamma(a) / a * np.cumprod(rng.beta(w * a, (1 - w) * a, n) / w)
         weights = np.c_[
-            mixing(state_noise, 1 / tail, n, rng),
-            mixing(obs_noise, 1 / tail, n, rng),
+            mixing(state_noise, 1 / tail[0], n, rng),
+            mixing(obs_noise, 1 / tail[-1], n, rng),
             1 / precision,
         ]
         state, y = rng.normal(size=2), np.empty((n, 1))
@@ -68,7 +70,7 @@ def test_gibbs_keeps_the_joint_distribution(obs_noise, state_noise):
             )
             y[t] = state[0] + np.sqrt(V * weights[t, 1] * weights[t, 2]) * rng.normal()
         y[3] = np.nan
-        theta = np.array([V, *W, *[tail] * student, w])
+        theta = np.array([V, *W, *tail[:tails], w])
         work[2].theta[:], latent.weights[:] = theta[:, None], weights[..., None]
         work[0].factors[:] = np.c_[weights[:, 0], weights[:, 1] * weights[:, 2]][..., None]
         run_mixture_chains(system, y - model.linear.shift, work, target, settings, latent, rng, out)
@@ -103,6 +105,18 @@ def test_normal_noises_and_no_drift_are_the_gaussian_model():
     )
     for kind in ("predicted", "filtered", "smoothed"):
         assert_allclose(mixture.states(kind), gaussian.states(kind), atol=1e-8)
+
+
+def test_each_noise_may_have_its_own_degrees_of_freedom():
+    known = {"obs_var": 1.0, "state_var": 1.0, "discount": 1}
+    light = ScaleMixtureDLM(df={"obs": 2.5, "state": np.inf}, **known)
+    y = simulate(light, 600, random_state=0)
+    plain = ScaleMixtureDLM(df=2.5, state_noise="normal", **known)
+    assert_allclose(light.fit(y).log_likelihood_, plain.fit(y).log_likelihood_)
+    table = ScaleMixtureDLM(df={}, n_draws=400, **known).fit(y).summary().estimates
+    assert table.loc["df[obs]", "97.5%"] < 4 < table.loc["df[state]", "2.5%"]
+    with pytest.raises(ValueError, match="A key of df must be one of 'state', 'obs'"):
+        ScaleMixtureDLM(df={"level": 3}).fit(y)
 
 
 def test_tells_an_outlier_from_a_level_shift():

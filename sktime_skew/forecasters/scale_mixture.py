@@ -10,7 +10,7 @@ from sktime_skew.forecasters.unit import Unit
 from sktime_skew.frames.panel import Key
 from sktime_skew.frames.series import Series
 from sktime_skew.inference.fit import SingleFit
-from sktime_skew.models.scale_mixture import NOISES, ScaleMixture
+from sktime_skew.models.scale_mixture import NOISES, PARTS, ScaleMixture
 
 
 @arguments
@@ -29,9 +29,10 @@ class ScaleMixtureDLM(ContinuousModel):
         Heavy tails here absorb outliers. ``obs_var`` is the squared scale at the start.
     state_noise : {"t", "normal", "laplace"}, default="t"
         Heavy tails here allow sudden shifts. ``state_var`` is the squared scale.
-    df : float above 1, optional
+    df : float above 1, or dict, optional
         The degrees of freedom of the t noises. Estimated if ``None``; a prior is put on
-        ``"inverse_df"``, in (0, 0.5).
+        ``"inverse_df"``, in (0, 0.5). A dict such as ``{"obs": 4, "state": None}`` gives each noise
+        its own.
     discount : float in (0, 1], optional
         How much the precision remembers each step; one holds it constant. Estimated if ``None``.
     inference : {"mcmc", "importance", "mle"}, default="mcmc"
@@ -49,17 +50,27 @@ class ScaleMixtureDLM(ContinuousModel):
 
     obs_noise: str = "t"
     state_noise: str = "t"
-    df: float | None = None
+    df: float | dict[str, float | None] | None = None
     discount: float | None = None
     inference: str = "mcmc"
 
     _model = "scale_mixture"
 
+    def _checked_df(self) -> float | Plain | None:
+        if not isinstance(self.df, dict):
+            return checks.optional("df", self.df, 1, np.inf, "(]")
+        return {
+            checks.option("A key of df", part, PARTS): checks.optional(
+                f"df[{part!r}]", df, 1, np.inf, "(]"
+            )
+            for part, df in self.df.items()
+        }
+
     def _settings(self, series: Series) -> Plain:
         return super()._settings(series) | {
             "obs_noise": checks.option("obs_noise", self.obs_noise, NOISES),
             "state_noise": checks.option("state_noise", self.state_noise, NOISES),
-            "df": checks.optional("df", self.df, 1, np.inf, "(]"),
+            "df": self._checked_df(),
             "discount": checks.optional("discount", self.discount, 0, 1, "(]"),
             "seed": self.random_state,
         }

@@ -25,12 +25,13 @@ from sktime_skew.kernels.special import exp, log, log_gamma, log_gamma_half_step
 from sktime_skew.kernels.system import System, start
 
 NORMAL, STUDENT, LAPLACE = range(3)
+DISCOUNT, OBS_VAR = 2, 3  # in Mixing, after each noise's 1 / df
 
 
 class Mixing(NamedTuple):
     noises: tuple[int, int]  # of the states, and of the observation
-    places: tuple[int, int, int]  # of 1 / df, the discount and V among the parameters; else -1
-    fixed: tuple[float, float]  # 1 / df and the discount, where they are not parameters
+    places: tuple[int, ...]  # of each 1 / df, the discount and V among the parameters; else -1
+    fixed: tuple[float, ...]  # the first three, where they are not parameters
     learning: bool  # whether the parameters move
 
 
@@ -96,21 +97,22 @@ def _draw_weights(
 ) -> None:
     """The degrees of freedom with the weights integrated out, then each delta and gamma."""
     weights, squares, n = latent.weights, latent.squares, len(latent.weights)
-    if mixing.learning and mixing.places[0] >= 0:
-        density = _nudge(target, theta, mixing.places[0], 0.7, rng)
-        df = 1.0 / theta[mixing.places[0]]
-        for kind in range(2):
-            size = rank if kind == 0 else 1.0
-            if mixing.noises[kind] == STUDENT:
-                density += n * (
-                    log_gamma(0.5 * (df + size)) - log_gamma(0.5 * df) - 0.5 * size * log(df)
-                )
-                for t in range(n):
-                    square = squares[t, 0] if kind == 0 else squares[t, 1] / (V * weights[t, 2])
-                    density -= 0.5 * (df + size) * log_one_plus(square / df)
-        _settle(theta, density, rng)
-    df = 1.0 / _value(mixing, theta, 0)
+    for own in range(1 if mixing.places[0] == mixing.places[1] else 2):
+        place = mixing.places[own]
+        if mixing.learning and place >= 0:
+            density = _nudge(target, theta, place, 0.7, rng)
+            df = 1.0 / theta[place]
+            for kind in range(2):
+                size = rank if kind == 0 else 1.0
+                if mixing.places[kind] == place:
+                    ratio = log_gamma(0.5 * (df + size)) - log_gamma(0.5 * df)
+                    density += n * (ratio - 0.5 * size * log(df))
+                    for t in range(n):
+                        square = squares[t, 0] if kind == 0 else squares[t, 1] / (V * weights[t, 2])
+                        density -= 0.5 * (df + size) * log_one_plus(square / df)
+            _settle(theta, density, rng)
     for kind in range(2):
+        df = 1.0 / _value(mixing, theta, kind)
         for t in range(n if mixing.noises[kind] != NORMAL else 0):
             square = squares[t, 0] if kind == 0 else squares[t, 1] / (V * weights[t, 2])
             drawn, size = weights[t, kind], rank if kind == 0 else 1.0
@@ -140,15 +142,19 @@ def _draw_precisions(
     target: Target, mixing: Mixing, theta: Lanes, latent: Latent, V: Lanes, rng: Any
 ) -> None:
     """The discount and V with lambda integrated out, then lambda backward by Theorem 2."""
-    for which in range(1, 3 if mixing.learning else 1):
+    for which in range(DISCOUNT, OBS_VAR + 1 if mixing.learning else 0):
         if mixing.places[which] >= 0:
             density = _nudge(target, theta, mixing.places[which], 0.5, rng)
-            variance = theta[mixing.places[2]] if mixing.places[2] >= 0 else V
+            variance = theta[mixing.places[OBS_VAR]] if mixing.places[OBS_VAR] >= 0 else V
             _settle(
-                theta, density + _filter_precision(latent, _value(mixing, theta, 1), variance), rng
+                theta,
+                density + _filter_precision(latent, _value(mixing, theta, DISCOUNT), variance),
+                rng,
             )
-    w, precision = _value(mixing, theta, 1), spread(0.0)
-    _filter_precision(latent, w, theta[mixing.places[2]] if mixing.places[2] >= 0 else V)
+    w, precision = _value(mixing, theta, DISCOUNT), spread(0.0)
+    _filter_precision(
+        latent, w, theta[mixing.places[OBS_VAR]] if mixing.places[OBS_VAR] >= 0 else V
+    )
     for c in range(CHAINS):
         value = rng.standard_gamma(0.5 / (1.0 - lane(w, c)))
         precision = with_lane(with_lane(precision, c, value), c + CHAINS, value)
@@ -195,7 +201,7 @@ def run_mixture_chains(
             latent.squares[t, 1] = keep(path.shocks[t + 1, p] * path.shocks[t + 1, p], accepted)
         V = batch.filters.W[p, p] + 1e-300
         _draw_weights(target, mixing, theta, latent, V, rank, rng)
-        if mixing.places[1] >= 0 or mixing.fixed[1] < 1.0:
+        if mixing.places[DISCOUNT] >= 0 or mixing.fixed[DISCOUNT] < 1.0:
             _draw_precisions(target, mixing, theta, latent, V, rng)
         for t in range(len(y)):
             batch.factors[t, 0] = latent.weights[t, 0]

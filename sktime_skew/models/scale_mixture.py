@@ -20,6 +20,7 @@ from sktime_skew.models.linear import Linear
 from sktime_skew.models.shocks import Noise, ShockModel
 
 NOISES = ("normal", "t", "laplace")  # in the kernel's order
+PARTS = ("state", "obs")  # likewise
 _SPACING = 3  # sweeps for each kept draw: the latent scales slow the chains
 _BURN_IN, _MOST_CHAINS = 40, 16
 
@@ -40,6 +41,16 @@ class _Chains(NamedTuple):
         return chain_rows(out, CHAINS * len(out))
 
 
+def _tail(settings: Plain, part: str) -> tuple[str, float | None]:
+    """The name of one noise's 1 / df, and its value unless it is estimated."""
+    if settings[f"{part}_noise"] != "t":
+        return "no_tail", 0.0
+    name, df = "inverse_df", settings["df"]
+    if isinstance(df, dict):
+        name, df = f"inverse_df[{part}]", df.get(part)
+    return name, None if df is None else 1 / df
+
+
 class ScaleMixture(ShockModel):
     name = "scale_mixture"
     note = (
@@ -51,54 +62,53 @@ class ScaleMixture(ShockModel):
         super().__init__(settings, scales)
         self.linear = linear = Linear(settings, scales)
         self.noises = settings["state_noise"], settings["obs_noise"]
-        self.fixed = {"discount": settings["discount"], "inverse_df": 0.0}
-        if "t" in self.noises:
-            self.fixed["inverse_df"] = None if settings["df"] is None else 1 / settings["df"]
-        own = [
-            par.bounded("inverse_df", 0, 0.5, 1.5, 2.5),
-            par.bounded("discount", 0.5, 0.9999, 15, 1),
+        tails = [_tail(settings, part) for part in PARTS]
+        self.tails, self.fixed = [name for name, _ in tails], dict(tails)
+        estimated = [
+            par.bounded(name, 0, 0.5, 1.5, 2.5) for name, tail in self.fixed.items() if tail is None
         ]
-        self.space = linear.space(
-            [parameter for parameter in own if self.fixed[parameter.name] is None]
-        )
+        self.fixed["discount"] = settings["discount"]
+        if settings["discount"] is None:
+            estimated.append(par.bounded("discount", 0.5, 0.9999, 15, 1))
+        self.space = linear.space(estimated)
         self.system = linear.template(linear.mean[:, None], linear.cov)
         self.form = Form(
             NOTHING if self.noises[0] == "normal" else EVERY_STATE, False, False, linear.p
         )
         self.heavy_tailed = self.noises != ("normal", "normal") or settings["discount"] != 1
         # Given the latent scales, the model is this one with time-varying variances.
-        priors = {
-            name: prior for name, prior in settings["priors"].items() if name not in self.fixed
-        }
+        own = ("inverse_df", "discount")
+        priors = {name: p for name, p in settings["priors"].items() if not name.startswith(own)}
         self.gaussian = DLM(settings | {"start": "gaussian", "skew": {}, "priors": priors}, scales)
 
     def _noise(self, theta: Array) -> Noise:
         named = self._named(theta)
-        tail, discount = named["inverse_df"], named["discount"]
+        discount = named["discount"]
 
-        def shock(noise: str, doubt: Array | None) -> nodes.Nodes:
+        def shock(kind: int, doubt: Array | None) -> nodes.Nodes:
+            noise, tail = self.noises[kind], named[self.tails[kind]]
             if noise == "laplace":
                 return nodes.laplace(len(theta))
             if noise == "normal" and doubt is None:
                 return nodes.normal(len(theta))
-            return nodes.student(tail * (noise == "t"), 0 * tail if doubt is None else doubt)
+            return nodes.student(tail, 0 * tail if doubt is None else doubt)
 
         doubt = None if self.settings["discount"] == 1 else (1 - discount) / discount
-        return Noise(shock(self.noises[1], doubt), shock(self.noises[0], None), discount)
+        return Noise(shock(1, doubt), shock(0, None), discount)
 
     def _chains(self, data: Data, starts: Array, learning: bool) -> _Chains:
         (system, y), names = self._prepare(data), self.space.names
         target = build_target(self.linear, self.space, self.gaussian.start)
         if not learning:
             target = target._replace(blocks=target.blocks[:0], growth=target.growth[:0])
-        drifting = ("inverse_df", "discount", "obs_var")
-        places = [names.index(name) if name in names else -1 for name in drifting]
-        noises = [
-            NORMAL if noise == "t" and self.fixed["inverse_df"] == 0 else NOISES.index(noise)
-            for noise in self.noises
-        ]
-        fixed = float(self.fixed["inverse_df"] or 0), float(self.fixed["discount"] or 1)
-        mixing = Mixing((noises[0], noises[1]), (places[0], places[1], places[2]), fixed, learning)
+        own = (*self.tails, "discount", "obs_var")
+        places = tuple(names.index(name) if name in names else -1 for name in own)
+        state, obs = (
+            NORMAL if noise == "t" and self.fixed[tail] == 0 else NOISES.index(noise)
+            for noise, tail in zip(self.noises, self.tails, strict=True)
+        )
+        fixed = tuple(float(self.fixed[name] or 0) for name in own[:3])
+        mixing = Mixing((state, obs), places, fixed, learning)
         groups = []
         for first in range(0, len(starts), CHAINS):
             batch, *rest = new_chains(system, len(y), starts[first : first + CHAINS])

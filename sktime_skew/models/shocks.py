@@ -78,7 +78,10 @@ class ShockModel(KalmanModel):
 
     def report(self, theta: Array) -> dict[str, Array]:
         named = super().report(theta).items()
-        return dict(("df", 1 / v) if name == "inverse_df" else (name, v) for name, v in named)
+        return {
+            name.removeprefix("inverse_"): 1 / v if name.startswith("inverse_df") else v
+            for name, v in named
+        }
 
     def fitted(self, theta: Array) -> Plain:
         given = {name: self.settings.get(name) for name in ("skewness", "df", "discount")}
