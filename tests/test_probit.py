@@ -124,6 +124,23 @@ def test_time_varying_noise_is_a_rescaled_constant_one(method):
     )
 
 
+@pytest.mark.parametrize("method", ["ep", "exact", "lookahead"])
+def test_joint_probabilities_are_ratios_of_orthant_probabilities(method):
+    V, W = np.array([[1, 0.6, -0.3], [0.6, 1, 0], [-0.3, 0, 1]]), np.diag([0.2, 0.1, 0.3])
+    y = pd.DataFrame([[1, 0, 1], [1, 1, 0]], columns=list("abc"))
+    forecaster = DynamicProbitForecaster(
+        method=method, obs_var=V, state_var=W, initial_mean=0.3, initial_cov=0.5, n_particles=8192
+    )
+    joint, identity = forecaster.fit(y).predict_joint([-1, 0, 1]), np.tile(np.eye(3), (3, 1, 1))
+    dense = DenseGaussian(identity, identity, V, W, [0.3] * 3, 0.5 * np.eye(3))
+    ones = np.random.default_rng(0).multivariate_normal(dense.y_mean, dense.y_cov, 1_000_000) > 0
+    for t in range(3):
+        kept = ones[(ones[:, : 3 * t] == y.to_numpy()[:t].ravel()).all(axis=1), 3 * t : 3 * t + 3]
+        assert_share((kept[:, None] == joint.columns.tolist()).all(axis=2), joint.iloc[t])
+    assert_allclose(joint.sum(axis=1), 1)
+    assert_allclose(joint[1].sum(axis=1), forecaster.predict([-1, 0, 1])["a"])
+
+
 def test_extended_filter_takes_a_newton_step():
     y, mean, variance = pd.Series([1, 1, 0]), 0.2, 2.0
     found = DynamicProbitForecaster(

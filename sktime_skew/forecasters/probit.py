@@ -11,12 +11,16 @@ from sktime_skew.distributions import Bernoulli, UnifiedSkewNormal
 from sktime_skew.forecasters.exact_states import ExactStates
 from sktime_skew.forecasters.members import check_samples
 from sktime_skew.forecasters.single import StructuralModel, arguments
+from sktime_skew.forecasters.unit import Unit
+from sktime_skew.frames.panel import Key
 from sktime_skew.frames.series import Series
 from sktime_skew.inference.fit import SingleFit
 from sktime_skew.laws.base import Law
+from sktime_skew.laws.orthant import sign_probabilities
 from sktime_skew.models.base import Data
 from sktime_skew.models.probit import ExactProbit, Probit
 
+_MOST_JOINT = 8
 _MODELS = {
     "ep": "probit",
     "exact": "exact_probit",
@@ -105,6 +109,35 @@ class DynamicProbitForecaster(ExactStates, StructuralModel):
     def _state_distribution(self, fit: SingleFit, data: Data, row: int | None) -> Any:
         model = ExactProbit(fit.model.settings, fit.model.scales)
         return UnifiedSkewNormal.from_joint(model.state_law(fit.posterior.point[None], data, row))
+
+    def predict_joint(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
+        """The probability of each combination of outcomes, for up to eight columns of y.
+
+        Returns
+        -------
+        pd.DataFrame
+            A row for each time, which sums to one. The columns have a level for each column of y.
+        """
+        requests, r = self._horizon_requests(fh, X), len(self._columns)
+        if r > _MOST_JOINT:
+            raise ValueError(
+                f"predict_joint takes at most {_MOST_JOINT} columns of y; got {r}. Count the "
+                "event in sample_paths instead."
+            )
+        outcomes = pd.MultiIndex.from_product([[0, 1]] * r, names=self._columns)
+
+        def frame(key: Key, unit: Unit) -> pd.DataFrame:
+            _, horizon, regressors = requests[key]
+            unit, steps, labels = unit.locate(horizon)
+            fit, table = unit.fit, []
+            assert isinstance(fit, SingleFit) and isinstance(fit.model, Probit)
+            for data, rows, ahead in unit.stretches(steps, regressors):
+                distinct, places = np.unique(rows, return_inverse=True)
+                laws = fit.model.latent_laws(fit.draws, data, distinct, ahead)
+                table.append(np.array([sign_probabilities(*law) for law in laws])[places])
+            return pd.DataFrame(np.concatenate(table), labels, outcomes)
+
+        return self._over_units(frame)
 
     def sample_filtered(self, n_samples: int | None = None, random_state: Any = None) -> Array:
         """Draws from the filtered law at each time, by ``method``. They are not joint across time.

@@ -87,15 +87,23 @@ class Unit(NamedTuple):
             raise ValueError(f"The horizon includes {early}, before the series starts at {start}.")
         return np.maximum(steps[steps <= series.last] - series.first, 0)
 
-    def law(self, steps: Array, X: Rows | None) -> Law:
-        """One step ahead in the past, and from the last step in the future."""
-        series, rows, parts = self.series, self.past_rows(steps), []
+    def stretches(self, steps: Array, X: Rows | None) -> Iterator[tuple[Data, Array, bool]]:
+        """The past, then the future, with their rows among ``steps`` and whether they lie ahead."""
+        series, rows = self.series, self.past_rows(steps)
         if len(rows):
-            parts.append(self.fit.one_step(series.past_with(X, rows), rows))
+            yield series.past_with(X, rows), rows, False
         if len(rows) < len(steps):
             future = series.future(steps, X)
-            parts.append(self.fit.forecast(future, steps[len(rows) :] - future.start))
-        return stack(parts)
+            yield future, steps[len(rows) :] - future.start, True
+
+    def law(self, steps: Array, X: Rows | None) -> Law:
+        """One step ahead in the past, and from the last step in the future."""
+        return stack(
+            [
+                (self.fit.forecast if ahead else self.fit.one_step)(data, rows)
+                for data, rows, ahead in self.stretches(steps, X)
+            ]
+        )
 
     def components(self, steps: Array, X: Rows | None, levels: Array) -> dict[str, Array]:
         series, rows = self.series, self.past_rows(steps)

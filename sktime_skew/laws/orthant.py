@@ -1,5 +1,6 @@
 """A normal vector conditioned to be positive: its probability, moments and draws."""
 
+from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -67,6 +68,30 @@ def orthant_pieces(mean: Array, root: Array) -> Pieces:
         if i < k - 1:
             base = base - column * special.ndtri_exp(log_mass + log_nodes[:, i])[..., None]
     return Pieces(log_weight, base, np.broadcast_to(column, base.shape), bound)
+
+
+def sign_probabilities(weights: Array, means: Array, covs: Array) -> Array:
+    """Of every pattern of signs, negative first, under a mixture of normals (components, k).
+
+    Each coordinate in turn is drawn on both sides of zero, by quasi-random points, so the result
+    sums to one.
+    """
+    (count, k), each = means.shape, max(2**15 // len(means), 1)
+    sd = np.sqrt(np.diagonal(covs, axis1=1, axis2=2) + 1e-300)
+    roots = np.linalg.cholesky(covs / sd[:, None] / sd[..., None] + 1e-12 * np.eye(k))
+    log_uniform = np.log(scrambled(count * each, k, 0)).reshape(count, each, k)
+
+    def split(i: int, base: Array, log_mass: Array) -> Iterator[float]:
+        column = roots[:, None, :, i]
+        for sign in (-1.0, 1.0):
+            side = special.log_ndtr(sign * base[..., i] / column[..., i])
+            if i == k - 1:
+                yield weights @ np.exp(log_mass + side).mean(axis=1)
+            else:
+                drawn = -sign * special.ndtri_exp(side + log_uniform[..., i])
+                yield from split(i + 1, base + column * drawn[..., None], log_mass + side)
+
+    return np.array(list(split(0, (means / sd)[:, None], np.zeros((count, 1)))))
 
 
 def _reorder(mean: Array, cov: Array) -> tuple[Array, Array]:

@@ -25,10 +25,6 @@ class Cloud(NamedTuple):
     def moved(self, G: Array, offset: Array, W: Array) -> "Cloud":
         return Cloud(self.weights, self.means @ G.T + offset, G @ self.cov @ G.T + W)
 
-    def chances(self, F: Array, offset: Array) -> Array:
-        sd = np.sqrt(((F @ self.cov) * F).sum(axis=1) + 1e-300)
-        return self.weights @ special.ndtr((self.means @ F.T + offset) / sd)
-
 
 class Dense(NamedTuple):
     """One draw's matrices, each with a time axis that may have length one."""
@@ -43,8 +39,10 @@ class Dense(NamedTuple):
     def move(self, cloud: Cloud, t: int) -> Cloud:
         return cloud.moved(at_step(self.G, t), at_step(self.offset, t), at_step(self.W, t))
 
-    def chances(self, cloud: Cloud, t: int) -> Array:
-        return cloud.chances(at_step(self.F, t), at_step(self.obs_offset, t))
+    def latent(self, cloud: Cloud, t: int) -> tuple[Array, Array, Array]:
+        F = at_step(self.F, t)
+        means = cloud.means @ F.T + at_step(self.obs_offset, t)
+        return cloud.weights, means, (F @ cloud.cov @ F.T)[None]
 
 
 class CloudProbit(Probit):
@@ -66,18 +64,32 @@ class CloudProbit(Probit):
         dense = self._dense(theta, past)
         return map(dense.move, self._clouds(theta, past, rows - 1), rows)
 
-    def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
+    def latent_laws(
+        self, draws: Draws, data: Data, rows: Array, ahead: bool
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        dense = self._dense(draws.theta, data)
+        if not ahead:
+            yield from map(dense.latent, self._predicted(draws.theta, data, rows), rows)
+            return
+        cloud, wanted = Cloud(*draws.state["cloud"]), set(rows.tolist())
+        for t in range(len(data.y)):
+            cloud = dense.move(cloud, t)
+            if t in wanted:
+                yield dense.latent(cloud, t)
+
+    def _margins(self, draws: Draws, data: Data, rows: Array, ahead: bool) -> Law:
         distinct, places = np.unique(rows, return_inverse=True)
-        dense = self._dense(draws.theta, past)
-        chances = map(dense.chances, self._predicted(draws.theta, past, distinct), distinct)
-        return self._law(np.array(list(chances))[places])
+        chances = [
+            weights @ special.ndtr(means / np.sqrt(np.diag(cov[0]) + 1e-300))
+            for weights, means, cov in self.latent_laws(draws, data, distinct, ahead)
+        ]
+        return self._law(np.array(chances)[places])
+
+    def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
+        return self._margins(draws, past, rows, False)
 
     def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
-        cloud, dense, chances = Cloud(*draws.state["cloud"]), self._dense(draws.theta, future), []
-        for t in range(len(future.y)):
-            cloud = dense.move(cloud, t)
-            chances.append(dense.chances(cloud, t))
-        return self._law(np.array(chances)[rows])
+        return self._margins(draws, future, rows, True)
 
     def _present(self, draws: Draws) -> Draws:
         weights, means, cov = draws.state["cloud"]

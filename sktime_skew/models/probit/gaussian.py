@@ -3,6 +3,8 @@
 The other methods build on this one, whose likelihood is what they all estimate parameters with.
 """
 
+import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,6 +64,20 @@ def with_recent(recent: Plain | None, data: Data) -> Data:
 def last_rows(data: Data, count: int) -> Plain:
     first = max(len(data.y) - count, 0)
     return {"y": data.y[first:].copy(), "X": data.X[first:].copy()}
+
+
+def _pair_sums(loadings: Array) -> Array:
+    """Every sum of two of the ``loadings`` (time, m, p). Their variances give a whole covariance."""
+    sums = loadings[:, :, None] + loadings[:, None]
+    return sums.reshape(len(loadings), -1, loadings.shape[2])
+
+
+def _from_pair_sums(moments: Moments) -> tuple[Array, Array]:
+    """The mean (draws, n, m) and covariance (draws, n, m, m)."""
+    m = math.isqrt(moments.var.shape[2])
+    var = moments.var.reshape(*moments.var.shape[:2], m, m)
+    own = np.diagonal(var, axis1=2, axis2=3)[..., None] / 4
+    return moments.mean[:, :, :: m + 1, 0] / 2, (var - own - own.swapaxes(2, 3)) / 2
 
 
 class Probit(KalmanModel):
@@ -202,6 +218,25 @@ class Probit(KalmanModel):
         moments = self._moments(theta, future, "filtered", lambda system: system.observation, state)
         return self._law(self._chances(weights, moments, future)[rows])
 
+    def latent_laws(
+        self, draws: Draws, data: Data, rows: Array, ahead: bool
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """At each of the sorted ``rows``, z's predictive mixture: weights, means and covariances.
+
+        ``data`` is the future if ``ahead``, else the past.
+        """
+
+        def sums(system: System) -> Array:
+            return _pair_sums(system.observation)
+
+        if ahead:
+            moments = self._moments(draws.theta, data, "filtered", sums, draws.state["now"])
+        else:
+            moments = self._causal(draws.theta, data, "predicted", sums)
+        mean, cov = _from_pair_sums(moments)
+        mean = mean + self.linear.obs_offset(data)
+        return ((draws.weights, mean[:, row], cov[:, row]) for row in rows)
+
     def sample_paths(
         self, draws: Draws, future: Data, count: int, rng: np.random.Generator
     ) -> Array:
@@ -240,16 +275,11 @@ class Probit(KalmanModel):
     ) -> Array:
         """Draws (count, n, states) from each row's filtered law, not joint across rows."""
         p, picks = self.linear.p, draws.pick(count, rng)
-        # The variances of all sums of two states give the whole covariance.
-        sums = (
-            np.eye(p, len(self.system.mean))[:, None] + np.eye(p, len(self.system.mean))
-        ).reshape(1, p * p, -1)
-        mean, var = self._causal(draws.theta, past, "filtered", lambda system: sums)
-        var = var.reshape(len(var), -1, p, p)
-        own = np.diagonal(var, axis1=2, axis2=3)[..., None] / 4
-        roots = psd_root((var - own - own.swapaxes(2, 3)) / 2)
+        mean, cov = _from_pair_sums(
+            self._causal(draws.theta, past, "filtered", lambda s: _pair_sums(self._own_states(s)))
+        )
         normal = rng.standard_normal((count, len(past.y), p))
-        return mean[:, :, :: p + 1, 0][picks] / 2 + np.einsum("stij,stj->sti", roots[picks], normal)
+        return mean[picks] + np.einsum("stij,stj->sti", psd_root(cov)[picks], normal)
 
     def components(
         self, draws: Draws, past: Data, future: Data, rows: Array, levels: Array
