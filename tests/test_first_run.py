@@ -1,8 +1,11 @@
 """What a new installation does before its cache is warm."""
 
 import os
+import shutil
 import subprocess
 import sys
+
+from helpers import ROOT
 
 IMPORT = """
 from numba.core import event
@@ -24,10 +27,11 @@ caching._CacheLocator.ensure_cache_path = refuse
 """
 
 
-def start(script, cache):
+def start(script, cache, folder=None):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
     return subprocess.Popen(
         [sys.executable, "-c", script],
+        cwd=folder,
         env=environment,
         text=True,
         stdout=subprocess.PIPE,
@@ -48,3 +52,13 @@ def test_two_processes_fill_one_cache_and_a_third_compiles_nothing(tmp_path):
 def test_it_runs_with_nowhere_to_write(tmp_path):
     assert start(NO_FOLDER + COMPILE, tmp_path).communicate()[0] == "0.5\n"
     assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_an_upgrade_that_changes_only_a_helper_is_compiled_afresh(tmp_path):
+    package = shutil.copytree(
+        ROOT / "sktime_skew", tmp_path / "sktime_skew", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    assert start(COMPILE, tmp_path, tmp_path).communicate()[0] == "0.5\n"
+    with (package / "kernels" / "special.py").open("a") as source:
+        source.write("\n@helper\ndef normal_pdf_cdf(x):\n    return x, x + 0.25\n")
+    assert start(COMPILE, tmp_path, tmp_path).communicate()[0] == "0.25\n"

@@ -1,7 +1,9 @@
 """How kernels are compiled and cached."""
 
+import hashlib
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from numba import njit
@@ -11,9 +13,15 @@ from numba.core import event
 # which otherwise costs more than the arithmetic of a small filter.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
+# numba checks only a kernel's own file for changes, and pip leaves its cache behind on an upgrade.
+# With all the sources' digest in its name, machine code from other sources is never loaded.
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
+
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile an entry point on first use, and keep the machine code on disk."""
+    function.__qualname__ += f"_{_DIGEST}"
     try:
         return njit(function, cache=True, nogil=True, **_OPTIONS)
     except RuntimeError:  # numba found no writable folder: compile in every process
