@@ -123,3 +123,14 @@ def test_rare_orthant_in_many_dimensions():
     )[0]
     estimate, error = Orthant(np.full(k, -2.0), (np.eye(k) + 1) / 2).log_probability()
     assert abs(estimate - np.log(exact)) < 5 * error < 0.02
+
+
+def test_set_params_changes_a_law_that_has_been_used():
+    law = SkewT()
+    assert law.mean() == 0 and law.set_params(mu=10.0).mean() == 10
+
+
+def test_a_table_of_laws_slices_by_label_and_lists_its_parameters():
+    law = TwoPieceNormal(mu=[[1, 2, 3], [4, 5, 6]], columns=list("abc"))
+    assert law.loc[1:, "b":"c"].mean().to_numpy().tolist() == [[5, 6]]
+    assert law.to_df()["b", "mu"].tolist() == [2, 5]

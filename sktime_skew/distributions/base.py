@@ -1,6 +1,5 @@
 """The skpro face of a law."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,14 @@ from sktime_skew.laws.normal_mixture import NormalMixture
 _METHODS = ["mean", "var", "energy", "pdf", "log_pdf", "pmf", "log_pmf", "cdf", "ppf", "pdfnorm"]
 
 
+def _labels(index: pd.Index, key: Any) -> Any:
+    if not isinstance(key, slice):
+        return key
+    return (
+        index if key == slice(None) else index[index.slice_indexer(key.start, key.stop, key.step)]
+    )
+
+
 class _ByLabel:
     """skpro's ``loc``, which takes ``[:, columns]`` on a MultiIndex for a row's label."""
 
@@ -23,10 +30,7 @@ class _ByLabel:
 
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, tuple) and len(key) == 2 and isinstance(key[0], slice):
-            columns = self.distribution.columns if isinstance(key[1], slice) else key[1]
-            rows = self.distribution.index
-            if key[0] != slice(None):
-                rows = rows[rows.slice_indexer(key[0].start, key[0].stop, key[0].step)]
+            rows, columns = map(_labels, (self.distribution.index, self.distribution.columns), key)
             return self.distribution._loc(rows, columns)
         return self.skpro_indexer[key]
 
@@ -51,11 +55,14 @@ class LawDistribution(BaseDistribution):
         """The law, from the parameters as arrays (cells, 1)."""
         raise NotImplementedError
 
-    @cached_property
+    @property
     def _law(self) -> Law:
-        names = self.get_tag("broadcast_params") or self._get_dist_params()
-        columns = {name: np.array(self._bc_params[name], float).reshape(-1, 1) for name in names}
-        return self._build_law(**columns)
+        # Not a cached_property: set_params would keep it, as it keeps any name of the class.
+        if "_built" not in self.__dict__:
+            names = self.get_tag("broadcast_params") or self._get_dist_params()
+            given = {name: np.array(self._bc_params[name], float).reshape(-1, 1) for name in names}
+            self._built = self._build_law(**given)
+        return self._built
 
     @property
     def loc(self) -> Any:
@@ -168,7 +175,7 @@ class PredictiveDistribution(LawDistribution):
         self.set_tags(**{"distr:measuretype": measure})
 
     @property
-    def _law(self) -> Law:  # type: ignore[override]
+    def _law(self) -> Law:
         return self.law
 
     def _iat(self, rowidx: Any = None, colidx: Any = None) -> "PredictiveDistribution":

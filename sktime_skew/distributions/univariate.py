@@ -63,6 +63,15 @@ class TwoPieceNormal(LawDistribution):
         two_piece_scales(asymmetry, str(asymmetry_form))
         super().__init__(index=index, columns=columns)
 
+    def get_params_df(self) -> dict[str, pd.DataFrame]:
+        """Each parameter as a frame. skpro's own fails on ``asymmetry_form``, which is text."""
+        given = self._bc_params
+        names, shape = ("mu", "sigma", "asymmetry", "asymmetry_form"), self.shape or (1, 1)
+        return {
+            name: pd.DataFrame(np.full(shape, given[name]), self.index, self.columns)
+            for name in names
+        }
+
     def _build_law(self, **given: Array) -> Law:
         above, below = two_piece_scales(given["asymmetry"], str(self.asymmetry_form))
         return TwoPiece(given["mu"], given["sigma"] * above, given["sigma"] * below)
