@@ -128,3 +128,8 @@ class DynamicProbitClassifier(ClassifierMixin, BaseEstimator):
         """The likelier class of each row."""
         likelier = self.predict_proba(X).argmax(axis=1)
         return self.classes_[likelier]
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The accuracy, after ``threshold`` is applied to ``y``. Other scorers do not apply it."""
+        labels = y if self.threshold is None else np.asarray(y) > self.threshold
+        return super().score(X, labels, sample_weight)

@@ -259,3 +259,10 @@ def test_partial_fit_is_one_pass():
     assert_allclose(
         online.predict_proba(X[:3]), DynamicProbitClassifier(**model).fit(X, y).predict_proba(X[:3])
     )
+
+
+def test_classifier_scores_the_labels_that_its_threshold_makes():
+    X = np.random.default_rng(0).normal(size=(40, 1))
+    amounts = np.exp(X[:, 0])
+    expected = DynamicProbitClassifier().fit(X, amounts > 1).score(X, amounts > 1)
+    assert DynamicProbitClassifier(threshold=1).fit(X, amounts).score(X, amounts) == expected > 0.8

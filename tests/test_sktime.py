@@ -80,3 +80,53 @@ def test_replaying_known_rows_does_not_see_the_future():
     )
     assert_allclose(replayed, forecaster.predict(np.arange(-8, 0)))
     assert_allclose(forecaster.predict([1]), before)
+
+
+def test_a_replay_that_keeps_its_updates_loses_nothing():
+    forecaster = GaussianDLM(inference="mle").fit(AIRLINE[:140])
+    with pytest.raises(ValueError, match="window"):
+        forecaster.update_predict(AIRLINE[50:55], CV, reset_forecaster=False)
+    forecaster.update_predict(AIRLINE[50:55], reset_forecaster=False)
+    assert forecaster.history().equals(AIRLINE[:140])
+    forecaster.update_predict(AIRLINE[140:], reset_forecaster=False)
+    assert forecaster.history().equals(AIRLINE[:143])  # the last row is only ever forecast
+
+
+def test_replay_takes_arrays_and_timestamps_with_no_frequency():
+    values, model = AIRLINE.to_numpy()[:30], GaussianDLM(inference="mle")
+    expected = model.fit(AIRLINE[:25]).update_predict(AIRLINE[25:30])
+    y = pd.Series(
+        values, pd.DatetimeIndex(AIRLINE.index[:30].to_timestamp() + pd.Timedelta(days=14))
+    )
+    for given in (y, values):
+        found = model.fit(given[:25]).update_predict(given[25:])
+        assert_allclose(np.ravel(found), expected)
+
+
+def test_arrays_are_matched_by_position():
+    values, model = AIRLINE.to_numpy(), GaussianDLM(obs_var=9.0, state_var=100.0)
+    X = np.sin(np.arange(146.0) ** 2)[:, None]
+    expected = model.fit(values[:100], X).update(values[100:], X[100:]).predict([1, 2], X[144:])
+    model.fit(AIRLINE[:100], X[:100]).update(AIRLINE[100:][::-1], X[100:144][::-1])
+    assert_allclose(model.predict([1, 2], X[144:]), np.ravel(expected))
+    with pytest.raises(ValueError, match="X is an array"):
+        model.update(AIRLINE[100:], X)
+    ys, Xs = np.stack([values, 2 * values])[:, None], np.stack([X.T, X.T])
+    model.fit(ys[..., :100], Xs[..., :100]).update(ys[..., 100:], Xs[..., 100:144])
+    assert_allclose(np.ravel(model.predict([1, 2], Xs[..., 144:])[0]), np.ravel(expected))
+
+
+def test_residuals_of_an_array_do_not_depend_on_an_earlier_forecast():
+    values = AIRLINE.to_numpy()
+    forecaster = GaussianDLM(inference="mle").fit(values)
+    forecaster.predict([1])
+    assert_allclose(forecaster.predict_residuals(values), forecaster.predict_residuals())
+
+
+def test_a_subclass_may_take_fewer_arguments():
+    class Seasonal(GaussianDLM):
+        def __init__(self, sp=12):
+            super().__init__(sp=sp, inference="mle")
+
+    expected = GaussianDLM(sp=12, inference="mle").fit(AIRLINE).predict([1])
+    assert_allclose(Seasonal().fit(AIRLINE).predict([1]), expected)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+from sktime.forecasting.base._base import _format_moving_cutoff_predictions
 
 from sktime_skew import checks
 from sktime_skew._types import Array, Plain
@@ -113,7 +114,7 @@ class SktimeForecaster(BaseForecaster):
     def _worker(self) -> Self:
         """A copy with the arguments and the seed, and none of the data."""
         changes = {"random_state": self._seed, "progress": self.progress and self._is_single}
-        return type(self)(**self.get_params(deep=False) | changes)
+        return type(self)(**self.get_params(deep=False))._twin(**changes)
 
     def _twin(self, **changes: Any) -> Self:
         """A shallow copy. Units never change, so twins can share them."""
@@ -128,13 +129,16 @@ class SktimeForecaster(BaseForecaster):
     def _check_X_y(self, X: Any = None, y: Any = None, **options: Any) -> Any:
         if isinstance(y, pd.Series | pd.DataFrame | np.ndarray) and y.size == 0:
             raise ValueError("y is empty. Give at least one value.")
+        labelled = isinstance(y, pd.Series | pd.DataFrame)
+        if labelled and isinstance(X, np.ndarray) and X.ndim < 3 and len(X) == len(y):
+            X = pd.DataFrame(X, y.index)
         # sktime notes the form of each y it checks, but results keep the form of y at fit.
         checker = self._twin(_converter_store_y={}) if self.is_fitted else self
         checked = BaseForecaster._check_X_y(
             checker, _in_time_order(X), _in_time_order(y), **options
         )
         for given, frame in zip((X, y), checked, strict=False):
-            if isinstance(given, np.ndarray) and given.ndim < 3:
+            if isinstance(given, np.ndarray):
                 frame.attrs["unlabelled"] = True
         return checked
 
@@ -255,17 +259,31 @@ class SktimeForecaster(BaseForecaster):
             raise ValueError(f"y must have the columns {self._columns}; got {y.columns.tolist()}.")
         return y[self._columns]
 
-    def _next_labels(self, count: int) -> pd.Index:
-        series = next(iter(self._units.values()))[0].series
-        return series.grid.run(series.last + 1, count)
+    def _labelled(self, frame: pd.DataFrame, horizon: Horizon | None = None) -> pd.DataFrame:
+        """An array's rows as each series' next steps, or as the ``horizon`` if they are as many."""
+        if not frame.attrs.get("unlabelled"):
+            return frame
+        parts, labels = panel.split(frame.index, np.arange(len(frame))), []
+        if not parts.keys() <= self._units.keys():
+            raise ValueError("An array must hold the series of the array at fit. Pass a frame.")
+        for key, rows in parts.items():
+            unit, count = self._units[key][0], len(rows.labels)
+            if horizon is not None and len(horizon.values) == count:
+                labels.append(unit.locate(horizon)[2])
+            else:
+                labels.append(unit.series.grid.run(unit.series.last + 1, count))
+        frame = frame.set_axis(panel.join(list(parts), labels, self._index_names))
+        frame.attrs = {}
+        return frame
+
+    def _new_rows(self, y: pd.DataFrame, X: Any) -> tuple[pd.DataFrame, Any]:
+        if X is not None and X.attrs.get("unlabelled") and not y.attrs.get("unlabelled"):
+            raise ValueError("X is an array, so it must have one row for each row of y.")
+        y = self._like_fit(y).set_axis(self._columns, axis=1)
+        return self._labelled(y), None if X is None else self._labelled(X)
 
     def _update(self, y: pd.DataFrame, X: Any = None, update_params: bool = True) -> Self:
-        y = self._like_fit(y)
-        if y.attrs.get("unlabelled"):
-            y = y.set_axis(self._next_labels(len(y)))
-        if X is not None and X.attrs.get("unlabelled"):
-            X = X.iloc[: len(y)].set_axis(y.index[: len(X)])
-        return self._take_in(y, X, update_params)
+        return self._take_in(*self._new_rows(y, X), update_params)
 
     def _predict_moving_cutoff(
         self,
@@ -275,19 +293,27 @@ class SktimeForecaster(BaseForecaster):
         update_params: bool = True,
         reset_forecaster: bool = True,
     ) -> Any:
-        replay = self._twin(_units=dict(self._units)) if reset_forecaster else self
+        (y, X), replay = self._new_rows(y, X), self._twin(_units=dict(self._units))
         for key, rows in panel.split(y.index, np.empty(len(y))).items():
             if key in replay._units:  # else a replay of known rows would see its own future
                 replay._units[key] = [unit.rewind(rows.labels[:1]) for unit in replay._units[key]]
-        return BaseForecaster._predict_moving_cutoff(replay, y, cv, X, update_params, False)
+        if self._is_single and self._y_metadata["mtype"] == "np.ndarray":  # the result needs labels
+            replay._y_metadata = self._y_metadata | {"mtype": "pd.DataFrame"}
+        forecasts, cutoffs, used = [], [], np.zeros(len(y), bool)
+        for window, _ in cv.split(y):
+            forecasts.append(
+                replay.update_predict_single(y.iloc[window], cv.get_fh(), X, update_params)
+            )
+            cutoffs.append(replay.cutoff)
+            used[window] = True
+        if not reset_forecaster and forecasts:
+            self.update_predict_single(y[used], cv.get_fh(), X, update_params)
+        return _format_moving_cutoff_predictions(forecasts, cutoffs)
 
     def _requests(self, fh: ForecastingHorizon, X: Any) -> dict[Key, tuple[Any, ...]]:
         """For each series: its units, the horizon and its X."""
         horizon = Horizon(fh.to_pandas(), fh.is_relative)
-        if X is not None and X.attrs.get("unlabelled"):
-            labels = next(iter(self._units.values()))[0].locate(horizon)[2]
-            X = X.set_axis(labels if len(X) == len(labels) else self._next_labels(len(X)))
-        regressors = self._split_X(X)
+        regressors = self._split_X(None if X is None else self._labelled(X, horizon))
         return {key: (units, horizon, regressors.get(key)) for key, units in self._units.items()}
 
     def _collect(self, requests: dict[Key, Any], reduce: Any) -> tuple[pd.Index, list[Any]]:

@@ -271,9 +271,12 @@ class Forecaster(SktimeForecaster):
         return self._as_y(self._over_units(frame))
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
-        """``y`` less its prediction. With no ``y``, the one-step errors of all the data seen."""
+        """``y`` less its prediction. With no ``y``, the one-step errors of all the data seen.
+
+        An array is read from step zero on, or at the last horizon if it is as long.
+        """
         self.check_is_fitted()
-        if isinstance(y, np.ndarray) and self._fh is not None:
+        if isinstance(y, np.ndarray) and self._fh is not None and len(self._fh) == len(y):
             return super().predict_residuals(y, X)
         actual = (
             self._over_units(self._history)
@@ -299,6 +302,8 @@ class Forecaster(SktimeForecaster):
         )
         if y is None:
             return self._as_y(errors)
+        if isinstance(y, np.ndarray) and y.ndim < 3:
+            return errors.to_numpy().reshape(y.shape)
         return errors.iloc[:, 0].rename(y.name) if isinstance(y, pd.Series) else errors
 
     def _get_fitted_params(self) -> Plain:

@@ -50,7 +50,8 @@ class DynamicProbitForecaster(ExactStates, StructuralModel):
     quasi_random : bool, default=True
         Sequential quasi-Monte Carlo; ``False`` gives the paper's plain sampling.
     threshold : float, optional
-        Values above it count as one. Without it, y must be 0, 1 or boolean.
+        Values above it count as one. Without it, y must be 0, 1 or boolean. Metrics see y as you
+        gave it, so to score or to tune, pass ``y > threshold`` instead.
     obs_var : matrix, optional
         The latent noise's covariance. By default its variances are one, and its correlations are
         estimated.

@@ -184,8 +184,9 @@ def _refine(
     records = []
     for name, model, settings in jobs:
         try:
-            fits[name] = fit = SingleFit.estimate(model, settings, options, data)
+            fit = SingleFit.estimate(model, settings, options, data)
             records.append(_record(fit, data))
+            fits[name] = fit
         except FAILURES as error:
             notes.append(f"Dropped {name}: {error}")
     return fits, np.array(records)
