@@ -134,3 +134,30 @@ def test_a_table_of_laws_slices_by_label_and_lists_its_parameters():
     law = TwoPieceNormal(mu=[[1, 2, 3], [4, 5, 6]], columns=list("abc"))
     assert law.loc[1:, "b":"c"].mean().to_numpy().tolist() == [[5, 6]]
     assert law.to_df()["b", "mu"].tolist() == [2, 5]
+
+
+@pytest.mark.parametrize("bounds", [[0, 20], [20, 0], [0, 20, 3]])
+def test_a_far_constraint_holds_in_any_position(bounds):
+    law, x = ClosedSkewNormal([0], 1, [[2]] * len(bounds), bounds), np.linspace(0, 16, 3201)
+    logs = stats.norm.logpdf(x) + special.log_ndtr(2 * x[:, None] - bounds).sum(axis=1)
+    weights = special.softmax(logs)
+    assert_allclose(
+        [*law.mean(), *law.var()], [weights @ x, np.cov(x, aweights=weights, ddof=0)], 1e-6
+    )
+    assert_allclose(law.pdf(x[1600]), weights[1600] / 0.005, 1e-6)
+
+
+def test_multivariate_laws_do_not_depend_on_units():
+    law = ClosedSkewNormal([0, 1, 2], 0.5 + 0.5 * np.eye(3), [[1, -2, 0.5]])
+    units, x = np.array([1e6, 1e-6, 1]), np.array([0.3, 2, 1])
+    scaled = law.affine(np.diag(units))
+    assert_allclose(scaled.log_pdf(x * units), law.log_pdf(x))
+    assert_allclose(scaled.skew_matrix * units, law.skew_matrix)
+    given = scaled.condition([0, 1], (x * units)[:2])
+    assert_allclose(given.mean(), law.condition([0, 1], x[:2]).mean())
+
+
+@pytest.mark.parametrize("skewness", [0.7, -0.7, 0.99])
+def test_a_quantile_next_to_one_is_near_the_true_one(skewness):
+    peer = stats.skewnorm(skewness / np.sqrt(1 - skewness**2))
+    assert peer.isf(1e-12) < ExtendedSkewNormal(skewness=skewness).ppf(1 - 5e-14) < peer.isf(1e-15)

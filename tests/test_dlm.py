@@ -323,3 +323,8 @@ def test_a_closed_start_on_an_autoregression_keeps_its_covariance():
         for direction in ([0.2, 0.2], [0.1, -0.5])
     )
     assert_allclose(one, other, rtol=1e-9)
+
+
+def test_a_box_cox_power_that_would_round_the_data_away_is_refused():
+    with pytest.raises(ValueError, match="power -2.*rounding. Rescale y"):
+        GaussianDLM(transform=-2).fit(1e6 * load_airline())

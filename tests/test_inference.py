@@ -3,12 +3,19 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from helpers import Z, assert_mean
 from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning
 
-from sktime_skew import ClosedSkewNormalDLM, ExtendedSkewNormalDLM, GaussianDLM, TwoPieceNormalDLM
+from sktime_skew import (
+    ClosedSkewNormalDLM,
+    ExtendedSkewNormalDLM,
+    GammaBetaForecaster,
+    GaussianDLM,
+    TwoPieceNormalDLM,
+)
 from sktime_skew.datasets import simulate
 from sktime_skew.inference import diagnostics, importance
 from sktime_skew.kernels.gibbs import run_chains
@@ -194,7 +201,18 @@ def test_chain_diagnostics_agree_with_arviz():
     assert_allclose(
         diagnostics.bulk_ess(chains[..., None]), float(arviz.ess(draws)["level_var"]), rtol=0.03
     )
-    assert_allclose(
-        diagnostics.r_hat(chains[..., None]),
-        float(arviz.rhat(draws, method="z_scale")["level_var"]),
-    )
+    uneven = chains.copy()
+    uneven[:3] = np.median(chains) + 0.1 * (chains[:3] - np.median(chains))
+    for runs in (chains, uneven):
+        peer = arviz.rhat(draws.posterior["level_var"].copy(data=runs).to_dataset())
+        assert_allclose(diagnostics.r_hat(runs[..., None]), float(peer["level_var"]))
+    assert np.isinf(diagnostics.r_hat(np.ones((4, 10, 1))))
+
+
+def test_standard_errors_of_nearly_collinear_columns_agree_with_a_poisson_regression():
+    rng = np.random.default_rng(0)
+    y, a = pd.Series(rng.poisson(3, 40)), rng.normal(size=40)
+    X = pd.DataFrame({"a": a, "b": a + 0.15 * rng.normal(size=40)})
+    table = GammaBetaForecaster(inference="mle", discount=1).fit(y, X).summary().estimates
+    peer = sm.GLM(y, sm.add_constant(X), sm.families.Poisson()).fit()
+    assert_allclose(table["sd"], peer.bse[1:], rtol=0.03)

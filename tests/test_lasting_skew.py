@@ -310,3 +310,15 @@ def test_a_path_of_one_step_uses_that_steps_transition():
     forecaster = SkewTDLM(system=system, skewness=0.5, df=9, discount=1, obs_var=1, state_var=1)
     forecaster.fit(pd.Series([5.0, 6, 7]))
     assert_mean(forecaster.sample_paths([1]), forecaster.predict([1]).item())
+
+
+@pytest.mark.parametrize(
+    ("transform", "moments"), [("log", 0), (0.05, 0), (0.2, 0), (0.3, 1), (0.4, 1), ("sqrt", 2)]
+)
+def test_a_power_of_a_t_has_the_moments_below_its_df(transform, moments):
+    forecaster = SkewTDLM(
+        transform=transform, skewed="observation", df=5, discount=1, inference="mle"
+    )
+    law = forecaster.fit(np.exp(GAPPY / 20)).predict_proba([1, 2])
+    assert np.isfinite([law.mean(), law.var()]).sum() == 2 * moments
+    assert_allclose(forecaster.predict([1, 2]), np.ravel(law.mean() if moments else law.ppf(0.5)))

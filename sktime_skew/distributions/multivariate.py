@@ -6,6 +6,7 @@ import numpy as np
 
 from sktime_skew import checks
 from sktime_skew._types import Array
+from sktime_skew.laws.covariance import regress
 from sktime_skew.laws.normal_mixture import log_sum_exp, normalise
 from sktime_skew.laws.selection import Joint, SelectedNormal
 
@@ -59,7 +60,7 @@ class ClosedSkewNormal(_Convertible):
 
     @property
     def skew_matrix(self) -> Array:
-        return self.joint.cross.T @ np.linalg.pinv(self.joint.cov, hermitian=True)
+        return regress(self.joint.cross.T, self.joint.cov)
 
     @property
     def skew_mean(self) -> Array:

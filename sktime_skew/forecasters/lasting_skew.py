@@ -20,7 +20,8 @@ class SkewTDLM(ContinuousModel):
 
     Each shock is a skew-t with mean zero, so intervals lean as the data do, at every horizon. The
     filter is deterministic, and matches the state's first two moments at each step. Columns are
-    modelled one by one. Under a log transform there is no mean, and ``predict`` gives the median.
+    modelled one by one. Under a log transform, or a power of 1 / df or less, there is no mean, and
+    ``predict`` gives the median.
 
     Parameters
     ----------

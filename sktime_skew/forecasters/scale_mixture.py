@@ -20,8 +20,8 @@ class ScaleMixtureDLM(ContinuousModel):
     Each noise is a normal with its own random scale, and the observation precision drifts by a
     gamma-beta law (Gamerman et al., 2013, section 5). The Gibbs sampler and the smoothed states
     are exact. The log-likelihood, filtered states and forecasts come from a filter that matches
-    moments, so ``update`` needs no chain. Columns are modelled one by one. Under a log transform
-    there is no mean, and ``predict`` gives the median.
+    moments, so ``update`` needs no chain. Columns are modelled one by one. Under a log transform,
+    or a power of 1 / df or less, there is no mean, and ``predict`` gives the median.
 
     Parameters
     ----------

@@ -21,9 +21,11 @@ def _variances(scores: Array) -> tuple[Array, Array]:
 
 
 def r_hat(chains: Array) -> Array:
-    """The rank-normalised split R-hat of each parameter."""
-    within, pooled = _variances(_split_scores(chains))
-    return np.sqrt(pooled / within)
+    """Each parameter's rank-normalised split R-hat: the worse of its location's and its spread's."""
+    folded = np.abs(chains - np.median(chains, axis=(0, 1)))
+    within, pooled = np.swapaxes([_variances(_split_scores(x)) for x in (chains, folded)], 0, 1)
+    stuck = np.ptp(chains, axis=1).max(axis=0) == 0
+    return np.where(stuck, np.inf, np.sqrt(pooled / within).max(axis=0))
 
 
 def bulk_ess(chains: Array) -> Array:

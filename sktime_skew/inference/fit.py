@@ -120,7 +120,9 @@ class SingleFit(Fit):
         cls, name: str, settings: Plain, options: Options, data: Data, last: Fit | None = None
     ) -> "SingleFit":
         """Fit the model called ``name``, starting the search from the ``last`` fit if any."""
-        data = modelled(MODELS[name], settings, data)
+        given, data = data, modelled(MODELS[name], settings, data)
+        if settings.get("transform") is not None:
+            Transform(*settings["transform"]).check_precision(given.y)
         model = MODELS[name](settings, MODELS[name].calibrate(settings, data))
         space, warm = model.space, None
         if isinstance(last, SingleFit) and last.model.space.names == space.names:

@@ -15,7 +15,8 @@ def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> 
     starts = space.to_closed(space.from_open(starting_points(model, warm)))
     mode = maximise(target, starts, 1e-7, model.climbs)
     # Errors are normal on the closed scale, so intervals read from these draws keep their bounds.
-    errors = standard_points(256, space.size, 0) @ match_normal(target, mode, 3.0)[1].T
+    root = match_normal(target, mode, np.where(space.free, 1e4, 3.0))[1]
+    errors = standard_points(256, space.size, 0) @ root.T
     draws = space.from_closed(mode.x + np.concatenate([errors, -errors]))
     problem = "The optimiser did not converge. Fix some parameters, or use a simpler model."
     diagnostics = {} if mode.converged else {"problem": problem}

@@ -90,11 +90,13 @@ def _climb(function: Likelihood, x: Array, tolerance: float) -> Mode:
     return Mode(x, value, axes, curvatures, gain < 1e-3)
 
 
-def match_normal(function: Likelihood, mode: Mode, widest: float) -> tuple[Array, Array]:
+def match_normal(function: Likelihood, mode: Mode, limits: Array) -> tuple[Array, Array]:
     """The mean and a covariance root of a normal law like the density exp(``function``).
 
     Each axis is measured again on both sides of the mode, where skew, kinks and flat tops show.
+    No axis is wider than the ellipse whose radii are ``limits``.
     """
+    widest = 1 / np.linalg.norm(mode.axes / limits[:, None], axis=0)
     reach = 1.5 / np.sqrt(np.maximum(mode.curvatures, widest**-2))
     offsets = (mode.axes * reach).T
     drops = mode.value - function(mode.x + np.concatenate([offsets, -offsets])).reshape(2, -1)

@@ -51,7 +51,7 @@ def normal_approximation(
     model: Model, target: Likelihood, warm: Array | None
 ) -> tuple[Array, Array]:
     mode = maximise(target, starting_points(model, warm), 1e-2, model.climbs)
-    return match_normal(target, mode, 4.0)
+    return match_normal(target, mode, np.where(model.space.free, 1e4, 4.0))
 
 
 def effective_size(weights: Array) -> float:

@@ -16,7 +16,7 @@ from sktime_skew.kernels.special import (
     total,
 )
 
-_REACH = 7.5  # standard deviations, beyond which a normal tail is under 1e-13
+_REACH = 8.2  # standard deviations, beyond which a normal tail is lost in rounding
 
 
 def legendre(count: int) -> Array:

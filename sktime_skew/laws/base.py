@@ -24,6 +24,9 @@ class Law(ABC):
     size: int
     discrete = False
     lower = -np.inf
+    tail = (
+        0.0  # moments of order 1 / tail and above do not exist, though quadrature would give some
+    )
 
     @abstractmethod
     def cdf(self, x: Array) -> Array: ...

@@ -58,12 +58,17 @@ def laplace(count: int) -> Nodes:
     )
 
 
-def student(tail: Array, doubt: Array) -> Nodes:
-    """Student's t of unit scale with 1 / df = ``tail``, widened by ``doubt`` about its scale.
+def widened(tail: Array, doubt: Array) -> Array:
+    """A t's 1 / df with ``doubt`` about its scale, which may not take away its variance.
 
     A gamma precision of shape n / 2 is a t with 1 / df = 1 / n, and the two are taken to add.
     """
-    total = np.maximum(np.minimum(tail + doubt, np.maximum(tail, 0.42)), 1e-12)[:, None]
+    return np.maximum(np.minimum(tail + doubt, np.maximum(tail, 0.42)), 1e-12)
+
+
+def student(tail: Array, doubt: Array) -> Nodes:
+    """Student's t of unit scale with 1 / df = ``tail``, widened by ``doubt`` about its scale."""
+    total = widened(tail, doubt)[:, None]
     # The trapezoid rule in the log variance; the last few nodes reach out to gross outliers.
     stretch = np.exp((_STEPS - 7.5) / 1.1)
     x = 1.05 * np.sqrt(2 * total / (1 + total)) * (_STEPS + stretch)

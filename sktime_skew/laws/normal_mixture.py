@@ -48,8 +48,8 @@ def mixture_moments(weights: Array, means: Array, variances: Array) -> tuple[Arr
 class NormalMixture(Law):
     """Components ``loc + sd Z + slope T``, with Z and T standard normal and T > -bound.
 
-    Arguments broadcast to (cells, components). ``heavy`` says that the components are quadrature
-    nodes of a law with power tails, so that exp(X) has no mean.
+    Arguments broadcast to (cells, components). A ``tail`` above zero says that the components are
+    quadrature nodes of a law with tails as heavy as Student's t, and is its largest 1 / df.
     """
 
     def __init__(
@@ -60,16 +60,16 @@ class NormalMixture(Law):
         slope: Array | float = 0.0,
         bound: Array | float = 0.0,
         *,
-        heavy: bool = False,
+        tail: float = 0.0,
     ) -> None:
-        self.skewed, self.heavy = bool(np.any(slope)), heavy
+        self.skewed, self.tail = bool(np.any(slope)), tail
         sd = np.maximum(sd, 1e-9 * np.abs(slope) + 1e-150)
         self.parts = np.broadcast_arrays(weights, loc, sd, slope, bound)
         self.size = len(self.parts[0])
 
     def take(self, cells: Array) -> "NormalMixture":
         weights, loc, sd, slope, bound = (part[cells] for part in self.parts)
-        return NormalMixture(weights, loc, sd, slope, bound, heavy=self.heavy)
+        return NormalMixture(weights, loc, sd, slope, bound, tail=self.tail)
 
     def _component_moments(self) -> tuple[Array, Array]:
         _, loc, sd, slope, bound = self.parts
@@ -79,7 +79,8 @@ class NormalMixture(Law):
         return loc + slope * mean, sd**2 + slope**2 * variance
 
     def moments(self) -> tuple[Array, Array]:
-        return mixture_moments(self.parts[0], *self._component_moments())
+        mean, variance = mixture_moments(self.parts[0], *self._component_moments())
+        return mean, variance if self.tail < 0.5 else np.full(self.size, np.inf)
 
     def anchor(self) -> tuple[Array, Array]:
         # The average sd: rare wide components would swamp the variance.

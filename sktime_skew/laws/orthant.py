@@ -52,14 +52,18 @@ def _cube_rule(dimension: int) -> tuple[Array, Array]:
     return special.log_ndtr(nodes), log_weights - log_sum_exp(log_weights)
 
 
-def orthant_pieces(mean: Array, root: Array) -> Pieces:
-    """N(mean, root root') on the positive orthant; the weights sum to the orthant's probability.
+def orthant_pieces(mean: Array, cov: Array) -> Pieces:
+    """N(mean, cov) on the positive orthant; the weights sum to the orthant's probability.
 
-    The last coordinate is exact, and the others are quadrature nodes.
+    One coordinate is exact, and the others are quadrature nodes. The tightest constraint comes
+    first, or it would pull the mass beyond the nodes of those before it.
     """
-    k = mean.shape[-1]
+    k, cov = mean.shape[-1], np.broadcast_to(cov, (*mean.shape, mean.shape[-1]))
+    order = np.argsort(mean / np.sqrt(np.diagonal(cov, axis1=-2, axis2=-1)), kind="stable")
+    shuffle = np.eye(k)[order]
+    root = np.linalg.cholesky(shuffle @ cov @ shuffle.swapaxes(-1, -2))
     log_nodes, log_weight = _cube_rule(k - 1)
-    base = mean[..., None, :] + np.zeros((len(log_nodes), 1))
+    base = np.take_along_axis(mean, order, -1)[..., None, :] + np.zeros((len(log_nodes), 1))
     for i in range(k):
         column = root[..., None, :, i]
         bound = base[..., i] / column[..., i]
@@ -67,7 +71,7 @@ def orthant_pieces(mean: Array, root: Array) -> Pieces:
         log_weight = log_weight + log_mass
         if i < k - 1:
             base = base - column * special.ndtri_exp(log_mass + log_nodes[:, i])[..., None]
-    return Pieces(log_weight, base, np.broadcast_to(column, base.shape), bound)
+    return Pieces(log_weight, base @ shuffle, np.broadcast_to(column @ shuffle, base.shape), bound)
 
 
 def sign_probabilities(weights: Array, means: Array, covs: Array) -> Array:

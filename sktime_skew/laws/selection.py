@@ -11,7 +11,7 @@ from scipy import stats
 
 from sktime_skew import checks
 from sktime_skew._types import Array
-from sktime_skew.laws.covariance import psd_root
+from sktime_skew.laws.covariance import psd_root, regress
 from sktime_skew.laws.normal_mixture import log_sum_exp, normalise
 from sktime_skew.laws.orthant import MOST_BY_QUADRATURE, Orthant, orthant_pieces
 
@@ -39,9 +39,8 @@ def _log_orthant(means: Array, cov: Array) -> Array:
     if len(cov) == 0:
         return np.zeros(len(means))
     if len(cov) <= MOST_BY_QUADRATURE:
-        root = np.linalg.cholesky(cov)
         chunks = np.array_split(means, len(means) // 500 + 1)
-        return np.concatenate([log_sum_exp(orthant_pieces(m, root).log_weight) for m in chunks])
+        return np.concatenate([log_sum_exp(orthant_pieces(m, cov).log_weight) for m in chunks])
     return np.array([Orthant(mean, cov).log_probability(2**13)[0] for mean in means])
 
 
@@ -73,7 +72,7 @@ class SelectedNormal:
         if len(mean) == 0:
             return mean, cov
         if len(mean) <= MOST_BY_QUADRATURE:
-            return orthant_pieces(mean, np.linalg.cholesky(cov)).moments()
+            return orthant_pieces(mean, cov).moments()
         points, log_weights = self._orthant.weighted(_POINTS, 0)
         weights = normalise(log_weights)
         gaps = points - weights @ points
@@ -103,7 +102,10 @@ class SelectedNormal:
             raise ValueError(f"x must have {self.dim} coordinates on its last axis; got {x.shape}.")
         checks.covariance("For a density to exist, the scale matrix", cov, self.dim, True)
         gaps, slopes = x.reshape(-1, self.dim) - mean, np.linalg.solve(cov, cross)
-        values = stats.multivariate_normal(cov=cov).logpdf(gaps) - self._log_mass
+        normal = stats.multivariate_normal(
+            cov=stats.Covariance.from_cholesky(np.linalg.cholesky(cov))
+        )
+        values = normal.logpdf(gaps) - self._log_mass
         given, rest = latent_mean + gaps @ slopes, latent_cov - cross.T @ slopes
         if np.all(np.diag(rest) <= 1e-12 * np.diag(latent_cov)):  # x decides U: a truncated normal
             values = np.where((given >= 0).all(axis=1), values, -np.inf)
@@ -146,8 +148,8 @@ class SelectedNormal:
         given = np.arange(self.dim)[np.atleast_1d(indices)]
         rest = np.setdiff1d(np.arange(self.dim), given)
         gap = checks.vector("values", values, len(given)) - mean[given]
-        inverse = np.linalg.pinv(cov[np.ix_(given, given)], hermitian=True)
-        own, latent = cov[np.ix_(rest, given)] @ inverse, cross[given].T @ inverse
+        block = cov[np.ix_(given, given)]
+        own, latent = regress(cov[np.ix_(rest, given)], block), regress(cross[given].T, block)
         joint = Joint(
             mean[rest] + own @ gap,
             cov[np.ix_(rest, rest)] - own @ cov[np.ix_(given, rest)],

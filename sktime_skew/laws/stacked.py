@@ -23,6 +23,7 @@ class Stacked(Law):
         self.ends = np.cumsum([part.size for part in parts])
         self.discrete = all(part.discrete for part in parts)
         self.lower = min(part.lower for part in parts)
+        self.tail = max(part.tail for part in parts)
 
     def _gather(self, results: list[Array]) -> Array:
         joined = np.concatenate(results)

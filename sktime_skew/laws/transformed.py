@@ -8,7 +8,6 @@ from scipy import special
 from sktime_skew._types import Array
 from sktime_skew.laws.base import LARGEST, Law
 from sktime_skew.laws.normal_mixture import NormalMixture
-from sktime_skew.laws.stacked import Stacked
 
 
 class Transform(NamedTuple):
@@ -25,6 +24,14 @@ class Transform(NamedTuple):
         curved = np.minimum(y, self.knee)
         z = special.boxcox(curved, self.power) if self.shifted else curved**self.power
         return z if self.knee == np.inf else z + (y - curved) * self._knee_slope
+
+    def check_precision(self, y: Array) -> None:
+        positive = y[y > 0]
+        if self.shifted and len(positive) and np.max(self.power * np.log(positive)) < np.log(1e-9):
+            raise ValueError(
+                f"Under the Box-Cox power {self.power:g}, values of y near {np.median(positive):.3g} "
+                "differ by little more than rounding. Rescale y to be nearer one."
+            )
 
     @property
     def _knee_slope(self) -> float:
@@ -51,12 +58,6 @@ class Transform(NamedTuple):
         width = np.min(y[y > 0]) / 2 if np.any(y > 0) else 0.5
         chord = np.diff(self.forward(np.array([0.0, width])))[0] / width
         return np.where(y == 0, np.log(chord), self.log_slope(np.where(y == 0, 1.0, y)))
-
-
-def _is_heavy(law: Law) -> bool:
-    return (
-        any(map(_is_heavy, law.parts)) if isinstance(law, Stacked) else getattr(law, "heavy", False)
-    )
 
 
 class Transformed(Law):
@@ -110,11 +111,17 @@ class Transformed(Law):
         if isinstance(inner, NormalMixture) and not inner.skewed and self.transform.knee < np.inf:
             return inner.moments_of(self.transform.inverse)
         straight = self.transform.knee < np.inf
-        if -1 <= power < 0 or (power == 0 and _is_heavy(inner) and not straight):
+        # The moments of y that exist are those below this order.
+        order = np.inf
+        if power < 0:
+            order = -power
+        elif inner.tail:
+            order = (1.0 if straight else power) / inner.tail
+        if order <= 1:
             return missing, missing
         if power == 0 and isinstance(inner, NormalMixture) and not straight:
             first, second = inner.log_mgf(1), inner.log_mgf(2)
             with np.errstate(over="ignore"):
                 return np.exp(first), np.exp(second) * np.abs(np.expm1(2 * first - second))
         mean, variance = super().moments()
-        return mean, missing if -2 <= power < 0 else variance
+        return mean, missing if order <= 2 else variance

@@ -94,7 +94,9 @@ class ScaleMixture(ShockModel):
             return nodes.student(tail, 0 * tail if doubt is None else doubt)
 
         doubt = None if self.settings["discount"] == 1 else (1 - discount) / discount
-        return Noise(shock(1, doubt), shock(0, None), discount)
+        state, obs = (named[name] for name in self.tails)
+        obs = nodes.widened(obs, 0 * obs if doubt is None or self.noises[1] == "laplace" else doubt)
+        return Noise(shock(1, doubt), shock(0, None), discount, np.maximum(state, obs))
 
     def _chains(self, data: Data, starts: Array, learning: bool) -> _Chains:
         (system, y), names = self._prepare(data), self.space.names

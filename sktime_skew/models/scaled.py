@@ -93,7 +93,7 @@ class Scaled(KalmanModel):
             draws.weights[:, None] * weights, mean, np.sqrt(var[..., 0].T[rows, :, None] * factors)
         )
         weights, loc, sd = (part.reshape(len(rows), -1) for part in parts)
-        return NormalMixture(weights, loc, sd, heavy=True)
+        return NormalMixture(weights, loc, sd, tail=1 / df.min())
 
     def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
         return self._law(draws.at_most(250_000 // len(rows) + 1), past, rows, None)

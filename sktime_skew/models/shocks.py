@@ -27,6 +27,7 @@ class Noise(NamedTuple):
     obs: Nodes
     state: Nodes
     discount: Array
+    tail: Array  # the larger of the two noises' 1 / df
 
 
 class Script(NamedTuple):
@@ -99,7 +100,7 @@ class ShockModel(KalmanModel):
         if batch.factors.shape[1] == 3:  # a scripted future uses no nodes
             shocks = _NO_SHOCKS
         else:
-            obs, state, discount = self._filter_noise(from_lanes(theta, len(theta) * WIDTH))
+            obs, state, discount, _ = self._filter_noise(from_lanes(theta, len(theta) * WIDTH))
             summary = to_lanes(np.column_stack([discount, state.second_moment()]))
             work = zeros(obs.weight.shape[1] * state.weight.shape[1], 8)
             shocks = Shocks(_packed(obs), _packed(state), summary, work)
@@ -146,7 +147,10 @@ class ShockModel(KalmanModel):
             np.sqrt(V) * obs.slope + np.sqrt(heavy) * level.slope,
         )
         weights, loc, sd, slope = (part.reshape(len(rows), -1) for part in parts)
-        return NormalMixture(weights, loc, sd, slope, heavy=self.heavy_tailed)
+        return NormalMixture(weights, loc, sd, slope, tail=self._tail(draws))
+
+    def _tail(self, draws: Draws) -> float:
+        return float(self._noise(draws.theta).tail.max()) if self.heavy_tailed else 0.0
 
     def _fewer(self, draws: Draws, cells: int) -> Draws:
         """Fewer draws, where a law over all of them and their nodes would not fit in memory."""
@@ -205,7 +209,7 @@ class ShockModel(KalmanModel):
         mean += self.linear.obs_offset(future)[:, 0]
         sd = np.sqrt(var[..., 0] + script.obs_var)
         law = NormalMixture(
-            np.full(1, 1 / _PATHS), mean.T[later], sd.T[later], heavy=self.heavy_tailed
+            np.full(1, 1 / _PATHS), mean.T[later], sd.T[later], tail=self._tail(draws)
         )
         if rows[0] > 0:
             return law

@@ -70,7 +70,7 @@ class SkewT(ShockModel):
                 0 * doubt,
                 self.settings["df"] != np.inf,
             )
-        return Noise(obs, state, named["discount"])
+        return Noise(obs, state, named["discount"], nodes.widened(named["inverse_df"], doubt))
 
     def report(self, theta: Array) -> dict[str, Array]:
         named = super().report(theta)

@@ -39,7 +39,7 @@ class Start(NamedTuple):
             )
         linear, cov = self._posterior(deviance)
         mean, root = (cov @ linear[..., None])[..., 0], np.linalg.cholesky(cov)
-        pieces = orthant_pieces(mean, root)
+        pieces = orthant_pieces(mean, cov)
         terms = 0.5 * linear * mean + np.log(np.diagonal(root, axis1=-2, axis2=-1))
         return pieces._replace(log_weight=pieces.log_weight + terms.sum(axis=-1, keepdims=True))
 
