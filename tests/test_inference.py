@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 from helpers import Z, assert_mean
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 from sklearn.exceptions import ConvergenceWarning
 
 from sktime_skew import (
@@ -176,6 +176,37 @@ def test_default_forecast_matches_quadrature_over_the_parameter():
     bounds = forecast.predict_interval([1]).to_numpy()[0]
     below = [[fit.predict_proba([1]).cdf(x).iloc[0, 0] for x in bounds] for fit in fits]
     assert_allclose(weights @ below / weights.sum(), [0.05, 0.95], atol=0.002)
+
+
+def test_default_intervals_reach_along_the_arm_where_a_variance_vanishes():
+    grid = np.linspace(-16, 5, 169)
+    priors = {"obs_var": LogNormal(0.3, 3), "state_var": LogNormal(0.05, 3)}
+    V, W = np.exp(np.meshgrid(grid, grid, indexing="ij"))
+    outside = []
+    for seed in range(30):
+        y = simulate(GaussianDLM(obs_var=1.0, state_var=1.0, **START), 30, random_state=seed)
+        logs = stats.norm.logpdf(np.log(V / 0.3) / 3) + stats.norm.logpdf(np.log(W / 0.05) / 3)
+        mean, variance = START.values()
+        for value in y:
+            total = variance + W + V
+            logs += stats.norm.logpdf(value, mean, np.sqrt(total))
+            mean, variance = value + V / total * (mean - value), V - V * V / total
+        forecaster = GaussianDLM(priors=priors, random_state=seed, **START).fit(y)
+        bounds = np.log(forecaster.summary().estimates.loc["obs_var", ["2.5%", "97.5%"]])
+        weights = special.softmax(logs).sum(axis=1)
+        below = np.interp(bounds, grid, np.cumsum(weights) - weights / 2)
+        outside.append(below[0] + 1 - below[1])
+    assert_mean(outside, 0.05)
+
+
+def test_maximum_likelihood_passes_a_local_peak():
+    rng = np.random.default_rng(22)
+    y = pd.Series(rng.normal(size=60).cumsum() + rng.normal(size=60))
+    free, *profile = (
+        GaussianDLM(trend="damped", damping=damping, inference="mle").fit(y).log_likelihood_
+        for damping in [None, *np.linspace(0, 1, 11)]
+    )
+    assert free >= max(profile) > profile[0] + 1
 
 
 def test_collapsed_weights_fall_back_to_markov_chains(monkeypatch):

@@ -1,6 +1,7 @@
 """Aliverti et al. (2023), section 6: Johnson & Johnson's earnings, by the Gibbs sampler.
 
-The paper does not give its starting law. We take Shumway and Stoffer's, and skew the level.
+The paper does not give its starting law. We take Shumway and Stoffer's, and skew the level. Its
+Wishart prior on a singular W becomes an inverse gamma on each of the two variances.
 """
 
 import numpy as np

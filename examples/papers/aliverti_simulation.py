@@ -24,7 +24,8 @@ PAPER = {
 START = {"initial_mean": -3, "initial_cov": 2}
 SKEW = {"loading": 2, "loc": 3, "scale": np.sqrt(3), "asymmetry": 0.5}
 VAGUE = InverseGamma(0.001, 0.001)
-GIBBS = {"inference": "mcmc", "n_draws": 2000, "priors": {"obs_var": VAGUE, "state_var": VAGUE}}
+PRIORS = {"obs_var": VAGUE, "state_var": VAGUE}
+GIBBS = {"inference": "mcmc", "n_draws": 5000, "n_warmup": 500, "priors": PRIORS}
 
 
 def draw(scenario, n, rng):

@@ -11,7 +11,7 @@ from sktime.datasets import load_macroeconomic
 from sktime_skew import ScaleMixtureDLM
 
 growth = 100 * np.log(load_macroeconomic()[["realcons", "realdpi"]]).diff().dropna()
-forecaster = ScaleMixtureDLM(regression="dynamic", df=3).fit(
+forecaster = ScaleMixtureDLM(regression="dynamic", df=3, discount=0.98).fit(
     growth["realcons"], growth[["realdpi"]]
 )
 states, shocks = forecaster.states(), forecaster.shocks()

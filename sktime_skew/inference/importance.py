@@ -16,52 +16,84 @@ from sktime_skew.inference.posterior import (
 from sktime_skew.laws.normal_mixture import log_sum_exp, normalise
 from sktime_skew.laws.sobol import standard_points
 from sktime_skew.models.base import Data, Likelihood, Model
+from sktime_skew.models.parameters import Space
 
 DEFAULT_DRAWS = 256
-_TAIL_DF = 8.0
-_MOST_ROUNDS = 5
+_TAIL_DF = 5.0
+_LEAST_ROUNDS, _MOST_ROUNDS = 4, 9
 _GOOD_SHARE, _LEAST_SHARE = 0.4, 0.15  # of the draws asked for, as effective sample size
 
+# A round's draws, and the log of their density at any points, up to a constant that all share.
+Round = tuple[Array, Likelihood]
 
-def _log_proposal(z: Array, centre: Array, root: Array) -> Array:
-    points = (z - centre) @ np.linalg.inv(root).T
-    return -(_TAIL_DF + 1) / 2 * np.log1p(points**2 / _TAIL_DF).sum(1) - np.log(np.diag(root)).sum()
+
+def _log_t(points: Array) -> Array:
+    return -(_TAIL_DF + 1) / 2 * np.log1p(points**2 / _TAIL_DF)
+
+
+def _round(centre: Array, root: Array, size: int, seed: int) -> Round:
+    whiten, log_scale = np.linalg.inv(root).T, np.log(np.diag(root)).sum()
+    draws = centre + standard_points(size, len(centre), seed, _TAIL_DF) @ root.T
+    return draws, lambda z: _log_t((z - centre) @ whiten).sum(axis=1) - log_scale
+
+
+def _scouting_round(space: Space, centre: Array, root: Array, size: int, seed: int) -> Round:
+    """Each coordinate comes from near the mode, or from across its prior.
+
+    Where a variance may vanish the posterior has a long, flat arm, which the mode does not show.
+    """
+    d, centres = space.size, np.array([centre, space.to_open(space.typical)])
+    sds = np.array([1.5 * np.linalg.norm(root, axis=1), space.width])
+    points = standard_points(size, 2 * d, seed, _TAIL_DF)
+    near, far = centres[:, None] + sds[:, None] * points[:, :d]
+
+    def density(z: Array) -> Array:
+        each = _log_t((z[:, None] - centres) / sds) - np.log(2 * sds)
+        return np.logaddexp(each[:, 0], each[:, 1]).sum(axis=1)
+
+    return np.where(points[:, d:] < 0, far, near), density
 
 
 def adapt(
-    target: Likelihood, centre: Array, root: Array, count: int, seed: int
+    space: Space, target: Likelihood, centre: Array, root: Array, count: int, seed: int
 ) -> tuple[Array, Array]:
     """Draws and their log weights, in rounds, each proposed from the moments of all before it.
 
     Every draw is weighed against the mixture of all the proposals (Cornuet et al., 2012), so the
-    two small pilot rounds are not wasted.
+    pilot rounds are not wasted.
     """
-    z, values, proposals = np.empty((0, len(centre))), np.empty(0), []
-    sizes = [max(count // 4, 8)] * 2 + [max(count // 2, 8)] + [count] * _MOST_ROUNDS
-    for number, size in enumerate(sizes):
-        fresh = centre + standard_points(size, len(centre), seed + number, _TAIL_DF) @ root.T
-        z, values = np.concatenate([z, fresh]), np.concatenate([values, target(fresh)])
-        proposals.append((np.log(size), centre, root))
-        mixture = np.array([share + _log_proposal(z, *law) for share, *law in proposals])
+    count, root, values = max(count, 32), 1.3 * root, np.empty(0)
+    rounds = [
+        _round(centre, root, count // 4, seed),
+        _scouting_round(space, centre, root, count, seed + 1),
+    ]
+    while True:
+        z = np.concatenate([draws for draws, _ in rounds])
+        values = np.append(values, target(z[len(values) :]))
+        mixture = np.array([np.log(len(draws)) + density(z) for draws, density in rounds])
         log_weights = values - log_sum_exp(mixture, axis=0)
-        weights = normalise(log_weights)
-        if len(z) >= count and effective_size(weights) > _GOOD_SHARE * count:
-            break
+        enough = effective_size(normalise(log_weights)) > _GOOD_SHARE * count
+        if len(rounds) >= (_LEAST_ROUNDS if enough else _MOST_ROUNDS):
+            return z, log_weights
         # A few heavy draws say little of the shape, so flatten them and lean on the last proposal.
-        capped = normalise(np.minimum(log_weights, np.sort(log_weights)[-int(np.sqrt(len(z)) / 2)]))
+        cap = np.sort(log_weights)[-int(np.sqrt(len(z)) / 2)]
+        capped = normalise(np.minimum(log_weights, cap))
         trust = 1 / (1 + len(centre) / effective_size(capped))
         centre = centre + trust * (capped @ z - centre)
         root = cholesky(
             trust * (capped * (z - centre).T) @ (z - centre) + (1 - trust) * root @ root.T
         )
-    return z, log_weights
+        size = count // 2 if len(rounds) < _LEAST_ROUNDS else count
+        rounds.append(_round(centre, root, size, seed + len(rounds)))
 
 
 def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> Posterior:
     space = model.space
     target = log_posterior(space, model.likelihood(data))
     count = options.n_draws or DEFAULT_DRAWS * (1 + space.size // 8)
-    z, log_weights = adapt(target, *normal_approximation(model, target, warm), count, options.seed)
+    z, log_weights = adapt(
+        space, target, *normal_approximation(model, target, warm), count, options.seed
+    )
     weights = normalise(log_weights)
     size = effective_size(weights)
     if size < _LEAST_SHARE * min(count, DEFAULT_DRAWS):

@@ -8,12 +8,17 @@ from sktime_skew.inference.posterior import Options, Posterior, starting_points
 from sktime_skew.laws.sobol import standard_points
 from sktime_skew.models.base import Data, Model
 
+_SHORT = 100
+
 
 def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> Posterior:
     space, likelihood = model.space, model.likelihood(data)
     target = finite_or_least(lambda x: likelihood(space.from_closed(x)))
-    starts = space.to_closed(space.from_open(starting_points(model, warm)))
-    mode = maximise(target, starts, 1e-7, model.climbs)
+    # With no prior to choose, components can trade roles: on a short series, or by their dynamics.
+    peaks = space.size >= 3 and (len(data.y) <= _SHORT or model.estimates_dynamics)
+    climbs = max(model.climbs, 4 if peaks else 1)
+    starts = space.to_closed(space.from_open(starting_points(space, climbs, warm)))
+    mode = maximise(target, starts, 1e-7, climbs)
     # Errors are normal on the closed scale, so intervals read from these draws keep their bounds.
     root = match_normal(target, mode, np.where(space.free, 1e4, 3.0))[1]
     errors = standard_points(256, space.size, 0) @ root.T

@@ -36,10 +36,9 @@ def log_posterior(space: Space, likelihood: Likelihood) -> Likelihood:
     return finite_or_least(lambda z: likelihood(space.from_open(z)) + space.log_prior(z))
 
 
-def starting_points(model: Model, warm: Array | None) -> Array:
+def starting_points(space: Space, climbs: int, warm: Array | None) -> Array:
     """On the open scale: a spread round the typical values, and the last estimate if any."""
-    space = model.space
-    points = standard_points(16 * model.climbs, space.size, 0) * space.width
+    points = standard_points(16 * climbs, space.size, 0) * space.width
     points[0] = 0.0
     points += space.to_open(space.typical)
     if warm is not None:
@@ -50,7 +49,7 @@ def starting_points(model: Model, warm: Array | None) -> Array:
 def normal_approximation(
     model: Model, target: Likelihood, warm: Array | None
 ) -> tuple[Array, Array]:
-    mode = maximise(target, starting_points(model, warm), 1e-2, model.climbs)
+    mode = maximise(target, starting_points(model.space, model.climbs, warm), 1e-2, model.climbs)
     return match_normal(target, mode, np.where(model.space.free, 1e4, 4.0))
 
 

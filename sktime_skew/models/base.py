@@ -85,6 +85,11 @@ class Model(ABC):
     def __init__(self, settings: Plain, scales: Plain) -> None:
         self.settings, self.scales = settings, scales
 
+    @property
+    def estimates_dynamics(self) -> bool:
+        """Whether a parameter sets how the state moves."""
+        return False
+
     @classmethod
     def check(cls, settings: Plain, data: Data) -> Data:
         """The data as the model reads them. Raises ``DataError`` for a value off the support."""

@@ -10,7 +10,7 @@ from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
 from sktime_skew.kernels.kalman import Batch, Trace, new_batch, new_trace, read_out, run_filter
 from sktime_skew.kernels.lanes import WIDTH
 from sktime_skew.kernels.smoother import new_evidence, new_path, sample_path, smooth
-from sktime_skew.kernels.system import System, state_size
+from sktime_skew.kernels.system import AUTOREGRESSION, TRANSITION, System, state_size
 from sktime_skew.laws.covariance import psd_root
 from sktime_skew.laws.normal_mixture import NormalMixture, mixture_moments
 from sktime_skew.models.base import Data, Draws, Likelihood, Model
@@ -57,6 +57,11 @@ class KalmanModel(Model):
     @property
     def state_names(self) -> list[str]:  # type: ignore[override]
         return self.linear.structure.names
+
+    @property
+    def estimates_dynamics(self) -> bool:
+        moving = (TRANSITION, AUTOREGRESSION)
+        return any(kind in moving and first >= 0 for kind, first, *_ in self.linear.slots)
 
     def _run(
         self, system: System, theta: Array, y: Array, batch: Batch, resume: bool, predicted: bool
