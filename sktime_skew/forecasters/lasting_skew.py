@@ -99,7 +99,8 @@ class SkewComponentDLM(ContinuousModel):
     y gains ``P @ S``, where ``S[t] = eta[t] - L * fold(V[t-1])`` and ``V[t] = eta[t] - L * V[t-1]``.
     The fold turns a normal V into a truncated one, so S is skewed at every step. Several columns
     are modelled jointly. There is one component, unless an argument's shape says two or three. A
-    one-dimensional argument longer than three is read as varying in time.
+    one-dimensional argument longer than three is read as varying in time. The filter follows the
+    first component most closely, so put the most persistent one first.
 
     Parameters
     ----------

@@ -2,6 +2,10 @@
 
 Given the last V the step is linear and Gaussian. So the Kalman steps carry a column for each V,
 and one for what the fold adds to S; quadrature over V then collapses the columns.
+
+The data cannot tell a folded V from its mirror image, so V's law may have two peaks. Each draw
+therefore takes two neighbouring lanes: one normal for the first component's last V having been
+left alone, and one for its having been folded.
 """
 
 from typing import NamedTuple
@@ -20,7 +24,7 @@ from sktime_skew.kernels.kalman import (
     project,
     record_moments,
 )
-from sktime_skew.kernels.lanes import Lanes, absolute, if_less, spread, sqrt
+from sktime_skew.kernels.lanes import WIDTH, Lanes, absolute, if_less, lane, spread, sqrt, with_lane
 from sktime_skew.kernels.smoother import dot
 from sktime_skew.kernels.special import (
     exp,
@@ -33,6 +37,7 @@ from sktime_skew.kernels.special import (
 from sktime_skew.kernels.system import Filters, System, exchange, start
 
 _REACH = 4.8  # standard deviations of V that the quadrature spans
+_LEAK = 1e-12  # of each node into the other peak, which is thus never empty
 TRANSITION, MEAN, VARIANCE, LOADINGS = range(4)  # columns of a component's parameters
 
 
@@ -40,9 +45,9 @@ class Folding(NamedTuple):
     parameters: Array  # (groups, l, 3 + r) L, mu, Sigma and P, where they do not vary in time
     now: Array  # (l, 3 + r) the same at the step in hand
     nodes: Array  # (n or 1, nodes, c) the prior weight, then the value of each column
-    weights: Array  # (nodes,)
+    weights: Array  # (2, nodes) given the row; then within one peak
     moments: Array  # (c, c)
-    spare: Array  # (size,) a packed state
+    spare: Array  # (2, size) packed states
 
 
 @helper
@@ -182,11 +187,68 @@ def _collapse(filters: Filters, nodes: Lanes, weights: Lanes, moments: Lanes) ->
             mean[i, j] = 0.0
 
 
+@inlined
+def _partner(values: Lanes) -> Lanes:
+    """The other lane of each pair."""
+    result = values
+    for i in range(WIDTH):
+        result = with_lane(result, i, lane(values, i ^ 1))
+    return result
+
+
 @helper
-def _observe_row(system: System, filters: Filters, y: Array, t: int) -> None:
+def _merge(filters: Filters, packed: Lanes, share: Lanes) -> None:
+    """Match the moments of a mixture with this ``share`` of the partner's ``packed`` state."""
+    (p, c), gap = filters.mean.shape, filters.gain
+    for i in range(p):
+        gap[i] = _partner(packed[c * c + i * c]) - filters.mean[i, 0]
+        filters.mean[i, 0] += share * gap[i]
+    k = c * c + p * c
+    for i in range(p):
+        for j in range(i, p):
+            between = (1.0 - share) * gap[i] * gap[j]
+            filters.cov[i, j] += share * (_partner(packed[k]) - filters.cov[i, j] + between)
+            k += 1
+
+
+@helper
+def _collapse_peak(filters: Filters, folding: Folding, nodes: Lanes, own: bool) -> Lanes:
+    """Collapse the nodes of each lane's ``own`` peak, or of its partner's. Returns their mass."""
+    posterior, weights, mass = folding.weights[0], folding.weights[1], spread(0.0)
+    unfolded = spread(_LEAK)
+    for i in range(0 if own else 1, WIDTH, 2):
+        unfolded = with_lane(unfolded, i, 1.0 - _LEAK)
+    for n in range(len(nodes)):
+        weights[n] = posterior[n] * (unfolded if 3 * n < len(nodes) else 1.0 - unfolded)
+        mass += weights[n]
+    for n in range(len(nodes)):
+        weights[n] /= mass
+    _collapse(filters, nodes, weights, folding.moments)
+    return mass
+
+
+@helper
+def _regroup(filters: Filters, folding: Folding, nodes: Lanes, share: Lanes) -> Lanes:
+    """Gather both lanes' nodes into the new peaks. Returns each peak's new ``share``."""
+    before, given, saving = folding.spare[0], folding.spare[1], len(nodes) > 0
+    exchange(filters, before, saving)
+    received = _partner(share * _collapse_peak(filters, folding, nodes, not saving))
+    exchange(filters, given, saving)
+    exchange(filters, before, not saving)
+    share = share * _collapse_peak(filters, folding, nodes, saving) + received
+    _merge(filters, given, received / share)
+    return share
+
+
+@helper
+def _observe_row(system: System, filters: Filters, y: Array, t: int) -> bool:
+    """Returns whether the row had a value."""
+    seen = False
     for series in range(system.observation.shape[1]):
         if not np.isnan(y[t, series]):
             observe(filters, project(system, filters, t, series, spread(y[t, series])))
+            seen = True
+    return seen
 
 
 @inlined
@@ -214,7 +276,8 @@ def run_fold(
     """As ``run_filter``. From state ``first`` on come each V, each S, and each series' P S.
 
     After its r values, a row of ``y`` holds the time-varying parameters, NaN for the others. A
-    packed state ends with each V's unconditional mean and variance, and the log-likelihood.
+    packed state ends with each V's unconditional mean and variance, the peak's share, and the
+    log-likelihood. Filtered moments are recorded for the two peaks together.
     """
     theta, batch, folding = as_lanes(draws), as_lanes(work), as_lanes(given)
     filters, now, one = batch.filters, folding.now, spread(1.0)
@@ -222,18 +285,18 @@ def run_fold(
     for group in range(len(theta)):
         start(system, theta[group], filters)
         packed = batch.states[group]
-        extra = len(packed) - 2 * count - 1
+        extra = len(packed) - 2 * count - 2
         if resume:
             exchange(filters, packed, not resume)
         else:
-            packed[len(packed) - 1] = 0.0
+            packed[len(packed) - 2], packed[len(packed) - 1] = spread(0.5), spread(0.0)
             for i in range(count):
                 packed[extra + i] = filters.mean[first + i, 0]
                 packed[extra + count + i] = filters.cov[first + i, first + i]
         for t in range(len(y)):
             _read_parameters(folding.parameters[group], y, t, now)
             nodes, used = folding.nodes[t if len(folding.nodes) > 1 else 0], 1 + 0 * t
-            nodes[0, 0] = 1.0
+            nodes[0, 0] = packed[len(packed) - 2]
             for i in range(count):
                 L = now[i, TRANSITION]
                 v = first + i
@@ -263,16 +326,26 @@ def run_fold(
                     _combine(filters, first + 2 * count + series, one, s, now[i, LOADINGS + series])
             if len(batch.trace.mean) and predicted:
                 record_moments(filters, batch.trace, t)
+            spare, weights = folding.spare[0], folding.weights[0]
             if linear:
-                exchange(filters, folding.spare, linear)
-            _observe_row(system, filters, y, t)
-            packed[len(packed) - 1] += _reweigh(filters.deviance, nodes, folding.weights)
+                exchange(filters, spare, linear)
+            seen = _observe_row(system, filters, y, t)
+            own = _reweigh(filters.deviance, nodes, weights)
+            top = larger(own, _partner(own))
+            density = top + log(exp(own - top) + exp(_partner(own) - top))
+            packed[len(packed) - 1] += density
             if linear:  # Proposition 8: match moments first, then take a Kalman step
-                exchange(filters, folding.spare, not linear)
-                _reweigh(filters.deviance, nodes, folding.weights)
-                _collapse(filters, nodes, folding.weights, folding.moments)
+                exchange(filters, spare, not linear)
+                _reweigh(filters.deviance, nodes, weights)
+                _collapse(filters, nodes, weights, folding.moments)
                 _observe_row(system, filters, y, t)
-            _collapse(filters, nodes, folding.weights, folding.moments)
+            if seen and not linear:  # with no value each peak stays normal, as V is linear
+                packed[len(packed) - 2] = _regroup(filters, folding, nodes, exp(own - density))
+            else:
+                _collapse(filters, nodes, weights, folding.moments)
             if len(batch.trace.mean) and not predicted:
+                exchange(filters, spare, not predicted)
+                _merge(filters, spare, _partner(packed[len(packed) - 2]))
                 record_moments(filters, batch.trace, t)
+                exchange(filters, spare, predicted)
         exchange(filters, packed, group >= 0)

@@ -1,6 +1,7 @@
 """Naveau's extended model: the ordinary components, plus folded autoregressive ones."""
 
 import copy
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -33,19 +34,28 @@ _NODES = {1: (12, 32), 2: (7, 12), 3: (4, 5)}
 MOST_COMPONENTS = max(_NODES)
 
 
+def _paired(rows: Array) -> Array:
+    """Each draw twice: the kernel takes a lane for each of its two peaks."""
+    return np.repeat(rows, 2, axis=0)
+
+
+def _by_peak(state: Array | None) -> Array | None:
+    return None if state is None else state.reshape(2 * len(state), -1)
+
+
 class SkewComponent(KalmanModel):
     """``settings["skew"]`` (time, components, 3 + r) holds L, mu, Sigma and P; NaN is estimated."""
 
     name = "skew_component"
     climbs = 6  # the signs of L and P give the likelihood several peaks
-    note = "The filter matches the state's first two moments at each step, so its likelihood is approximate."
+    note = "The filter carries the state as a mixture of two normals, so its likelihood is approximate."
 
     def __init__(self, settings: Plain, scales: Plain) -> None:
         super().__init__(settings, scales)
         self.linear = linear = Linear(settings, scales)
         self.given, r = settings["skew"], linear.r
         self.count, self.first = self.given.shape[1], linear.p + r
-        self.extra_state, self.rule = 2 * self.count + 1, legendre(_NODES[self.count][0])
+        self.extra_state, self.rule = 2 * self.count + 2, legendre(_NODES[self.count][0])
         self.unknown = np.nonzero(np.isnan(self.given[0]))
         self.space = linear.space(
             [self._parameter(*place) for place in zip(*self.unknown, strict=True)]
@@ -113,9 +123,9 @@ class SkewComponent(KalmanModel):
         work = (
             zeros(*parameters.shape[1:-1]),
             record,
-            zeros(nodes),
+            zeros(2, nodes),
             zeros(c, c),
-            zeros(batch.states.shape[1]),
+            zeros(2, batch.states.shape[1]),
         )
         linear = self.settings["method"] == "linear"
         run_fold(
@@ -133,6 +143,20 @@ class SkewComponent(KalmanModel):
         if self._nodes is not None:
             self._nodes.append(record)
 
+    def _filterer(self, data: Data) -> Callable[[Array, Array | None], Array]:
+        run = super()._filterer(data)
+        return lambda theta, state: run(_paired(theta), _by_peak(state)).reshape(len(theta), -1)
+
+    def joint_moments(
+        self, theta: Array, data: Data, kind: str, rows: Array
+    ) -> tuple[Array, Array]:
+        paired, one_group = _paired(theta), super().joint_moments
+        groups = [
+            one_group(paired[k : k + WIDTH], data, kind, rows) for k in range(0, len(paired), WIDTH)
+        ]
+        mean, cov = (np.concatenate(parts, axis=1)[:, ::2] for parts in zip(*groups, strict=True))
+        return mean, cov
+
     def _state_log_likelihood(self, state: Array) -> Array:
         return state[:, -1]
 
@@ -145,15 +169,16 @@ class SkewComponent(KalmanModel):
         rule: Array,
         rows: Any,
     ) -> tuple[Array, Array, Array]:
-        """Over the nodes: weights, means and variances, which broadcast to (n, m, draws, nodes)."""
+        """Over the nodes: weights, means and variances, which broadcast to (n, m, peaks, nodes)."""
         recorder = copy.copy(self)
         recorder._nodes, recorder.rule = [], rule
-        mean, var = recorder._moments(draws.theta, data, "predicted", loadings, state)
+        theta = _paired(draws.theta)
+        mean, var = recorder._moments(theta, data, "predicted", loadings, _by_peak(state))
         record = np.concatenate(recorder._nodes)
-        nodes = from_lanes(record.reshape(-1, len(data.y), *record.shape[1:]), len(draws.theta))
+        nodes = from_lanes(record.reshape(-1, len(data.y), *record.shape[1:]), len(theta))
         mean, var, nodes = mean[:, rows], var[:, rows], nodes[:, rows]
         means = mean[..., :1] + mean[..., 1:] @ nodes[..., 1:].swapaxes(2, 3)
-        weights = draws.weights[:, None, None, None] * nodes[:, :, None, :, 0]
+        weights = _paired(draws.weights)[:, None, None, None] * nodes[:, :, None, :, 0]
         return (
             weights.transpose(1, 2, 0, 3),
             means.transpose(1, 2, 0, 3),
@@ -161,7 +186,7 @@ class SkewComponent(KalmanModel):
         )
 
     def _affordable(self, draws: Draws, rows: int, rule: Array) -> Draws:
-        return draws.at_most(2_000_000 // (rows * (3 * len(rule)) ** self.count) + 1)
+        return draws.at_most(1_000_000 // (rows * (3 * len(rule)) ** self.count) + 1)
 
     def _law(self, draws: Draws, data: Data, rows: Array, state: Array | None, rule: Array) -> Law:
         weights, means, var = self._predicted(
@@ -193,9 +218,8 @@ class SkewComponent(KalmanModel):
             chain = backward_chain(self, draws, past, self.carried)
             return self._mixed_states(chain.weights, chain.moments(self._own_states(self.system)))
         if kind == "filtered":
-            return self._mixed_states(
-                draws.weights, self._moments(draws.theta, past, kind, self._own_states)
-            )
+            mean, var = self._moments(_paired(draws.theta), past, kind, self._own_states)
+            return self._mixed_states(draws.weights, Moments(mean[::2], var[::2]))
         draws = self._affordable(draws, len(past.y), self.rule)
         weights, means, var = self._predicted(
             draws, past, self._own_states, None, self.rule, slice(None)
@@ -223,9 +247,11 @@ class SkewComponent(KalmanModel):
         self, draws: Draws, future: Data, count: int, rng: np.random.Generator
     ) -> Array:
         """Lemma 4."""
+        peaks = draws.state.reshape(2 * len(draws.state), -1)
+        draws = Draws(_paired(draws.theta), _paired(draws.weights) * peaks[:, -2], peaks)
         picks, size = draws.pick(count, rng), self.count
         constants, given = self._constants(draws.theta)[picks], window(self.given, future)
-        psi, omega = np.split(draws.state[picks, -self.extra_state : -1], 2, axis=1)
+        psi, omega = np.split(draws.state[picks, -self.extra_state : -2], 2, axis=1)
         v, s, effect = (
             slice(self.first + k * size, self.first + (k + 1) * size if k < 2 else None)
             for k in range(3)
