@@ -37,7 +37,8 @@ from sktime_skew.kernels.special import (
 from sktime_skew.kernels.system import Filters, System, exchange, start
 
 _REACH = 4.8  # standard deviations of V that the quadrature spans
-_LEAK = 1e-12  # of each node into the other peak, which is thus never empty
+_LEAK = 1e-12  # the least share of each node in the other peak, which is thus never empty
+_SHARPNESS = 16.0  # how fast that share falls from a half as L leaves zero
 TRANSITION, MEAN, VARIANCE, LOADINGS = range(4)  # columns of a component's parameters
 
 
@@ -215,9 +216,11 @@ def _merge(filters: Filters, packed: Lanes, share: Lanes) -> None:
 def _collapse_peak(filters: Filters, folding: Folding, nodes: Lanes, own: bool) -> Lanes:
     """Collapse the nodes of each lane's ``own`` peak, or of its partner's. Returns their mass."""
     posterior, weights, mass = folding.weights[0], folding.weights[1], spread(0.0)
-    unfolded = spread(_LEAK)
+    # As L nears zero the fold does nothing, and a sharp cut would only distort the one peak.
+    L = folding.now[0, TRANSITION]
+    unfolded = leak = larger(0.5 * exp(-_SHARPNESS * L * L), spread(_LEAK))
     for i in range(0 if own else 1, WIDTH, 2):
-        unfolded = with_lane(unfolded, i, 1.0 - _LEAK)
+        unfolded = with_lane(unfolded, i, 1.0 - lane(leak, i))
     for n in range(len(nodes)):
         weights[n] = posterior[n] * (unfolded if 3 * n < len(nodes) else 1.0 - unfolded)
         mass += weights[n]
