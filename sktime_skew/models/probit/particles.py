@@ -54,7 +54,7 @@ def _truncated(bounds: Array, uniform: Array) -> tuple[Array, Array]:
 
 @lru_cache(maxsize=16)
 def _net(count: int, dimension: int, seed: int) -> Array:
-    return (scrambled(count, dimension, seed).T * 2**30).astype(np.int64, order="C")
+    return (scrambled(count, dimension, seed).T * 2**30).astype(np.int32, order="C")
 
 
 class Randomness:
@@ -73,8 +73,8 @@ class Randomness:
         """
         if not self.quasi:
             return self.rng.random((dimension, self.count))
-        shift = self.rng.integers(2**30, size=(dimension, 1))
-        points = ((_net(self.count, dimension, self.seed) ^ shift) + 0.5) / 2**30
+        shift = self.rng.bit_generator.random_raw((dimension, 1)).astype(np.int32) & (2**30 - 1)
+        points = ((_net(self.count, dimension, self.seed) ^ shift) + 0.5) * 2.0**-30
         return points if paired else self.rng.permutation(points, axis=1)
 
     def resampling_points(self) -> Array:
@@ -124,7 +124,7 @@ class ParticleProbit(CloudProbit):
         scale = signs * np.sqrt(batch.trace.precision[..., 0])
         each = scale[..., None] * dense.F, -scale * y, scale[..., None] * batch.trace.gain[..., 0]
         rows = [
-            Row(at_step(dense.G, t), at_step(dense.offset, t), *(part[t][seen] for part in each))
+            Row(at_step(dense.G, t), at_step(dense.offset, t), *(part[t, seen] for part in each))
             for t, seen in enumerate(~np.isnan(y))
         ]
         return rows, batch.trace.cov[..., 0], from_lanes(states, 1)
@@ -165,7 +165,7 @@ class ParticleProbit(CloudProbit):
             + (noise if method == "bootstrap" else 0.0)
         )
         for loading, bound, gain, fresh in zip(*row[2:], points, strict=False):
-            prior = np.full(means.shape[1], 1 / means.shape[1])
+            prior = state["cloud"][0]  # equal weights
             if len(uniform):
                 lattice = (
                     np.outer(3 ** np.arange(len(uniform)) % _SHIFTS, np.arange(_SHIFTS)) / _SHIFTS
