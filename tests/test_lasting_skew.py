@@ -323,3 +323,11 @@ def test_a_power_of_a_t_has_the_moments_below_its_df(transform, moments):
     law = forecaster.fit(np.exp(GAPPY / 20)).predict_proba([1, 2])
     assert np.isfinite([law.mean(), law.var()]).sum() == 2 * moments
     assert_allclose(forecaster.predict([1, 2]), np.ravel(law.mean() if moments else law.ppf(0.5)))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_crps_that_the_far_tail_inflates_comes_with_a_warning():
+    y, forecaster = np.exp(GAPPY / 2), SkewTDLM(df=3, discount=1, inference="mle")
+    assert np.isfinite(forecaster.fit(y).predict_proba(1).energy().to_numpy()).all()
+    with pytest.warns(RuntimeWarning, match="far tail"):
+        forecaster.set_params(transform="log").fit(y).predict_proba(1).energy()

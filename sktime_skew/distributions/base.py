@@ -1,5 +1,6 @@
 """The skpro face of a law."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -134,6 +135,13 @@ class LawDistribution(BaseDistribution):
         return self._row_sums(np.where(np.isnan(points), np.nan, distances))
 
     def _energy_self(self) -> Array:
+        if self._law.far_tail_matters():
+            warnings.warn(
+                "This distribution's far tail inflates its energy and its CRPS, which may be "
+                "infinite; the value stops at the 1e-11 tails. Score it by LogLoss or PinballLoss.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
         return self._row_sums(self._law.self_distance())
 
     def sample(self, n_samples: int | None = None, random_state: Any = None) -> Any:

@@ -24,9 +24,8 @@ class Law(ABC):
     size: int
     discrete = False
     lower = -np.inf
-    tail = (
-        0.0  # moments of order 1 / tail and above do not exist, though quadrature would give some
-    )
+    # Moments of order 1 / tail and above do not exist, though quadrature would give some.
+    tail = 0.0
 
     @abstractmethod
     def cdf(self, x: Array) -> Array: ...
@@ -93,6 +92,14 @@ class Law(ABC):
         """E|X - X'| for independent copies."""
         _, weights, below = self._quadrature(self._breaks[:, 0])
         return 2 * (weights * below * (1 - below)).sum(axis=1)
+
+    def far_tail_matters(self) -> bool:
+        """Whether a cell's CRPS owes about a hundredth or more to what lies beyond its 1e-7 tails."""
+        gaps = np.diff(self._breaks, axis=1)
+        # The CRPS integrates the squared tail probability: this bounds each gap's part from below.
+        parts = gaps * np.concatenate([_TAIL, _TAIL[::-1]]) ** 2
+        far, bulk = parts[:, [0, 1, -2, -1]].sum(axis=1), parts[:, 2:-2].sum(axis=1)
+        return bool(np.any(far > 0.01 * bulk + 1e-12 * self.discrete))
 
     def density_power(self, power: float) -> Array:
         """The integral, or the sum, of the density to a power."""
