@@ -17,7 +17,7 @@ for ax, forecaster in zip(axes, [GaussianDLM(**year), SkewTDLM(**year)], strict=
     print(
         f"{type(forecaster).__name__}: a {chance:.0%} chance of a day over 35 degrees in the next week"
     )
-    plot_forecast(forecaster, range(1, 22), history=50, actual=actual, ax=ax)
+    plot_forecast(forecaster, range(1, 22), n_history=50, actual=actual, ax=ax)
     ax.set(title=type(forecaster).__name__, ylim=(12, 48))
     ax.tick_params(axis="x", labelrotation=30)
 axes[1].get_legend().remove()

@@ -63,7 +63,10 @@ def finite(name: str, value: Any) -> Array:
             f"{name} must be a number or an array of numbers; got {value!r}."
         ) from None
     if not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite; got {value!r}.")
+        place = np.argwhere(~np.isfinite(array))[0].tolist()
+        where = f" at {place}" if place else ""
+        got = None if value is None else array[tuple(place)]
+        raise ValueError(f"{name} must be finite; got {got}{where}.")
     return array
 
 

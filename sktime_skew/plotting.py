@@ -15,6 +15,15 @@ from sktime_skew.extras import require_extra
 from sktime_skew.forecasters.members import Forecaster
 from sktime_skew.inference.diagnostics import autocorrelations
 
+__all__ = [
+    "plot_components",
+    "plot_density",
+    "plot_diagnostics",
+    "plot_forecast",
+    "plot_parameters",
+    "plot_probability",
+]
+
 _BLUE, _GREY, _RED = "#1f5fa8", "#333333", "#c0392b"
 
 
@@ -74,7 +83,7 @@ def plot_forecast(
     X: Any = None,
     *,
     coverage: Any = (0.5, 0.8, 0.95),
-    history: int | None = None,
+    n_history: int | None = None,
     actual: pd.Series | None = None,
     series: Any = None,
     column: Any = None,
@@ -86,7 +95,7 @@ def plot_forecast(
     ----------
     forecaster, fh, X : as in ``predict``
     coverage : float or list of float
-    history : int, optional
+    n_history : int, optional
         How many past steps to show; by default five times the horizon, and at least 40.
     actual : pd.Series, optional
         What then happened.
@@ -100,7 +109,8 @@ def plot_forecast(
     table = forecaster.predict_quantiles(fh, _own_rows(X, series), levels)
     quantiles = table.to_numpy().reshape(len(table), -1, len(levels))[:, place]
     ax, times = _grid(ax, 1, 1, (8, 4))[0, 0], _times(table.index)
-    past = past.iloc[-(history or max(5 * len(table), 40)) :]
+    shown = max(5 * len(table), 40) if n_history is None else n_history
+    past = past.tail(checks.whole("n_history", shown, 0, 10**9))
     ax.plot(
         _times(past.index),
         past,

@@ -12,6 +12,17 @@ from typing import Any
 
 import numpy as np
 
+__all__ = [
+    "Beta",
+    "Gamma",
+    "InverseGamma",
+    "InverseWishart",
+    "LogNormal",
+    "Normal",
+    "Prior",
+    "Uniform",
+]
+
 
 @dataclass(frozen=True)
 class Prior:
@@ -28,10 +39,10 @@ class Normal(Prior):
 
 @dataclass(frozen=True)
 class LogNormal(Prior):
-    """For a positive parameter: its log is normal, with mean ``log(median)`` and sd ``sigma``."""
+    """For a positive parameter: its log is normal, with mean ``log(median)`` and sd ``log_sd``."""
 
     median: float
-    sigma: float
+    log_sd: float
 
 
 @dataclass(frozen=True)

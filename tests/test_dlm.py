@@ -300,6 +300,10 @@ def test_known_varying_noise_weighs_the_values_while_the_rest_is_estimated():
         (GaussianDLM(obs_var=np.ones((4, 2, 2))), r"obs_var .* shape \(time, 1, 1\)"),
         (GaussianDLM(state_var=np.reshape([1, 1, -1, 1], (4, 1, 1))), r"state_var\[2\] must be"),
         (SkewTDLM(obs_var=np.ones((4, 1, 1))), "no time axis on obs_var"),
+        (GaussianDLM(obs_var=np.ones(4)), r"4 values.*shape \(time, 1, 1\)"),
+        (GaussianDLM(obs_var=np.reshape([1, np.nan, 1, 1], (4, 1, 1))), r"nan at \[1, 0, 0\]"),
+        (GaussianDLM(obs_var=pd.Series(1.0, [1, 2, 3])), "run from y's first value, at 0"),
+        (GaussianDLM(obs_var=pd.Series(1.0, pd.date_range("2020", periods=4))), "labelled as y"),
     ],
 )
 def test_bad_varying_noise_is_named(forecaster, message):
@@ -307,9 +311,22 @@ def test_bad_varying_noise_is_named(forecaster, message):
         forecaster.fit(pd.Series([1.0, 3, 2, 4]))
 
 
+def test_labelled_variances_follow_the_labels_of_each_series():
+    y = load_airline()[:30] / 100
+    V = pd.Series(np.random.default_rng(0).choice([0.1, 10.0], 33), load_airline().index[:33])
+    V.iloc[20] = V.iloc[19]
+    panel = pd.concat({"a": y, "b": y[10:]}).to_frame()
+    fit = GaussianDLM(obs_var=V.drop(V.index[20]), state_var=0.5).fit(panel)
+    for key, first in (("a", 0), ("b", 10)):
+        alone = GaussianDLM(obs_var=V.to_numpy()[first:, None, None], state_var=0.5).fit(y[first:])
+        assert_allclose(fit.predict_var([-9, 1, 3]).loc[key], alone.predict_var([-9, 1, 3]))
+    with pytest.raises(ValueError, match="cannot cover earlier rows"):
+        alone.update(y[:10])
+
+
 def test_joint_model_recovers_correlations():
     V, W = np.array([[1, 0.7], [0.7, 1]]), np.array([[0.5, -0.3], [-0.3, 0.5]])
-    y = simulate(GaussianDLM(obs_var=V, state_var=W), 1500, n_series=2, random_state=0)
+    y = simulate(GaussianDLM(obs_var=V, state_var=W), 1500, n_columns=2, random_state=0)
     table = GaussianDLM(inference="mle").fit(y).summary().estimates
     assert np.all(np.abs(table["estimate"] - [1, 1, 0.7, 0.5, 0.5, -0.6]) < 4 * table["sd"])
 

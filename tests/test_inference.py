@@ -156,7 +156,7 @@ def test_importance_agrees_with_gibbs(n, priors):
 
 def test_importance_agrees_with_gibbs_under_a_wishart_prior():
     y = simulate(
-        GaussianDLM(obs_var=[[2, 1], [1, 2]], state_var=0.5), 40, n_series=2, random_state=0
+        GaussianDLM(obs_var=[[2, 1], [1, 2]], state_var=0.5), 40, n_columns=2, random_state=0
     )
     priors = {"obs_var": InverseWishart(5, SCALE[:2, :2]), "state_var": InverseWishart(4, 1.0)}
     assert_same_posterior(

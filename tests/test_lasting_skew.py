@@ -278,7 +278,7 @@ def test_skew_is_recovered_and_a_negated_series_is_a_mirror(skewed, delta):
 def test_skew_component_is_recovered_in_two_series():
     known = {"trend": None, "obs_var": 0.3, "skew_var": 1.0}
     truth = SkewComponentDLM(skew_transition=0.85, skew_mean=1.0, skew_loading=[1.0, -0.5], **known)
-    y = simulate(truth, 600, n_series=2, random_state=0)
+    y = simulate(truth, 600, n_columns=2, random_state=0)
     table = SkewComponentDLM(inference="mle", **known).fit(y).summary().estimates
     assert (
         np.all(np.abs(table["estimate"] - [0.85, 1, 1, -0.5]) < 4 * table["sd"])
@@ -331,3 +331,20 @@ def test_a_crps_that_the_far_tail_inflates_comes_with_a_warning():
     assert np.isfinite(forecaster.fit(y).predict_proba(1).energy().to_numpy()).all()
     with pytest.warns(RuntimeWarning, match="far tail"):
         forecaster.set_params(transform="log").fit(y).predict_proba(1).energy()
+
+
+def test_a_drifting_scale_keeps_its_expected_variance_in_very_heavy_tails():
+    # With next to no level noise, the variance is the same at every step, and exact at the first.
+    known = {"skewness": 0.8, "df": 5, "discount": 0.7, "obs_var": 1, "state_var": 0}
+    fits = (SkewTDLM(skewed="observation", random_state=k, **known).fit(GAPPY) for k in range(30))
+    first, later = np.transpose([fit.predict_var([1, 6]).squeeze() for fit in fits])
+    assert_mean(later, first[0])
+    assert later.std() < 0.1 * first[0]  # it is three times that if rare nodes are not favoured
+
+
+@pytest.mark.parametrize(
+    ("known", "message"), [({"skew_var": 1}, "at most 100 times"), ({"skew_loading": 1}, "known")]
+)
+def test_a_start_that_the_quadrature_cannot_follow_is_refused(known, message):
+    with pytest.raises(ValueError, match=message):
+        SkewComponentDLM(skew_initial_mean=0, skew_initial_var=1e6, **known).fit(GAPPY)

@@ -190,7 +190,9 @@ def test_later_data_never_change_the_past_and_updates_equal_one_pass(method):
         state_var=0.05, obs_var=[[1, 0.5], [0.5, 1]], n_particles=64, **method
     )
     n = 10 if method["method"] == "exact" else 60
-    y = simulate(model, n, n_series=2, random_state=0).mask(np.arange(2 * n).reshape(n, 2) % 7 == 3)
+    y = simulate(model, n, n_columns=2, random_state=0).mask(
+        np.arange(2 * n).reshape(n, 2) % 7 == 3
+    )
     one, other = model.clone().fit(y), model.clone().fit(pd.concat([y[: n - 4], 1 - y[n - 4 :]]))
     assert_array_equal(one.states("filtered")[: n - 4], other.states("filtered")[: n - 4])
     assert_array_equal(one.predict(np.arange(1 - n, -2)), other.predict(np.arange(1 - n, -2)))
@@ -203,7 +205,7 @@ def test_later_data_never_change_the_past_and_updates_equal_one_pass(method):
 
 def test_variances_and_correlation_are_recovered():
     truth = DynamicProbitForecaster(state_var=0.004, obs_var=[[1, 0.6], [0.6, 1]], initial_cov=0.1)
-    y = simulate(truth, 800, n_series=2, random_state=1)
+    y = simulate(truth, 800, n_columns=2, random_state=1)
     best = DynamicProbitForecaster(initial_cov=0.1, inference="mle").fit(y)
     assert 0 <= 2 * (best.log_likelihood_ - truth.fit(y).log_likelihood_) < stats.chi2(4).isf(1e-4)
     assert best.summary().estimates.loc["obs_corr[0, 1]", "2.5%"] > 0.3
@@ -266,3 +268,8 @@ def test_classifier_scores_the_labels_that_its_threshold_makes():
     amounts = np.exp(X[:, 0])
     expected = DynamicProbitClassifier().fit(X, amounts > 1).score(X, amounts > 1)
     assert DynamicProbitClassifier(threshold=1).fit(X, amounts).score(X, amounts) == expected > 0.8
+
+
+def test_the_extended_filter_refuses_a_noise_of_zero():
+    with pytest.raises(ValueError, match="needs obs_var to be positive"):
+        DynamicProbitForecaster(method="ekf", obs_var=0, state_var=0.1).fit(pd.Series([0, 1, 1]))

@@ -117,6 +117,9 @@ def test_each_noise_may_have_its_own_degrees_of_freedom():
     assert table.loc["df[obs]", "97.5%"] < 4 < table.loc["df[state]", "2.5%"]
     with pytest.raises(ValueError, match="A key of df must be one of 'state', 'obs'"):
         ScaleMixtureDLM(df={"level": 3}).fit(y)
+    with pytest.raises(ValueError, match="df names 'state', but state_noise is 'normal'"):
+        ScaleMixtureDLM(df={"state": 3}, state_noise="normal").fit(y)
+    assert light.get_fitted_params()["df[obs]"] == 2.5
 
 
 def test_tells_an_outlier_from_a_level_shift():

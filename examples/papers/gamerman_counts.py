@@ -27,7 +27,7 @@ forecast = forecaster.predict_interval(held_out, X, coverage=0.95)["killed"][0.9
 print(forecast.assign(mean=forecaster.predict(held_out, X).round(1), actual=y[-10:]))
 
 figure, axes = plt.subplot_mosaic("AA;BC;DE", figsize=(9, 8), layout="constrained")
-plot_forecast(forecaster, held_out, X, actual=y[-10:], history=100, ax=axes["A"])
+plot_forecast(forecaster, held_out, X, actual=y[-10:], n_history=100, ax=axes["A"])
 for kind, over_time, by_lag in [("pearson", "B", "C"), ("deviance", "D", "E")]:
     residuals = forecaster.residuals(kind)
     axes[over_time].plot(residuals.index.to_timestamp(), residuals, ".")

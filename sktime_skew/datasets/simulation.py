@@ -18,7 +18,7 @@ def simulate(
     forecaster: SingleModel,
     n_steps: int,
     X: pd.DataFrame | None = None,
-    n_series: int = 1,
+    n_columns: int = 1,
     random_state: Any = None,
 ) -> pd.Series | pd.DataFrame:
     """Draw a series from any single model whose parameters are all given.
@@ -30,7 +30,7 @@ def simulate(
     n_steps : int
     X : pd.DataFrame with ``n_steps`` rows, optional
         Regressors. The result takes its index.
-    n_series : int, default=1
+    n_columns : int, default=1
         The number of columns, for a model of several series.
     random_state : int or numpy Generator, optional
 
@@ -44,7 +44,7 @@ def simulate(
     if not isinstance(forecaster, SingleModel):
         raise ValueError(f"simulate needs one of the single models; got {forecaster!r}.")
     n = checks.whole("n_steps", n_steps, 1, MOST_STEPS)
-    r = checks.whole("n_series", n_series, 1, 100 if forecaster._joint else 1)
+    r = checks.whole("n_columns", n_columns, 1, 100 if forecaster._joint else 1)
     if X is not None and len(X) != n:
         raise ValueError(f"X must have n_steps = {n} rows; got {len(X)}.")
     index, encoder = pd.RangeIndex(n) if X is None else X.index, Encoder.learn(X)

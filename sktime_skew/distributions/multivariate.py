@@ -14,11 +14,11 @@ from sktime_skew.laws.selection import Joint, SelectedNormal
 class _Convertible(SelectedNormal):
     def to_closed(self) -> "ClosedSkewNormal":
         """The same law as a ``ClosedSkewNormal``."""
-        return ClosedSkewNormal.from_joint(self.joint)
+        return ClosedSkewNormal._from_joint(self.joint)
 
     def to_unified(self) -> "UnifiedSkewNormal":
         """The same law as a ``UnifiedSkewNormal``."""
-        return UnifiedSkewNormal.from_joint(self.joint)
+        return UnifiedSkewNormal._from_joint(self.joint)
 
 
 def _normal_part(loc: Any, scale_matrix: Any) -> tuple[Array, Array]:

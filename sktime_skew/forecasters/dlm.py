@@ -14,7 +14,7 @@ from sktime_skew.models.dlm import DLM
 
 
 def _as_distribution(weights: Array, joints: list[Joint]) -> Any:
-    laws = [ClosedSkewNormal.from_joint(joint) for joint in joints]
+    laws = [ClosedSkewNormal._from_joint(joint) for joint in joints]
     return laws[0] if len(laws) == 1 else SkewNormalMixture(weights, laws)
 
 

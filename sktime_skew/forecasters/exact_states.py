@@ -18,7 +18,10 @@ def row_at(series: Series, time: Any) -> int:
         return len(series) - 1
     first = series.grid.run(series.first, 1)
     if isinstance(time, str) and first.dtype.kind != "i":
-        time = pd.Index([time], dtype=first.dtype)[0]
+        try:
+            time = pd.Index([time], dtype=first.dtype)[0]
+        except ValueError:
+            raise ValueError(f"time must be a label such as {first[0]}; got {time!r}.") from None
     row = int(series.grid.steps(pd.Index([time]))[0]) - series.first
     if not 0 <= row < len(series) + MOST_AHEAD:
         raise ValueError(

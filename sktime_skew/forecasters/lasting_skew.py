@@ -11,7 +11,7 @@ from sktime_skew.frames.series import Series
 from sktime_skew.inference.ensemble import Ensemble
 from sktime_skew.inference.fit import Fit, SingleFit
 from sktime_skew.models.base import Data
-from sktime_skew.models.skew_component import MOST_COMPONENTS
+from sktime_skew.models.skew_component import MOST_COMPONENTS, VARIANCE
 
 
 @arguments
@@ -98,9 +98,9 @@ class SkewComponentDLM(ContinuousModel):
 
     y gains ``P @ S``, where ``S[t] = eta[t] - L * fold(V[t-1])`` and ``V[t] = eta[t] - L * V[t-1]``.
     The fold turns a normal V into a truncated one, so S is skewed at every step. Several columns
-    are modelled jointly. There is one component, unless an argument's shape says two or three. A
-    one-dimensional argument longer than three is read as varying in time. The filter follows the
-    first component most closely, so put the most persistent one first.
+    are modelled jointly. There is one component, unless the shape of one of the first four
+    arguments says two or three. A one-dimensional L or P longer than three varies in time. The
+    filter follows the first component most closely, so put the most persistent one first.
 
     Parameters
     ----------
@@ -113,8 +113,9 @@ class SkewComponentDLM(ContinuousModel):
     skew_loading : float, (series, components), (time,) or (time, series, components), optional
         P.
     skew_initial_mean, skew_initial_var : float or (components,), optional
-        V's normal law at time 0; give both or neither. By default it is the stationary law of the
-        first step's parameters.
+        V's normal law at time 0; give both or neither. The variance may be up to 100 times
+        ``skew_var``, which must be known. By default V starts in the stationary law of the first
+        step's parameters.
     method : {"quadrature", "linear"}, default="quadrature"
         The update integrates over the last V, or is the linear one of the paper's Proposition 8.
 
@@ -188,21 +189,27 @@ class SkewComponentDLM(ContinuousModel):
             raise ValueError("skew_transition must be in (-1, 1), and skew_var positive.")
         return table
 
-    def _skew_start(self, count: int) -> tuple[Array, Array] | None:
+    def _skew_start(self, shock_var: Array) -> tuple[Array, Array] | None:
         mean, variance = self.skew_initial_mean, self.skew_initial_var
         if mean is None and variance is None:
             return None
         if mean is None or variance is None:
             raise ValueError("Give both skew_initial_mean and skew_initial_var, or neither.")
-        variance = checks.vector("skew_initial_var", variance, count)
-        if np.any(variance <= 0):
-            raise ValueError(f"skew_initial_var must be positive; got {self.skew_initial_var!r}.")
-        return checks.vector("skew_initial_mean", mean, count), variance
+        if np.isnan(shock_var).any():
+            raise ValueError("skew_initial_var needs a known skew_var: give that too.")
+        variance = checks.vector("skew_initial_var", variance, len(shock_var))
+        if np.any((variance <= 0) | (variance > 100 * shock_var)):  # the nodes would be too sparse
+            raise ValueError(
+                "skew_initial_var must be positive, and at most 100 times skew_var; got "
+                f"{self.skew_initial_var!r}. If the start is unknown, leave it out."
+            )
+        return checks.vector("skew_initial_mean", mean, len(shock_var)), variance
 
     def _settings(self, series: Series) -> Plain:
         method = checks.option("method", self.method, ("quadrature", "linear"))
         table = self._skew_table(len(series.columns))
-        own = {"skew": table, "skew_start": self._skew_start(table.shape[1]), "method": method}
+        start = self._skew_start(table[0, :, VARIANCE])
+        own = {"skew": table, "skew_start": start, "method": method}
         return super()._settings(series) | own
 
     @classmethod

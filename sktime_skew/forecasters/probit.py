@@ -109,7 +109,7 @@ class DynamicProbitForecaster(ExactStates, StructuralModel):
 
     def _state_distribution(self, fit: SingleFit, data: Data, row: int | None) -> Any:
         model = ExactProbit(fit.model.settings, fit.model.scales)
-        return UnifiedSkewNormal.from_joint(model.state_law(fit.posterior.point[None], data, row))
+        return UnifiedSkewNormal._from_joint(model.state_law(fit.posterior.point[None], data, row))
 
     def predict_joint(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
         """The probability of each combination of outcomes, for up to eight columns of y.

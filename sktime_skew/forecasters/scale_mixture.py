@@ -59,10 +59,12 @@ class ScaleMixtureDLM(ContinuousModel):
     def _checked_df(self) -> float | Plain | None:
         if not isinstance(self.df, dict):
             return checks.optional("df", self.df, 1, np.inf, "(]")
+        for part in self.df:
+            noise = getattr(self, checks.option("A key of df", part, PARTS) + "_noise")
+            if noise != "t":
+                raise ValueError(f"df names {part!r}, but {part}_noise is {noise!r}, not 't'.")
         return {
-            checks.option("A key of df", part, PARTS): checks.optional(
-                f"df[{part!r}]", df, 1, np.inf, "(]"
-            )
+            part: checks.optional(f"df[{part!r}]", df, 1, np.inf, "(]")
             for part, df in self.df.items()
         }
 

@@ -6,11 +6,12 @@ from dataclasses import asdict, dataclass
 from typing import Any, ClassVar, TypeVar, dataclass_transform
 
 import numpy as np
+import pandas as pd
 
 from sktime_skew import checks, structure
-from sktime_skew._types import Plain
+from sktime_skew._types import Array, Plain
 from sktime_skew.forecasters.members import Forecaster
-from sktime_skew.frames.series import Series
+from sktime_skew.frames.series import MOST_STEPS, Series
 from sktime_skew.inference.fit import METHODS, Fit, SingleFit
 from sktime_skew.inference.posterior import Options
 from sktime_skew.models.base import Data
@@ -85,6 +86,23 @@ def partial_autocorrelations(coefficients: Any, order: int) -> Any:
     return partials
 
 
+def variances_by_step(variances: pd.Series, series: Series) -> Array:
+    """A labelled ``obs_var`` as matrices from y's first row on. Each holds until the next."""
+    known = variances.dropna().sort_index()
+    try:
+        steps = series.grid.steps(known.index)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"obs_var as a pandas Series must be labelled as y is. {error}") from None
+    if not (len(steps) and known.index.is_unique and steps[0] <= series.first < steps[-1]):
+        raise ValueError(
+            "obs_var as a pandas Series must have unique labels, and run from y's first value, at "
+            f"{series.grid.run(series.first, 1)[0]}, to the end of the forecast."
+        )
+    wanted = np.arange(min(steps[-1], MOST_STEPS) + 1)
+    places = np.maximum(np.searchsorted(steps, wanted, side="right") - 1, 0)
+    return checks.finite("obs_var", known)[places, None, None]
+
+
 @arguments
 class SingleModel(Forecaster):
     """A forecaster of one model.
@@ -100,7 +118,8 @@ class SingleModel(Forecaster):
     n_warmup : int, optional
         Sweeps that each chain discards. By default half as many as it keeps, and at least 200.
     priors : dict, optional
-        A prior from ``sktime_skew.priors`` for any parameter, by its name in ``summary()``.
+        A prior from ``sktime_skew.priors`` for any parameter, by its name in ``summary()``;
+        but the prior of ``df`` goes on ``"inverse_df"``.
     """
 
     inference: str = "importance"
@@ -159,7 +178,8 @@ class StructuralModel(SingleModel):
     state_var : float, diagonal, matrix or dict, optional
         The state noise's. A dict fixes components by name and leaves the rest to be estimated. A
         scalar goes on every state but static coefficients. ``GaussianDLM``, the skewed-start models
-        and the probit also take either variance as known matrices (time, size, size).
+        and the probit also take either variance as known matrices (time, size, size), and one
+        column's ``obs_var`` as a pandas Series, matched to y by label.
     damping : float in [0, 1], optional
     growth : float, optional
     ar_coef : array of length ``ar_order``, optional
@@ -203,7 +223,10 @@ class StructuralModel(SingleModel):
                 )
             settings["system"] = structure.system_arrays(self.system, len(series.columns))
         names = ("obs_var", "state_var", "initial_mean", "initial_cov")
-        return settings | {name: getattr(self, name) for name in names}
+        settings |= {name: getattr(self, name) for name in names}
+        if isinstance(self.obs_var, pd.Series) and len(self.obs_var) > len(series.columns) == 1:
+            settings["obs_var"] = variances_by_step(self.obs_var, series)
+        return settings
 
 
 @arguments

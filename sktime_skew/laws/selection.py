@@ -48,7 +48,7 @@ class SelectedNormal:
     joint: Joint
 
     @classmethod
-    def from_joint(cls, joint: Joint) -> Self:
+    def _from_joint(cls, joint: Joint) -> Self:
         law = cls.__new__(cls)
         law.joint = joint
         return law
@@ -136,11 +136,11 @@ class SelectedNormal:
         if A.shape[1:] != (self.dim,):
             raise ValueError(f"matrix must have {self.dim} columns; got shape {A.shape}.")
         offset = checks.vector("offset", offset, len(A))
-        return self.from_joint(Joint(A @ mean + offset, A @ cov @ A.T, A @ cross, *latent))
+        return self._from_joint(Joint(A @ mean + offset, A @ cov @ A.T, A @ cross, *latent))
 
     def marginal(self, indices: Any) -> Self:
         """The law of some of the coordinates."""
-        return self.from_joint(self.joint.marginal(np.atleast_1d(indices)))
+        return self._from_joint(self.joint.marginal(np.atleast_1d(indices)))
 
     def condition(self, indices: Any, values: Any) -> Self:
         """The law of the other coordinates, given these ``values`` at these ``indices``."""
@@ -157,7 +157,7 @@ class SelectedNormal:
             latent_mean + latent @ gap,
             latent_cov - latent @ cross[given],
         )
-        return self.from_joint(joint)
+        return self._from_joint(joint)
 
     @property
     def loc(self) -> Array:

@@ -277,7 +277,12 @@ def window(values: Array, data: Data) -> Array:
     if len(values) == 1 or len(data.y) == 0:
         return values[:1]
     end = data.start + len(data.y)
-    if end > len(values) or data.start < 0:
+    if data.start < 0:
+        raise ValueError(
+            "A time-varying argument starts at the first row of y at fit, so it cannot cover "
+            "earlier rows. Fit again on the whole series."
+        )
+    if end > len(values):
         raise ValueError(
             f"A time-varying argument covers {len(values)} steps, but step {end} is needed. Its "
             "time axis must run from the first row of y to the end of the forecast."

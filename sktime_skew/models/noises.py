@@ -118,10 +118,16 @@ class Noises:
         self.noisy[area] = used | np.outer(linked, linked)
 
     def _fix_argument(self, name: str, states: range, value: Any) -> None:
-        if checks.finite(name, value).ndim < 3:
-            self._fix(states, checks.covariance(name, value, len(states)))
+        shape, size = checks.finite(name, value).shape, len(states)
+        if len(shape) == 1 and shape[0] > size:
+            raise ValueError(
+                f"{name} has {shape[0]} values, but its diagonal has {size}. If it varies in time, "
+                f"give it the shape (time, {size}, {size})."
+            )
+        if len(shape) < 3:
+            self._fix(states, checks.covariance(name, value, size))
             return
-        self._fix(states, steps := checks.covariances(name, value, len(states)))
+        self._fix(states, steps := checks.covariances(name, value, size))
         if len(steps) > 1:
             self.varying[name] = states, steps
 

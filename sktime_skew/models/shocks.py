@@ -38,6 +38,7 @@ class Script(NamedTuple):
     shift: Array  # of the level
     obs_mean: Array
     obs_var: Array
+    weight: Array  # of each path, the same at every step
 
 
 def _packed(nodes: Nodes) -> Array:
@@ -49,17 +50,25 @@ def _stratified(count: int, rng: np.random.Generator) -> Array:
     return (rng.permutation(count) + rng.random(count)) / count
 
 
-def _draw(nodes: Nodes, picks: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    """A node and its |T| for each pick: the shock's mean and variance given them."""
-    edges = np.cumsum(nodes.weight, axis=1)[picks, :-1]
+def _draw(
+    nodes: Nodes, picks: Array, rng: np.random.Generator, tilt: float = 0.0
+) -> tuple[Array, Array, Array]:
+    """A node and its |T| for each pick: the shock's mean and variance given them, and a weight.
+
+    A share ``tilt`` of the picks favours nodes by their variance, much of which lies in nodes too
+    rare to be met. The weights undo that.
+    """
+    size = nodes.variance + nodes.slope**2
+    favour = 1 - tilt + tilt * size / (nodes.weight * size).sum(axis=1, keepdims=True)
+    edges = np.cumsum(nodes.weight * favour, axis=1)[picks, :-1]
     # A narrow ramp between nodes, so that rounding in the weights cannot make a path jump.
     ramps = 0.01 * np.minimum(edges, 1 - edges) + 1e-15
     place = np.clip((_stratified(len(picks), rng)[:, None] - edges) / ramps + 0.5, 0, 1).sum(axis=1)
     low, high, share = np.floor(place).astype(int), np.ceil(place).astype(int), place % 1
-    mean, variance, slope = (
-        (1 - share) * part[picks, low] + share * part[picks, high] for part in nodes[1:4]
+    mean, variance, slope, favour = (
+        (1 - share) * part[picks, low] + share * part[picks, high] for part in (*nodes[1:4], favour)
     )
-    return mean - slope * special.ndtri(_stratified(len(picks), rng) / 2), variance
+    return mean - slope * special.ndtri(_stratified(len(picks), rng) / 2), variance, 1 / favour
 
 
 class ShockModel(KalmanModel):
@@ -86,6 +95,8 @@ class ShockModel(KalmanModel):
 
     def fitted(self, theta: Array) -> Plain:
         given = {name: self.settings.get(name) for name in ("skewness", "df", "discount")}
+        if isinstance(given["df"], dict):
+            given |= {f"df[{part}]": df for part, df in given["df"].items()} | {"df": None}
         return {name: v for name, v in given.items() if v is not None} | super().fitted(theta)
 
     def _filter_noise(self, theta: Array) -> Noise:
@@ -165,20 +176,19 @@ class ShockModel(KalmanModel):
     def _write_script(
         self, draws: Draws, picks: Array, steps: int, rng: np.random.Generator, joint: bool = True
     ) -> Script:
-        """Unless ``joint``, each step reuses one set of observation noises, so that bands are smooth."""
+        """Unless ``joint``, all steps share one weighted set of observation noises: smooth bands."""
         noise, (heavy, V) = self._noise(draws.theta), self._heavy_noise(draws.theta)
         scale, discount, rows = draws.state[picks, -1], noise.discount[picks], []
         level_sd = np.sqrt(heavy[picks, 0, 0])
         for step in range(steps):
             state_scale = scale if self.form.common else np.ones(len(picks))
-            shift, variance = _draw(noise.state, picks, rng)
+            shift, variance, _ = _draw(noise.state, picks, rng)
             if joint or step == 0:
-                obs_mean, obs_var = _draw(noise.obs, picks, rng)
+                obs_mean, obs_var, weight = _draw(noise.obs, picks, rng, 0.0 if joint else 0.3)
             own = scale * V[picks]
             level = shift * level_sd * np.sqrt(state_scale)
-            rows.append(
-                (state_scale, state_scale * variance, level, obs_mean * np.sqrt(own), obs_var * own)
-            )
+            observed = obs_mean * np.sqrt(own), obs_var * own
+            rows.append((state_scale, state_scale * variance, level, *observed, weight))
             # The gamma-beta step, with the scale's expectation held level.
             scale = scale * (discount + (1 - discount) * rng.standard_normal(len(picks)) ** 2)
         return Script(*np.transpose(rows, (1, 2, 0)))
@@ -203,14 +213,11 @@ class ShockModel(KalmanModel):
         expected = self._moments(
             draws.theta, future, "filtered", lambda s: s.observation, draws.state
         )
-        mean += draws.weights @ expected.mean[..., 0, 0] - mean.mean(
-            axis=0
-        )  # shocks have mean zero
+        weights = script.weight[:, 0] / script.weight[:, 0].sum()
+        mean += draws.weights @ expected.mean[..., 0, 0] - weights @ mean  # shocks have mean zero
         mean += self.linear.obs_offset(future)[:, 0]
         sd = np.sqrt(var[..., 0] + script.obs_var)
-        law = NormalMixture(
-            np.full(1, 1 / _PATHS), mean.T[later], sd.T[later], tail=self._tail(draws)
-        )
+        law = NormalMixture(weights, mean.T[later], sd.T[later], tail=self._tail(draws))
         if rows[0] > 0:
             return law
         return stack([self._next_law(draws, future.rows(0, 1), rows[:1], draws.state), law])

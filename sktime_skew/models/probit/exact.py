@@ -84,7 +84,7 @@ class ExactProbit(CloudProbit):
             :, ~np.isnan(past.y).ravel()
         ]
         joint = Joint(mean[:, :p].ravel(), cov[:, :p, :, :p].reshape(n * p, -1), cross, *last[3:])
-        return SelectedNormal.from_joint(joint)
+        return SelectedNormal._from_joint(joint)
 
     def _cloud(self, joint: Joint) -> Cloud:
         """Given z the state is normal, so weighted draws of z give a mixture of normals."""
@@ -133,7 +133,7 @@ class ExactProbit(CloudProbit):
     def sample_filtered(
         self, draws: Draws, past: Data, count: int, rng: np.random.Generator
     ) -> Array:
-        laws = map(SelectedNormal.from_joint, self._joints(draws.theta, past))
+        laws = map(SelectedNormal._from_joint, self._joints(draws.theta, past))
         return np.stack([law.sample(count, rng)[:, : self.linear.p] for law in laws], axis=1)
 
     def components(

@@ -91,6 +91,11 @@ class Probit(KalmanModel):
         self.system = linear.template(linear.mean[:, None], linear.cov)
         self.space = linear.space([])
         self.extended = settings["method"] == "ekf"
+        V = linear.noises.varying.get("obs_var", (0, linear.noises.fixed[linear.p :, linear.p :]))[
+            1
+        ]
+        if self.extended and np.any(np.diagonal(V, axis1=-2, axis2=-1) == 0):
+            raise ValueError('method="ekf" needs obs_var to be positive. Use another method.')
 
     @classmethod
     def check(cls, settings: Plain, data: Data) -> Data:
