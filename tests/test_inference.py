@@ -140,7 +140,7 @@ def assert_same_posterior(one, other):
             )
 
 
-@pytest.mark.parametrize("n", [30, 3000])
+@pytest.mark.parametrize("n", [30, pytest.param(3000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "priors", [None, {"obs_var": InverseGamma(2, 2), "level_var": InverseGamma(2, 1)}]
 )

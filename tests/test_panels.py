@@ -135,6 +135,7 @@ def test_backends_give_the_same_numbers(backend):
     )
 
 
+@pytest.mark.slow
 def test_a_cluster_survives_losing_a_worker():
     from distributed import Client, LocalCluster
 

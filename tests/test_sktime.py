@@ -20,14 +20,33 @@ import sktime_skew
 from sktime_skew import GaussianDLM, TwoPieceNormalDLM
 
 PUBLIC = [getattr(sktime_skew, name) for name in sktime_skew.__all__]
+FORECASTERS = [kind for kind in PUBLIC if issubclass(kind, BaseForecaster)]
+# Over half of sktime's checks by time. They try index handling, which all the forecasters share.
+INDEX_GRIDS = [
+    "test_predict_time_index",
+    "test_predict_time_index_with_X",
+    "test_predict_time_index_in_sample_full",
+    "test_update_predict_single",
+    "test_update_predict_predicted_index",
+]
 AIRLINE = load_airline()
 CV = ExpandingWindowSplitter(fh=[1, 2, 3], initial_window=108, step_length=12)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.parametrize("kind", [kind for kind in PUBLIC if issubclass(kind, BaseForecaster)])
+@pytest.mark.parametrize("kind", FORECASTERS)
 def test_sktime_contract(kind):
-    assert check_estimator(kind, raise_exceptions=True, verbose=False)
+    assert check_estimator(kind, raise_exceptions=True, verbose=False, tests_to_exclude=INDEX_GRIDS)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize(
+    "kind",
+    [pytest.param(k, marks=() if k is GaussianDLM else pytest.mark.slow) for k in FORECASTERS],
+)
+def test_sktime_index_grids(kind):
+    results = check_estimator(kind, raise_exceptions=True, verbose=False, tests_to_run=INDEX_GRIDS)
+    assert {name.split("[")[0] for name in results} == set(INDEX_GRIDS)
 
 
 def test_transformer_pipeline_has_the_quantiles_of_the_built_in_transform():
