@@ -22,6 +22,7 @@ nav:
   - papers.md
   - api.md
   - contributing.md
+  - licence.md
 plugins:
   - search
   - mkdocstrings:

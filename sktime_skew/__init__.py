@@ -3,18 +3,17 @@
 from sktime_skew import priors as priors
 from sktime_skew.classifier import DynamicProbitClassifier
 from sktime_skew.forecasters.auto import AutoSkewForecaster
-from sktime_skew.forecasters.dlm import (
-    ClosedSkewNormalDLM,
-    ExtendedSkewNormalDLM,
-    GaussianDLM,
-    TwoPieceNormalDLM,
-)
+from sktime_skew.forecasters.closed import ClosedSkewNormalDLM
+from sktime_skew.forecasters.extended import ExtendedSkewNormalDLM
 from sktime_skew.forecasters.gamma_beta import GammaBetaForecaster
+from sktime_skew.forecasters.gaussian import GaussianDLM
 from sktime_skew.forecasters.hurdle import HurdleForecaster
-from sktime_skew.forecasters.lasting_skew import SkewComponentDLM, SkewTDLM
 from sktime_skew.forecasters.probit import DynamicProbitForecaster
 from sktime_skew.forecasters.scale_mixture import ScaleMixtureDLM
-from sktime_skew.structure import StateSpace
+from sktime_skew.forecasters.skew_component import SkewComponentDLM
+from sktime_skew.forecasters.skew_t import SkewTDLM
+from sktime_skew.forecasters.two_piece import TwoPieceNormalDLM
+from sktime_skew.state_space import StateSpace
 
 __version__ = "0.1.0"
 __all__ = [

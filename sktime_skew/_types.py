@@ -5,5 +5,5 @@ from typing import Any, TypeAlias
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
-# Dicts, lists, strings, numbers and arrays only: what a saved forecaster may hold.
-Plain: TypeAlias = dict[str, Any]
+# Results for the user, by name: fitted parameters, or the figures of a summary.
+Named: TypeAlias = dict[str, Any]

@@ -1,5 +1,6 @@
 """The dynamic probit as a scikit-learn classifier."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -121,7 +122,7 @@ class DynamicProbitClassifier(ClassifierMixin, BaseEstimator):
         check_is_fitted(self, "forecaster_")
         X = validate_data(self, X, reset=False, dtype=float)
         regressors = self._regressors(X, self._next_step())
-        chances = self.forecaster_._twin().predict(np.arange(len(X)) + 1, regressors).to_numpy()
+        chances = copy.copy(self.forecaster_).predict(np.arange(len(X)) + 1, regressors).to_numpy()
         return np.column_stack([1 - chances, chances])
 
     def predict(self, X: Any) -> Array:

@@ -3,6 +3,7 @@
 Each takes ``series``, the label of one series of a panel, and returns its axes.
 """
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import special
 from sktime_skew import checks
 from sktime_skew._types import Array
 from sktime_skew.extras import require_extra
-from sktime_skew.forecasters.members import Forecaster
+from sktime_skew.forecasters._base.members import Forecaster
 from sktime_skew.inference.diagnostics import autocorrelations
 
 __all__ = [
@@ -51,9 +52,8 @@ def _one(forecaster: Any, series: Any, column: Any = None) -> tuple[Forecaster, 
     """The forecaster of one series, the place of one column, and that column's history."""
     if not isinstance(forecaster, Forecaster):
         raise ValueError(f"Pass a fitted sktime_skew forecaster; got {forecaster!r}.")
-    forecaster = forecaster._twin() if series is None else forecaster.get_series(series)
-    forecaster.check_is_fitted()
-    if not forecaster._is_single:
+    forecaster = copy.copy(forecaster) if series is None else forecaster.get_series(series)
+    if not forecaster._fitted.is_single:
         raise ValueError("The forecaster holds a panel: say which series to plot, with series=.")
     history = pd.DataFrame(forecaster.history())
     if column is not None and column not in history:
@@ -69,7 +69,7 @@ def _own_rows(X: Any, series: Any) -> Any:
 
 def _past_steps(forecaster: Forecaster) -> Array:
     """As a horizon: the steps of the history at which X is known."""
-    series = min((unit.series for unit in forecaster._units[()]), key=len)
+    series = min((unit.series for unit in forecaster._fitted.units[()]), key=len)
     return np.flatnonzero(~np.isnan(series.past().X).any(axis=1)) - len(series) + 1
 
 
@@ -111,15 +111,7 @@ def plot_forecast(
     ax, times = _grid(ax, 1, 1, (8, 4))[0, 0], _times(table.index)
     shown = max(5 * len(table), 40) if n_history is None else n_history
     past = past.tail(checks.whole("n_history", shown, 0, 10**9))
-    ax.plot(
-        _times(past.index),
-        past,
-        color=_GREY,
-        linewidth=1,
-        marker=".",
-        markersize=3,
-        label="observed",
-    )
+    ax.plot(_times(past.index), past, ".-", color=_GREY, lw=1, markersize=3, label="observed")
     for k, width in enumerate(widths[::-1]):
         style = {"color": _BLUE, "alpha": 0.15 + 0.12 * k, "label": f"{width:.0%} interval"}
         if len(times) == 1:
@@ -195,12 +187,8 @@ def plot_density(
         ax.fill_between(x, np.exp(law.log_pdf(x[None])[0]), color=_BLUE, alpha=0.4, linewidth=0)
         atom = law.cdf(np.array([[law.lower]]))[0, 0] if law.has_atom() else 0.0
         if atom > 0.002:
-            ax.axvline(
-                law.lower,
-                color=_RED,
-                linewidth=3,
-                label=f"{atom:.0%} chance of exactly {law.lower:g}",
-            )
+            label = f"{atom:.0%} chance of exactly {law.lower:g}"
+            ax.axvline(law.lower, color=_RED, linewidth=3, label=label)
     ax.axvline(median, color=_GREY, linestyle=":", label="median")
     ax.set(
         xlabel=f"{_name(past)} at {forecast.index[0]}",
@@ -290,13 +278,8 @@ def plot_probability(
     paths = [(_past_steps(forecaster), _BLUE, "one step ahead"), (fh, _RED, "forecast")]
     for steps, colour, label in paths[: 1 + (fh is not None)]:
         chance = 1 - forecaster.predict_proba(steps, X).cdf(0).iloc[:, place]
-        ax.plot(
-            _times(chance.index),
-            chance,
-            color=colour,
-            marker="." if len(chance) == 1 else None,
-            label=label,
-        )
+        style = "." if len(chance) == 1 else "-"
+        ax.plot(_times(chance.index), chance, style, color=colour, label=label)
     ax.set(ylabel=f"chance of {_name(past)} > 0", ylim=(-0.05, 1.05))
     ax.legend(frameon=False, fontsize="small", ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
     return ax

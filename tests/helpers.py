@@ -15,6 +15,11 @@ ROOT = Path(__file__).parent.parent
 Z = 4.5  # standard errors: a right answer fails one such comparison in 150,000
 
 
+def slow(*values):
+    """Cases of a parametrised test that the quick run leaves out."""
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
+
+
 def cases(*estimators):
     loaded = json.loads((ROOT / "tests" / "cases.json").read_text()).values()
     return [case for case in loaded if case["estimator"].endswith(estimators)]

@@ -1,17 +1,25 @@
-"""Imports run downward only."""
+"""The shape of the package: its layers, its class tree, and what it takes from sktime."""
 
 import ast
+import importlib
+import re
 
+import pandas as pd
 import pytest
 from helpers import ROOT
+from sktime.forecasting.naive import NaiveForecaster
+
+import sktime_skew
 
 LAYERS = [
-    ["_types", "extras", "priors"],
+    ["_types", "extras", "priors", "records", "state_space"],
     ["checks"],
-    ["kernels", "structure"],
+    ["kernels"],
     ["laws"],
     ["models"],
     ["inference"],
+    ["fits"],
+    ["auto"],
     ["frames"],
     ["distributions"],
     ["forecasters"],
@@ -39,3 +47,37 @@ def test_layer(layer):
             if top == "sktime_skew":
                 assert rest[0] == own or LEVEL[rest[0]] < LEVEL[own], (path, rest)
             assert LEVEL[own] >= LEVEL["frames"] or top not in ("pandas", "sktime", "skpro"), path
+
+
+@pytest.mark.parametrize("name", sktime_skew.__all__)
+def test_a_public_class_has_few_ancestors_of_ours(name):
+    ancestors = getattr(sktime_skew, name).__mro__[1:]
+    assert sum(kind.__module__.startswith("sktime_skew") for kind in ancestors) <= 3
+
+
+SKTIME_PRIVATE = ["_check_X", "_check_X_y", "_check_fh", "_config_dynamic", "_converter_store_y"]
+SKTIME_PRIVATE += ["_cutoff", "_fh", "_get_varnames", "_is_vectorized", "_predict_moving_cutoff"]
+SKTIME_PRIVATE += [
+    "_set_cutoff_from_y",
+    "_state",
+    "_tags_dynamic",
+    "_y_metadata",
+    "_y_mtype_last_seen",
+]
+ADAPTER = PACKAGE / "forecasters" / "_base" / "adapter.py"
+
+
+@pytest.mark.parametrize("name", SKTIME_PRIVATE)
+def test_sktime_still_has_the_private_name_and_only_the_adapter_uses_it(name):
+    fitted = NaiveForecaster().fit(pd.Series([1.0, 2.0]))
+    assert hasattr(fitted, name), f"sktime has moved {name}: mend {ADAPTER.name}"
+    users = [p for p in PACKAGE.rglob("*.py") if re.search(rf"[. ]{name}\b", p.read_text())]
+    assert users == [ADAPTER]
+
+
+def test_private_imports_from_sktime_are_in_the_adapter():
+    for path in PACKAGE.rglob("*.py"):
+        for *module, name in imported(path):
+            if module[:1] == ["sktime"] and any(part[0] == "_" for part in (*module, name)):
+                assert path == ADAPTER
+                assert hasattr(importlib.import_module(".".join(module)), name)

@@ -1,5 +1,6 @@
 """The plots draw the forecaster's own numbers."""
 
+import copy
 import sys
 
 import matplotlib.pyplot as plt
@@ -44,7 +45,7 @@ def test_probability_path_on_given_axes_with_an_awkward_name():
     y, X = y.drop(y.index[5]), regressors(y).drop(y.index[5])
     forecaster = SUBJECTS["probit"].new().fit(y, X, fh=[3])
     assert plotting.plot_probability(forecaster, [1, 2], X, ax=ax) is ax
-    assert_allclose(ax.lines[2].get_ydata(), forecaster._twin().predict([1, 2], X))
+    assert_allclose(ax.lines[2].get_ydata(), copy.copy(forecaster).predict([1, 2], X))
     assert np.array_equal(forecaster.fh, [3])
     ax.figure.canvas.draw()  # raises if the name is read as mathematics
 

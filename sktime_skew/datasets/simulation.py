@@ -6,16 +6,18 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew import checks
-from sktime_skew.forecasters.single import SingleModel
+from sktime_skew.fits.ensemble import EvidenceSpec
+from sktime_skew.fits.single import SingleSpec
+from sktime_skew.forecasters._base.arguments import Context
+from sktime_skew.forecasters._base.structural import StructuralModel
+from sktime_skew.forecasters.gamma_beta import GammaBetaForecaster
 from sktime_skew.frames.regressors import Encoder
 from sktime_skew.frames.series import MOST_STEPS, Rows, Series
-from sktime_skew.laws.transformed import Transform
-from sktime_skew.models import MODELS
 from sktime_skew.models.base import Draws
 
 
 def simulate(
-    forecaster: SingleModel,
+    forecaster: StructuralModel | GammaBetaForecaster,
     n_steps: int,
     X: pd.DataFrame | None = None,
     n_columns: int = 1,
@@ -41,7 +43,7 @@ def simulate(
     >>> simulate(GaussianDLM(obs_var=1.0, state_var=0.1), 50, random_state=0).shape
     (50,)
     """
-    if not isinstance(forecaster, SingleModel):
+    if not isinstance(forecaster, StructuralModel | GammaBetaForecaster):
         raise ValueError(f"simulate needs one of the single models; got {forecaster!r}.")
     n = checks.whole("n_steps", n_steps, 1, MOST_STEPS)
     r = checks.whole("n_columns", n_columns, 1, 100 if forecaster._joint else 1)
@@ -49,21 +51,20 @@ def simulate(
         raise ValueError(f"X must have n_steps = {n} rows; got {len(X)}.")
     index, encoder = pd.RangeIndex(n) if X is None else X.index, Encoder.learn(X)
     regressors = None if X is None else Rows(index, encoder.encode(X))
-    series = Series.read(
-        Rows(index, np.full((n, r), forecaster._placeholder())),
-        regressors,
-        list(range(r)),
-        encoder,
-        forecaster._needs_grid,
-    )
-    settings, kind, blank = forecaster._settings(series), MODELS[forecaster._model], series.past()
-    model = kind(settings, kind.calibrate(settings, blank))
+    typical = 0.0  # a value in the support, which gives any scale that the arguments do not
+    if isinstance(forecaster, GammaBetaForecaster):
+        typical = (forecaster.minimum or 1.0) + max(forecaster.location or 0.0, 0.0)
+    rows = Rows(index, np.full((n, r), typical))
+    series = Series.read(rows, regressors, list(range(r)), encoder, forecaster._needs_grid)
+    spec, blank = forecaster._spec(Context(series, 0)), series.past()
+    spec = next(iter(spec.members.values())) if isinstance(spec, EvidenceSpec) else spec
+    assert isinstance(spec, SingleSpec)
+    model, transform = spec.model.build(spec.model.calibrate(blank)), spec.model.transform
     if model.space.size:
         raise ValueError(f"To simulate, give every parameter. Missing: {model.space.names}.")
     theta, future = np.zeros((1, 0)), blank._replace(y=np.full(blank.y.shape, np.nan))
     draws = Draws(theta, np.ones(1), model.filter(theta, future.rows(0, 0)))
     values = model.sample_paths(draws, future, 1, np.random.default_rng(random_state))[0]
-    if settings.get("transform") is not None:
-        values = Transform(*settings["transform"]).inverse(values)
+    values = values if transform is None else transform.inverse(values)
     frame = pd.DataFrame(values[series.grid.steps(index)], index)
     return frame if r > 1 else frame[0].rename(None)

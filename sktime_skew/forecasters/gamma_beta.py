@@ -2,15 +2,21 @@
 
 from typing import Any
 
-from sktime_skew import checks, structure
-from sktime_skew._types import Plain
-from sktime_skew.forecasters.single import SingleModel, arguments, periods
-from sktime_skew.frames.series import Series
+import numpy as np
+
+from sktime_skew import checks
+from sktime_skew._types import Named
+from sktime_skew.fits.single import SingleSpec
+from sktime_skew.forecasters._base.arguments import Context, arguments, checked_priors
+from sktime_skew.forecasters._base.members import Forecaster
 from sktime_skew.laws.families import FAMILIES
+from sktime_skew.models.gamma_beta.model import GammaBetaSpec
+from sktime_skew.models.statespace.structure import seasons
+from sktime_skew.priors import Prior
 
 
 @arguments
-class GammaBetaForecaster(SingleModel):
+class GammaBetaForecaster(Forecaster):
     """Counts, amounts, durations and volatility, with an exact likelihood.
 
     y has a rate or precision ``mu = level * exposure * exp(X @ coef + season)``, and the level
@@ -73,37 +79,45 @@ class GammaBetaForecaster(SingleModel):
     sp: Any = 1
     harmonics: Any = None
     multistep: str = "simulate"
+    inference: str = "importance"
+    n_draws: int | None = None
+    n_chains: int = 4
+    n_warmup: int | None = None
+    priors: dict[str, Prior] | None = None
 
-    _model, _needs_grid = "gamma_beta", False
+    _needs_grid = False
 
-    def _settings(self, series: Series) -> Plain:
-        settings, encoder = super()._settings(series), series.encoder
-        for name in ("initial_shape", "initial_rate", "shape", "power", "minimum"):
-            settings[name] = checks.optional(name, getattr(self, name), 0)
-        if self.family == "borel_tanner" and (self.minimum or 0) % 1:
+    def _spec(self, context: Context) -> SingleSpec:
+        encoder, minimum = context.series.encoder, checks.optional("minimum", self.minimum, 0)
+        if self.family == "borel_tanner" and (minimum or 0) % 1:
             raise ValueError(f"minimum must be a whole number for this family; got {self.minimum}.")
-        numeric = [name for name, levels in zip(*encoder, strict=True) if levels is None]
+        numeric = [k for k, own in zip(encoder.columns, encoder.levels, strict=True) if own is None]
         if self.exposure is not None and self.exposure not in numeric:
             raise ValueError(
                 f"exposure must name a numeric column of X, one of {numeric}; got {self.exposure!r}."
             )
-        lowest = 0.0 if self.family == "inverse_gaussian" else -float("inf")
-        return settings | {
-            "family": checks.option("family", self.family, FAMILIES),
-            "discount": checks.optional("discount", self.discount, 0, 1, "(]"),
-            "location": checks.optional("location", self.location, lowest),
-            "coef": self.coef,
-            "exposure": None if self.exposure is None else encoder.sources.index(self.exposure),
-            "seasons": structure.seasons(periods(self.sp, series), self.harmonics),
-            "multistep": checks.option("multistep", self.multistep, ("simulate", "discount")),
-            "seed": self.random_state,
-        }
-
-    def _placeholder(self) -> float:
-        return (self.minimum or 1.0) + max(self.location or 0.0, 0.0)
+        lowest = 0.0 if self.family == "inverse_gaussian" else -np.inf
+        model = GammaBetaSpec(
+            regressors=encoder.names,
+            seed=context.seed,
+            family=checks.option("family", self.family, FAMILIES),
+            discount=checks.optional("discount", self.discount, 0, 1, "(]"),
+            initial_shape=checks.optional("initial_shape", self.initial_shape, 0),
+            initial_rate=checks.optional("initial_rate", self.initial_rate, 0),
+            coef=self.coef,
+            shape=checks.optional("shape", self.shape, 0),
+            power=checks.optional("power", self.power, 0),
+            location=checks.optional("location", self.location, lowest),
+            minimum=minimum,
+            exposure=None if self.exposure is None else encoder.sources.index(self.exposure),
+            seasons=seasons(context.periods(self.sp), self.harmonics),
+            multistep=checks.option("multistep", self.multistep, ("simulate", "discount")),
+            priors=checked_priors(self.priors),
+        )
+        return context.single(model, self)
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[Plain]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[Named]:
         # sktime's checks feed real values, which the count families rightly refuse.
         quick = {"inference": "mle", "multistep": "discount", "sp": 2}
         return [{"family": "normal"}, {"family": "power_exponential", "power": 1.5, **quick}]

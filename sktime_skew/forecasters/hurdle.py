@@ -1,41 +1,14 @@
 """The hurdle forecaster."""
 
-from functools import partial
 from typing import Any
 
-import numpy as np
-
-from sktime_skew._types import Plain
+from sktime_skew._types import Named
+from sktime_skew.fits.hurdle import HurdleSpec, default_occurrence, default_size
+from sktime_skew.forecasters._base.arguments import Context, arguments
+from sktime_skew.forecasters._base.members import Forecaster
+from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.forecasters.gamma_beta import GammaBetaForecaster
-from sktime_skew.forecasters.members import Forecaster
 from sktime_skew.forecasters.probit import DynamicProbitForecaster
-from sktime_skew.forecasters.single import SingleModel, arguments
-from sktime_skew.frames.series import Series
-from sktime_skew.inference.fit import Fit
-from sktime_skew.inference.hurdle import HurdleFit
-from sktime_skew.models.base import Data
-from sktime_skew.priors import Beta, LogNormal, Uniform
-
-
-class RevertingProbit(DynamicProbitForecaster):
-    """Spells of activity round a low baseline, which is how intermittent demand comes and goes."""
-
-    def _settings(self, series: Series) -> Plain:
-        return super()._settings(series) | {"start_sd": {"level": 0.35, "level_mean": -1.0}}
-
-
-def default_occurrence(sp: Any = 1) -> RevertingProbit:
-    priors: Plain = {"level_var": LogNormal(0.001, 1.5), "autoregressive_var": LogNormal(0.04, 1.0)}
-    return RevertingProbit(sp=sp, ar_order=1, ar_coef=[0.95], priors=priors, n_draws=32)
-
-
-def default_size(data: Data) -> GammaBetaForecaster:
-    if np.all(np.isnan(data.y) | (data.y == np.floor(data.y))):
-        return GammaBetaForecaster(priors={"discount": Beta(7, 2.5)})
-    # A gamma forecast has a mean only while the level's shape exceeds one; these keep it so.
-    return GammaBetaForecaster(
-        family="gamma", initial_shape=3.0, priors={"discount": Uniform(0.9, 1)}
-    )
 
 
 @arguments
@@ -66,24 +39,26 @@ class HurdleForecaster(Forecaster):
     occurrence: Any = None
     size: Any = None
 
-    def _learn(self, series: Series, data: Data, last: Fit | None) -> Fit:
-        occurrence = default_occurrence() if self.occurrence is None else self.occurrence
-        size = default_size(data) if self.size is None else self.size
-        if not isinstance(occurrence, DynamicProbitForecaster):
+    def _spec(self, context: Context) -> HurdleSpec:
+        occurrence, size, (series, seed, _) = self.occurrence, self.size, context
+        if not isinstance(occurrence, DynamicProbitForecaster | None):
             raise ValueError(
                 f"occurrence must be None or a DynamicProbitForecaster; got {occurrence!r}."
             )
-        if not isinstance(size, SingleModel) or isinstance(size, DynamicProbitForecaster):
+        single = isinstance(size, GammaBetaForecaster | StructuralModel | None)
+        if not single or isinstance(size, DynamicProbitForecaster):
             raise ValueError(
                 f"size must be None, a GammaBetaForecaster or one of the DLMs; got {size!r}."
             )
-        shared = {"random_state": self.random_state, "progress": self.progress}
-        learners = (partial(part._twin(**shared)._learn, series) for part in (occurrence, size))
-        shift = float(isinstance(size, GammaBetaForecaster) and size.family == "poisson")
-        return HurdleFit.estimate(next(learners), next(learners), shift, data, last)
+        events = default_occurrence(context.components(), seed)
+        amounts = default_size(series.encoder.names, series.past().y, seed)
+        return HurdleSpec(
+            occurrence=events if occurrence is None else occurrence._spec(context),
+            size=amounts if size is None else size._spec(context),
+        )
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[Plain]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[Named]:
         fixed = DynamicProbitForecaster(state_var=0.05)
         size = GammaBetaForecaster(family="weibull", inference="mle", multistep="discount")
         return [

@@ -6,33 +6,27 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew import checks
-from sktime_skew._types import Array, Plain
-from sktime_skew.distributions import Bernoulli, UnifiedSkewNormal
-from sktime_skew.forecasters.exact_states import ExactStates
-from sktime_skew.forecasters.members import check_samples
-from sktime_skew.forecasters.single import StructuralModel, arguments
-from sktime_skew.forecasters.unit import Unit
+from sktime_skew._types import Array, Named
+from sktime_skew.distributions import Bernoulli
+from sktime_skew.fits.single import SingleFit, SingleSpec
+from sktime_skew.forecasters._base import exact_states
+from sktime_skew.forecasters._base.arguments import Context, arguments
+from sktime_skew.forecasters._base.members import check_samples
+from sktime_skew.forecasters._base.structural import StructuralModel
+from sktime_skew.forecasters._base.unit import Unit
 from sktime_skew.frames.panel import Key
-from sktime_skew.frames.series import Series
-from sktime_skew.inference.fit import SingleFit
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.orthant import sign_probabilities
-from sktime_skew.models.base import Data
-from sktime_skew.models.probit import ExactProbit, Probit
+from sktime_skew.models.probit.exact import ExactProbitSpec
+from sktime_skew.models.probit.particles import ParticleSpec
+from sktime_skew.models.probit.propagation import Probit, ProbitSpec, with_probit_priors
 
 _MOST_JOINT = 8
-_MODELS = {
-    "ep": "probit",
-    "exact": "exact_probit",
-    "lookahead": "particle_probit",
-    "optimal": "particle_probit",
-    "bootstrap": "particle_probit",
-    "ekf": "probit",
-}
+_METHODS = ("ep", "exact", "lookahead", "optimal", "bootstrap", "ekf")
 
 
 @arguments
-class DynamicProbitForecaster(ExactStates, StructuralModel):
+class DynamicProbitForecaster(StructuralModel):
     """Yes/no series: y is one when the components plus a unit normal noise are positive.
 
     The model of Fasano et al. (2021). ``predict`` is the probability of a one, and
@@ -72,28 +66,29 @@ class DynamicProbitForecaster(ExactStates, StructuralModel):
     threshold: float | None = None
 
     _joint = True
+    state_distribution = exact_states.state_distribution
 
-    @property
-    def _model(self) -> str:  # type: ignore[override]
-        return _MODELS[self.method if self.method in list(_MODELS) else "ep"]
-
-    def _settings(self, series: Series) -> Plain:
-        lookahead = checks.whole("lookahead", self.lookahead, 0, 30)
-        return super()._settings(series) | {
-            "method": checks.option("method", self.method, _MODELS),
-            "lookahead": lookahead if self.method == "lookahead" else 0,
-            "n_particles": checks.whole("n_particles", self.n_particles, 2, 2_000_000),
-            "quasi_random": checks.option("quasi_random", self.quasi_random, (True, False)),
-            "seed": self.random_state,
-        }
+    def _spec(self, context: Context) -> SingleSpec:
+        method, seed = checks.option("method", self.method, _METHODS), context.seed
+        components = with_probit_priors(self._component_spec(context))
+        model: ProbitSpec = ParticleSpec(
+            components=components,
+            seed=seed,
+            method=method,
+            lookahead=checks.whole("lookahead", self.lookahead, 0, 30) * (method == "lookahead"),
+            n_particles=checks.whole("n_particles", self.n_particles, 2, 2_000_000),
+            quasi_random=checks.option("quasi_random", self.quasi_random, (True, False)),
+        )
+        if method in ("ep", "ekf", "exact"):
+            kind = ExactProbitSpec if method == "exact" else ProbitSpec
+            model = kind(components=components, seed=seed, extended=method == "ekf")
+        return context.single(model, self)
 
     def _values(self, y: pd.DataFrame) -> Array:
         values, threshold = super()._values(y), checks.optional("threshold", self.threshold)
-        return (
-            values
-            if threshold is None
-            else np.where(np.isfinite(values), values > threshold, values)
-        )
+        if threshold is None:
+            return values
+        return np.where(np.isfinite(values), values > threshold, values)
 
     def _distribution(self, law: Law, index: pd.Index, columns: pd.Index) -> Any:
         return Bernoulli(law.mean().reshape(len(index), -1), index, columns)
@@ -101,15 +96,12 @@ class DynamicProbitForecaster(ExactStates, StructuralModel):
     @property
     def log_likelihood_error_(self) -> float:
         """For ``method="exact"``: the Monte Carlo standard error of ``log_likelihood_``."""
-        self.check_is_fitted()
         if self.method != "exact":
             raise AttributeError('Only method="exact" estimates the error of its log-likelihood.')
-        reports = (units[0].fit.report(units[0].series.past()) for units in self._units.values())
+        reports = (
+            units[0].fit.report(units[0].series.past()) for units in self._fitted.units.values()
+        )
         return float(np.linalg.norm([own.statistics["log-likelihood error"] for own in reports]))
-
-    def _state_distribution(self, fit: SingleFit, data: Data, row: int | None) -> Any:
-        model = ExactProbit(fit.model.settings, fit.model.scales)
-        return UnifiedSkewNormal._from_joint(model.state_law(fit.posterior.point[None], data, row))
 
     def predict_joint(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
         """The probability of each combination of outcomes, for up to eight columns of y.
@@ -119,13 +111,13 @@ class DynamicProbitForecaster(ExactStates, StructuralModel):
         pd.DataFrame
             A row for each time, which sums to one. The columns have a level for each column of y.
         """
-        requests, r = self._horizon_requests(fh, X), len(self._columns)
+        requests, r = self._checked_requests(fh, X), len(self._fitted.columns)
         if r > _MOST_JOINT:
             raise ValueError(
                 f"predict_joint takes at most {_MOST_JOINT} columns of y; got {r}. Count the "
                 "event in sample_paths instead."
             )
-        outcomes = pd.MultiIndex.from_product([[0, 1]] * r, names=self._columns)
+        outcomes = pd.MultiIndex.from_product([[0, 1]] * r, names=self._fitted.columns)
 
         def frame(key: Key, unit: Unit) -> pd.DataFrame:
             _, horizon, regressors = requests[key]
@@ -138,7 +130,7 @@ class DynamicProbitForecaster(ExactStates, StructuralModel):
                 table.append(np.array([sign_probabilities(*law) for law in laws])[places])
             return pd.DataFrame(np.concatenate(table), labels, outcomes)
 
-        return self._over_units(frame)
+        return self._fitted.over_units(frame)
 
     def sample_filtered(self, n_samples: int | None = None, random_state: Any = None) -> Array:
         """Draws from the filtered law at each time, by ``method``. They are not joint across time.
@@ -153,16 +145,16 @@ class DynamicProbitForecaster(ExactStates, StructuralModel):
         np.ndarray
             Samples by time by states.
         """
-        series, fit = self._single_fit("sample_filtered()")
+        series, fit = exact_states.single_fit(self, "sample_filtered()")
         assert isinstance(fit.model, Probit)
         count = check_samples(
             self.n_particles if n_samples is None else n_samples, len(series) * fit.state_count()
         )
         return fit.model.sample_filtered(
-            fit.draws, series.past(), count, next(self._streams(random_state))
+            fit.draws, series.past(), count, next(self._fitted.streams(random_state))
         )
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[Plain]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[Named]:
         particles = {"method": "optimal", "n_particles": 16, "state_var": 0.1, "obs_var": 1.0}
         return [{"threshold": 3.0, "inference": "mle"}, {"threshold": 2.0, **particles}]

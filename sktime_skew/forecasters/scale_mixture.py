@@ -1,20 +1,27 @@
 """The scale-mixture forecaster."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from sktime_skew import checks
-from sktime_skew._types import Plain
-from sktime_skew.forecasters.single import ContinuousModel, arguments
-from sktime_skew.forecasters.unit import Unit
+from sktime_skew._types import Named
+from sktime_skew.fits.single import SingleFit, SingleSpec
+from sktime_skew.forecasters._base.arguments import Context, arguments, checked_transform
+from sktime_skew.forecasters._base.structural import StructuralModel
+from sktime_skew.forecasters._base.unit import Unit
 from sktime_skew.frames.panel import Key
-from sktime_skew.frames.series import Series
-from sktime_skew.inference.fit import SingleFit
-from sktime_skew.models.scale_mixture import NOISES, PARTS, ScaleMixture
+from sktime_skew.models.heavy_tailed.scale_mixture import (
+    NOISES,
+    PARTS,
+    ScaleMixture,
+    ScaleMixtureSpec,
+)
 
 
 @arguments
-class ScaleMixtureDLM(ContinuousModel):
+class ScaleMixtureDLM(StructuralModel):
     """A dynamic linear model for outliers, level shifts and a drifting variance.
 
     Each noise is a normal with its own random scale, and the observation precision drifts by a
@@ -53,10 +60,9 @@ class ScaleMixtureDLM(ContinuousModel):
     df: float | dict[str, float | None] | None = None
     discount: float | None = None
     inference: str = "mcmc"
+    transform: Any = None
 
-    _model = "scale_mixture"
-
-    def _checked_df(self) -> float | Plain | None:
+    def _checked_df(self) -> float | dict[str, float | None] | None:
         if not isinstance(self.df, dict):
             return checks.optional("df", self.df, 1, np.inf, "(]")
         for part in self.df:
@@ -68,14 +74,17 @@ class ScaleMixtureDLM(ContinuousModel):
             for part, df in self.df.items()
         }
 
-    def _settings(self, series: Series) -> Plain:
-        return super()._settings(series) | {
-            "obs_noise": checks.option("obs_noise", self.obs_noise, NOISES),
-            "state_noise": checks.option("state_noise", self.state_noise, NOISES),
-            "df": self._checked_df(),
-            "discount": checks.optional("discount", self.discount, 0, 1, "(]"),
-            "seed": self.random_state,
-        }
+    def _spec(self, context: Context) -> SingleSpec:
+        model = ScaleMixtureSpec(
+            components=self._component_spec(context),
+            transform=checked_transform(self.transform),
+            seed=context.seed,
+            obs_noise=checks.option("obs_noise", self.obs_noise, NOISES),
+            state_noise=checks.option("state_noise", self.state_noise, NOISES),
+            df=self._checked_df(),
+            discount=checks.optional("discount", self.discount, 0, 1, "(]"),
+        )
+        return context.single(model, self)
 
     def shocks(self) -> pd.DataFrame:
         """The volatility path, and each point's outlier and level-shift weights, given all data.
@@ -93,13 +102,13 @@ class ScaleMixtureDLM(ContinuousModel):
             assert isinstance(fit, SingleFit) and isinstance(fit.model, ScaleMixture)
             columns = fit.model.shocks(fit.draws, fit.modelled(unit.series.past()))
             return pd.DataFrame(
-                {self._named(unit, k): v for k, v in columns.items()}, unit.labels()
+                {self._fitted.named(unit, k): v for k, v in columns.items()}, unit.labels()
             )
 
-        return self._over_units(frame)
+        return self._fitted.over_units(frame)
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[Plain]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[Named]:
         short = {"n_draws": 8, "n_warmup": 8, "state_noise": "normal", "discount": 1.0}
         fixed = {"obs_var": 1.0, "state_var": 0.5, "discount": 0.9, "inference": "mle"}
         return [short, {"obs_noise": "normal", "state_noise": "laplace", **fixed}]

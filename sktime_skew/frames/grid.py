@@ -1,7 +1,7 @@
 """The time grid of a series: labels to step numbers and back."""
 
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,10 +10,21 @@ import pandas as pd
 from pandas.tseries import offsets
 from pandas.tseries.frequencies import to_offset
 
-from sktime_skew._types import Array, Plain
+from sktime_skew._types import Array
+from sktime_skew.records import saved
 
 DAY = 86_400 * 10**6  # microseconds
 _SPARSEST = 50  # a typical gap of more grid steps than this means that there is no grid
+_WEEK = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
+_YEAR = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
+_MONTHLY = {  # the months in a step, and the day of the month
+    offsets.MonthBegin: (1, 0),
+    offsets.MonthEnd: (1, 30),
+    offsets.QuarterBegin: (3, 0),
+    offsets.QuarterEnd: (3, 30),
+    offsets.YearBegin: (12, 0),
+    offsets.YearEnd: (12, 30),
+}
 
 
 def _elapsed(labels: pd.DatetimeIndex) -> Array:
@@ -35,6 +46,7 @@ def _first_days(months: Array) -> Array:
     return months.astype("M8[M]").astype("M8[D]").view(np.int64)
 
 
+@saved
 @dataclass(frozen=True)
 class Grid:
     """Step k is ``origin + k * step`` on a count that depends on ``kind``.
@@ -56,12 +68,8 @@ class Grid:
     holidays: tuple[int, ...] = ()
     times: tuple[int, ...] = ()
 
-    def to_plain(self) -> Plain:
-        name = getattr(self.tz, "key", None) or getattr(self.tz, "zone", None)
-        return asdict(self) | {"tz": name or self.tz}
-
     @cached_property
-    def _calendar(self) -> Plain:
+    def _calendar(self) -> dict[str, Any]:
         return {"weekmask": self.weekmask, "holidays": np.array(self.holidays, "M8[D]")}
 
     @cached_property
@@ -213,74 +221,49 @@ class Grid:
         return [float(cycle) for cycle in cycles if cycle >= 2]
 
 
-def _from_offset(labels: pd.DatetimeIndex, offset: Any) -> Plain:
-    """The fields of the grid of a pandas frequency."""
-    monthly = {
-        offsets.MonthBegin: (1, 0),
-        offsets.MonthEnd: (1, 30),
-        offsets.QuarterBegin: (3, 0),
-        offsets.QuarterEnd: (3, 30),
-        offsets.YearBegin: (12, 0),
-        offsets.YearEnd: (12, 30),
-    }
-    fields = {"freq": offset.freqstr, "step": offset.n}
-    if type(offset) in monthly:
-        months, day = monthly[type(offset)]
-        return fields | {"kind": "months", "step": months * offset.n, "day": day}
+def _from_offset(labels: pd.DatetimeIndex, offset: Any) -> Grid:
+    """The grid of a pandas frequency, with no origin yet."""
+    grid = Grid("business", step=offset.n, freq=offset.freqstr)
+    if type(offset) in _MONTHLY:
+        months, day = _MONTHLY[type(offset)]
+        return replace(grid, kind="months", step=months * offset.n, day=day)
     if type(offset) in (offsets.Day, offsets.Week):
-        return fields | {"kind": "days", "step": offset.n * (7 if offset.name[0] == "W" else 1)}
+        return replace(grid, kind="days", step=offset.n * (1 if type(offset) is offsets.Day else 7))
     if isinstance(offset, offsets.Tick):
-        return fields | {"kind": "elapsed", "step": offset.nanos}
+        return replace(grid, kind="elapsed", step=offset.nanos)
     if type(offset) is offsets.BusinessDay:
-        return fields | {"kind": "business"}
+        return grid
     if type(offset) is offsets.CustomBusinessDay:
-        days = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])[offset.calendar.weekmask]
         holidays = tuple(offset.calendar.holidays.view(np.int64).tolist())
-        return fields | {"kind": "business", "weekmask": " ".join(days), "holidays": holidays}
+        return replace(grid, weekmask=" ".join(_WEEK[offset.calendar.weekmask]), holidays=holidays)
     if type(offset) is pd.DateOffset:
         return _from_labels(labels)
-    return fields | {"kind": "offset", "step": 1, "times": (int(_wall(labels)[0]),)}
+    return replace(grid, kind="offset", step=1, times=(int(_wall(labels)[0]),))
 
 
-def _from_labels(labels: pd.DatetimeIndex) -> Plain:
-    """The fields of the coarsest grid that holds every label."""
+def _from_labels(labels: pd.DatetimeIndex) -> Grid:
+    """The coarsest grid that holds every label, with no origin yet."""
     days, clocks = np.divmod(_wall(labels), DAY)
     if len(labels) == 1:
-        return {"kind": "days", "freq": "D"}
+        return Grid("days", freq="D")
     if np.ptp(clocks) > 0:
         gaps = np.diff(_elapsed(labels))
         step = int(np.gcd.reduce(gaps))
         if np.median(gaps) > _SPARSEST * step:
-            times = tuple(_elapsed(labels).tolist())
             typical = int(np.sort(gaps)[len(gaps) // 2])
-            return {"kind": "uneven", "times": times, "clock": typical}
+            return Grid("uneven", times=tuple(_elapsed(labels).tolist()), clock=typical)
         return _from_offset(labels, to_offset(pd.Timedelta(step)))
     months = _months(days)
     into, last = days - _first_days(months), _first_days(months + 1) - 1
     day = 30 if np.array_equal(days, last) else int(into.max())
     if np.array_equal(days, np.minimum(days - into + day, last)):
-        step = int(np.gcd.reduce(np.diff(months)))
-        anchor = [
-            "JAN",
-            "FEB",
-            "MAR",
-            "APR",
-            "MAY",
-            "JUN",
-            "JUL",
-            "AUG",
-            "SEP",
-            "OCT",
-            "NOV",
-            "DEC",
-        ]
-        edge = {0: "S", 30: "E"}.get(day)
+        step, edge = int(np.gcd.reduce(np.diff(months))), {0: "S", 30: "E"}.get(day)
         freq = {
             1: f"M{edge}",
-            3: f"Q{edge}-{anchor[months[0] % 3 + 9 * (edge == 'E')]}",
-            12: f"Y{edge}-{anchor[months[0] % 12]}",
+            3: f"Q{edge}-{_YEAR[months[0] % 3 + 9 * (edge == 'E')]}",
+            12: f"Y{edge}-{_YEAR[months[0] % 12]}",
         }.get(step, f"{step}M{edge}")
-        return {"kind": "months", "step": step, "day": day, "freq": edge and freq}
+        return Grid("months", step=step, day=day, freq=edge and freq)
     gaps = np.diff(days)
     step = int(np.gcd.reduce(gaps))
     if gaps.min() >= 13 and np.ptp(gaps) > 0 and len(labels) > 2 and pd.infer_freq(labels):
@@ -299,9 +282,9 @@ def infer_grid(labels: pd.Index) -> Grid:
         return Grid("period", int(labels.asi8[0]), labels.freq.n, labels.freqstr)
     if not isinstance(labels, pd.DatetimeIndex):
         return Grid("integer", int(labels[0]))
-    fields = _from_labels(labels) if labels.freq is None else _from_offset(labels, labels.freq)
-    clock = int(_wall(labels[:1])[0] % DAY)
-    grid = Grid(**{"tz": labels.tz, "unit": labels.unit, "clock": clock} | fields)
+    grid = _from_labels(labels) if labels.freq is None else _from_offset(labels, labels.freq)
+    clock = grid.clock or int(_wall(labels[:1])[0] % DAY)
+    grid = replace(grid, tz=labels.tz, unit=labels.unit, clock=clock)
     if grid.kind in ("uneven", "offset"):
         return grid
     return replace(grid, origin=int(grid._counts(labels[:1])[0]))

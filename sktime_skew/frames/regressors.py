@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
+from sktime_skew.records import saved
 
 
 def _is_number(dtype: Any) -> bool:
@@ -17,6 +18,7 @@ def as_floats(frame: pd.DataFrame | pd.Series) -> Array:
     return np.array(frame.to_numpy(dtype=float, na_value=np.nan), order="C")
 
 
+@saved
 class Encoder(NamedTuple):
     """Each column of X at fit, with its levels if it is not numeric. The first is the baseline."""
 

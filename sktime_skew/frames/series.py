@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sktime_skew._types import Array, Plain
+from sktime_skew._types import Array
 from sktime_skew.frames.grid import Grid, infer_grid
 from sktime_skew.frames.regressors import Encoder
 from sktime_skew.models.base import Data
+from sktime_skew.records import saved
 
 MOST_STEPS = 10_000_000
 MOST_AHEAD = 100_000
@@ -37,6 +38,7 @@ def _check_rows(rows: Rows, name: str, columns: list[Any]) -> None:
         )
 
 
+@saved
 @dataclass(frozen=True)
 class Series:
     """Steps ``first`` to ``last`` of y and X, side by side. Step zero is y's first label.
@@ -87,13 +89,8 @@ class Series:
         return np.concatenate([self.older, self.recent]) if len(self.recent) else self.older
 
     def _data(self, table: Array, start: int) -> Data:
-        r = len(self.columns)
-        return Data(
-            table[:, :r].copy(),
-            table[:, r:].copy(),
-            start,
-            self.grid.uneven_times(start, len(table)),
-        )
+        r, times = len(self.columns), self.grid.uneven_times(start, len(table))
+        return Data(table[:, :r].copy(), table[:, r:].copy(), start, times)
 
     def past(self) -> Data:
         return self._data(self._table(), self.first)
@@ -173,12 +170,8 @@ class Series:
             )
         start, rows = self.last + 1, steps[steps > self.last] - self.last - 1
         values = self._regressors(X, start, count)
-        future = Data(
-            np.full((count, len(self.columns)), np.nan),
-            values,
-            start,
-            self.grid.uneven_times(start, count),
-        )
+        blank = np.full((count, len(self.columns)), np.nan)
+        future = Data(blank, values, start, self.grid.uneven_times(start, count))
         self.require_regressors(future, rows)
         if np.isnan(values).any():  # a skipped step borrows the next row that is given
             values[:] = pd.DataFrame(values).bfill().to_numpy()
@@ -193,17 +186,3 @@ class Series:
             )
             self.require_regressors(past, rows)
         return past
-
-    def to_plain(self) -> Plain:
-        return {
-            "grid": self.grid.to_plain(),
-            "columns": self.columns,
-            "encoder": self.encoder._asdict(),
-            "first": self.first,
-            "table": self._table(),
-        }
-
-    @classmethod
-    def from_plain(cls, plain: Plain) -> "Series":
-        grid, encoder, table = Grid(**plain["grid"]), Encoder(**plain["encoder"]), plain["table"]
-        return cls(grid, plain["columns"], encoder, plain["first"], table, table[:0].copy())

@@ -1,1 +1,1 @@
-"""Estimation, written once against the model protocol."""
+"""Estimation: the optimiser, importance sampling, Markov chains and their diagnostics."""

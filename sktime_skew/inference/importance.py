@@ -99,11 +99,7 @@ def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> 
     if size < _LEAST_SHARE * min(count, DEFAULT_DRAWS):
         posterior = mcmc.estimate(model, data, options._replace(n_draws=None), warm)
         note = f"Importance sampling kept {size:.0f} effective draws, so Markov chains were run."
-        return posterior._replace(diagnostics=posterior.diagnostics | {"fallback": note})
+        return posterior._replace(note=note)
     point, (kept, weights) = space.from_open(weights @ z), thin(z, weights, count)
-    # The evidence lacks the prior's constant, so it compares only models with the same priors.
-    diagnostics = {
-        "effective draws": min(size, count),
-        "_log_evidence": float(log_sum_exp(log_weights)),
-    }
-    return Posterior(point, space.from_open(z[kept]), weights, diagnostics)
+    draws, evidence = space.from_open(z[kept]), float(log_sum_exp(log_weights))
+    return Posterior(point, draws, weights, effective_draws=min(size, count), log_evidence=evidence)

@@ -3,7 +3,7 @@
 import numpy as np
 from tqdm.auto import tqdm
 
-from sktime_skew._types import Array, Plain
+from sktime_skew._types import Array
 from sktime_skew.inference.diagnostics import bulk_ess, r_hat
 from sktime_skew.inference.optimise import cholesky
 from sktime_skew.inference.posterior import Options, Posterior, log_posterior, normal_approximation
@@ -70,11 +70,8 @@ def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> 
             root = cholesky(trust * gaps.T @ gaps / len(z) + (1 - trust) * root @ root.T)
         theta = run(each).swapaxes(0, 1)
     z = space.to_open(theta)
-    worst, fewest = r_hat(z).max(), bulk_ess(z).min()
-    diagnostics: Plain = {"largest R-hat": float(worst), "effective draws": float(fewest)}
-    if not worst <= _MOST_R_HAT:
-        diagnostics["problem"] = (
-            f"The chains have not converged (R-hat {worst:.3g}). Raise n_draws."
-        )
+    worst, fewest = float(r_hat(z).max()), float(bulk_ess(z).min())
+    problem = f"The chains have not converged (R-hat {worst:.3g}). Raise n_draws."
     draws, point = theta.reshape(-1, space.size), space.from_open(z.mean(axis=(0, 1)))
-    return Posterior(point, draws, np.full(len(draws), 1 / len(draws)), diagnostics, chains)
+    posterior = Posterior(point, draws, np.full(len(draws), 1 / len(draws)), chains, worst, fewest)
+    return posterior if worst <= _MOST_R_HAT else posterior._replace(problem=problem)

@@ -24,5 +24,5 @@ def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> 
     errors = standard_points(256, space.size, 0) @ root.T
     draws = space.from_closed(mode.x + np.concatenate([errors, -errors]))
     problem = "The optimiser did not converge. Fix some parameters, or use a simpler model."
-    diagnostics = {} if mode.converged else {"problem": problem}
-    return Posterior(space.from_closed(mode.x), draws, np.full(512, 1 / 512), diagnostics)
+    point, weights = space.from_closed(mode.x), np.full(512, 1 / 512)
+    return Posterior(point, draws, weights, problem="" if mode.converged else problem)

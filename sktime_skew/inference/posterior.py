@@ -4,14 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_skew._types import Array, Plain
+from sktime_skew._types import Array
 from sktime_skew.inference.optimise import finite_or_least, match_normal, maximise
 from sktime_skew.laws.normal_mixture import normalise
 from sktime_skew.laws.sobol import standard_points
 from sktime_skew.models.base import Likelihood, Model
 from sktime_skew.models.parameters import Space
+from sktime_skew.records import saved
 
 
+@saved
 class Options(NamedTuple):
     inference: str
     seed: int
@@ -21,14 +23,19 @@ class Options(NamedTuple):
     progress: bool = False
 
 
+@saved
 class Posterior(NamedTuple):
     """A weighted set of draws. Under "mle" they stand for the estimate's sampling error."""
 
     point: Array  # (d,)
     draws: Array  # (draws, d), chain after chain
     weights: Array
-    diagnostics: Plain  # a "problem" among them becomes a ConvergenceWarning
     chains: int = 1
+    r_hat: float | None = None  # the largest
+    effective_draws: float | None = None
+    log_evidence: float | None = None  # less the prior's constant: compare only like priors
+    problem: str = ""  # becomes a ConvergenceWarning
+    note: str = ""
 
 
 def log_posterior(space: Space, likelihood: Likelihood) -> Likelihood:

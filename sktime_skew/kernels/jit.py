@@ -13,6 +13,9 @@ from numba.core import event
 # which otherwise costs more than the arithmetic of a small filter.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
+# numba compiles a helper again for each literal it is called with. So kernels write `0 * i` for
+# zero, and `not resume` or `t >= 0` for a known truth value: plain types, and one compilation.
+
 # numba checks only a kernel's own file for changes, and pip leaves its cache behind on an upgrade.
 # With all the sources' digest in its name, machine code from other sources is never loaded.
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))

@@ -121,11 +121,8 @@ class BorelTanner(Family):
 
     def terms(self, y: Array) -> tuple[Any, Any, Any]:
         extra = y - self.minimum
-        return (
-            np.log(self.minimum) + (extra - 1) * _log(y) - special.gammaln(extra + 1),
-            extra,
-            _log(y),
-        )
+        log_a = np.log(self.minimum) + (extra - 1) * _log(y) - special.gammaln(extra + 1)
+        return log_a, extra, _log(y)
 
     def given(self, log_mu: Array, rng: np.random.Generator) -> Array:
         total = np.full(log_mu.shape, float(np.max(self.minimum)))

@@ -62,9 +62,8 @@ class GammaMixture(Law):
         typical = (self.weights * self.family.typical(self.A, self.log_rate)).sum(axis=1)
         if np.isfinite(self.lower):
             return typical, np.full(self.size, 0.5)
-        return (self.weights * self.family.location).sum(axis=1), np.exp(
-            np.clip(typical, -600, 600)
-        )
+        centre = (self.weights * self.family.location).sum(axis=1)
+        return centre, np.exp(np.clip(typical, -600, 600))
 
 
 class _Counts(GammaMixture):

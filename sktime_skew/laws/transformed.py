@@ -8,8 +8,10 @@ from scipy import special
 from sktime_skew._types import Array
 from sktime_skew.laws.base import LARGEST, Law
 from sktime_skew.laws.normal_mixture import NormalMixture
+from sktime_skew.records import saved
 
 
+@saved
 class Transform(NamedTuple):
     """The Box-Cox transform, or the bare power ``y ** power`` if not ``shifted``.
 

@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktime_skew._types import Array, Plain
+from sktime_skew import checks
+from sktime_skew._types import Array, Named
 from sktime_skew.laws.base import Law
+from sktime_skew.laws.transformed import Transform
 from sktime_skew.models.parameters import Space
+from sktime_skew.records import record, saved
 
 MOST_PATH_STATES = 4000  # in the exact joint law of a whole path
 
@@ -46,12 +49,13 @@ def describe_samples(samples: Array, levels: Array) -> Array:
     return np.column_stack([samples.mean(axis=0), np.quantile(samples, levels, axis=0).T])
 
 
+@saved
 class Draws(NamedTuple):
     """A weighted set of parameter draws, each with its filter's state after the last row."""
 
     theta: Array  # (draws, d)
     weights: Array  # (draws,)
-    state: Any  # plain, and the model's own business; most use an array (draws, size)
+    state: Any  # the model's own business; most use an array (draws, size)
 
     def at_most(self, count: int) -> "Draws":
         """Fewer draws, for work whose memory grows with their number."""
@@ -62,43 +66,52 @@ class Draws(NamedTuple):
         return Draws(self.theta[kept], copies / count, self.state[kept])
 
     def pick(self, count: int, rng: np.random.Generator) -> Array:
-        """Draw numbers in random order, each as often as its weight asks to within one."""
-        points = (np.arange(count) + rng.random()) / count
-        found = np.searchsorted(np.cumsum(self.weights), points)
-        return rng.permutation(np.minimum(found, len(self.weights) - 1))
+        return pick(self.weights, count, rng)
+
+
+def pick(weights: Array, count: int, rng: np.random.Generator) -> Array:
+    """Places in random order, each as often as its weight asks to within one."""
+    found = np.searchsorted(np.cumsum(weights), (np.arange(count) + rng.random()) / count)
+    return rng.permutation(np.minimum(found, len(weights) - 1))
+
+
+@record
+class ModelSpec(ABC):
+    """Everything that the user chose about a model. It holds no data."""
+
+    transform: Transform | None = None
+    seed: int = 0
+
+    def check(self, data: Data) -> Data:
+        """The data as the model reads them. Raises ``DataError`` for a value off the support."""
+        if self.transform is None:
+            return data
+        zeros = self.transform.power > 0
+        problem = f"is {'negative' if zeros else 'not positive'}, so it cannot be transformed."
+        remedy = 'Use transform="sqrt" for zeros, and no transform for negative values.'
+        checks.require(data.y >= 0 if zeros else data.y > 0, data.y, f"{problem} {remedy}")
+        return data._replace(y=self.transform.forward(data.y))
+
+    @abstractmethod
+    def calibrate(self, data: Data) -> Any:
+        """Read from the data the scales that the default priors need, as a record."""
+
+    @abstractmethod
+    def build(self, scales: Any) -> "Model": ...
 
 
 class Model(ABC):
-    """A family of models for one data set.
+    """The filters and forecasts of one spec, given the scales that it read from the data.
 
-    ``settings`` are the user's arguments and ``scales`` what was read from the data at ``fit``.
-    Both are plain, and together they rebuild the model. A law's cells run over rows, then series.
+    A law's cells run over rows, then series.
     """
 
-    name: str
     space: Space
     state_names: list[str]
     averages_draws = True  # else it runs at the point estimate alone
     climbs = 1  # searches for the mode, from different starts
+    estimates_dynamics = False  # whether a parameter sets how the state moves
     note = ""  # what a reader of the summary should know
-
-    def __init__(self, settings: Plain, scales: Plain) -> None:
-        self.settings, self.scales = settings, scales
-
-    @property
-    def estimates_dynamics(self) -> bool:
-        """Whether a parameter sets how the state moves."""
-        return False
-
-    @classmethod
-    def check(cls, settings: Plain, data: Data) -> Data:
-        """The data as the model reads them. Raises ``DataError`` for a value off the support."""
-        return data
-
-    @classmethod
-    @abstractmethod
-    def calibrate(cls, settings: Plain, data: Data) -> Plain:
-        """Read the scales that the default priors need."""
 
     @abstractmethod
     def likelihood(self, data: Data) -> Likelihood:
@@ -147,13 +160,13 @@ class Model(ABC):
 
     def report(self, theta: Array) -> dict[str, Array]:
         """The estimated quantities by name, as users think of them, for each draw."""
-        return dict(zip(self.space.names, theta.T, strict=True))
+        return self.space.named(theta)
 
-    def fitted(self, theta: Array) -> Plain:
+    def fitted(self, theta: Array) -> Named:
         """The model's arguments at one point, the fixed ones too."""
         return {name: float(values[0]) for name, values in self.report(theta[None]).items()}
 
-    def statistics(self, theta: Array, data: Data) -> Plain:
+    def statistics(self, theta: Array, data: Data) -> Named:
         """Further figures for the summary."""
         return {}
 

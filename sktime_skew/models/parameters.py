@@ -1,18 +1,18 @@
 """The parameters that a model estimates: their ranges, priors and working scales."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from sktime_skew import checks
-from sktime_skew._types import Array, Plain
+from sktime_skew import checks, priors
+from sktime_skew._types import Array
 
 MOST_PARAMETERS = 150
 Terms = tuple[float, float, float, float, float, float]
-FLAT: Terms = (0, 0, 0, 0, 0, 0)
+Priors = Mapping[str, priors.Prior]  # by the name of a parameter
 
 
 class Parameter(NamedTuple):
@@ -61,33 +61,33 @@ def real(name: str, mean: float, sd: float, width: float) -> Parameter:
     return Parameter(name, -np.inf, np.inf, mean, width, (0, 0, 0, -0.5 / sd**2, 0, 0), mean)
 
 
-def with_prior(parameter: Parameter, prior: Plain) -> Parameter:
-    """The parameter under a user's prior, given as its class's name and fields."""
-    kind, label = prior["kind"], f"The prior for {parameter.name}"
-    name, lower, upper = parameter[:3]
-    first, second = (value for key, value in prior.items() if key != "kind")
-    if kind == "Uniform":
+def with_prior(parameter: Parameter, prior: priors.Prior) -> Parameter:
+    """The parameter under a user's prior."""
+    (name, lower, upper), label = parameter[:3], f"The prior for {parameter.name}"
+    first, second = vars(prior).values()
+    if isinstance(prior, priors.Uniform):
         least = 0.0 if parameter.vanishes else lower
         first = checks.number(f"{label}: lower", first, least, upper, "[)")
         second = checks.number(f"{label}: upper", second, first, upper, "(]")
         return bounded(name, max(first, lower), checks.number(label, second), 1, 1)
-    first = checks.number(label, first, -np.inf if kind == "Normal" else 0.0)
+    first = checks.number(label, first, -np.inf if isinstance(prior, priors.Normal) else 0.0)
     second = checks.number(label, second, 0.0)
-    if kind == "Normal":
-        return parameter._replace(terms=real(name, first, second, 1).terms, centre=first)
-    if kind == "Beta" and upper < np.inf:
-        return bounded(name, lower, upper, first, second)
-    if kind in ("LogNormal", "Gamma", "InverseGamma") and (lower == 0 or parameter.vanishes):
-        terms = {
-            "LogNormal": _log_normal_terms(first, second),
-            "Gamma": (first - 1, 0, -second, 0, 0, 0),
-            "InverseGamma": (-first - 1, 0, 0, 0, -second, 0),
-        }
-        return parameter._replace(terms=terms[kind])
+    match prior:
+        case priors.Normal():
+            return parameter._replace(terms=real(name, first, second, 1).terms, centre=first)
+        case priors.Beta() if upper < np.inf:
+            return bounded(name, lower, upper, first, second)
+        case priors.LogNormal() if lower == 0 or parameter.vanishes:
+            return parameter._replace(terms=_log_normal_terms(first, second))
+        case priors.Gamma() if lower == 0 or parameter.vanishes:
+            return parameter._replace(terms=(first - 1, 0, -second, 0, 0, 0))
+        case priors.InverseGamma() if lower == 0 or parameter.vanishes:
+            return parameter._replace(terms=(-first - 1, 0, 0, 0, -second, 0))
+    kind = type(prior).__name__
     raise ValueError(f"{label} cannot be {kind}: its range is ({lower:.3g}, {upper:g}).")
 
 
-def apply_priors(parameters: list[Parameter], priors: Plain) -> list[Parameter]:
+def apply_priors(parameters: list[Parameter], priors: Priors) -> list[Parameter]:
     """Match priors by name. A name with no brackets also covers every ``name[...]``."""
     stems = [parameter.name.split("[")[0] for parameter in parameters]
     names = [parameter.name for parameter in parameters]
@@ -126,6 +126,9 @@ class Space:
         self.unit = np.where(self.free, width, np.where(self.both, self.upper, self.typical))
         self.unit -= np.where(self.free, 0, self.origin)
         self.width = np.where(self.free, 1.0, width)
+
+    def named(self, theta: Array) -> dict[str, Array]:
+        return dict(zip(self.names, theta.T, strict=True))
 
     def from_open(self, z: Array) -> Array:
         inner = np.clip(z, -30, 30)

@@ -11,10 +11,12 @@ from sktime_skew._types import Array
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.normal_mixture import mixture_moments
 from sktime_skew.models.base import Data, Draws
-from sktime_skew.models.kalman import at_step
-from sktime_skew.models.probit.gaussian import Probit
+from sktime_skew.models.probit.propagation import Probit
+from sktime_skew.models.statespace.kalman import at_step
+from sktime_skew.records import saved
 
 
+@saved
 class Cloud(NamedTuple):
     """A mixture of normals with one covariance."""
 
@@ -71,7 +73,7 @@ class CloudProbit(Probit):
         if not ahead:
             yield from map(dense.latent, self._predicted(draws.theta, data, rows), rows)
             return
-        cloud, wanted = Cloud(*draws.state["cloud"]), set(rows.tolist())
+        cloud, wanted = draws.state.cloud, set(rows.tolist())
         for t in range(len(data.y)):
             cloud = dense.move(cloud, t)
             if t in wanted:
@@ -92,7 +94,7 @@ class CloudProbit(Probit):
         return self._margins(draws, future, rows, True)
 
     def _present(self, draws: Draws) -> Draws:
-        weights, means, cov = draws.state["cloud"]
+        weights, means, cov = draws.state.cloud
         ones = np.ones((len(weights), 1))
         packed = np.hstack([ones, means, ones * cov[np.triu_indices(len(cov))]])
         return Draws(ones * draws.theta, weights, packed)

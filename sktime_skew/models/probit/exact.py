@@ -2,19 +2,21 @@
 
 from collections import deque
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktime_skew._types import Array, Plain
+from sktime_skew._types import Array, Named
 from sktime_skew.laws.covariance import markov_cov
 from sktime_skew.laws.normal_mixture import normalise
 from sktime_skew.laws.orthant import Orthant
 from sktime_skew.laws.selection import Joint, SelectedNormal
 from sktime_skew.models.base import MOST_PATH_STATES, Data, Draws, describe_samples
-from sktime_skew.models.kalman import at_step
 from sktime_skew.models.probit.cloud import Cloud, CloudProbit
-from sktime_skew.models.probit.gaussian import Probit, last_rows, with_recent
+from sktime_skew.models.probit.propagation import ProbitSpec, with_recent
+from sktime_skew.models.statespace.kalman import at_step
+from sktime_skew.models.statespace.scales import Scales
+from sktime_skew.records import record, saved
 
 MOST_VALUES = 500
 _POINTS = 2**13
@@ -29,14 +31,26 @@ def check_size(past: Data) -> None:
         )
 
 
-class ExactProbit(CloudProbit):
-    name = "exact_probit"
+@saved
+class ExactState(NamedTuple):
+    """Every row seen, since the exact law needs them all, and the filtered law after them."""
 
-    @classmethod
-    def check(cls, settings: Plain, data: Data) -> Data:
+    y: Array
+    X: Array
+    cloud: Cloud
+
+
+@record
+class ExactProbitSpec(ProbitSpec):
+    def check(self, data: Data) -> Data:
         check_size(data)
-        return Probit.check(settings, data)
+        return super().check(data)
 
+    def build(self, scales: Scales) -> "ExactProbit":
+        return ExactProbit(self, scales)
+
+
+class ExactProbit(CloudProbit):
     def _joints(self, theta: Array, past: Data) -> Iterator[Joint]:
         """Theorem 1: each row's filtering law. The noises come after the states."""
         check_size(past)
@@ -90,7 +104,7 @@ class ExactProbit(CloudProbit):
         """Given z the state is normal, so weighted draws of z give a mixture of normals."""
         if len(joint.latent_mean) == 0:
             return Cloud(np.ones(1), joint.mean[None], joint.cov)
-        z, log_weights = Orthant(*joint[3:]).weighted(_POINTS, self.settings["seed"])
+        z, log_weights = Orthant(*joint[3:]).weighted(_POINTS, self.spec.seed)
         slopes, cov = joint.regression()
         return Cloud(normalise(log_weights), joint.mean + (z - joint.latent_mean) @ slopes.T, cov)
 
@@ -105,17 +119,17 @@ class ExactProbit(CloudProbit):
     def filter(self, theta: Array, data: Data, state: Any = None) -> Any:
         whole = with_recent(state, data)
         cloud = next(self._clouds(theta, whole, np.array([len(whole.y) - 1])))
-        return last_rows(whole, len(whole.y)) | {"cloud": tuple(cloud)}
+        return ExactState(whole.y.copy(), whole.X.copy(), cloud)
 
     def _evidence(self, theta: Array, past: Data) -> tuple[float, float]:
         """Corollary 3, with its standard error."""
         last = self._last_joint(theta[None], past)
-        return Orthant(*last[3:]).log_probability(2**16, self.settings["seed"])
+        return Orthant(*last[3:]).log_probability(2**16, self.spec.seed)
 
     def log_likelihood(self, theta: Array, data: Data) -> float:
         return self._evidence(theta, data)[0]
 
-    def statistics(self, theta: Array, data: Data) -> Plain:
+    def statistics(self, theta: Array, data: Data) -> Named:
         return {"log-likelihood error": self._evidence(theta, data)[1]}
 
     def states(self, draws: Draws, past: Data, kind: str) -> tuple[Array, Array]:
@@ -140,15 +154,9 @@ class ExactProbit(CloudProbit):
         self, draws: Draws, past: Data, future: Data, rows: Array, levels: Array
     ) -> dict[str, Array]:
         whole = past.then(future)
-        rng = np.random.default_rng(self.settings["seed"])
+        rng = np.random.default_rng(self.spec.seed)
         p = self.linear.p
         states = self.sample_states(draws, whole, 4000, rng)[:, rows, None]
-        F = np.broadcast_to(
-            self._dense(draws.theta, whole).F, (*whole.y.shape, len(self.system.mean))
-        )[rows]
-        return {
-            name: describe_samples(
-                (states * (F * mask)[..., :p]).sum(axis=-1).reshape(4000, -1), levels
-            )
-            for name, mask in self._component_masks().items()
-        }
+        F = np.broadcast_to(self._dense(draws.theta, whole).F[..., :p], (*whole.y.shape, p))[rows]
+        parts = {k: (states * F * mask[:p]).sum(-1) for k, mask in self._component_masks().items()}
+        return {k: describe_samples(part.reshape(4000, -1), levels) for k, part in parts.items()}

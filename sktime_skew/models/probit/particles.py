@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktime_skew._types import Array, Plain
+from sktime_skew._types import Array
 from sktime_skew.kernels.arrays import from_lanes, to_lanes
 from sktime_skew.kernels.kalman import new_batch, new_trace, run_filter
 from sktime_skew.kernels.lanes import WIDTH
@@ -26,13 +26,28 @@ from sktime_skew.laws.covariance import psd_root
 from sktime_skew.laws.normal_mixture import normalise
 from sktime_skew.laws.sobol import scrambled
 from sktime_skew.models.base import Data, Draws
-from sktime_skew.models.kalman import at_step
 from sktime_skew.models.probit.cloud import Cloud, CloudProbit
+from sktime_skew.models.probit.propagation import ProbitSpec
+from sktime_skew.models.statespace.kalman import at_step
+from sktime_skew.models.statespace.scales import Scales
+from sktime_skew.records import record, saved
 
 _SHIFTS = 7  # a prime, so that every coordinate of the lattice is evenly spread
 _BLOCK = 512
 
 
+@record
+class ParticleSpec(ProbitSpec):
+    method: str  # "lookahead", "optimal" or "bootstrap"
+    lookahead: int
+    n_particles: int
+    quasi_random: bool
+
+    def build(self, scales: Scales) -> "ParticleProbit":
+        return ParticleProbit(self, scales)
+
+
+@saved
 class Row(NamedTuple):
     """One row as the particles see it. Its sign holds if ``loading @ mean + bound + T > 0``."""
 
@@ -41,6 +56,18 @@ class Row(NamedTuple):
     loadings: Array  # (observed, p)
     bounds: Array
     gains: Array  # (observed, p) the move of the mean for each unit of T
+
+
+@saved
+class Particles(NamedTuple):
+    """The filter's state."""
+
+    cloud: Cloud
+    behind: Array  # (p, count) the means before the lookahead window
+    window: list[Row]
+    uniform: Array  # (observed, count) the numbers behind the window's latent values
+    kalman: Array | None = None  # the packed state, which carries the covariance
+    evidence: float = 0.0
 
 
 def _truncated(bounds: Array, uniform: Array) -> tuple[Array, Array]:
@@ -60,10 +87,8 @@ def _net(count: int, dimension: int, seed: int) -> Array:
 class Randomness:
     """The random numbers of one row, the same however the rows are split into updates."""
 
-    def __init__(self, settings: Plain, step: int) -> None:
-        self.quasi = settings["quasi_random"]
-        self.count = settings["n_particles"]
-        self.seed = settings["seed"]
+    def __init__(self, quasi: bool, count: int, seed: int, step: int) -> None:
+        self.quasi, self.count, self.seed = quasi, count, seed
         self.rng = np.random.default_rng([self.seed, step + 2**32])
 
     def uniform(self, dimension: int, paired: bool = True) -> Array:
@@ -104,8 +129,11 @@ def _replay(means: Array, rows: list[Row], uniform: Array) -> tuple[Array, Array
 
 
 class ParticleProbit(CloudProbit):
-    name = "particle_probit"
+    spec: ParticleSpec
     note = "Smoothed states and components come from expectation propagation."
+
+    def _randomness(self, step: int) -> Randomness:
+        return Randomness(self.spec.quasi_random, self.spec.n_particles, self.spec.seed, step)
 
     def _rows(
         self, theta: Array, data: Data, packed: Array | None
@@ -113,7 +141,7 @@ class ParticleProbit(CloudProbit):
         """The rows, the covariance left after each, and the Kalman state after the last."""
         system, y, signs = self._signs(data)
         dense = self._dense(theta, data)
-        method = self.settings["method"]
+        method = self.spec.method
         states = self._blank_states(1) if packed is None else to_lanes(packed)
         batch = new_batch(system, states, new_trace(system, len(y), len(y)))
         if method != "lookahead":  # the last state was sampled, so it leaves no doubt behind
@@ -129,43 +157,36 @@ class ParticleProbit(CloudProbit):
         ]
         return rows, batch.trace.cov[..., 0], from_lanes(states, 1)
 
-    def _start(self, theta: Array, data: Data) -> Plain:
+    def _start(self, theta: Array, data: Data) -> Particles:
         _, mean, cov = self._dense(theta, data).start
-        count = self.settings["n_particles"]
+        count = self.spec.n_particles
         means = np.repeat(mean.T, count, axis=1)
-        if self.settings["method"] != "lookahead":
-            normal = _normal(Randomness(self.settings, -1).uniform(len(cov), paired=False))
+        if self.spec.method != "lookahead":
+            normal = _normal(self._randomness(-1).uniform(len(cov), paired=False))
             means, cov = means + psd_root(cov) @ normal, 0 * cov
-        window = {"behind": means, "window": [], "uniform": np.empty((0, count))}
-        return window | {
-            "cloud": (np.full(count, 1 / count), means.T, cov),
-            "kalman": None,
-            "evidence": 0.0,
-        }
+        cloud = Cloud(np.full(count, 1 / count), means.T, cov)
+        return Particles(cloud, means, [], np.empty((0, count)))
 
     def _step(
         self,
-        state: Plain,
+        state: Particles,
         row: Row,
         randomness: Randomness,
         jitter: Array | None,
         workspace: Callable[[int, int], Workspace],
-    ) -> Plain:
+    ) -> Particles:
         """Take in one row. ``jitter`` is a root of the covariance that this method samples."""
-        method, lookahead = self.settings["method"], self.settings["lookahead"]
-        behind, uniform, evidence = state["behind"], state["uniform"], state["evidence"]
-        window = [*(Row(*old) for old in state["window"]), row]
+        method, lookahead = self.spec.method, self.spec.lookahead
+        behind, uniform, evidence = state.behind, state.uniform, state.evidence
+        window = [*state.window, row]
         points = randomness.uniform(
             len(row.bounds) + (0 if jitter is None else jitter.shape[1]), len(row.bounds) > 0
         )
         noise = 0.0 if jitter is None else jitter @ _normal(points[len(row.bounds) :])
-        means = (
-            row.G @ state["cloud"][1].T
-            + row.offset[:, None]
-            + (noise if method == "bootstrap" else 0.0)
-        )
+        means = row.G @ state.cloud.means.T + row.offset[:, None]
+        means = means + noise if method == "bootstrap" else means
         for loading, bound, gain, fresh in zip(*row[2:], points, strict=False):
-            prior = state["cloud"][0]  # equal weights
+            prior = state.cloud.weights  # equal weights
             if len(uniform):
                 lattice = (
                     np.outer(3 ** np.arange(len(uniform)) % _SHIFTS, np.arange(_SHIFTS)) / _SHIFTS
@@ -176,70 +197,48 @@ class ParticleProbit(CloudProbit):
                 prior = (normalise(log_weights.reshape(-1, _SHIFTS)) * prior[:, None]).ravel()
             candidates, means = np.ascontiguousarray(means), np.empty((len(means), len(fresh)))
             chosen, places = np.empty(len(fresh), np.int64), randomness.resampling_points()
-            evidence += observe_sign(
-                candidates,
-                prior,
-                loading,
-                bound,
-                gain,
-                places,
-                np.ascontiguousarray(fresh),
-                randomness.quasi,
-                workspace(*candidates.shape),
-                chosen,
-                means,
-            )
+            numbers = places, np.ascontiguousarray(fresh), randomness.quasi
+            work = workspace(*candidates.shape), chosen, means
+            evidence += observe_sign(candidates, prior, loading, bound, gain, *numbers, *work)
             if lookahead:
                 behind, uniform = behind[:, chosen], np.vstack([uniform[:, chosen], fresh])
         if len(window) > lookahead > 0:
             done = len(window[0].bounds)
             behind, uniform = _replay(behind, window[:1], uniform[:done])[0], uniform[done:]
         means = means + noise if method == "optimal" else means
-        kept = [tuple(old) for old in window[max(len(window) - lookahead, 0) :]]
-        changes = {"behind": behind, "uniform": uniform, "window": kept, "evidence": evidence}
-        return state | changes | {"cloud": (state["cloud"][0], means.T, state["cloud"][2])}
+        cloud, kept = state.cloud._replace(means=means.T), window[max(len(window) - lookahead, 0) :]
+        return Particles(cloud, behind, kept, uniform, state.kalman, evidence)
 
-    def _states(self, theta: Array, data: Data, state: Plain | None) -> Iterator[Plain]:
+    def _states(self, theta: Array, data: Data, state: Particles | None) -> Iterator[Particles]:
         """The state before the rows, then after each."""
-        state, method, p = state or self._start(theta, data), self.settings["method"], self.linear.p
+        state, method, p = state or self._start(theta, data), self.spec.method, self.linear.p
         workspace = cache(new_workspace)
         yield state
         for first in range(0, len(data.y), _BLOCK):
             block = data.rows(first, first + _BLOCK)
-            rows, covs, packed = self._rows(theta, block, state["kalman"])
+            rows, covs, packed = self._rows(theta, block, state.kalman)
             sampled = covs if method == "optimal" else self._dense(theta, block).W
             roots = np.pad(psd_root(sampled[:, :p, :p]), ((0, 0), (0, self.linear.r), (0, 0)))
             for t, row in enumerate(rows):
-                randomness = Randomness(self.settings, block.start + t - self.scales["start"])
-                state = self._step(
-                    state,
-                    row,
-                    randomness,
-                    None if method == "lookahead" else at_step(roots, t),
-                    workspace,
+                randomness = self._randomness(block.start + t - self.scales.start)
+                jitter = None if method == "lookahead" else at_step(roots, t)
+                state = self._step(state, row, randomness, jitter, workspace)._replace(
+                    kalman=packed
                 )
                 if method == "lookahead":
-                    state["cloud"] = (*state["cloud"][:2], covs[t].copy())
-                state["kalman"] = packed
+                    state = state._replace(cloud=state.cloud._replace(cov=covs[t].copy()))
                 yield state
-
-    @classmethod
-    def calibrate(cls, settings: Plain, data: Data) -> Plain:
-        return super().calibrate(settings, data) | {"start": data.start}
 
     def filter(self, theta: Array, data: Data, state: Any = None) -> Any:
         return deque(self._states(theta, data, state), maxlen=1)[0]
 
     def log_likelihood(self, theta: Array, data: Data) -> float:
-        return float(self.filter(theta[None], data)["evidence"])
+        return float(self.filter(theta[None], data).evidence)
 
     def _clouds(self, theta: Array, past: Data, rows: Array) -> Iterator[Cloud]:
         wanted = set(rows.tolist())
-        return (
-            Cloud(*s["cloud"])
-            for t, s in enumerate(self._states(theta, past, None), -1)
-            if t in wanted
-        )
+        states = enumerate(self._states(theta, past, None), -1)
+        return (state.cloud for t, state in states if t in wanted)
 
     def sample_filtered(
         self, draws: Draws, past: Data, count: int, rng: np.random.Generator
@@ -249,10 +248,8 @@ class ParticleProbit(CloudProbit):
         clouds = list(self._clouds(draws.theta, past, np.arange(len(past.y))))
         roots = psd_root(np.array([cloud.cov[:p, :p] for cloud in clouds]))
         r = self.linear.r  # the first coordinates of the net drew the particles themselves
-        chosen = np.arange(count) * self.settings["n_particles"] // count
-        randomness = Randomness(
-            self.settings | {"n_particles": count, "seed": int(rng.integers(2**31))}, 0
-        )
+        chosen = np.arange(count) * self.spec.n_particles // count
+        randomness = Randomness(self.spec.quasi_random, count, int(rng.integers(2**31)), 0)
         for t, (cloud, root) in enumerate(zip(clouds, roots, strict=True)):
             samples[:, t] = (
                 cloud.means[chosen, :p] + (root @ _normal(randomness.uniform(r + p)[r:])).T

@@ -1,0 +1,1 @@
+"""The automatic choice: candidates, their score and their weights. Arrays and specs only."""

@@ -1,0 +1,84 @@
+"""What a forecaster asks of a fit, and of the spec that makes one."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from sktime_skew._types import Array, Named
+from sktime_skew.laws.base import Law
+from sktime_skew.models.base import Data
+
+
+class Report(NamedTuple):
+    """The numbers of a summary."""
+
+    estimates: dict[str, dict[str, float]]
+    statistics: Named
+    notes: list[str]
+
+
+class Fit(ABC):
+    """What a forecaster asks of a fitted series. A fit never changes: updates return a new one."""
+
+    @abstractmethod
+    def advance(self, new: Data) -> "Fit":
+        """Take in the next rows, keeping the parameters."""
+
+    @abstractmethod
+    def rerun(self, past: Data) -> "Fit":
+        """Filter a changed history, keeping the parameters."""
+
+    @abstractmethod
+    def one_step(self, past: Data, rows: Array) -> Law:
+        """The law of each of the ``rows``, given the rows before it."""
+
+    @abstractmethod
+    def forecast(self, future: Data, rows: Array) -> Law: ...
+
+    @abstractmethod
+    def log_likelihood(self, past: Data) -> float: ...
+
+    @abstractmethod
+    def parameter_count(self) -> int: ...
+
+    @abstractmethod
+    def state_count(self) -> int: ...
+
+    @abstractmethod
+    def states(self, past: Data, kind: str) -> tuple[list[str], Array, Array]:
+        """The states' names, means and variances (n, states)."""
+
+    @abstractmethod
+    def sample_states(self, past: Data, count: int, rng: np.random.Generator) -> Array: ...
+
+    @abstractmethod
+    def sample_paths(self, future: Data, count: int, rng: np.random.Generator) -> Array: ...
+
+    @abstractmethod
+    def components(
+        self, past: Data, future: Data, rows: Array, levels: Array
+    ) -> dict[str, Array]: ...
+
+    def deviance_residuals(self, past: Data) -> Array:
+        raise ValueError('This model has no deviance residuals. Use "pearson" or "quantile".')
+
+    @abstractmethod
+    def parameters(self) -> Named:
+        """The point estimates, and the fixed arguments."""
+
+    @abstractmethod
+    def chains(self) -> dict[str, Array]:
+        """Equally weighted draws (chains, draws) of each parameter."""
+
+    @abstractmethod
+    def problems(self) -> list[str]:
+        """Failures to converge."""
+
+    @abstractmethod
+    def report(self, past: Data) -> Report: ...
+
+
+class FitSpec(Protocol):
+    def fit(self, data: Data, last: Fit | None = None) -> Fit:
+        """Estimate from ``data``, starting any search from the ``last`` fit."""

@@ -1,0 +1,197 @@
+"""Several fits of one series, averaged by weight."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from sktime_skew._types import Array, Named
+from sktime_skew.checks import DataError
+from sktime_skew.fits.base import Fit, Report
+from sktime_skew.fits.single import SingleFit, SingleSpec
+from sktime_skew.laws.base import Law
+from sktime_skew.laws.blend import Blend
+from sktime_skew.laws.normal_mixture import mixture_moments, normalise
+from sktime_skew.laws.transformed import Transform
+from sktime_skew.models.base import Data, pick
+from sktime_skew.models.statespace.kalman import LinearSpec
+from sktime_skew.records import record, saved
+
+NEGLIGIBLE = 1e-4
+
+
+def _on_scale_of_y(parts: dict[str, Array], transform: Transform | None) -> dict[str, Array]:
+    """What each component adds to y, on top of the means of those before it."""
+    if transform is None:
+        return parts
+    base, result = None, {}
+    for name, table in parts.items():
+        before = 0.0 if base is None else transform.inverse(base)
+        result[name] = transform.inverse(table if base is None else base + table) - before
+        base = table[:, :1] if base is None else base + table[:, :1]
+    return result
+
+
+@record
+class EvidenceSpec:
+    """Models that differ only in form, not in their parameters or priors, weighed by evidence."""
+
+    members: dict[str, SingleSpec]
+
+    def fit(self, data: Data, last: Fit | None = None) -> "Ensemble":
+        before = last.members if isinstance(last, Ensemble) else {}
+        fits = {name: spec.fit(data, before.get(name)) for name, spec in self.members.items()}
+        logs = [fit.posterior.log_evidence for fit in fits.values()]
+        if None in logs:
+            logs = [fit.log_likelihood(data) for fit in fits.values()]
+        if any(fit.parameter_count() for fit in fits.values()):
+            return Ensemble.of(fits, normalise(np.array(logs)), True, [])
+        return Ensemble(dict(fits), normalise(np.array(logs)), True, live=True)
+
+
+@saved
+@dataclass(frozen=True)
+class Ensemble(Fit):
+    """Forecasts average the members. Parameters and the likelihood are the heaviest member's."""
+
+    members: dict[str, Fit]
+    weights: Array
+    alike: bool  # whether the members have the same states, which can then be averaged too
+    notes: list[str] = field(default_factory=list)
+    considered: list[str] = field(default_factory=list)  # every candidate, kept or not
+    # Members with no free parameters have an exact evidence, which then follows the data.
+    live: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        members: Mapping[str, Fit],
+        weights: Array,
+        alike: bool,
+        notes: list[str],
+        others: Iterable[str] = (),
+    ) -> "Ensemble":
+        """Leave out the members of negligible weight."""
+        kept = weights > NEGLIGIBLE
+        heavy, shares = dict(compress(members.items(), kept)), weights[kept] / weights[kept].sum()
+        return cls(heavy, shares, alike, notes, [*members, *others])
+
+    @property
+    def leader(self) -> Fit:
+        return list(self.members.values())[int(np.argmax(self.weights))]
+
+    def _weighted(self) -> tuple[list[Fit], Array]:
+        present = self.weights > 1e-12
+        return list(compress(self.members.values(), present)), self.weights[present]
+
+    def _each(self, step: Callable[[Any], Any]) -> "Ensemble":
+        """Take each member a ``step`` on. A member that refuses the data is dropped."""
+        members, refusals = {}, {}
+        for name, fit in self.members.items():
+            try:
+                members[name] = step(fit)
+            except DataError as error:
+                if self.alike:
+                    raise
+                refusals[name] = error
+        if not members:
+            row, column, problem = next(iter(refusals.values())).args
+            remedy = "Choose models again, with update_params=True."
+            raise DataError(row, column, f"{problem.split('. ')[0]}. {remedy}")
+        weights = self.weights[[name in members for name in self.members]]
+        if self.live:
+            weights = normalise(
+                -0.5 * np.array([fit.draws.state[0, 0] for fit in members.values()])
+            )
+        notes = self.notes + [
+            f"Dropped {name}: {error.problem}" for name, error in refusals.items()
+        ]
+        return replace(self, members=members, weights=weights / weights.sum(), notes=notes)
+
+    def advance(self, new: Data) -> "Ensemble":
+        return self._each(lambda fit: fit.advance(new))
+
+    def rerun(self, past: Data) -> "Ensemble":
+        return self._each(lambda fit: fit.rerun(past))
+
+    def _blend(self, law: Callable[[Fit], Law]) -> Law:
+        fits, weights = self._weighted()
+        laws = [law(fit) for fit in fits]
+        return laws[0] if len(laws) == 1 else Blend(laws, weights)
+
+    def one_step(self, past: Data, rows: Array) -> Law:
+        return self._blend(lambda fit: fit.one_step(past, rows))
+
+    def forecast(self, future: Data, rows: Array) -> Law:
+        return self._blend(lambda fit: fit.forecast(future, rows))
+
+    def _sample(
+        self, draw: Callable[[Fit, int], Array], count: int, rng: np.random.Generator
+    ) -> Array:
+        fits, weights = self._weighted()
+        counts = np.bincount(pick(weights, count, rng))
+        parts = [draw(fit, int(n)) for fit, n in zip(fits, counts, strict=False) if n]
+        return rng.permutation(np.concatenate(parts))
+
+    def sample_paths(self, future: Data, count: int, rng: np.random.Generator) -> Array:
+        return self._sample(lambda fit, n: fit.sample_paths(future, n, rng), count, rng)
+
+    def sample_states(self, past: Data, count: int, rng: np.random.Generator) -> Array:
+        if not self.alike:
+            return self.leader.sample_states(past, count, rng)
+        return self._sample(lambda fit, n: fit.sample_states(past, n, rng), count, rng)
+
+    def parameter_count(self) -> int:
+        return self.leader.parameter_count()
+
+    def state_count(self) -> int:
+        return self.leader.state_count()
+
+    def states(self, past: Data, kind: str) -> tuple[list[str], Array, Array]:
+        fits, weights = self._weighted() if self.alike else ([self.leader], np.ones(1))
+        names, means, variances = zip(*(fit.states(past, kind) for fit in fits), strict=True)
+        return names[0], *mixture_moments(weights, np.stack(means, -1), np.stack(variances, -1))
+
+    def components(self, past: Data, future: Data, rows: Array, levels: Array) -> dict[str, Array]:
+        """Means and quantiles are averaged. Members on different scales are first put on y's."""
+        fits, weights = self._weighted()
+        singles = [fit for fit in fits if isinstance(fit, SingleFit)]
+        linear = [fit for fit in singles if isinstance(fit.recipe.spec, LinearSpec)]
+        if len(linear) < len(fits):
+            return self.leader.components(past, future, rows, levels)
+        result: dict[str, Array] = {}
+        for fit, weight in zip(linear, weights, strict=True):
+            parts = fit.components(past, future, rows, levels)
+            for name, table in _on_scale_of_y(parts, None if self.alike else fit.transform).items():
+                result[name] = result.get(name, 0.0) + weight * table
+        return result
+
+    def log_likelihood(self, past: Data) -> float:
+        return self.leader.log_likelihood(past)
+
+    def deviance_residuals(self, past: Data) -> Array:
+        return self.leader.deviance_residuals(past)
+
+    def _all_weights(self) -> dict[str, float]:
+        weights = dict.fromkeys(self.considered, 0.0) | dict(
+            zip(self.members, self.weights.tolist(), strict=True)
+        )
+        return dict(sorted(weights.items(), key=lambda item: -item[1]))
+
+    def parameters(self) -> Named:
+        return self.leader.parameters() | {"weights": self._all_weights()}
+
+    def chains(self) -> dict[str, Array]:
+        return self.leader.chains()
+
+    def problems(self) -> list[str]:
+        pairs = zip(*self._weighted(), strict=True)
+        return [text for fit, weight in pairs if weight > 0.05 for text in fit.problems()]
+
+    def report(self, past: Data) -> Report:
+        (estimates, statistics, notes), weights = self.leader.report(past), self._all_weights()
+        heaviest = f"The estimates and the likelihood are those of the heaviest model: {next(iter(weights))}."
+        statistics = {f"weight: {name}": weight for name, weight in weights.items()} | statistics
+        return Report(estimates, statistics, [*self.notes, heaviest, *notes])

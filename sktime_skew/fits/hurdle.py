@@ -1,0 +1,182 @@
+"""Two fits joined: whether anything happens, and how much."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sktime_skew import checks
+from sktime_skew._types import Array, Named
+from sktime_skew.fits.base import Fit, FitSpec, Report
+from sktime_skew.fits.single import SingleSpec
+from sktime_skew.inference.posterior import Options
+from sktime_skew.laws.base import Law
+from sktime_skew.laws.bernoulli import Hurdle
+from sktime_skew.models.base import Data
+from sktime_skew.models.gamma_beta.model import GammaBetaSpec
+from sktime_skew.models.probit.propagation import NOISE_PRIORS, START_PRIORS, ProbitSpec
+from sktime_skew.models.statespace.spec import Components
+from sktime_skew.priors import Beta, LogNormal, Uniform
+from sktime_skew.records import record, saved
+
+
+def _events(data: Data) -> Data:
+    checks.require(data.y >= 0, data.y, "is negative. Use SkewTDLM for real values.")
+    return data._replace(y=np.sign(data.y))
+
+
+def _amounts(data: Data, shift: float, after_event: bool) -> Data:
+    """The positive values. A gamma-beta level ages only after an event, so lulls cost it nothing."""
+    happened = data.y[:, 0] > 0
+    times = np.column_stack([data.clock()[:, 0], np.append(after_event, happened)[:-1]])
+    if shift:
+        remedy = "Estimate again with update_params=True, which will switch to a model of amounts."
+        checks.require(data.y == np.floor(data.y), data.y, f"is not a count. {remedy}")
+    return Data(np.where(data.y > 0, data.y - shift, np.nan), data.X, data.start, times)
+
+
+def default_occurrence(components: Components, seed: int) -> SingleSpec:
+    """Spells of activity round a low baseline, which is how intermittent demand comes and goes."""
+    priors = {"level_var": LogNormal(0.001, 1.5), "autoregressive_var": LogNormal(0.04, 1.0)}
+    start = START_PRIORS._replace(level=0.35, level_mean=-1.0)
+    components = replace(components, ar_order=1, ar_partials=np.array([0.95]), priors=priors)
+    components = replace(components, noise_priors=NOISE_PRIORS, start_priors=start)
+    model = ProbitSpec(components=components, seed=seed)
+    return SingleSpec(model=model, options=Options("importance", seed, 32))
+
+
+def default_size(regressors: list[str], y: Array, seed: int) -> SingleSpec:
+    """Poisson for whole numbers, else gamma."""
+    model = GammaBetaSpec(regressors=regressors, seed=seed, priors={"discount": Beta(7, 2.5)})
+    if np.any(y % 1 > 0):
+        # A gamma forecast has a mean only while the level's shape exceeds one; these keep it so.
+        priors = {"discount": Uniform(0.9, 1)}
+        model = replace(model, family="gamma", initial_shape=3.0, priors=priors)
+    return SingleSpec(model=model, options=Options("importance", seed))
+
+
+@record
+class HurdleSpec:
+    occurrence: FitSpec
+    size: FitSpec
+
+    def fit(self, data: Data, last: Fit | None = None) -> "HurdleFit":
+        model = self.size.model if isinstance(self.size, SingleSpec) else None
+        shift = float(isinstance(model, GammaBetaSpec) and model.family == "poisson")
+        before = (last.occurrence, last.size) if isinstance(last, HurdleFit) else (None, None)
+        occurrence = self.occurrence.fit(_events(data), before[0])
+        amounts = _amounts(data, shift, False)
+        if np.isnan(amounts.y).all():  # nothing has happened yet: take the scale from one unit
+            unit = data.rows(0, 1)._replace(y=np.where(np.isnan(data.y), np.nan, 1.0)[:1])
+            size = self.size.fit(_amounts(unit, shift, False)).rerun(amounts)
+        else:
+            size = self.size.fit(amounts, before[1])
+        return HurdleFit(occurrence, size, shift, bool(data.y[-1, 0] > 0))
+
+
+@saved
+@dataclass(frozen=True)
+class HurdleFit(Fit):
+    occurrence: Fit
+    size: Fit
+    shift: float  # one where a Poisson law models the count less one
+    after_event: bool
+
+    def _past(self, past: Data) -> dict[str, tuple[Fit, Data]]:
+        return {
+            "occurrence": (self.occurrence, _events(past)),
+            "size": (self.size, _amounts(past, self.shift, False)),
+        }
+
+    def _ahead(self, future: Data, chances: Array) -> Data:
+        """The future of the sizes, in which the level ages by the chance of each event."""
+        gaps = np.append(self.after_event, chances)[:-1]
+        return future._replace(times=np.column_stack([future.clock()[:, 0], gaps]))
+
+    def _chances(self, future: Data) -> Array:
+        steps = np.arange(len(future.y))
+        return self.occurrence.forecast(future, steps).mean() if len(steps) else np.zeros(0)
+
+    def advance(self, new: Data) -> "HurdleFit":
+        occurrence = self.occurrence.advance(_events(new))
+        size = self.size.advance(_amounts(new, self.shift, self.after_event))
+        return replace(self, occurrence=occurrence, size=size, after_event=bool(new.y[-1, 0] > 0))
+
+    def rerun(self, past: Data) -> "HurdleFit":
+        occurrence, size = (fit.rerun(data) for fit, data in self._past(past).values())
+        return replace(self, occurrence=occurrence, size=size, after_event=bool(past.y[-1, 0] > 0))
+
+    def one_step(self, past: Data, rows: Array) -> Law:
+        event, amount = (fit.one_step(data, rows) for fit, data in self._past(past).values())
+        return Hurdle(event.mean(), amount, self.shift)
+
+    def forecast(self, future: Data, rows: Array) -> Law:
+        chances = self._chances(future)
+        return Hurdle(
+            chances[rows], self.size.forecast(self._ahead(future, chances), rows), self.shift
+        )
+
+    def log_likelihood(self, past: Data) -> float:
+        return sum(fit.log_likelihood(data) for fit, data in self._past(past).values())
+
+    def parameter_count(self) -> int:
+        return self.occurrence.parameter_count() + self.size.parameter_count()
+
+    def state_count(self) -> int:
+        return self.occurrence.state_count() + self.size.state_count()
+
+    def states(self, past: Data, kind: str) -> tuple[list[str], Array, Array]:
+        parts = {part: fit.states(data, kind) for part, (fit, data) in self._past(past).items()}
+        names = [f"{part}_{name}" for part, (own, _, _) in parts.items() for name in own]
+        _, means, variances = zip(*parts.values(), strict=True)
+        return names, np.hstack(means), np.hstack(variances)
+
+    def sample_states(self, past: Data, count: int, rng: np.random.Generator) -> Array:
+        return np.concatenate(
+            [fit.sample_states(d, count, rng) for fit, d in self._past(past).values()], axis=2
+        )
+
+    def sample_paths(self, future: Data, count: int, rng: np.random.Generator) -> Array:
+        amounts = self.size.sample_paths(self._ahead(future, self._chances(future)), count, rng)
+        return self.occurrence.sample_paths(future, count, rng) * np.maximum(
+            amounts + self.shift, 0
+        )
+
+    def components(self, past: Data, future: Data, rows: Array, levels: Array) -> dict[str, Array]:
+        futures = {"occurrence": future, "size": self._ahead(future, self._chances(future))}
+        return {
+            f"{part}_{name}": values
+            for part, (fit, data) in self._past(past).items()
+            for name, values in fit.components(data, futures[part], rows, levels).items()
+        }
+
+    def _prefixed(self, ask: Callable[[Fit], Named]) -> Named:
+        parts = {"occurrence": self.occurrence, "size": self.size}
+        return {f"{part}__{name}": v for part, fit in parts.items() for name, v in ask(fit).items()}
+
+    def parameters(self) -> Named:
+        return self._prefixed(lambda fit: fit.parameters())
+
+    def chains(self) -> dict[str, Array]:
+        return self._prefixed(lambda fit: fit.chains())
+
+    def problems(self) -> list[str]:
+        return self.occurrence.problems() + self.size.problems()
+
+    def report(self, past: Data) -> Report:
+        reports = {part: fit.report(data) for part, (fit, data) in self._past(past).items()}
+        estimates = {
+            f"{part}__{k}": v for part, own in reports.items() for k, v in own.estimates.items()
+        }
+        first, second = (own.statistics for own in reports.values())
+        statistics = {"observations": first["observations"], "events": second["observations"]}
+        statistics |= {
+            name: first[name] + second[name] for name in ("log-likelihood", "AIC", "BIC", "DIC")
+        }
+        for part, own in reports.items():
+            statistics |= {
+                f"{part} {k}": v for k, v in own.statistics.items() if k not in statistics
+            }
+        return Report(
+            estimates, statistics, [note for own in reports.values() for note in own.notes]
+        )

@@ -1,0 +1,187 @@
+"""A fitted model of one series: a weighted set of parameter draws, each with its filter state."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from sktime_skew._types import Array, Named
+from sktime_skew.fits.base import Fit, Report
+from sktime_skew.inference import importance, mcmc, mle
+from sktime_skew.inference.diagnostics import bulk_ess, r_hat, weighted_quantiles
+from sktime_skew.inference.posterior import Options, Posterior, thin
+from sktime_skew.laws.base import Law
+from sktime_skew.laws.transformed import Transform, Transformed
+from sktime_skew.models.base import Data, Draws, Model, ModelSpec, pick
+from sktime_skew.records import record, saved
+
+METHODS = {"importance": importance.estimate, "mle": mle.estimate, "mcmc": mcmc.estimate}
+LONG_SERIES = 2000
+
+
+@record
+class Recipe:
+    """What it takes to build a model again."""
+
+    spec: ModelSpec
+    scales: Any
+
+
+# A built model outweighs its fit's own numbers, so only the last few stay in memory.
+@lru_cache(maxsize=32)
+def build(recipe: Recipe) -> Model:
+    return recipe.spec.build(recipe.scales)
+
+
+@record
+class SingleSpec:
+    """One model, and how to estimate it."""
+
+    model: ModelSpec
+    options: Options
+
+    def fit(self, data: Data, last: Fit | None = None) -> "SingleFit":
+        given, data, options = data, self.model.check(data), self.options
+        if self.model.transform is not None:
+            self.model.transform.check_precision(given.y)
+        recipe = Recipe(spec=self.model, scales=self.model.calibrate(data))
+        model = build(recipe)
+        space, warm = model.space, None
+        if isinstance(last, SingleFit) and last.model.space.names == space.names:
+            warm = last.posterior.point
+        if space.size == 0:
+            posterior = Posterior(np.zeros(0), np.zeros((1, 0)), np.ones(1))
+        else:
+            posterior = METHODS[options.inference](model, data, options, warm)
+        theta, weights = posterior.point[None], np.ones(1)
+        if space.size and options.inference != "mle" and model.averages_draws:
+            count = min(options.n_draws or (16 if len(data.y) > LONG_SERIES else 64), 1024)
+            chosen, weights = thin(space.to_open(posterior.draws), posterior.weights, count)
+            theta = posterior.draws[chosen]
+        unfiltered = SingleFit(recipe, options, posterior, Draws(theta, weights, None))
+        return unfiltered._filtered(data, None)
+
+
+@saved
+@dataclass(frozen=True)
+class SingleFit(Fit):
+    recipe: Recipe
+    options: Options
+    posterior: Posterior
+    draws: Draws
+
+    @property
+    def model(self) -> Model:
+        return build(self.recipe)
+
+    @property
+    def transform(self) -> Transform | None:
+        return self.recipe.spec.transform
+
+    def modelled(self, data: Data) -> Data:
+        """The data, checked, on the scale that the model sees."""
+        return self.recipe.spec.check(data)
+
+    def _restored(self, law: Law) -> Law:
+        return law if self.transform is None else Transformed(law, self.transform)
+
+    def _filtered(self, data: Data, state: Array | None) -> "SingleFit":
+        state = self.model.filter(self.draws.theta, data, state)
+        if isinstance(state, np.ndarray) and not np.isfinite(state).all():
+            raise ValueError("The filter overflowed. Rescale y, or check an explosive transition.")
+        return replace(self, draws=self.draws._replace(state=state))
+
+    def advance(self, new: Data) -> "SingleFit":
+        return self._filtered(self.modelled(new), self.draws.state)
+
+    def rerun(self, past: Data) -> "SingleFit":
+        return self._filtered(self.modelled(past), None)
+
+    def one_step(self, past: Data, rows: Array) -> Law:
+        needed = self.modelled(past.rows(0, rows.max() + 1))
+        return self._restored(self.model.one_step(self.draws, needed, rows))
+
+    def forecast(self, future: Data, rows: Array) -> Law:
+        return self._restored(self.model.forecast(self.draws, future, rows))
+
+    def log_jacobian(self, past: Data) -> float:
+        if self.transform is None:
+            return 0.0
+        return float(self.transform.log_jacobian(past.y[~np.isnan(past.y)]).sum())
+
+    def log_likelihood(self, past: Data) -> float:
+        value = self.model.log_likelihood(self.posterior.point, self.modelled(past))
+        return value + self.log_jacobian(past)
+
+    def parameter_count(self) -> int:
+        return self.model.space.size
+
+    def state_count(self) -> int:
+        return len(self.model.state_names)
+
+    def states(self, past: Data, kind: str) -> tuple[list[str], Array, Array]:
+        return self.model.state_names, *self.model.states(self.draws, self.modelled(past), kind)
+
+    def sample_states(self, past: Data, count: int, rng: np.random.Generator) -> Array:
+        return self.model.sample_states(self.draws, self.modelled(past), count, rng)
+
+    def sample_paths(self, future: Data, count: int, rng: np.random.Generator) -> Array:
+        paths = self.model.sample_paths(self.draws, future, count, rng)
+        return paths if self.transform is None else self.transform.inverse(paths)
+
+    def components(self, past: Data, future: Data, rows: Array, levels: Array) -> dict[str, Array]:
+        return self.model.components(self.draws, self.modelled(past), future, rows, levels)
+
+    def deviance_residuals(self, past: Data) -> Array:
+        return self.model.deviance_residuals(self.draws, self.modelled(past))
+
+    def parameters(self) -> Named:
+        return self.model.fitted(self.posterior.point)
+
+    def chains(self) -> dict[str, Array]:
+        _, draws, weights, chains = self.posterior[:4]
+        if np.ptp(weights) > 0:
+            rng = np.random.default_rng(self.options.seed)
+            draws = draws[pick(weights, self.options.n_draws or 1000, rng)]
+        return {name: v.reshape(chains, -1) for name, v in self.model.report(draws).items()}
+
+    def problems(self) -> list[str]:
+        return [self.posterior.problem] if self.posterior.problem else []
+
+    def _estimates(self) -> dict[str, dict[str, float]]:
+        point, draws, weights, chains = self.posterior[:4]
+        estimates, points = {}, self.model.report(point[None])
+        for name, values in self.model.report(draws).items():
+            estimate = float(points[name][0])
+            lower, upper = weighted_quantiles(values, weights, [0.025, 0.975])
+            sd = float(np.sqrt(weights @ (values - weights @ values) ** 2))
+            interval = {"2.5%": min(lower, estimate), "97.5%": max(upper, estimate)}
+            estimates[name] = {"estimate": estimate, "sd": sd} | interval
+            if self.posterior.r_hat is not None:
+                runs = values.reshape(chains, -1, 1)
+                estimates[name] |= {"R-hat": r_hat(runs)[0], "effective draws": bulk_ess(runs)[0]}
+        return estimates
+
+    def report(self, past: Data) -> Report:
+        value, size, n = self.log_likelihood(past), self.model.space.size, np.sum(~np.isnan(past.y))
+        statistics: Named = {
+            "inference": self.options.inference,
+            "observations": int(n),
+            "log-likelihood": value,
+            "AIC": 2 * size - 2 * value,
+            "BIC": size * np.log(n) - 2 * value,
+        }
+        # Under "mle" the normal approximation stands in for the posterior, and DIC equals AIC.
+        statistics["DIC"] = statistics["AIC"]
+        if size and self.options.inference != "mle":
+            point, draws, weights = self.posterior[:3]
+            chosen, weights = thin(self.model.space.to_open(draws), weights, 512)
+            values = self.model.likelihood(self.modelled(past))(np.vstack([point, draws[chosen]]))
+            statistics["DIC"] = 4 * (values[0] - weights @ values[1:]) - 2 * value
+        posterior = self.posterior
+        figures = {"largest R-hat": posterior.r_hat, "effective draws": posterior.effective_draws}
+        statistics |= {name: figure for name, figure in figures.items() if figure is not None}
+        statistics |= self.model.statistics(posterior.point, self.modelled(past))
+        notes = [text for text in (posterior.problem, posterior.note, self.model.note) if text]
+        return Report(self._estimates(), statistics, notes)

@@ -1,0 +1,1 @@
+"""What all forecasters share: the sktime adapter, the members, panels and saving."""

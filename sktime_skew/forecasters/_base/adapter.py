@@ -1,0 +1,304 @@
+"""sktime's forecaster contract, met once for every model: fit, update, predict and save.
+
+This is the only module that uses sktime's private names. The tests list them, and say which one a
+new sktime has moved.
+"""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+from sktime.forecasting.base._base import _format_moving_cutoff_predictions
+
+from sktime_skew import checks
+from sktime_skew._types import Array
+from sktime_skew.distributions.base import PredictiveDistribution
+from sktime_skew.fits.base import FitSpec
+from sktime_skew.forecasters._base import saving
+from sktime_skew.forecasters._base.arguments import Context
+from sktime_skew.forecasters._base.panel import Panel, Request, absorb
+from sktime_skew.forecasters._base.parallel import for_each
+from sktime_skew.forecasters._base.unit import Horizon, Unit, predictive
+from sktime_skew.frames.panel import Key, join, product, split
+from sktime_skew.frames.regressors import Encoder, as_floats
+from sktime_skew.frames.series import Rows, Series
+from sktime_skew.laws.base import Law
+from sktime_skew.laws.stacked import stack
+
+_KEPT = ("_converter_store_y", "_y", "_X")  # what sktime notes at fit, and a saved file keeps
+_FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+
+
+def point_forecast(point: str, law: Law) -> Array:
+    """The mean, or the median where that is asked for or there is no mean."""
+    values = law.mean() if point == "mean" else np.full(law.size, np.inf)
+    undefined = np.flatnonzero(~np.isfinite(values))
+    if len(undefined):
+        values[undefined] = law.take(undefined).ppf(np.full((len(undefined), 1), 0.5))[:, 0]
+    return values
+
+
+def _quantiles(levels: Array, law: Law) -> Array:
+    return law.ppf(np.tile(levels, (law.size, 1)))
+
+
+def _variance(law: Law) -> Array:
+    return law.moments()[1]
+
+
+def _reduced(
+    reduce: Callable[[Law], Any] | None, units: list[Unit], horizon: Horizon, X: Rows | None
+) -> tuple[pd.Index, Any]:
+    labels, law = predictive(units, horizon, X)
+    return labels, law if reduce is None else reduce(law)
+
+
+def _seed(random_state: Any) -> int:
+    if random_state is None:
+        return int(np.random.default_rng().integers(2**31))
+    if isinstance(random_state, np.random.RandomState | np.random.Generator):
+        return int.from_bytes(copy.deepcopy(random_state).bytes(4))
+    return checks.whole("random_state", random_state, 0, 2**63)
+
+
+def _in_time_order(data: Any) -> Any:
+    if not isinstance(data, pd.Series | pd.DataFrame) or isinstance(data.index, pd.MultiIndex):
+        return data
+    return data if data.index.is_monotonic_increasing else data.sort_index(kind="stable")
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class SktimeAdapter(BaseForecaster):
+    """The sktime methods of every forecaster."""
+
+    point: str = "mean"
+    random_state: Any = 0
+    on_error: str = "raise"
+    progress: bool = True
+
+    _tags = {
+        "authors": "sktime-skew developers",
+        "maintainers": "sktime-skew developers",
+        "y_inner_mtype": _FRAMES,
+        "X_inner_mtype": _FRAMES,
+        "capability:multivariate": True,
+        "capability:missing_values": True,
+        "capability:pred_int": True,
+        "capability:update": True,
+        "capability:random_state": True,
+        "property:randomness": "derandomized",
+        "requires-fh-in-fit": False,
+        "X-y-must-have-same-index": False,
+    }
+    _joint: ClassVar[bool] = False  # whether several columns share one model
+    _needs_grid: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        # The dataclass's __init__ calls this, and so does the sktime __init__ that it runs.
+        if not self.__dict__.get("_initialising"):
+            self._initialising = True
+            super().__init__()
+            del self._initialising
+
+    def _spec(self, context: Context) -> FitSpec:
+        """The checked arguments, for one series."""
+        raise NotImplementedError
+
+    def _learner(self, seed: int, progress: bool, series: Series) -> FitSpec:
+        return self._spec(Context(series, seed, progress))
+
+    def __copy__(self) -> Self:
+        other = type(self).__new__(type(self))
+        other.__dict__.update(self.__dict__)
+        return other
+
+    def _check_X_y(self, X: Any = None, y: Any = None, **options: Any) -> Any:
+        if isinstance(y, pd.Series | pd.DataFrame | np.ndarray) and y.size == 0:
+            raise ValueError("y is empty. Give at least one value.")
+        labelled = isinstance(y, pd.Series | pd.DataFrame)
+        if labelled and isinstance(X, np.ndarray) and X.ndim < 3 and len(X) == len(y):
+            X = pd.DataFrame(X, y.index)
+        # sktime notes the form of each y it checks, but results keep the form of y at fit.
+        checker = copy.copy(self) if self.is_fitted else self
+        checker._converter_store_y = {}
+        checked = BaseForecaster._check_X_y(
+            checker, _in_time_order(X), _in_time_order(y), **options
+        )
+        for given, frame in zip((X, y), checked, strict=False):
+            if isinstance(given, np.ndarray):
+                frame.attrs["unlabelled"] = True
+        return checked
+
+    def _set_cutoff_from_y(self, y: Any) -> None:
+        """The cutoff moves only once the new rows have been accepted."""
+
+    def _values(self, y: pd.DataFrame) -> Array:
+        return as_floats(y)
+
+    def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
+        checks.option("point", self.point, ("mean", "median"))
+        checks.option("on_error", self.on_error, ("raise", "skip"))
+        columns, names, seed = y.columns.tolist(), list(y.index.names), _seed(self.random_state)
+        panel = Panel(columns=columns, index_names=names, encoder=Encoder.learn(X), seed=seed)
+        return self._take_in(panel, y, X, True)
+
+    def _take_in(self, panel: Panel, y: pd.DataFrame, X: Any, estimate: bool) -> Self:
+        blank = type(self)(**self.get_params(deep=False))  # for workers: it holds no data
+        learner = partial(blank._learner, panel.seed, bool(self.progress) and panel.is_single)
+        job = partial(
+            absorb, panel.columns, panel.encoder, self._joint, self._needs_grid, learner, estimate
+        )
+        run = partial(for_each, job, self.get_config(), self.progress, self.on_error == "skip")
+        return self._hold(panel.take_in(split(y.index, self._values(y)), X, run, estimate))
+
+    def _hold(self, panel: Panel) -> Self:
+        self._panel, self._cutoff = panel, panel.cutoff()
+        return self
+
+    def _holding(self, panel: Panel) -> Self:
+        """A copy for other series. Panels never change, so copies can share their parts."""
+        other = copy.copy(self)._hold(panel)
+        if panel.is_single and not self._panel.is_single:
+            other._converter_store_y = {}
+            other._y_metadata = self._y_metadata | {"mtype": "pd.DataFrame", "scitype": "Series"}
+        return other
+
+    def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
+        """Take in new or revised rows. If that fails, the forecaster stays as it was.
+
+        Parameters
+        ----------
+        y, X : as at ``fit``
+            Rows are matched by label. An array has no labels, and continues the series.
+        update_params : bool, default=True
+            Whether to estimate again on all the data seen. If not, only new rows cost time.
+        """
+        before = dict(self.__dict__)
+        try:
+            return super().update(y, X, update_params)
+        except BaseException:
+            self.__dict__ = before
+            raise
+
+    def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
+        """Fit, then predict with ``X_pred``, or with ``X`` if that is not given."""
+        return self.fit(y, X, fh).predict(X=X if X_pred is None else X_pred)
+
+    def _update(self, y: pd.DataFrame, X: Any = None, update_params: bool = True) -> Self:
+        return self._take_in(self._panel, *self._panel.new_rows(y, X), update_params)
+
+    def _predict_moving_cutoff(
+        self,
+        y: Any,
+        cv: Any,
+        X: Any = None,
+        update_params: bool = True,
+        reset_forecaster: bool = True,
+    ) -> Any:
+        y, X = self._panel.new_rows(y, X)
+        replay = self._holding(self._panel.before(y))  # else known rows would see their own future
+        if (
+            self._panel.is_single and self._y_metadata["mtype"] == "np.ndarray"
+        ):  # the result needs labels
+            replay._y_metadata = self._y_metadata | {"mtype": "pd.DataFrame"}
+        forecasts, cutoffs, used = [], [], np.zeros(len(y), bool)
+        for window, _ in cv.split(y):
+            forecasts.append(
+                replay.update_predict_single(y.iloc[window], cv.get_fh(), X, update_params)
+            )
+            cutoffs.append(replay.cutoff)
+            used[window] = True
+        if not reset_forecaster and forecasts:
+            self.update_predict_single(y[used], cv.get_fh(), X, update_params)
+        return _format_moving_cutoff_predictions(forecasts, cutoffs)
+
+    def _requests(self, fh: ForecastingHorizon, X: Any) -> dict[Key, Request]:
+        return self._panel.requests(Horizon(fh.to_pandas(), fh.is_relative), X)
+
+    def _checked_X(self, X: Any) -> Any:
+        return self._check_X(X)[0]
+
+    def _checked_requests(self, fh: Any, X: Any) -> dict[Key, Request]:
+        """As ``_requests``, from what the user gave."""
+        self.check_is_fitted()
+        return self._requests(self._check_fh(fh), self._checked_X(X))
+
+    def _fits_last_horizon(self, y: Any) -> bool:
+        return isinstance(y, np.ndarray) and self._fh is not None and len(self._fh) == len(y)
+
+    @property
+    def _names(self) -> list[Any]:
+        """What sktime calls the columns in results."""
+        return self._get_varnames()
+
+    def _as_y(self, frame: pd.DataFrame) -> Any:
+        if self._y_metadata["mtype"] in ("pd.Series", "np.ndarray") and frame.shape[1] == 1:
+            return frame.iloc[:, 0].rename(self._converter_store_y.get("name"))
+        return frame
+
+    def _collect(self, requests: dict[Key, Any], reduce: Any) -> tuple[pd.Index, list[Any]]:
+        results = for_each(
+            partial(_reduced, reduce), self.get_config(), self.progress, False, requests
+        )
+        labels, values = zip(*results.values(), strict=True)
+        return join(list(results), labels, self._panel.index_names), list(values)
+
+    def _table(self, requests: dict[Key, Any], reduce: Any, columns: Any) -> pd.DataFrame:
+        index, values = self._collect(requests, reduce)
+        return pd.DataFrame(np.concatenate(values).reshape(len(index), -1), index, columns)
+
+    def _predict(self, fh: ForecastingHorizon, X: Any = None) -> pd.DataFrame:
+        return self._table(self._requests(fh, X), self._point_forecast(), self._panel.columns)
+
+    def _point_forecast(self) -> Callable[[Law], Array]:
+        return partial(point_forecast, self.point)
+
+    def _predict_quantiles(
+        self, fh: ForecastingHorizon, X: Any, alpha: list[float]
+    ) -> pd.DataFrame:
+        columns = product(self._names, alpha)
+        return self._table(self._requests(fh, X), partial(_quantiles, np.array(alpha)), columns)
+
+    def _predict_interval(self, fh: ForecastingHorizon, X: Any, coverage: Any) -> pd.DataFrame:
+        levels = (0.5 + np.outer(coverage, [-0.5, 0.5])).ravel()
+        columns = product(self._names, coverage, ["lower", "upper"])
+        return self._table(self._requests(fh, X), partial(_quantiles, levels), columns)
+
+    def _predict_var(
+        self, fh: ForecastingHorizon, X: Any = None, cov: bool = False
+    ) -> pd.DataFrame:
+        return self._table(self._requests(fh, X), _variance, self._names)
+
+    def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
+        index, laws = self._collect(self._requests(fh, X), None)
+        return self._distribution(stack(laws), index, pd.Index(self._names))
+
+    def _distribution(self, law: Law, index: pd.Index, columns: pd.Index) -> Any:
+        return PredictiveDistribution(law, index, columns)
+
+    def __getstate__(self) -> saving.Plain:
+        tags = {name: v for name, v in self._tags_dynamic.items() if name != "sktime_version"}
+        state = {"params": self.get_params(False), "config": self._config_dynamic, "tags": tags}
+        if not self.is_fitted:
+            return saving.write(state, None)
+        state["fitted"] = {name: self.__dict__[name] for name in _KEPT if name in self.__dict__}
+        state["fh"] = None if self._fh is None else (self._fh.to_pandas(), self._fh.is_relative)
+        state["form"] = {k: self._y_metadata[k] for k in ("mtype", "scitype", "feature_names")}
+        return saving.write(state, self._panel)
+
+    def __setstate__(self, state: saving.Plain) -> None:
+        panel = saving.read(state)
+        type(self).__init__(self, **state["params"])
+        self.set_config(**state["config"]).set_tags(**state["tags"])
+        if panel is not None:
+            self.__dict__.update({k: v for k, v in state["fitted"].items() if k in _KEPT})
+            self._y_metadata, self._y_mtype_last_seen = state["form"], state["form"]["mtype"]
+            self._hold(panel)._is_vectorized = False
+            if state["fh"] is not None:
+                self._check_fh(ForecastingHorizon(*state["fh"]))
+            self._state = "fitted"

@@ -1,0 +1,127 @@
+"""How a forecaster declares its arguments, and the checks of those that several share."""
+
+import inspect
+import re
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple, dataclass_transform
+
+import numpy as np
+
+from sktime_skew import checks
+from sktime_skew.fits.single import METHODS, SingleSpec
+from sktime_skew.frames.series import Series
+from sktime_skew.inference.posterior import Options
+from sktime_skew.laws.transformed import Transform
+from sktime_skew.models.base import ModelSpec
+from sktime_skew.models.parameters import Priors
+from sktime_skew.models.statespace.spec import Components
+from sktime_skew.priors import Prior
+from sktime_skew.records import Class
+
+_HEADING = "Parameters\n----------\n"
+
+
+class _Shared:
+    """The entries of the arguments that several forecasters take.
+
+    Parameters
+    ----------
+    inference : {"importance", "mle", "mcmc"}, default="importance"
+        Weighted quasi-random draws from the posterior, maximum likelihood, or Markov chains.
+    n_draws : int, optional
+        The number of posterior draws, over all chains. By default 256 for "importance" and 4,000
+        for "mcmc", and more with eight or more parameters.
+    n_chains : int, default=4
+    n_warmup : int, optional
+        Sweeps that each chain discards. By default half as many as it keeps, and at least 200.
+    priors : dict, optional
+        A prior from ``sktime_skew.priors`` for any parameter, by its name in ``summary()``;
+        but the prior of ``df`` goes on ``"inverse_df"``.
+    transform : {"log", "sqrt"} or float, optional
+        Model y on this scale; a number is a Box-Cox power. Forecasts and the likelihood are
+        brought back exactly. Variances, states and components stay on the transformed scale.
+    point : {"mean", "median"}, default="mean"
+        What ``predict`` returns. Where the mean does not exist, it gives the median.
+    random_state : int, default=0
+        Seeds every random step. ``None`` takes a fresh seed at each ``fit``.
+    on_error : {"raise", "skip"}, default="raise"
+        With "skip", a bad series of a panel is left out and listed in ``failures_``.
+    progress : bool, default=True
+        Whether long fits show a progress bar on a terminal or in a notebook.
+    """
+
+
+def _sections(cls: type) -> tuple[str, dict[str, str], str]:
+    """A docstring's text before its parameters, their entries by name, and the text after."""
+    doc = inspect.cleandoc(cls.__doc__ or "").replace("Examples\n", _HEADING + "\n\nExamples\n")
+    head, _, rest = doc.partition(_HEADING)
+    entries, _, tail = rest.partition("\n\n")
+    by_name = {text.split(" :")[0]: text for text in re.split(r"\n(?=\S)", entries) if text}
+    return head, by_name, tail.replace(_HEADING + "\n\n", "")
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False)
+def arguments(cls: Class) -> Class:
+    """Make a class's annotated fields its keyword arguments, after those that it inherits.
+
+    sktime reads the arguments from the signature, so every class must list them all. The
+    docstring gains the entries of inherited and shared arguments likewise.
+    """
+    names = [each.name for each in fields(dataclass(kw_only=True, eq=False, repr=False)(cls))]
+    head, entries, tail = _sections(cls)
+    for source in (cls.__mro__[1], _Shared):
+        for key, text in _sections(source)[1].items():
+            if key.split(",")[0] in names:
+                entries.setdefault(key, text)
+    cls.__doc__ = head.rstrip() + f"\n\n{_HEADING}" + "\n".join(entries.values()) + f"\n\n{tail}"
+    return cls
+
+
+class Context(NamedTuple):
+    """What a forecaster needs, beside its arguments, to build the spec for one series."""
+
+    series: Series
+    seed: int
+    progress: bool = False
+
+    def components(self) -> Components:
+        """A level for each column, and the regressors."""
+        columns = [str(column) for column in self.series.columns]
+        return Components(columns=columns, regressors=self.series.encoder.names)
+
+    def periods(self, sp: Any) -> list[float]:
+        """The seasonal periods. "auto" takes those of the index that the data span twice."""
+        if isinstance(sp, str):
+            checks.option("sp as a string", sp, ("auto",))
+            return [p for p in self.series.grid.periods() if len(self.series) >= 2 * p]
+        given = [1] if sp is None else list(sp) if np.ndim(sp) else [sp]
+        return [1.0 if p == 1 else checks.number("sp", p, 2, np.inf, "[)") for p in given]
+
+    def single(self, model: ModelSpec, forecaster: Any) -> SingleSpec:
+        """The spec that estimates ``model`` as the ``forecaster``'s arguments ask."""
+        draws, warmup = forecaster.n_draws, forecaster.n_warmup
+        options = Options(
+            checks.option("inference", forecaster.inference, METHODS),
+            self.seed,
+            None if draws is None else checks.whole("n_draws", draws, 1, 10**7),
+            checks.whole("n_chains", forecaster.n_chains, 1, 256),
+            None if warmup is None else checks.whole("n_warmup", warmup, 0, 10**7),
+            self.progress,
+        )
+        return SingleSpec(model=model, options=options)
+
+
+def checked_priors(priors: Any) -> Priors:
+    valid = isinstance(priors, dict) and all(isinstance(p, Prior) for p in priors.values())
+    if priors is not None and not valid:
+        raise ValueError(
+            f"priors must map names to objects from sktime_skew.priors; got {priors!r}."
+        )
+    return dict(priors or {})
+
+
+def checked_transform(transform: Any) -> Transform | None:
+    if transform is None or isinstance(transform, str):
+        named = {None: None, "log": Transform(0.0), "sqrt": Transform(0.5, False)}
+        return named[checks.option("transform, unless a Box-Cox power,", transform, named)]
+    return Transform(checks.number("transform", transform, -5, 5, "[]"))

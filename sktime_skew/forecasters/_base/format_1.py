@@ -1,0 +1,89 @@
+"""Turns a format 1 file, whose settings were flat dicts, into the plain records of format 2."""
+
+from typing import Any
+
+from sktime_skew import priors
+from sktime_skew.models.probit.propagation import NOISE_PRIORS, START_PRIORS
+from sktime_skew.models.statespace.spec import NoisePriors, StartPriors
+from sktime_skew.records import plain_record as plain
+
+Plain = dict[str, Any]
+_SPECS = {"dlm": "DLMSpec", "scaled": "CommonScaleSpec", "skew_t": "SkewTSpec"}
+_SPECS |= {"scale_mixture": "ScaleMixtureSpec", "skew_component": "SkewComponentSpec"}
+_SPECS |= {"probit": "ProbitSpec", "exact_probit": "ExactProbitSpec"}
+_SPECS |= {"particle_probit": "ParticleSpec", "gamma_beta": "GammaBetaSpec"}
+_STARTS = {"two_piece": "TwoPiece", "extended": "Extended", "closed": "Closed"}
+
+
+def _spec(model: str, old: Plain) -> Plain:
+    own = old | {"transform": old.get("transform") and plain("Transform", *old["transform"])}
+    own["priors"] = {
+        k: getattr(priors, p["kind"])(*[*p.values()][1:]) for k, p in old["priors"].items()
+    }
+    if model == "gamma_beta":
+        return plain(_SPECS[model], **own)
+    noises, start = (
+        (NOISE_PRIORS, START_PRIORS) if "probit" in model else (NoisePriors(), StartPriors())
+    )
+    own["noise_priors"] = noises._replace(**old.get("noise_priors", {}))
+    own["start_priors"] = start._replace(**old.get("start_sd") or {})
+    own["system"] = old["system"] and plain("Matrices", **old["system"])
+    own["components"] = plain(
+        "Components", **own, dynamic_regression=old["regression"] == "dynamic"
+    )
+    own |= {"extended": old.get("method") == "ekf", "linear_update": old.get("method") == "linear"}
+    own |= {"table": old.get("skew"), "start": old.get("skew_start"), "skew": None}
+    if old.get("start") in _STARTS:
+        filled = {"loc": old["skew"].get("loc") or 0.0, "scale": old["skew"].get("scale") or 1.0}
+        own["skew"] = plain(_STARTS[old["start"]], **old["skew"] | filled)
+    return plain(_SPECS[model], **own)
+
+
+def _filter_state(old: Any) -> Any:
+    if not isinstance(old, dict):
+        return old
+    if "cloud" not in old:
+        return plain("Window", **old)
+    own = {
+        "cloud": plain("Cloud", *old["cloud"]),
+        "window": [plain("Row", *r) for r in old.get("window", ())],
+    }
+    return plain("Particles" if "window" in old else "ExactState", **old | own)
+
+
+def _fit(old: Plain) -> Plain:
+    if old["kind"] == "hurdle":
+        return plain(
+            "HurdleFit", **old | {part: _fit(old[part]) for part in ("occurrence", "size")}
+        )
+    if old["kind"] == "ensemble":
+        return plain(
+            "Ensemble", **old | {"members": {k: _fit(v) for k, v in old["members"].items()}}
+        )
+    scales = plain("GammaBetaScales" if old["model"] == "gamma_beta" else "Scales", **old["scales"])
+    recipe = plain("Recipe", spec=_spec(old["model"], old["settings"]), scales=scales)
+    renamed = {"largest R-hat": "r_hat", "effective draws": "effective_draws", "fallback": "note"}
+    found = {renamed.get(k, k.lstrip("_")): v for k, v in old["posterior"]["diagnostics"].items()}
+    posterior = plain("Posterior", **old["posterior"], **found)
+    draws = plain("Draws", **old["draws"] | {"state": _filter_state(old["draws"]["state"])})
+    return plain("SingleFit", recipe, plain("Options", **old["options"]), posterior, draws)
+
+
+def _unit(old: Plain) -> Plain:
+    series, table = old["series"], old["series"]["table"]
+    parts = {
+        "grid": plain("Grid", **series["grid"]),
+        "encoder": plain("Encoder", **series["encoder"]),
+    }
+    return plain(
+        "Unit", plain("Series", **series | parts, older=table, recent=table[:0]), _fit(old["fit"])
+    )
+
+
+def migrate(state: Plain) -> Plain | None:
+    """The panel of a forecaster, if it was fitted."""
+    if "fitted" not in state:
+        return None
+    own = {name.lstrip("_"): value for name, value in state["fitted"].items()}
+    units = {key: [_unit(unit) for unit in some] for key, some in state["units"]}
+    return plain("Panel", **own, units=units, encoder=plain("Encoder", **state["encoder"]))

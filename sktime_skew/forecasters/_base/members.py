@@ -1,0 +1,301 @@
+"""What every forecaster offers beyond sktime's contract: states, paths, residuals, summaries."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from sktime.datatypes import convert_to
+
+from sktime_skew import checks
+from sktime_skew._types import Array, Named
+from sktime_skew.extras import require_extra
+from sktime_skew.forecasters._base.adapter import SktimeAdapter
+from sktime_skew.forecasters._base.panel import Panel
+from sktime_skew.forecasters._base.summary import Summary
+from sktime_skew.forecasters._base.unit import Horizon, Unit
+from sktime_skew.frames import panel
+from sktime_skew.frames.panel import Key
+from sktime_skew.inference.diagnostics import residual_checks
+
+STATE_KINDS = ("smoothed", "filtered", "predicted")
+MOST_SAMPLED_VALUES = 500_000_000
+
+
+def check_samples(n_samples: Any, values_each: int) -> int:
+    count = checks.whole("n_samples", n_samples, 1, MOST_SAMPLED_VALUES)
+    if count * values_each > MOST_SAMPLED_VALUES:
+        raise ValueError(
+            f"{count:,} samples of {values_each:,} values each are over the limit of "
+            f"{MOST_SAMPLED_VALUES:,} values. Lower n_samples, and call again with other seeds."
+        )
+    return count
+
+
+def _residuals(unit: Unit, kind: str, rng: np.random.Generator) -> Array:
+    past = unit.series.past()
+    if kind == "deviance":
+        return unit.fit.deviance_residuals(past)
+    law, y = unit.fit.one_step(past, np.arange(len(past.y))), past.y.ravel()
+    if kind == "pearson":
+        mean, variance = law.moments()
+        result = (y - np.where(np.isfinite(mean), mean, 0)) / np.sqrt(variance)
+        if not np.isfinite(variance[~np.isnan(y)]).any():
+            raise ValueError('This model\'s forecasts have no variance. Use kind="quantile".')
+        return result.reshape(past.y.shape)
+    x = np.nan_to_num(y)[:, None]
+    below = (law.cdf(x) - rng.random(x.shape) * law.mass(x))[:, 0]
+    scores = special.ndtri(np.clip(below, 1e-16, 1 - 1e-16))
+    return np.where(np.isnan(y), np.nan, scores).reshape(past.y.shape)
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Forecaster(SktimeAdapter):
+    """The members that every forecaster has beside sktime's."""
+
+    @property
+    def _fitted(self) -> Panel:
+        self.check_is_fitted()
+        return self._panel
+
+    @property
+    def log_likelihood_(self) -> float:
+        """Of all the data seen, at the point estimate, on the scale of y; summed over series."""
+        units = self._fitted.every_unit()
+        return sum(unit.fit.log_likelihood(unit.series.past()) for unit in units)
+
+    @property
+    def failures_(self) -> dict[Any, str]:
+        """Under ``on_error="skip"``: why each series' last ``fit`` or ``update`` was refused."""
+        return {panel.public_key(key): text for key, text in self._fitted.failures.items()}
+
+    def get_series(self, label: Any) -> Self:
+        """One series of a fitted panel, as a forecaster of its own.
+
+        Parameters
+        ----------
+        label : hashable or tuple
+            The series' labels on the outer index levels.
+        """
+        key = label if isinstance(label, tuple) else (label,)
+        if key not in self._fitted.units:
+            raise KeyError(f"No series {label!r} was fitted.")
+        names, units = self._fitted.index_names[-1:], {(): self._fitted.units[key]}
+        return self._holding(replace(self._fitted, index_names=names, units=units, failures={}))
+
+    def history(self) -> Any:
+        """All of y seen so far, on its time grid, from the first observed value."""
+        return self._as_y(self._fitted.over_units(self._history))
+
+    def _history(self, key: Key, unit: Unit) -> pd.DataFrame:
+        return pd.DataFrame(unit.series.past().y, unit.labels(), unit.series.columns)
+
+    def states(self, kind: str = "smoothed") -> pd.DataFrame:
+        """The mean and variance of each state at each time.
+
+        Parameters
+        ----------
+        kind : {"smoothed", "filtered", "predicted"}
+            Given all the data, the data up to each time, or the data before it.
+
+        Returns
+        -------
+        pd.DataFrame
+            ``["mean"]`` and ``["var"]`` each have a column for each state.
+        """
+        checks.option("kind", kind, STATE_KINDS)
+
+        def frame(key: Key, unit: Unit) -> pd.DataFrame:
+            names, mean, variance = unit.fit.states(unit.series.past(), kind)
+            names = [self._fitted.named(unit, name) for name in names]
+            columns = pd.MultiIndex.from_product([["mean", "var"], names])
+            return pd.DataFrame(np.hstack([mean, variance]), unit.labels(), columns)
+
+        states = self._fitted.over_units(frame)
+        return states.iloc[:, np.argsort(states.columns.get_level_values(0), kind="stable")]
+
+    def sample_states(self, n_samples: int = 1000, random_state: Any = None) -> Any:
+        """Joint draws of the smoothed path.
+
+        Returns
+        -------
+        np.ndarray
+            Samples by time by states, as in ``states``. On a panel, a dict of these by series.
+        """
+        streams, results = self._fitted.streams(random_state), {}
+        size = sum(len(u.series) * u.fit.state_count() for u in self._fitted.every_unit())
+        count = check_samples(n_samples, size)
+        for key, units in self._fitted.units.items():
+            parts = [
+                unit.fit.sample_states(unit.series.past(), count, next(streams)) for unit in units
+            ]
+            longest = max(part.shape[1] for part in parts)
+            padding = [((0, 0), (longest - part.shape[1], 0), (0, 0)) for part in parts]
+            padded = [
+                np.pad(*pair, constant_values=np.nan) for pair in zip(parts, padding, strict=True)
+            ]
+            results[panel.public_key(key)] = np.concatenate(padded, axis=2)
+        return results[()] if self._fitted.is_single else results
+
+    def sample_paths(
+        self, fh: Any = None, X: Any = None, n_samples: int = 1000, random_state: Any = None
+    ) -> pd.DataFrame:
+        """Joint draws of the future, for sums over a lead time and running maxima.
+
+        Returns
+        -------
+        pd.DataFrame
+            Indexed by (sample, time), with a panel's levels in between.
+        """
+        requests, streams = self._checked_requests(fh, X), self._fitted.streams(random_state)
+        blocks, labels = [], []
+        for units, horizon, regressors in requests.values():
+            columns = []
+            for unit in units:
+                unit, steps, own = unit.locate(horizon)
+                if steps[0] <= unit.series.last:
+                    raise ValueError(f"sample_paths needs future times, but fh includes {own[0]}.")
+                future = unit.series.future(steps, regressors)
+                count = check_samples(
+                    n_samples, len(future.y) * len(self._fitted.columns) * len(requests)
+                )
+                columns.append(
+                    unit.fit.sample_paths(future, count, next(streams))[:, steps - future.start]
+                )
+            blocks.append(np.concatenate(columns, axis=2))
+            labels.append(own)
+        index = panel.repeat_for_samples(
+            panel.join(list(requests), labels, self._fitted.index_names), count
+        )
+        values = np.concatenate(blocks, axis=1).reshape(len(index), -1)
+        return pd.DataFrame(values, index, self._names)
+
+    def predict_components(
+        self, fh: Any = None, X: Any = None, coverage: float = 0.9
+    ) -> pd.DataFrame:
+        """The trend, seasonal and regression parts, past or future, given all the data seen.
+
+        The parts are on the scale where they add up: after any transform or link.
+
+        Returns
+        -------
+        pd.DataFrame
+            Columns are (component, "mean" or "lower" or "upper").
+        """
+        levels = 0.5 + checks.number("coverage", coverage, 0, 1) * np.array([-0.5, 0.5])
+        requests = self._checked_requests(fh, X)
+
+        def frame(key: Key, unit: Unit) -> pd.DataFrame:
+            _, horizon, regressors = requests[key]
+            unit, steps, labels = unit.locate(horizon)
+            columns, parts = unit.series.columns, {}
+            for name, cells in unit.components(steps, regressors, levels).items():
+                table = cells.reshape(len(steps), -1, 3)
+                for j, column in enumerate(columns):
+                    label = name if len(self._fitted.columns) == 1 else f"{name}[{column}]"
+                    for k, statistic in enumerate(("mean", "lower", "upper")):
+                        parts[label, statistic] = table[:, j, k]
+            return pd.DataFrame(parts, labels)
+
+        return self._fitted.over_units(frame)
+
+    def residuals(self, kind: str = "quantile") -> Any:
+        """One-step residuals, NaN where y is missing.
+
+        Parameters
+        ----------
+        kind : {"quantile", "pearson", "deviance"}
+            Quantile residuals are standard normal under a right model, whatever its law. They
+            are randomised where the law has mass.
+        """
+        checks.option("kind", kind, ("quantile", "pearson", "deviance"))
+        streams = self._fitted.streams()
+
+        def frame(key: Key, unit: Unit) -> pd.DataFrame:
+            return pd.DataFrame(
+                _residuals(unit, kind, next(streams)), unit.labels(), unit.series.columns
+            )
+
+        return self._as_y(self._fitted.over_units(frame))
+
+    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
+        """``y`` less its prediction. With no ``y``, the one-step errors of all the data seen.
+
+        An array is read from step zero on, or at the last horizon if it is as long.
+        """
+        if self._fits_last_horizon(y):
+            return super().predict_residuals(y, X)
+        if y is None:
+            actual = self._fitted.over_units(self._history)
+        else:
+            actual = self._fitted.like_fit(convert_to(y, self.get_tag("y_inner_mtype")))
+            actual = pd.DataFrame(self._values(actual), actual.index, actual.columns)
+        regressors = self._fitted.split_X(self._checked_X(X))
+        rows = panel.split(actual.index, np.arange(len(actual)))
+        unknown = [key for key in rows if key not in self._fitted.units]
+        if unknown:
+            raise ValueError(f"No series {panel.public_key(unknown[0])!r} was fitted.")
+        requests = {
+            k: (self._fitted.units[k], Horizon(r.labels, False), regressors.get(k))
+            for k, r in rows.items()
+        }
+        predicted = self._table(requests, self._point_forecast(), actual.columns)
+        order = np.argsort(np.concatenate([own.values for own in rows.values()]))
+        errors = actual - predicted.to_numpy()[order]
+        if y is None:
+            return self._as_y(errors)
+        if isinstance(y, np.ndarray) and y.ndim < 3:
+            return errors.to_numpy().reshape(y.shape)
+        return errors.iloc[:, 0].rename(y.name) if isinstance(y, pd.Series) else errors
+
+    def _get_fitted_params(self) -> Named:
+        tables: dict[Key, Named] = {}
+        for key, units in self._fitted.units.items():
+            values = [unit.fit.log_likelihood(unit.series.past()) for unit in units]
+            tables[key] = {"log_likelihood": sum(values)}
+            for unit in units:
+                tables[key] |= {
+                    self._fitted.named(unit, k): v for k, v in unit.fit.parameters().items()
+                }
+        if self._fitted.is_single:
+            return tables[()]
+        frame = pd.DataFrame(
+            list(tables.values()), panel.key_index(list(tables), self._fitted.index_names)
+        )
+        return dict(frame.items())
+
+    def summary(self) -> Summary:
+        """Estimates with 95% intervals, information criteria, and diagnostics, as text or HTML."""
+        streams, sections = self._fitted.streams(), {}
+        for key, units in self._fitted.units.items():
+            for unit in units:
+                report = unit.fit.report(unit.series.past())
+                checked: Named = {}
+                residuals = _residuals(unit, "quantile", next(streams))
+                for column, own in zip(unit.series.columns, residuals.T, strict=True):
+                    suffix = f"[{column}]" if residuals.shape[1] > 1 else ""
+                    checked |= {f"residual {k}{suffix}": v for k, v in residual_checks(own).items()}
+                label = key + tuple(unit.series.columns if len(units) > 1 else ())
+                sections[label] = report._replace(statistics=report.statistics | checked)
+        return Summary(type(self).__name__, sections)
+
+    def _parameter_draws(self, member: str) -> dict[str, Array]:
+        units = self._fitted.only_series(member)
+        draws = {
+            self._fitted.named(u, name): v for u in units for name, v in u.fit.chains().items()
+        }
+        if not draws:
+            raise ValueError("Every parameter is fixed, so there are no draws.")
+        chains, count = np.min([values.shape for values in draws.values()], axis=0)
+        return {name: values[:chains, :count] for name, values in draws.items()}
+
+    def to_arviz(self) -> Any:
+        """The parameter draws, equally weighted, as ArviZ's container.
+
+        Under ``"mle"`` they come from the normal approximation to the estimate's error.
+        """
+        draws, arviz = self._parameter_draws("to_arviz()"), require_extra("arviz", "arviz")
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=draws)
+        return arviz.from_dict({"posterior": draws})

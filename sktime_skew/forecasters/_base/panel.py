@@ -1,0 +1,179 @@
+"""Every series that a forecaster holds, each with its fit. One series is a panel of one."""
+
+import warnings
+import zlib
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+
+from sktime_skew.forecasters._base.unit import Horizon, Learner, Unit
+from sktime_skew.frames.panel import Key, join, public_key, split
+from sktime_skew.frames.regressors import Encoder
+from sktime_skew.frames.series import Rows, Series
+from sktime_skew.records import record
+
+Request = tuple[list[Unit], Horizon, Rows | None]  # one series' units, its horizon and its X
+
+
+def absorb(
+    columns: list[Any],
+    encoder: Encoder,
+    joint: bool,
+    needs_grid: bool,
+    learner: Learner,
+    estimate: bool,
+    units: list[Unit] | None,
+    y: Rows,
+    X: Rows | None,
+) -> list[Unit]:
+    """One series' units, new or updated: one for each column, unless they are modelled jointly."""
+    spans = [slice(None)] if joint else [slice(j, j + 1) for j in range(len(columns))]
+    result = []
+    for place, span in enumerate(spans):
+        own = Rows(y.labels, y.values[:, span])
+        if units is None:
+            result.append(
+                Unit.learn(Series.read(own, X, columns[span], encoder, needs_grid), learner)
+            )
+        else:
+            result.append(units[place].update(own, X, learner if estimate else None))
+    return result
+
+
+def _warn_of_problems(fitted: dict[Key, list[Unit]]) -> None:
+    problems = [(k, text) for k, own in fitted.items() for u in own for text in u.fit.problems()]
+    if problems:
+        key, text = problems[0]
+        where = f"{len(problems)} fit(s), first series {public_key(key)!r}: " if key else ""
+        warnings.warn(where + text, ConvergenceWarning, stacklevel=2)
+
+
+@record
+class Panel:
+    columns: list[Any]
+    index_names: list[Any]
+    encoder: Encoder
+    seed: int
+    units: dict[Key, list[Unit]] = field(default_factory=dict)
+    failures: dict[Key, str] = field(default_factory=dict)
+
+    @property
+    def is_single(self) -> bool:
+        return len(self.index_names) == 1
+
+    def every_unit(self) -> list[Unit]:
+        return [unit for own in self.units.values() for unit in own]
+
+    def cutoff(self) -> pd.Index:
+        """The last label of the series that runs furthest."""
+        ends = {(units[0].series.grid, units[0].series.last) for units in self.units.values()}
+        latest = max((grid.run(last, 1) for grid, last in ends), key=lambda labels: labels[0])
+        return latest.rename(self.index_names[-1])
+
+    def take_in(
+        self, y: dict[Key, Rows], X: Any, run: Callable[..., Any], estimate: bool
+    ) -> "Panel":
+        """With these rows. ``run`` calls ``absorb`` on each series' task, and may return errors."""
+        regressors = self.split_X(X)
+        results = run({k: (self.units.get(k), own, regressors.get(k)) for k, own in y.items()})
+        failed = {key: str(error) for key, error in results.items() if isinstance(error, Exception)}
+        done = {key: units for key, units in results.items() if key not in failed}
+        if not done and not self.units:
+            key, message = next(iter(failed.items()))
+            raise ValueError(f"Every series failed. Series {public_key(key)!r}: {message}")
+        if failed:
+            warnings.warn(f"{len(failed)} series were skipped: see failures_.", stacklevel=2)
+        _warn_of_problems(
+            {k: units for k, units in done.items() if estimate or k not in self.units}
+        )
+        failures = {key: text for key, text in self.failures.items() if key not in done} | failed
+        return replace(self, units=self.units | done, failures=failures)
+
+    def before(self, y: pd.DataFrame) -> "Panel":
+        """As it was before each series' first row in ``y``, with the parameters of now."""
+        units = dict(self.units)
+        for key, rows in split(y.index, np.empty(len(y))).items():
+            if key in units:
+                units[key] = [unit.rewind(rows.labels[:1]) for unit in units[key]]
+        return replace(self, units=units)
+
+    def requests(self, horizon: Horizon, X: Any) -> dict[Key, Request]:
+        regressors = self.split_X(None if X is None else self.labelled(X, horizon))
+        return {key: (units, horizon, regressors.get(key)) for key, units in self.units.items()}
+
+    def split_X(self, X: pd.DataFrame | None) -> dict[Key, Rows]:
+        if X is None or not self.encoder.columns or len(X) == 0:
+            return {}
+        if X.index.nlevels != len(self.index_names):
+            raise ValueError(f"X must have the {len(self.index_names)} index levels of y at fit.")
+        return split(X.index, self.encoder.encode(X))
+
+    def like_fit(self, y: pd.DataFrame) -> pd.DataFrame:
+        if y.index.nlevels != len(self.index_names):
+            raise ValueError(f"y must have the {len(self.index_names)} index levels it had at fit.")
+        if y.shape[1] == len(self.columns) and (y.shape[1] == 1 or y.attrs.get("unlabelled")):
+            return y
+        if set(y.columns) != set(self.columns):
+            raise ValueError(f"y must have the columns {self.columns}; got {y.columns.tolist()}.")
+        return y[self.columns]
+
+    def labelled(self, frame: pd.DataFrame, horizon: Horizon | None = None) -> pd.DataFrame:
+        """An array's rows as each series' next steps, or as the ``horizon`` if they are as many."""
+        if not frame.attrs.get("unlabelled"):
+            return frame
+        parts, labels = split(frame.index, np.arange(len(frame))), []
+        if not parts.keys() <= self.units.keys():
+            raise ValueError("An array must hold the series of the array at fit. Pass a frame.")
+        for key, rows in parts.items():
+            unit, count = self.units[key][0], len(rows.labels)
+            if horizon is not None and len(horizon.values) == count:
+                labels.append(unit.locate(horizon)[2])
+            else:
+                labels.append(unit.series.grid.run(unit.series.last + 1, count))
+        frame = frame.set_axis(join(list(parts), labels, self.index_names))
+        frame.attrs = {}
+        return frame
+
+    def new_rows(self, y: pd.DataFrame, X: Any) -> tuple[pd.DataFrame, Any]:
+        if X is not None and X.attrs.get("unlabelled") and not y.attrs.get("unlabelled"):
+            raise ValueError("X is an array, so it must have one row for each row of y.")
+        y = self.like_fit(y).set_axis(self.columns, axis=1)
+        return self.labelled(y), None if X is None else self.labelled(X)
+
+    def streams(self, random_state: Any = None) -> Iterator[np.random.Generator]:
+        """A generator for each unit in turn.
+
+        Each is seeded by the unit's data, so a series gets the same draws alone as in a panel,
+        and different series get independent ones.
+        """
+        given = random_state is not None
+        seed = np.random.default_rng(random_state).integers(2**63) if given else self.seed
+        seen: Counter[int] = Counter()
+        for unit in self.every_unit():
+            digest = zlib.crc32(np.nan_to_num(unit.series.past().y).tobytes())
+            seen[digest] += 1
+            yield np.random.default_rng([int(seed), digest, seen[digest]])
+
+    def named(self, unit: Unit, name: str) -> str:
+        """A name that tells apart the columns that are modelled one by one."""
+        alone = len(unit.series.columns) < len(self.columns)
+        return f"{name}[{unit.series.columns[0]}]" if alone else name
+
+    def over_units(self, frame: Callable[[Key, Unit], pd.DataFrame]) -> pd.DataFrame:
+        """Each unit's frame: side by side within a series, and series below one another."""
+        frames = []
+        for key, units in self.units.items():
+            parts = [frame(key, unit) for unit in units]
+            frames.append(parts[0] if len(parts) == 1 else pd.concat(parts, axis=1, sort=True))
+        index = join(list(self.units), [own.index for own in frames], self.index_names)
+        return (frames[0] if len(frames) == 1 else pd.concat(frames)).set_axis(index)
+
+    def only_series(self, member: str) -> list[Unit]:
+        if not self.is_single:
+            raise ValueError(f"On a panel, pick a series first: get_series(label).{member}.")
+        return self.units[()]

@@ -1,0 +1,137 @@
+"""The base of the forecasters whose states are components."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_skew import checks
+from sktime_skew._types import Array, Named
+from sktime_skew.forecasters._base.arguments import Context, arguments, checked_priors
+from sktime_skew.forecasters._base.members import Forecaster
+from sktime_skew.frames.series import MOST_STEPS, Series
+from sktime_skew.models.statespace import structure
+from sktime_skew.models.statespace.spec import Components
+from sktime_skew.priors import Prior
+from sktime_skew.state_space import StateSpace
+
+
+def partial_autocorrelations(coefficients: Any, order: int) -> Any:
+    """Of an autoregression, by Durbin and Levinson's recursion run backward."""
+    if coefficients is None or order == 0:
+        return None
+    coefficients, partials = checks.vector("ar_coef", coefficients, order), np.empty(order)
+    for k in range(order - 1, -1, -1):
+        partials[k] = last = coefficients[k]
+        if abs(last) >= 1:
+            raise ValueError("ar_coef must be the coefficients of a stationary autoregression.")
+        coefficients = (coefficients[:k] + last * coefficients[:k][::-1]) / (1 - last**2)
+    return partials
+
+
+def variances_by_step(variances: pd.Series, series: Series) -> Array:
+    """A labelled ``obs_var`` as matrices from y's first row on. Each holds until the next."""
+    known = variances.dropna().sort_index()
+    try:
+        steps = series.grid.steps(known.index)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"obs_var as a pandas Series must be labelled as y is. {error}") from None
+    if not (len(steps) and known.index.is_unique and steps[0] <= series.first < steps[-1]):
+        raise ValueError(
+            "obs_var as a pandas Series must have unique labels, and run from y's first value, at "
+            f"{series.grid.run(series.first, 1)[0]}, to the end of the forecast."
+        )
+    wanted = np.arange(min(steps[-1], MOST_STEPS) + 1)
+    places = np.maximum(np.searchsorted(steps, wanted, side="right") - 1, 0)
+    return checks.finite("obs_var", known)[places, None, None]
+
+
+@arguments
+class StructuralModel(Forecaster):
+    """A model whose states are components: level, slope, seasonal, autoregressive, regression.
+
+    Parameters
+    ----------
+    trend : {"level", "linear", "damped", "growth", None}, default="level"
+        "damped" multiplies the slope by ``damping`` each step; "growth", the level by ``growth``.
+    sp : float, list of float or "auto", default=1
+        Seasonal periods, whole or not. "auto" reads them from the index.
+    harmonics : int or list of int, optional
+        Fourier pairs for each period. By default whole periods up to 24 get sum-to-zero dummies,
+        and others up to six pairs.
+    ar_order : int, default=0
+        The order of a stationary autoregressive component.
+    regression : {"static", "dynamic"}, default="static"
+        Whether the coefficients of X are constant or random walks.
+    system : StateSpace, optional
+        Your own matrices, in place of all the components.
+    obs_var : float, diagonal or matrix, optional
+        The observation noise's variance. Estimated if ``None``, like the next four.
+    state_var : float, diagonal, matrix or dict, optional
+        The state noise's. A dict fixes components by name and leaves the rest to be estimated. A
+        scalar goes on every state but static coefficients. ``GaussianDLM``, the skewed-start models
+        and the probit also take either variance as known matrices (time, size, size), and one
+        column's ``obs_var`` as a pandas Series, matched to y by label.
+    damping : float in [0, 1], optional
+    growth : float, optional
+    ar_coef : array of length ``ar_order``, optional
+    initial_mean : float or array, optional
+        The state's mean at time 0, before the first transition.
+    initial_cov : float, diagonal or matrix, optional
+        Its covariance. The default start is weak, and scaled to the opening values.
+    """
+
+    inference: str = "importance"
+    n_draws: int | None = None
+    n_chains: int = 4
+    n_warmup: int | None = None
+    priors: dict[str, Prior] | None = None
+    trend: str | None = "level"
+    sp: Any = 1
+    harmonics: Any = None
+    ar_order: int = 0
+    regression: str = "static"
+    system: StateSpace | None = None
+    obs_var: Any = None
+    state_var: Any = None
+    damping: float | None = None
+    growth: float | None = None
+    ar_coef: Any = None
+    initial_mean: Any = None
+    initial_cov: Any = None
+
+    def _component_spec(self, context: Context) -> Components:
+        series, order = context.series, checks.whole("ar_order", self.ar_order, 0, 100)
+        seasons, r = (
+            structure.seasons(context.periods(self.sp), self.harmonics),
+            len(series.columns),
+        )
+        if self.system is not None and (series.encoder.names or seasons or order):
+            raise ValueError(
+                "system replaces the components, so it cannot be used with X, sp or ar_order. "
+                "Put regressors in its observation matrix, along a time axis."
+            )
+        labelled = isinstance(self.obs_var, pd.Series) and len(self.obs_var) > r == 1
+        regression = checks.option("regression", self.regression, ("static", "dynamic"))
+        return replace(
+            context.components(),
+            trend=checks.option("trend", self.trend, structure.TRENDS),
+            seasons=seasons,
+            ar_order=order,
+            dynamic_regression=regression == "dynamic",
+            system=None if self.system is None else structure.system_arrays(self.system, r),
+            damping=checks.optional("damping", self.damping, 0, 1, "[]"),
+            growth=checks.optional("growth", self.growth),
+            ar_partials=partial_autocorrelations(self.ar_coef, order),
+            obs_var=variances_by_step(self.obs_var, series) if labelled else self.obs_var,
+            state_var=self.state_var,
+            initial_mean=self.initial_mean,
+            initial_cov=self.initial_cov,
+            priors=checked_priors(self.priors),
+        )
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[Named]:
+        fixed = {"obs_var": 1.0, "state_var": 0.1, "damping": 0.9, "point": "median"}
+        return [{"state_var": 0.5, "n_draws": 32}, {"trend": "damped", "sp": 3, **fixed}]

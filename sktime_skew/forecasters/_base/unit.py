@@ -1,0 +1,120 @@
+"""A series with its fit: the unit of work that a forecaster keeps, and sends to workers."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sktime_skew._types import Array
+from sktime_skew.checks import DataError
+from sktime_skew.fits.base import Fit, FitSpec
+from sktime_skew.frames.series import Rows, Series
+from sktime_skew.laws.base import Law
+from sktime_skew.laws.stacked import stack
+from sktime_skew.models.base import Data
+from sktime_skew.records import saved
+
+Learner = Callable[[Series], FitSpec]
+
+
+class Horizon(NamedTuple):
+    """Whole steps after each series' own last one, time spans after it, or labels."""
+
+    values: pd.Index
+    relative: bool
+
+
+@contextmanager
+def _labelled(series: Series, data: Data) -> Iterator[None]:
+    try:
+        yield
+    except DataError as error:
+        label = series.grid.labels(np.array([data.start + error.row]))[0]
+        column = series.columns[error.column]
+        raise ValueError(f"In column {column!r} of y at {label}, {error.problem}") from None
+
+
+@saved
+class Unit(NamedTuple):
+    series: Series
+    fit: Fit
+
+    @classmethod
+    def learn(cls, series: Series, learner: Learner, last: Fit | None = None) -> "Unit":
+        past = series.past()
+        with _labelled(series, past):
+            return cls(series, learner(series).fit(past, last))
+
+    def update(self, y: Rows, X: Rows | None, learner: Learner | None) -> "Unit":
+        """With these rows too, estimated again if a ``learner`` is given."""
+        series, new = self.series.update(y, X)
+        if learner is not None:
+            return self.learn(series, learner, self.fit)
+        data = series.past() if new is None else new
+        with _labelled(series, data):
+            if new is None:
+                return Unit(series, self.fit.rerun(data))
+            return Unit(series, self.fit.advance(new) if len(new.y) else self.fit)
+
+    def rewind(self, label: pd.Index) -> "Unit":
+        """As it was before ``label``, with the parameters of now."""
+        step = int(self.series.grid.locate(label)[0][0])
+        if step > self.series.last:
+            return self
+        series = self.series.until(step - 1)
+        return Unit(series, self.fit.rerun(series.past()))
+
+    def locate(self, horizon: Horizon) -> tuple["Unit", Array, pd.Index]:
+        """The horizon's steps and labels, and this unit with a grid that holds them."""
+        series, labels = self.series, horizon.values
+        if horizon.relative and labels.dtype.kind in "iu":
+            steps = series.last + labels.to_numpy()
+            if steps[-1] - steps[0] == len(steps) - 1:
+                return self, steps, series.grid.run(int(steps[0]), len(steps))
+            return self, steps, series.grid.labels(steps)
+        if horizon.relative:
+            cutoff = series.grid.labels(np.array([series.last]))[0]
+            labels = pd.Index([cutoff + span for span in labels])
+        series = series.reaching(labels)
+        return Unit(series, self.fit), series.grid.steps(labels), labels
+
+    def past_rows(self, steps: Array) -> Array:
+        """The rows of those ``steps`` that are past. Before the first value nothing is known."""
+        series = self.series
+        if steps[0] < min(series.first, 0):
+            early, start = series.grid.labels(np.array([steps[0], series.first]))
+            raise ValueError(f"The horizon includes {early}, before the series starts at {start}.")
+        return np.maximum(steps[steps <= series.last] - series.first, 0)
+
+    def stretches(self, steps: Array, X: Rows | None) -> Iterator[tuple[Data, Array, bool]]:
+        """The past, then the future, with their rows among ``steps`` and whether they lie ahead."""
+        series, rows = self.series, self.past_rows(steps)
+        if len(rows):
+            yield series.past_with(X, rows), rows, False
+        if len(rows) < len(steps):
+            future = series.future(steps, X)
+            yield future, steps[len(rows) :] - future.start, True
+
+    def law(self, steps: Array, X: Rows | None) -> Law:
+        """One step ahead in the past, and from the last step in the future."""
+        ask = self.fit.one_step, self.fit.forecast
+        return stack([ask[ahead](data, rows) for data, rows, ahead in self.stretches(steps, X)])
+
+    def components(self, steps: Array, X: Rows | None, levels: Array) -> dict[str, Array]:
+        series, rows = self.series, self.past_rows(steps)
+        past, future = series.past_with(X, rows), series.future(steps, X)
+        return self.fit.components(past, future, np.maximum(steps - series.first, 0), levels)
+
+    def labels(self) -> pd.Index:
+        return self.series.grid.run(self.series.first, len(self.series))
+
+
+def predictive(units: list[Unit], horizon: Horizon, X: Rows | None) -> tuple[pd.Index, Law]:
+    """The law of one series' columns, its cells running over rows and then columns."""
+    laws = []
+    for unit in units:
+        unit, steps, labels = unit.locate(horizon)
+        laws.append(unit.law(steps, X))
+    return labels, stack(laws, np.arange(laws[0].size * len(laws)).reshape(len(laws), -1).T.ravel())

@@ -1,0 +1,1 @@
+"""Shocks that are scale mixtures of normal or skew-normal laws."""

@@ -1,0 +1,144 @@
+"""Gaussian shocks under a common scale that is learned and may drift. Every law is Student's t.
+
+This is the skew-t model with no skew and infinite degrees of freedom, where it is exact.
+"""
+
+import numpy as np
+
+from sktime_skew._types import Array, Named
+from sktime_skew.kernels.common_scale import OPENING, RATE, SHAPE, run_common_scale
+from sktime_skew.kernels.kalman import Batch
+from sktime_skew.kernels.system import System
+from sktime_skew.laws import nodes
+from sktime_skew.laws.base import Law
+from sktime_skew.laws.normal_mixture import NormalMixture
+from sktime_skew.models import parameters as par
+from sktime_skew.models.base import Data, Draws, Likelihood
+from sktime_skew.models.heavy_tailed.skew_t import DISCOUNT
+from sktime_skew.models.statespace.kalman import KalmanModel, LinearSpec, Loadings, Moments
+from sktime_skew.models.statespace.scales import Scales
+from sktime_skew.records import record
+
+_LEAST_DF = 2.5  # of a forecast, so that it has a variance
+
+
+@record
+class CommonScaleSpec(LinearSpec):
+    discount: float | None = None
+    discount_prior: tuple[float, float] = (2, 1)  # a beta law's shapes
+    scale_shape: float | None = None  # of its gamma prior: a vague start in place of the steady one
+    settled: int = 0  # the opening values that the score leaves out
+
+    def build(self, scales: Scales) -> "CommonScale":
+        return CommonScale(self, scales)
+
+
+class CommonScale(KalmanModel):
+    spec: CommonScaleSpec
+    extra_state = 4
+
+    def __init__(self, spec: CommonScaleSpec, scales: Scales) -> None:
+        super().__init__(spec, scales)
+        discount = par.bounded(*DISCOUNT[:3], *spec.discount_prior)
+        self.space = self.linear.space([discount] if spec.discount is None else [])
+        self.skipped = self.linear.structure.unknowns() if spec.scale_shape else 0
+
+    def _run(
+        self, system: System, theta: Array, y: Array, batch: Batch, resume: bool, predicted: bool
+    ) -> None:
+        priors = np.empty((len(theta), 2, theta.shape[-1]))
+        priors[:, 0] = self.spec.discount or theta[:, -1]
+        priors[:, 1] = self.spec.scale_shape or 0.5 / np.maximum(1 - priors[:, 0], 1e-12)
+        settled = max(self.spec.settled, self.skipped)
+        run_common_scale(system, theta, y, batch, resume, predicted, priors, self.skipped, settled)
+
+    def score(self, state: Array) -> Array:
+        """The log density of the values after the first ``spec.settled``."""
+        return -0.5 * (state[:, 0] - state[:, OPENING - self.extra_state])
+
+    def likelihood(self, data: Data) -> Likelihood:
+        run = self._filterer(data)
+        return lambda theta: self.score(run(theta, None))
+
+    def log_likelihood(self, theta: Array, data: Data) -> float:
+        return float(-0.5 * self.filter(theta[None], data)[0, 0])
+
+    def _gamma(self, draws: Draws) -> Array:
+        """The shape and rate (2, draws) of the scale's gamma law, after the last row."""
+        return draws.state[:, -self.extra_state :][:, [SHAPE, RATE]].T
+
+    def _at_scale(
+        self, draws: Draws, data: Data, kind: str, loadings: Loadings, state: Array | None = None
+    ) -> tuple[Moments, Array]:
+        """Moments at each row's expected scale, and the degrees of freedom of that scale."""
+        if state is not None or kind == "smoothed":
+            shape, rate = self._gamma(draws)[..., None]
+            discount = self.spec.discount or draws.theta[:, -1:]
+            moments = self._moments(draws.theta, data, kind, loadings, state)
+            scale = rate / shape
+            shape = discount * shape
+        else:
+            moments, records = self._moments_and_scales(draws.theta, data, kind, loadings, None)
+            scale, shape = records[..., 0], records[..., 1]
+            if kind == "filtered":  # the scale after each row is the one before the next
+                last_shape, last_rate = self._gamma(draws)
+                scale = np.column_stack([scale[:, 1:], last_rate / last_shape])
+        df = np.maximum(2 * shape, _LEAST_DF)
+        return moments._replace(var=moments.var * scale[..., None]), df
+
+    def _law(self, draws: Draws, data: Data, rows: Array, state: Array | None) -> Law:
+        (mean, var), df = self._at_scale(draws, data, "predicted", self._observed, state)
+        mean = (mean[..., 0, 0] + self.linear.obs_offset(data)[:, 0]).T[rows, :, None]
+        df = df.T[rows if df.shape[1] > 1 else [0]]
+        scales = nodes.student(1 / df.ravel(), np.zeros(df.size))
+        weights, factors = (
+            part.reshape(*df.shape, -1) for part in (scales.weight, scales.variance)
+        )
+        parts = np.broadcast_arrays(
+            draws.weights[:, None] * weights, mean, np.sqrt(var[..., 0].T[rows, :, None] * factors)
+        )
+        weights, loc, sd = (part.reshape(len(rows), -1) for part in parts)
+        return NormalMixture(weights, loc, sd, tail=1 / df.min())
+
+    def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
+        return self._law(draws.at_most(250_000 // len(rows) + 1), past, rows, None)
+
+    def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
+        draws = draws.at_most(250_000 // len(rows) + 1)
+        return self._law(draws, future, rows, draws.state)
+
+    def _given(self, draws: Draws, data: Data, kind: str, loadings: Loadings) -> Moments:
+        moments, df = self._at_scale(draws, data, kind, loadings)
+        return moments._replace(var=moments.var * (df / (df - 2))[..., None])
+
+    def _stretch(self, draws: Draws, picks: Array, rng: np.random.Generator) -> Array:
+        """A draw of the present scale's root for each pick."""
+        shape, rate = self._gamma(draws)
+        discount = self.spec.discount or draws.theta[:, -1]
+        df = np.maximum(2 * discount * shape, _LEAST_DF)[picks]
+        return np.sqrt((rate / shape)[picks] * df / rng.chisquare(df))[:, None, None]
+
+    def sample_states(
+        self, draws: Draws, past: Data, count: int, rng: np.random.Generator
+    ) -> Array:
+        picks = draws.pick(count, rng)
+        paths = self._draw_states(draws.theta[picks], past, None, rng, self._keep_states)
+        smoothed = self._moments(draws.theta, past, "smoothed", self._own_states)
+        centre = smoothed.mean[picks, ..., 0] + self._state_shift
+        return centre + self._stretch(draws, picks, rng) * (paths - centre)
+
+    def sample_paths(
+        self, draws: Draws, future: Data, count: int, rng: np.random.Generator
+    ) -> Array:
+        picks = draws.pick(count, rng)
+        theta, state = draws.theta[picks], draws.state[picks]
+        paths = self._draw_states(theta, future, state, rng, self._keep_observations)
+        expected = self._moments(draws.theta, future, "filtered", self._observed, draws.state)
+        centre = expected.mean[picks, ..., 0]
+        spread = self._stretch(draws, picks, rng) * (paths - centre)
+        return centre + spread + self.linear.obs_offset(future)
+
+    def fitted(self, theta: Array) -> Named:
+        return {"skewness": 0.0, "df": np.inf, "discount": self.spec.discount} | super().fitted(
+            theta
+        )

@@ -1,0 +1,213 @@
+"""Gamerman's section 5: scale mixtures of normals, with a drifting observation precision."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sktime_skew._types import Array, Named
+from sktime_skew.kernels.arrays import zeros
+from sktime_skew.kernels.gibbs import CHAINS, Target
+from sktime_skew.kernels.lanes import WIDTH
+from sktime_skew.kernels.scale_mixture import NORMAL, Latent, Mixing, run_mixture_chains
+from sktime_skew.kernels.shocks import EVERY_STATE, NOTHING, Form
+from sktime_skew.kernels.system import System
+from sktime_skew.laws import nodes
+from sktime_skew.models import parameters as par
+from sktime_skew.models.base import Data, Draws, Sampler
+from sktime_skew.models.gaussian.dlm import DLMSpec
+from sktime_skew.models.gaussian.gibbs import aimed, build_target, chain_rows, new_chains
+from sktime_skew.models.heavy_tailed.shocks import Noise, ShockModel
+from sktime_skew.models.statespace.kalman import LinearSpec
+from sktime_skew.models.statespace.scales import Scales
+from sktime_skew.records import record
+
+NOISES = ("normal", "t", "laplace")  # in the kernel's order
+PARTS = ("state", "obs")  # likewise
+_SPACING = 3  # sweeps for each kept draw: the latent scales slow the chains
+_BURN_IN, _MOST_CHAINS = 40, 16
+
+
+class _Chains(NamedTuple):
+    system: System
+    y: Array
+    target: Target
+    mixing: Mixing
+    groups: list[tuple[Any, Latent]]
+
+    def run(self, sweeps: int, rng: np.random.Generator) -> Array:
+        out = np.empty((len(self.groups), sweeps, len(self.target.bounds), WIDTH))
+        for (work, latent), rows in zip(self.groups, out, strict=True):
+            run_mixture_chains(
+                self.system, self.y, work, self.target, self.mixing, latent, rng, rows
+            )
+        return chain_rows(out, CHAINS * len(out))
+
+
+@record
+class ScaleMixtureSpec(LinearSpec):
+    state_noise: str
+    obs_noise: str
+    df: float | dict[str, float | None] | None  # shared, or by part
+    discount: float | None
+
+    def tail(self, part: str, noise: str) -> tuple[str, float | None]:
+        """The name of one noise's 1 / df, and its value unless it is estimated."""
+        if noise != "t":
+            return "no_tail", 0.0
+        name, df = "inverse_df", self.df
+        if isinstance(df, dict):
+            name, df = f"inverse_df[{part}]", df.get(part)
+        return name, None if df is None else 1 / df
+
+    def build(self, scales: Scales) -> "ScaleMixture":
+        return ScaleMixture(self, scales)
+
+
+class ScaleMixture(ShockModel):
+    spec: ScaleMixtureSpec
+    df_names = {f"inverse_df{part}": f"df{part}" for part in ("", "[state]", "[obs]")}
+    note = (
+        "The log-likelihood, and the filter behind forecasts and updates, are approximate: they "
+        "match the state's first two moments at each step. The Gibbs sampler is exact."
+    )
+
+    def __init__(self, spec: ScaleMixtureSpec, scales: Scales) -> None:
+        super().__init__(spec, scales)
+        linear, self.noises = self.linear, (spec.state_noise, spec.obs_noise)
+        tails = list(map(spec.tail, PARTS, self.noises))
+        self.tails, self.fixed = [name for name, _ in tails], dict(tails)
+        estimated = [
+            par.bounded(name, 0, 0.5, 1.5, 2.5) for name, tail in self.fixed.items() if tail is None
+        ]
+        self.fixed["discount"] = spec.discount
+        if spec.discount is None:
+            estimated.append(par.bounded("discount", 0.5, 0.9999, 15, 1))
+        self.space = linear.space(estimated)
+        self.form = Form(
+            NOTHING if self.noises[0] == "normal" else EVERY_STATE, False, False, linear.p
+        )
+        self.heavy_tailed = self.noises != ("normal", "normal") or spec.discount != 1
+        # Given the latent scales, the model is this one with time-varying variances.
+        own = (*self.df_names, "discount")
+        priors = {name: p for name, p in spec.components.priors.items() if name not in own}
+        self.gaussian = DLMSpec(components=replace(spec.components, priors=priors)).build(scales)
+
+    def fitted(self, theta: Array) -> Named:
+        df = self.spec.df
+        dfs = {f"df[{part}]": v for part, v in df.items()} if isinstance(df, dict) else {"df": df}
+        given = dfs | {"discount": self.spec.discount}
+        return {name: v for name, v in given.items() if v is not None} | super().fitted(theta)
+
+    def _noise(self, theta: Array) -> Noise:
+        named = self._named(theta)
+        discount = named["discount"]
+
+        def shock(kind: int, doubt: Array | None) -> nodes.Nodes:
+            noise, tail = self.noises[kind], named[self.tails[kind]]
+            if noise == "laplace":
+                return nodes.laplace(len(theta))
+            if noise == "normal" and doubt is None:
+                return nodes.normal(len(theta))
+            return nodes.student(tail, 0 * tail if doubt is None else doubt)
+
+        doubt = None if self.spec.discount == 1 else (1 - discount) / discount
+        state, obs = (named[name] for name in self.tails)
+        obs = nodes.widened(obs, 0 * obs if doubt is None or self.noises[1] == "laplace" else doubt)
+        return Noise(shock(1, doubt), shock(0, None), discount, np.maximum(state, obs))
+
+    def _chains(self, data: Data, starts: Array, learning: bool) -> _Chains:
+        (system, y), names = self._prepare(data), self.space.names
+        target = build_target(self.linear, self.space, self.gaussian.start)
+        if not learning:
+            target = target._replace(blocks=target.blocks[:0], growth=target.growth[:0])
+        own = (*self.tails, "discount", "obs_var")
+        places = tuple(names.index(name) if name in names else -1 for name in own)
+        state, obs = (
+            NORMAL if noise == "t" and self.fixed[tail] == 0 else NOISES.index(noise)
+            for noise, tail in zip(self.noises, self.tails, strict=True)
+        )
+        fixed = tuple(float(self.fixed[name] or 0) for name in own[:3])
+        mixing = Mixing((state, obs), places, fixed, learning)
+        groups = []
+        for first in range(0, len(starts), CHAINS):
+            batch, *rest = new_chains(system, len(y), starts[first : first + CHAINS])
+            latent = Latent(np.ones((len(y), 3, WIDTH)), zeros(len(y), 3))
+            groups.append(((batch._replace(factors=np.ones((len(y), 2, WIDTH))), *rest), latent))
+
+        return _Chains(system, y, target, mixing, groups)
+
+    def sampler(self, data: Data, starts: Array, rng: np.random.Generator) -> Sampler:
+        chains, size = self._chains(data, starts, True), len(self.linear.parameters)
+
+        def advance(sweeps: int, centre: Array, root: Array) -> Array:
+            # The Gaussian sweep moves the system's parameters, which come first.
+            target = aimed(chains.target, self.space, centre, root[:size, :size])
+            visited = chains._replace(target=target).run(sweeps * _SPACING, rng)
+            return visited[::_SPACING, : len(starts)]
+
+        return advance
+
+    def _latent(
+        self, draws: Draws, past: Data, count: int, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Parameters, with draws (count, n, 3) of delta, gamma and 1 / lambda given them."""
+        theta = draws.theta[
+            draws.pick(min(count, _MOST_CHAINS if len(past.y) < 5000 else CHAINS), rng)
+        ]
+        chains, weights, rounds = self._chains(past, theta, False), [], -(-count // len(theta))
+        for turn in range(_BURN_IN + rounds):
+            chains.run(_SPACING, rng)
+            if turn >= _BURN_IN:
+                latest = np.array([latent.weights for _, latent in chains.groups])
+                weights.append(chain_rows(latest, len(theta)).swapaxes(0, 1))
+        return np.tile(theta, (rounds, 1))[:count], np.concatenate(weights)[:count]
+
+    def _given_scales(
+        self, draws: Draws, past: Data, count: int, rng: Any = None
+    ) -> tuple[Array, Array]:
+        """Parameters of the Gaussian model, and its factors on the state and observation noise."""
+        theta, weights = self._latent(
+            draws, past, count, rng or np.random.default_rng(self.spec.seed)
+        )
+        factors = np.stack([weights[..., 0], weights[..., 1] * weights[..., 2]], axis=-1)
+        return theta[:, : len(self.linear.parameters)], factors
+
+    def _averaged(self, past: Data) -> int:
+        return int(np.clip(2_000_000 // (len(past.y) * len(self.system.mean)), 16, 512))
+
+    def states(self, draws: Draws, past: Data, kind: str) -> tuple[Array, Array]:
+        if kind != "smoothed":
+            return super().states(draws, past, kind)
+        theta, factors = self._given_scales(draws, past, self._averaged(past))
+        moments = self.gaussian._moments(theta, past, kind, self._own_states, factors=factors)
+        return self._mixed_states(np.full(len(theta), 1 / len(theta)), moments)
+
+    def sample_states(
+        self, draws: Draws, past: Data, count: int, rng: np.random.Generator
+    ) -> Array:
+        theta, factors = self._given_scales(draws, past, count, rng)
+        return self.gaussian._draw_states(theta, past, None, rng, self._keep_states, None, factors)
+
+    def components(
+        self, draws: Draws, past: Data, future: Data, rows: Array, levels: Array
+    ) -> dict[str, Array]:
+        rng, count = np.random.default_rng(self.spec.seed), self._averaged(past.then(future))
+        theta, factors = self._given_scales(draws, past, count, rng)
+        if len(future.y):
+            ahead = self._write_script(draws, draws.pick(count, rng), len(future.y), rng).heavy
+            factors = np.concatenate([factors, np.stack([ahead, ahead], axis=-1)], axis=1)
+        whole = past.then(future)
+        moments = self.gaussian._moments(
+            theta, whole, "smoothed", self._component_loadings, factors=factors
+        )
+        return self._mixed_components(np.full(count, 1 / count), moments, rows, levels)
+
+    def shocks(self, draws: Draws, past: Data) -> dict[str, Array]:
+        """Posterior geometric means, which exist however heavy the tails."""
+        count = int(np.clip(20_000_000 // (3 * len(past.y)), 16, 1024))
+        theta, weights = self._latent(draws, past, count, np.random.default_rng(self.spec.seed))
+        level_shift, outlier, variance = np.exp(np.log(weights).mean(axis=0)).T
+        typical = np.exp(np.mean(np.log(self._heavy_noise(theta[:_MOST_CHAINS])[1] + 1e-300)))
+        volatility = np.sqrt(variance * typical)
+        return {"volatility": volatility, "outlier": outlier, "level_shift": level_shift}

@@ -1,0 +1,226 @@
+"""What the models with heavy-tailed shocks share: their filter, forecasts and sample paths."""
+
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sktime_skew._types import Array
+from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
+from sktime_skew.kernels.kalman import Batch
+from sktime_skew.kernels.lanes import WIDTH
+from sktime_skew.kernels.shocks import EVERY_STATE, LEVEL, NOTHING, Form, Shocks, run_shocks
+from sktime_skew.kernels.system import System
+from sktime_skew.laws.base import Law
+from sktime_skew.laws.nodes import Nodes
+from sktime_skew.laws.normal_mixture import NormalMixture
+from sktime_skew.laws.stacked import stack
+from sktime_skew.models.base import Data, Draws
+from sktime_skew.models.statespace.kalman import KalmanModel, Loadings, Moments
+
+_PATHS = 2048
+_NO_SHOCKS = Shocks(zeros(1, 0, 5), zeros(1, 0, 5), zeros(1, 2), zeros(0, 8))
+
+
+class Noise(NamedTuple):
+    obs: Nodes
+    state: Nodes
+    discount: Array
+    tail: Array  # the larger of the two noises' 1 / df
+
+
+class Script(NamedTuple):
+    """The latent side of simulated futures. Given it, they are Gaussian. All are (paths, steps)."""
+
+    normal: Array  # multiplies the variance of the state noises that have no nodes
+    heavy: Array  # and of those that have
+    shift: Array  # of the level
+    obs_mean: Array
+    obs_var: Array
+    weight: Array  # of each path, the same at every step
+
+
+def _packed(nodes: Nodes) -> Array:
+    log_weight = np.log(np.maximum(nodes.weight, 1e-300))
+    return to_lanes(np.stack([log_weight, *nodes[1:]], axis=-1))
+
+
+def _stratified(count: int, rng: np.random.Generator) -> Array:
+    return (rng.permutation(count) + rng.random(count)) / count
+
+
+def _draw(
+    nodes: Nodes, picks: Array, rng: np.random.Generator, tilt: float = 0.0
+) -> tuple[Array, Array, Array]:
+    """A node and its |T| for each pick: the shock's mean and variance given them, and a weight.
+
+    A share ``tilt`` of the picks favours nodes by their variance, much of which lies in nodes too
+    rare to be met. The weights undo that.
+    """
+    size = nodes.variance + nodes.slope**2
+    favour = 1 - tilt + tilt * size / (nodes.weight * size).sum(axis=1, keepdims=True)
+    edges = np.cumsum(nodes.weight * favour, axis=1)[picks, :-1]
+    # A narrow ramp between nodes, so that rounding in the weights cannot make a path jump.
+    ramps = 0.01 * np.minimum(edges, 1 - edges) + 1e-15
+    place = np.clip((_stratified(len(picks), rng)[:, None] - edges) / ramps + 0.5, 0, 1).sum(axis=1)
+    low, high, share = np.floor(place).astype(int), np.ceil(place).astype(int), place % 1
+    mean, variance, slope, favour = (
+        (1 - share) * part[picks, low] + share * part[picks, high] for part in (*nodes[1:4], favour)
+    )
+    return mean - slope * special.ndtri(_stratified(len(picks), rng) / 2), variance, 1 / favour
+
+
+class ShockModel(KalmanModel):
+    """One series, with nodes on the observation noise, the state noise or both."""
+
+    extra_state = 1  # the drifting scale
+    form: Form
+    heavy_tailed: bool
+    fixed: dict[str, float | None]  # the model's own parameters; None for those that are estimated
+    df_names: dict[str, str]  # what the user calls the inverse of each 1 / df
+
+    @abstractmethod
+    def _noise(self, theta: Array) -> Noise: ...
+
+    def _named(self, theta: Array) -> dict[str, Array]:
+        named = self.fixed | self.space.named(theta)
+        return {name: np.full(len(theta), named[name], float) for name in self.fixed}
+
+    def report(self, theta: Array) -> dict[str, Array]:
+        named, dfs = super().report(theta).items(), self.df_names
+        return {dfs.get(name, name): 1 / v if name in dfs else v for name, v in named}
+
+    def _filter_noise(self, theta: Array) -> Noise:
+        """With at most one skew-normal in each pair of nodes, as the closed form needs."""
+        noise = self._noise(theta)
+        both = self.form.heavy == LEVEL and not self.form.skewed_state
+        return noise._replace(state=noise.state.without_slopes()) if both else noise
+
+    def _run(
+        self, system: System, theta: Array, y: Array, batch: Batch, resume: bool, predicted: bool
+    ) -> None:
+        if batch.factors.shape[1] == 3:  # a scripted future uses no nodes
+            shocks = _NO_SHOCKS
+        else:
+            obs, state, discount, _ = self._filter_noise(from_lanes(theta, len(theta) * WIDTH))
+            summary = to_lanes(np.column_stack([discount, state.second_moment()]))
+            work = zeros(obs.weight.shape[1] * state.weight.shape[1], 8)
+            shocks = Shocks(_packed(obs), _packed(state), summary, work)
+        run_shocks(system, theta, y, batch, resume, predicted, shocks, self.form)
+
+    def _heavy_noise(self, theta: Array) -> tuple[Array, Array]:
+        """The part of each draw's W that has nodes, and V."""
+        W, p = self.linear.matrices(theta)[1], self.linear.p
+        chosen = np.arange(p + 1) < {NOTHING: 0, LEVEL: 1, EVERY_STATE: p}[self.form.heavy]
+        return W * np.outer(chosen, chosen), W[:, p, p]
+
+    def _predicted(
+        self, draws: Draws, data: Data, loadings: Loadings, state: Array | None
+    ) -> tuple[Moments, Array, Array]:
+        """Moments without this step's heavy state shock, that shock's variance, and the scale."""
+        moments, records = self._moments_and_scales(draws.theta, data, "predicted", loadings, state)
+        scale = records[..., 0]
+        rows = loadings(self._prepare(data)[0])
+        W = self._heavy_noise(draws.theta)[0]
+        heavy = np.einsum("tmi,dij,tmj->dtm", rows, W, rows, optimize=True)
+        factor = scale[..., None] if self.form.common else np.ones_like(moments.var)
+        return moments, heavy * factor, scale
+
+    def _next_law(self, draws: Draws, data: Data, rows: Array, state: Array | None) -> Law:
+        """The exact law of each row, given the filter's normal state before it."""
+        (mean, var), heavy, scale = self._predicted(draws, data, self._observed, state)
+        mean = mean[..., 0, 0] + self.linear.obs_offset(data)[:, 0]
+        V = scale * self._heavy_noise(draws.theta)[1][:, None]
+        # Axes: rows, draws, observation nodes, state nodes.
+        mean, var, heavy, V = (
+            part.T[rows, :, None, None] for part in (mean, var[..., 0], heavy[..., 0], V)
+        )
+        noise = self._filter_noise(draws.theta)
+        obs = Nodes(*(a[:, :, None] for a in noise.obs))
+        level = Nodes(*(a[:, None] for a in noise.state))
+        parts = np.broadcast_arrays(
+            draws.weights[:, None, None] * obs.weight * level.weight,
+            mean + np.sqrt(V) * obs.mean + np.sqrt(heavy) * level.mean,
+            np.sqrt(var + V * obs.variance + heavy * level.variance),
+            np.sqrt(V) * obs.slope + np.sqrt(heavy) * level.slope,
+        )
+        weights, loc, sd, slope = (part.reshape(len(rows), -1) for part in parts)
+        return NormalMixture(weights, loc, sd, slope, tail=self._tail(draws))
+
+    def _tail(self, draws: Draws) -> float:
+        return float(self._noise(draws.theta).tail.max()) if self.heavy_tailed else 0.0
+
+    def _fewer(self, draws: Draws, cells: int) -> Draws:
+        """Fewer draws, where a law over all of them and their nodes would not fit in memory."""
+        noise = self._filter_noise(draws.theta[:1])
+        nodes = noise.obs.weight.size * noise.state.weight.size
+        return draws.at_most(4_000_000 // (cells * nodes) + 1)
+
+    def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
+        return self._next_law(self._fewer(draws, len(rows)), past, rows, None)
+
+    def _write_script(
+        self, draws: Draws, picks: Array, steps: int, rng: np.random.Generator, joint: bool = True
+    ) -> Script:
+        """Unless ``joint``, all steps share one weighted set of observation noises: smooth bands."""
+        noise, (heavy, V) = self._noise(draws.theta), self._heavy_noise(draws.theta)
+        scale, discount, rows = draws.state[picks, -1], noise.discount[picks], []
+        level_sd = np.sqrt(heavy[picks, 0, 0])
+        for step in range(steps):
+            state_scale = scale if self.form.common else np.ones(len(picks))
+            shift, variance, _ = _draw(noise.state, picks, rng)
+            if joint or step == 0:
+                obs_mean, obs_var, weight = _draw(noise.obs, picks, rng, 0.0 if joint else 0.3)
+            own = scale * V[picks]
+            level = shift * level_sd * np.sqrt(state_scale)
+            noises = obs_mean * np.sqrt(own), obs_var * own
+            rows.append((state_scale, state_scale * variance, level, *noises, weight))
+            # The gamma-beta step, with the scale's expectation held level.
+            scale = scale * (discount + (1 - discount) * rng.standard_normal(len(picks)) ** 2)
+        return Script(*np.transpose(rows, (1, 2, 0)))
+
+    def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
+        steady = self.form.heavy == NOTHING and np.all(self._noise(draws.theta).discount == 1)
+        if steady or rows[-1] == 0:
+            return self._next_law(self._fewer(draws, len(rows)), future, rows, draws.state)
+        # Shocks add up and the scale wanders, so mix Gaussian forecasts over simulated scripts.
+        rng, later = np.random.default_rng(self.spec.seed), rows[rows > 0]
+        picks = draws.pick(_PATHS, rng)
+        script = self._write_script(draws, picks, len(future.y), rng, joint=False)
+        theta, state, factors = draws.theta[picks], draws.state[picks], np.stack(script[:3], -1)
+        mean, var = self._moments(theta, future, "filtered", self._observed, state, factors=factors)
+        mean = mean[..., 0, 0] + script.obs_mean
+        expected = self._moments(draws.theta, future, "filtered", self._observed, draws.state)
+        weights = script.weight[:, 0] / script.weight[:, 0].sum()
+        mean += draws.weights @ expected.mean[..., 0, 0] - weights @ mean  # shocks have mean zero
+        mean += self.linear.obs_offset(future)[:, 0]
+        sd = np.sqrt(var[..., 0] + script.obs_var)
+        law = NormalMixture(weights, mean.T[later], sd.T[later], tail=self._tail(draws))
+        if rows[0] > 0:
+            return law
+        return stack([self._next_law(draws, future.rows(0, 1), rows[:1], draws.state), law])
+
+    def sample_paths(
+        self, draws: Draws, future: Data, count: int, rng: np.random.Generator
+    ) -> Array:
+        picks = draws.pick(count, rng)
+        script = self._write_script(draws, picks, len(future.y), rng)
+        heavy = np.diagonal(self._heavy_noise(draws.theta)[0], axis1=1, axis2=2)[picks] > 0
+        p = self.linear.p
+
+        def disturb(t: int, states: Array, noise: Array) -> Array:
+            factors = np.where(heavy, script.heavy[:, t, None], script.normal[:, t, None])
+            states += noise * np.sqrt(factors)
+            states[:, 0] += script.shift[:, t]
+            states[:, p] = rng.normal(script.obs_mean[:, t], np.sqrt(script.obs_var[:, t]))
+            return states
+
+        return self._simulate(draws, picks, future, rng, disturb)
+
+    def _given(self, draws: Draws, data: Data, kind: str, loadings: Loadings) -> Moments:
+        if kind != "predicted":
+            return super()._given(draws, data, kind, loadings)
+        moments, heavy, _ = self._predicted(draws, data, loadings, None)
+        spread = self._noise(draws.theta).state.second_moment()[:, None, None]
+        return moments._replace(var=moments.var + heavy * spread)

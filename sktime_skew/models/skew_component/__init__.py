@@ -1,0 +1,1 @@
+"""A folded autoregression beside the ordinary components (Naveau et al., 2005)."""

@@ -1,0 +1,1 @@
+"""What linear models share: components, noises, and running the filter and smoother."""

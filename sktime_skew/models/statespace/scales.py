@@ -1,0 +1,83 @@
+"""What the default priors read from the data."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_skew._types import Array
+from sktime_skew.models.base import Data
+from sktime_skew.models.statespace.spec import Season
+from sktime_skew.models.statespace.structure import Block, Structure
+from sktime_skew.records import saved
+
+
+@saved
+class Scales(NamedTuple):
+    """The first four have an entry for each series, and the next two for each column of X."""
+
+    first: Array
+    spread: Array  # of the opening values, round the first
+    unit: Array  # the size of a step
+    overall: Array  # the sd
+    x_mean: Array
+    x_sd: Array
+    lean: float = 0.0  # of the opening values, for a skewed start
+    direction: float = 1.0  # of the first move, for skew-t shocks
+    start: int = 0  # the first row's step, from which a particle filter counts its seeds
+
+
+def _size(values: Array) -> float:
+    """The root mean square, with wild outliers pulled in; zero for no values."""
+    values = np.abs(values[~np.isnan(values)])
+    if len(values) == 0:
+        return 0.0
+    typical = np.partition(values, rank := int(0.9 * (len(values) - 1) + 0.5))[rank]
+    values = np.minimum(values, 5 * typical) if typical > 0 else values
+    return float(np.sqrt(values @ values / len(values)))
+
+
+def read_scales(seasons: list[Season], data: Data) -> Scales:
+    """The first value, the spread of the opening, the step size and the overall sd of each series.
+
+    The starting state's prior uses the opening alone, so later data do not change it.
+    """
+    periods = [round(period) for period, _ in seasons]
+    rows = []
+    for column in data.y.T:
+        seen = column[~np.isnan(column)]
+        moves = np.flatnonzero(seen != seen[0])
+        if len(moves) == 0:
+            rows.append((seen[0], *[abs(seen[0]) / 2 or 1.0] * 3))
+            continue
+        steps = np.diff(seen)
+        sizes = [_size(steps)]
+        for lag in periods:
+            if len(seen) > lag + 6:
+                yearly = column[lag:] - column[:-lag]
+                sizes += [_size(yearly), _size(np.diff(yearly)) / np.sqrt(2)]
+        unit = min(size for size in sizes if size > 1e-4 * sizes[0])
+        opening = seen[: max(12, 2 * max(periods, default=0), moves[0] + 1)] - seen[0]
+        spread = max(np.sqrt(opening @ opening / (len(opening) - 1)), unit / 10)
+        rows.append((seen[0], spread, unit, max(float(np.std(seen)), spread)))
+    first, spreads, units, overall = np.array(rows).T
+    return Scales(first, spreads, units, overall, *regressor_scales(data))
+
+
+def regressor_scales(data: Data) -> tuple[Array, Array]:
+    """The mean and sd of each column of X where y is observed; a constant's sd is its size."""
+    if data.X.shape[1] == 0:
+        return np.zeros(0), np.zeros(0)
+    X = data.X[~np.isnan(data.y).all(axis=1)]
+    mean, sd = X.mean(axis=0), X.std(axis=0)
+    sd = np.where(sd > 1e-12 * np.abs(mean), sd, np.where(mean == 0, 1.0, np.abs(mean)))
+    return mean, sd
+
+
+def in_state_units(structure: Structure, block: Block, scales: Scales, size: Array) -> float:
+    """One of the data's scales, in the units of a block's states."""
+    if block.component == "state":
+        loading = np.abs(structure.observation[:, :, block.states[0]]).max(axis=0)
+        seen = int(np.argmax(loading / scales.unit))
+        return size[seen] / (loading[seen] or 1.0)
+    per = scales.x_sd[block.source] if block.component == "regression" else 1.0
+    return size[block.series] / per

@@ -1,0 +1,178 @@
+"""Saved forecasters: in a new process, and in every later release.
+
+`python -m forecasters.test_saving`, run in tests/, adds any missing fixture of the current
+format, and rewrites none.
+"""
+
+import json
+import pickle
+import pickletools
+import subprocess
+import sys
+
+import joblib
+import numpy as np
+import pytest
+from estimators import SUBJECTS, Subject, forecast, panel, regressors
+from helpers import ROOT
+from numpy.testing import assert_allclose
+from sktime.datasets import load_airline
+from sktime.transformations.series.boxcox import LogTransformer
+
+import sktime_skew as ss
+from sktime_skew.forecasters._base.saving import FORMAT
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+SAVED = ROOT / "tests" / "saved"
+_TREND = ss.StateSpace(observation=[[1, 0]], transition=[[1, 1], [0, 1]])
+_PRIOR = {"obs_var": ss.priors.Gamma(2, 1)}
+_VARIANTS = {
+    "probit_exact": (ss.DynamicProbitForecaster(method="exact", inference="mle"), "binary"),
+    "probit_lookahead": (ss.DynamicProbitForecaster(method="lookahead", n_particles=32), "binary"),
+    "probit_optimal": (ss.DynamicProbitForecaster(method="optimal", n_particles=32), "binary"),
+    "probit_ekf": (ss.DynamicProbitForecaster(method="ekf"), "binary"),
+    "priors": (ss.GaussianDLM(sp=4, transform="log", priors=_PRIOR), "real"),
+    "mle": (ss.GaussianDLM(trend="damped", ar_order=1, inference="mle"), "real"),
+    "mcmc": (ss.GaussianDLM(inference="mcmc", n_draws=32), "real"),
+    "common_scale": (ss.SkewTDLM(skewness=0.0, df=np.inf, n_draws=32), "real"),
+    "skew_t_fixed": (SUBJECTS["skew_t"].fixed, "real"),
+    "hurdle_parts": (SUBJECTS["hurdle"].fixed, "counts"),
+    "auto_counts": (ss.AutoSkewForecaster(), "counts"),
+    "auto_binary": (ss.AutoSkewForecaster(), "binary"),
+    "pipeline": (LogTransformer() * ss.GaussianDLM(n_draws=32), "real"),
+    "panel": (ss.GaussianDLM(n_draws=32), "real"),
+    "system": (ss.GaussianDLM(system=_TREND, n_draws=32), "real"),
+}
+ALL = SUBJECTS | {name: Subject(model, None, kind) for name, (model, kind) in _VARIANTS.items()}
+
+
+def rows(name):
+    """y to fit, y to update with, and X."""
+    y = ALL[name].y()
+    if name != "panel":
+        return y[:30], y[30:], None if name == "system" else regressors(y)
+    y = panel(ALL[name], (40, 40))
+    return y.groupby(level=0).head(30), y.groupby(level=0).tail(10), None
+
+
+def fitted(name):
+    y, _, X = rows(name)
+    return ALL[name].new().fit(y, X)
+
+
+def carry_on(name, forecaster):
+    _, later, X = rows(name)
+    before = forecast(forecaster, [0, 1], X)
+    return np.vstack([before, forecast(forecaster.update(later, X, False), [0, 1], X)])
+
+
+def classifier_rows():
+    y = ALL["probit"].y()
+    return regressors(y, 0), y.map({0: "no", 1: "yes"})
+
+
+def carry_on_classifying(classifier):
+    X, y = classifier_rows()
+    return classifier.partial_fit(X[30:], y[30:]).predict_proba(X[:2])
+
+
+def new_classifier():
+    return ss.DynamicProbitClassifier().fit(*(part[:30] for part in classifier_rows()))
+
+
+@pytest.mark.slow
+def test_every_estimator_carries_on_in_a_new_process(tmp_path):
+    expected = {}
+    for name in ALL:
+        forecaster = fitted(name)
+        forecaster.save(tmp_path / name).close()
+        joblib.dump(forecaster, tmp_path / f"{name}.joblib")
+        (tmp_path / f"{name}.pickle").write_bytes(pickle.dumps(forecaster))
+        expected[name] = carry_on(name, forecaster)
+    joblib.dump(
+        (expected, new_classifier(), carry_on_classifying(new_classifier())), tmp_path / "expected"
+    )
+    script = f"""
+from forecasters.test_saving import *
+folder = ROOT / {str(tmp_path)!r}
+expected, classifier, chances = joblib.load(folder / "expected")
+assert_allclose(carry_on_classifying(classifier), chances)
+for name, values in expected.items():
+    opened = [joblib.load(folder / f"{{name}}.joblib")]
+    opened += [pickle.loads((folder / f"{{name}}.pickle").read_bytes())]
+    for forecaster in [*opened, type(opened[0]).load_from_path(folder / f"{{name}}.zip")]:
+        assert_allclose(carry_on(name, forecaster), values, rtol=1e-12)
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=ROOT / "tests", check=True)
+
+
+@pytest.mark.parametrize(
+    "folder", [SAVED / f"format_{k + 1}" for k in range(FORMAT)], ids=lambda path: path.name
+)
+@pytest.mark.parametrize("name", [*ALL, "classifier"])
+def test_released_formats_still_open(folder, name):
+    if name == "classifier":
+        found = carry_on_classifying(pickle.loads((folder / "classifier.pickle").read_bytes()))
+    else:
+        found = carry_on(name, type(ALL[name].quick).load_from_path(folder / f"{name}.zip"))
+    # The exact probit's quasi-random points come from scipy, whose scrambling may change.
+    assert_allclose(
+        found,
+        json.loads((folder / "expected.json").read_text())[name],
+        rtol=1e-2 if "exact" in name else 1e-6,
+    )
+
+
+@pytest.mark.parametrize(
+    "name", [*SUBJECTS, "priors", "probit_exact", "probit_lookahead", "system"]
+)
+def test_a_file_names_no_private_module(name):
+    words = {
+        argument
+        for _, argument, _ in pickletools.genops(pickle.dumps(fitted(name)))
+        if isinstance(argument, str)
+    }
+    assert {word for word in words if word.startswith("sktime")} <= {
+        "sktime_skew",
+        "sktime_skew.priors",
+    }
+
+
+def test_a_newer_format_is_refused(monkeypatch):
+    with monkeypatch.context() as newer:
+        newer.setattr("sktime_skew.forecasters._base.saving.FORMAT", FORMAT + 1)
+        saved = pickle.dumps(fitted("gaussian"))
+    with pytest.raises(ValueError, match="newer sktime-skew"):
+        pickle.loads(saved)
+
+
+def test_a_panel_keeps_its_horizon_and_configuration():
+    forecaster = (
+        ss.GaussianDLM().set_config(remember_data=True).fit(panel(ALL["gaussian"]), fh=[1, 2])
+    )
+    opened = pickle.loads(pickle.dumps(forecaster))
+    assert (
+        opened.predict().equals(forecaster.predict())
+        and opened.get_config() == forecaster.get_config()
+    )
+
+
+@pytest.mark.parametrize(
+    "forecaster", [ss.AutoSkewForecaster(), ss.TwoPieceNormalDLM(trend="linear", sp=12)]
+)
+def test_a_monthly_fit_is_small(forecaster):
+    assert len(pickle.dumps(forecaster.fit(load_airline()))) < 100_000
+
+
+if __name__ == "__main__":
+    target = SAVED / f"format_{FORMAT}"
+    target.mkdir(parents=True, exist_ok=True)
+    record = target / "expected.json"
+    answers = json.loads(record.read_text()) if record.exists() else {}
+    if "classifier" not in answers:
+        (target / "classifier.pickle").write_bytes(pickle.dumps(new_classifier()))
+        answers["classifier"] = carry_on_classifying(new_classifier()).tolist()
+    for key in [key for key in ALL if key not in answers]:
+        fitted(key).save(target / key).close()
+        answers[key] = carry_on(key, fitted(key)).tolist()
+    record.write_text(json.dumps(answers))
