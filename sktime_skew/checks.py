@@ -8,6 +8,8 @@ import numpy as np
 
 from sktime_skew._types import Array
 
+MOST_SAMPLED_VALUES = 500_000_000
+
 
 class DataError(ValueError):
     """A fault at one row and column of the arrays, for the pandas layer to label."""
@@ -26,6 +28,7 @@ def require(valid: Array, y: Array, problem: str) -> None:
 
 
 def option(name: str, value: Any, allowed: Collection[Any]) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
     if not isinstance(value, str | bool | None) or value not in allowed:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}; got {value!r}.")
     return value
@@ -41,6 +44,14 @@ def number(
             return x
     interval = f"{ends[0]}{lower:g}, {upper:g}{ends[1]}"
     raise ValueError(f"{name} must be a number in {interval}; got {value!r}.")
+
+
+def level(name: str, value: Any) -> float:
+    """A probability, such as an interval's coverage."""
+    if isinstance(value, numbers.Real) and 1 < float(value) < 100:
+        meant = float(value) / 100
+        raise ValueError(f"{name} is a share, not a percentage: for {value}%, pass {meant:g}.")
+    return number(name, value, 0, 1)
 
 
 def optional(name: str, value: Any, *interval: Any) -> float | None:
@@ -113,3 +124,13 @@ def _improper(matrices: Array, definite: bool) -> Array:
     least = np.linalg.eigvalsh(scaled).min(axis=-1, initial=1.0)
     asymmetry = np.abs(scaled - scaled.swapaxes(-1, -2)).max(axis=(-2, -1), initial=0)
     return (asymmetry > 1e-8) | (least < (1e-12 if definite else -1e-9))
+
+
+def check_samples(n_samples: Any, values_each: int) -> int:
+    count = whole("n_samples", n_samples, 1, MOST_SAMPLED_VALUES)
+    if count * values_each > MOST_SAMPLED_VALUES:
+        raise ValueError(
+            f"{count:,} samples of {values_each:,} values each are over the limit of "
+            f"{MOST_SAMPLED_VALUES:,} values. Lower n_samples, and call again with other seeds."
+        )
+    return count

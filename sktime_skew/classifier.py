@@ -1,6 +1,7 @@
 """The dynamic probit as a scikit-learn classifier."""
 
 import copy
+import warnings
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,6 +10,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
+from sktime.utils.deep_equals import deep_equals
 
 from sktime_skew._types import Array
 from sktime_skew.forecasters.probit import DynamicProbitForecaster
@@ -93,13 +95,29 @@ class DynamicProbitClassifier(ClassifierMixin, BaseEstimator):
         first = 0 if first_call else self._next_step()
         ones = pd.Series(y == labels[1], pd.RangeIndex(first, first + len(y)))
         regressors = self._regressors(X, first)
+        arguments = self.get_params(deep=False) | {"threshold": None}
         if first_call:
-            arguments = self.get_params(deep=False) | {"threshold": None}
             self.forecaster_ = DynamicProbitForecaster(**arguments).fit(ones, regressors)
             self.classes_ = labels
-        else:
-            self.forecaster_.update(ones, regressors, update_params)
+            return self
+        forecaster = copy.copy(self.forecaster_)
+        changed = [
+            k for k, value in arguments.items() if not deep_equals(value, getattr(forecaster, k))
+        ]
+        if update_params:
+            vars(forecaster).update(arguments)
+        elif changed:
+            warnings.warn(
+                f"The new {changed[0]} has no effect with update_params=False.", stacklevel=3
+            )
+        self.forecaster_ = forecaster.update(ones, regressors, update_params)
         return self
+
+    def __dask_tokenize__(self) -> Any:
+        """Dask would tell dataclasses apart by their fields alone, and take two fits for one."""
+        from dask.base import normalize_token
+
+        return type(self).__name__, normalize_token(vars(self))
 
     def fit(self, X: Any, y: Any) -> Self:
         """Estimate the model from rows in time order."""
@@ -113,7 +131,7 @@ class DynamicProbitClassifier(ClassifierMixin, BaseEstimator):
         classes : array of two labels, optional
             Needed on the first call if ``y`` shows only one.
         update_params : bool, default=False
-            Whether to estimate again on all the rows seen.
+            Whether to estimate again on all the rows seen, with any arguments set since.
         """
         return self._learn(X, y, classes, not hasattr(self, "forecaster_"), update_params)
 

@@ -14,6 +14,7 @@ from sktime_skew import checks
 from sktime_skew._types import Array
 from sktime_skew.extras import require_extra
 from sktime_skew.forecasters._base.members import Forecaster
+from sktime_skew.frames.tidy import tidy
 from sktime_skew.inference.diagnostics import autocorrelations
 
 __all__ = [
@@ -84,7 +85,7 @@ def plot_forecast(
     *,
     coverage: Any = (0.5, 0.8, 0.95),
     n_history: int | None = None,
-    actual: pd.Series | None = None,
+    actual: pd.Series | pd.DataFrame | None = None,
     series: Any = None,
     column: Any = None,
     ax: Any = None,
@@ -97,14 +98,14 @@ def plot_forecast(
     coverage : float or list of float
     n_history : int, optional
         How many past steps to show; by default five times the horizon, and at least 40.
-    actual : pd.Series, optional
-        What then happened.
+    actual : pd.Series or pd.DataFrame, optional
+        What then happened; of the whole panel, if you wish.
     series, column : optional
         Which series of a panel, and which column; the first column by default.
     ax : matplotlib axes, optional
     """
     forecaster, place, past = _one(forecaster, series, column)
-    widths = sorted(checks.number("coverage", value, 0, 1) for value in np.atleast_1d(coverage))
+    widths = sorted(checks.level("coverage", value) for value in np.atleast_1d(coverage))
     levels = [(1 - w) / 2 for w in widths[::-1]] + [0.5] + [(1 + w) / 2 for w in widths]
     table = forecaster.predict_quantiles(fh, _own_rows(X, series), levels)
     quantiles = table.to_numpy().reshape(len(table), -1, len(levels))[:, place]
@@ -121,6 +122,8 @@ def plot_forecast(
     marker = "o" if len(times) == 1 else None
     ax.plot(times, quantiles[:, len(widths)], color=_BLUE, marker=marker, label="median")
     if actual is not None:
+        actual = pd.DataFrame(_own_rows(tidy(actual, "y"), series))
+        actual = actual[past.name] if past.name in actual else actual.iloc[:, 0]
         ax.plot(_times(actual.index), actual, ".", color=_RED, label="actual")
     ax.set_ylabel(_name(past))
     ax.legend(frameon=False, fontsize="small", ncols=2)

@@ -60,3 +60,11 @@ def test_a_missing_extra_is_named(monkeypatch):
         forecaster.to_arviz()
     with pytest.raises(ImportError, match="'dask' extra"):
         forecaster.set_config(**{"backend:parallel": "dask"}).fit(panel(SUBJECTS["gaussian"]))
+
+
+def test_a_panel_is_plotted_with_its_actuals():
+    y = panel(SUBJECTS["gaussian"])
+    past = y.groupby(level=0).head(20)
+    forecaster = SUBJECTS["gaussian"].new().fit(past)
+    ax = plotting.plot_forecast(forecaster, [1, 2], actual=y.drop(past.index), series="a")
+    assert_allclose(ax.lines[-1].get_ydata(), y.loc["a", "y"][20:])

@@ -14,10 +14,17 @@ from sktime_skew.laws.base import Law
 from sktime_skew.laws.bernoulli import Hurdle
 from sktime_skew.models.base import Data
 from sktime_skew.models.gamma_beta.model import GammaBetaSpec
-from sktime_skew.models.probit.propagation import NOISE_PRIORS, START_PRIORS, ProbitSpec
+from sktime_skew.models.probit.propagation import START_PRIORS, ProbitSpec, with_probit_priors
 from sktime_skew.models.statespace.spec import Components
 from sktime_skew.priors import Beta, LogNormal, Uniform
 from sktime_skew.records import record, saved
+
+OCCURRENCE_DRAWS = 32
+_SPELLS = {
+    "level_var": LogNormal(0.001, 1.5),
+    "autoregressive_var": LogNormal(0.04, 1.0),
+    "ar_coef[1]": Beta(45, 1.1),
+}
 
 
 def _events(data: Data) -> Data:
@@ -35,24 +42,42 @@ def _amounts(data: Data, shift: float, after_event: bool) -> Data:
     return Data(np.where(data.y > 0, data.y - shift, np.nan), data.X, data.start, times)
 
 
-def default_occurrence(components: Components, seed: int) -> SingleSpec:
-    """Spells of activity round a low baseline, which is how intermittent demand comes and goes."""
-    priors = {"level_var": LogNormal(0.001, 1.5), "autoregressive_var": LogNormal(0.04, 1.0)}
+def as_occurrence(spec: SingleSpec) -> SingleSpec:
+    """A probit with the priors of spells of activity round a low baseline.
+
+    On a short series the spells last, as intermittent demand does. A long one can show that they
+    pass in days, as rain does.
+    """
+    assert isinstance(model := spec.model, ProbitSpec)
     start = START_PRIORS._replace(level=0.35, level_mean=-1.0)
-    components = replace(components, ar_order=1, ar_partials=np.array([0.95]), priors=priors)
-    components = replace(components, noise_priors=NOISE_PRIORS, start_priors=start)
-    model = ProbitSpec(components=components, seed=seed)
-    return SingleSpec(model=model, options=Options("importance", seed, 32))
+    components = replace(model.components, default_priors=_SPELLS, start_priors=start)
+    return replace(spec, model=replace(model, components=components))
+
+
+def as_size(spec: SingleSpec) -> SingleSpec:
+    """A gamma-beta model with the priors of the sizes of events."""
+    assert isinstance(model := spec.model, GammaBetaSpec)
+    if model.family == "poisson":
+        return replace(spec, model=replace(model, default_priors={"discount": Beta(7, 2.5)}))
+    # A gamma forecast has a mean only while the level's shape exceeds one; these keep it so.
+    shape, priors = model.initial_shape or 3.0, {"discount": Uniform(0.9, 1)}
+    return replace(spec, model=replace(model, initial_shape=shape, default_priors=priors))
+
+
+def size_family(y: Array) -> str:
+    return "gamma" if np.any(y % 1 > 0) else "poisson"
+
+
+def default_occurrence(components: Components, seed: int) -> SingleSpec:
+    model = ProbitSpec(components=with_probit_priors(replace(components, ar_order=1)), seed=seed)
+    return as_occurrence(
+        SingleSpec(model=model, options=Options("importance", seed, OCCURRENCE_DRAWS))
+    )
 
 
 def default_size(regressors: list[str], y: Array, seed: int) -> SingleSpec:
-    """Poisson for whole numbers, else gamma."""
-    model = GammaBetaSpec(regressors=regressors, seed=seed, priors={"discount": Beta(7, 2.5)})
-    if np.any(y % 1 > 0):
-        # A gamma forecast has a mean only while the level's shape exceeds one; these keep it so.
-        priors = {"discount": Uniform(0.9, 1)}
-        model = replace(model, family="gamma", initial_shape=3.0, priors=priors)
-    return SingleSpec(model=model, options=Options("importance", seed))
+    model = GammaBetaSpec(regressors=regressors, seed=seed, family=size_family(y))
+    return as_size(SingleSpec(model=model, options=Options("importance", seed)))
 
 
 @record

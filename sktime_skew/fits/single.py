@@ -18,6 +18,7 @@ from sktime_skew.records import record, saved
 
 METHODS = {"importance": importance.estimate, "mle": mle.estimate, "mcmc": mcmc.estimate}
 LONG_SERIES = 2000
+_FEW_VALUES = 7  # for each parameter
 
 
 @record
@@ -50,10 +51,19 @@ class SingleSpec:
         space, warm = model.space, None
         if isinstance(last, SingleFit) and last.model.space.names == space.names:
             warm = last.posterior.point
+        short = space.size > 1 and np.sum(~np.isnan(data.y)) <= _FEW_VALUES * space.size
+        if short and options.inference == "importance" and options.n_draws is None:
+            options = options._replace(n_draws=1024)  # a few far draws then make a forecast's tails
+        if not model.estimates_dynamics:  # else only the estimate can show that it cannot fit
+            model.require_room(space.typical, data)
         if space.size == 0:
             posterior = Posterior(np.zeros(0), np.zeros((1, 0)), np.ones(1))
         else:
             posterior = METHODS[options.inference](model, data, options, warm)
+        model.require_room(posterior.point, data)
+        posterior = posterior._replace(
+            problem=model.problem(posterior.point, data) or posterior.problem
+        )
         theta, weights = posterior.point[None], np.ones(1)
         if space.size and options.inference != "mle" and model.averages_draws:
             count = min(options.n_draws or (16 if len(data.y) > LONG_SERIES else 64), 1024)
@@ -128,7 +138,20 @@ class SingleFit(Fit):
 
     def sample_paths(self, future: Data, count: int, rng: np.random.Generator) -> Array:
         paths = self.model.sample_paths(self.draws, future, count, rng)
-        return paths if self.transform is None else self.transform.inverse(paths)
+        if self.transform is None:
+            return paths
+        return self.transform.inverse(self._finite(paths, future))
+
+    def _finite(self, paths: Array, future: Data) -> Array:
+        """Under a negative power, each step's law is given a finite outcome: map the draws onto it."""
+        if self.transform is None or self.transform.power >= 0:
+            return paths
+        law, cells = (
+            self.model.forecast(self.draws, future, np.arange(len(future.y))),
+            paths.reshape(len(paths), -1).T,
+        )
+        finite = law.cdf(np.full((law.size, 1), -1 / self.transform.power))
+        return law.ppf(np.clip(law.cdf(cells), 1e-12, 1 - 1e-9) * finite).T.reshape(paths.shape)
 
     def components(self, past: Data, future: Data, rows: Array, levels: Array) -> dict[str, Array]:
         return self.model.components(self.draws, self.modelled(past), future, rows, levels)
@@ -149,15 +172,19 @@ class SingleFit(Fit):
     def problems(self) -> list[str]:
         return [self.posterior.problem] if self.posterior.problem else []
 
-    def _estimates(self) -> dict[str, dict[str, float]]:
+    def _estimates(self, past: Data) -> dict[str, dict[str, float]]:
         point, draws, weights, chains = self.posterior[:4]
-        estimates, points = {}, self.model.report(point[None])
+        estimates, points, limits = {}, self.model.report(point[None]), {}
+        if self.options.inference == "mle":
+            limits = mle.limits_at_zero(self.model, self.modelled(past), self.posterior)
         for name, values in self.model.report(draws).items():
             estimate = float(points[name][0])
             lower, upper = weighted_quantiles(values, weights, [0.025, 0.975])
             sd = float(np.sqrt(weights @ (values - weights @ values) ** 2))
             interval = {"2.5%": min(lower, estimate), "97.5%": max(upper, estimate)}
             estimates[name] = {"estimate": estimate, "sd": sd} | interval
+            if name in limits:
+                estimates[name]["97.5%"] = limits[name]
             if self.posterior.r_hat is not None:
                 runs = values.reshape(chains, -1, 1)
                 estimates[name] |= {"R-hat": r_hat(runs)[0], "effective draws": bulk_ess(runs)[0]}
@@ -184,4 +211,4 @@ class SingleFit(Fit):
         statistics |= {name: figure for name, figure in figures.items() if figure is not None}
         statistics |= self.model.statistics(posterior.point, self.modelled(past))
         notes = [text for text in (posterior.problem, posterior.note, self.model.note) if text]
-        return Report(self._estimates(), statistics, notes)
+        return Report(self._estimates(past), statistics, notes)

@@ -7,7 +7,13 @@ import numpy as np
 from sktime_skew import checks
 from sktime_skew._types import Named
 from sktime_skew.fits.single import SingleSpec
-from sktime_skew.forecasters._base.arguments import Context, arguments, checked_priors
+from sktime_skew.forecasters._base.arguments import (
+    Context,
+    Idle,
+    arguments,
+    checked_priors,
+    idle_in_single,
+)
 from sktime_skew.forecasters._base.members import Forecaster
 from sktime_skew.laws.families import FAMILIES
 from sktime_skew.models.gamma_beta.model import GammaBetaSpec
@@ -115,6 +121,14 @@ class GammaBetaForecaster(Forecaster):
             priors=checked_priors(self.priors),
         )
         return context.single(model, self)
+
+    def _idle(self, has_X: bool) -> Idle:
+        yield from idle_in_single(self)
+        for name in ("shape", "power", "location", "minimum"):
+            if name not in FAMILIES[self.family].takes:
+                yield name, f"family={self.family!r}"
+        if not has_X and np.array_equal(self.sp, 1):
+            yield "coef", "X=None and sp=1"
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[Named]:

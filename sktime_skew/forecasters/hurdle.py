@@ -1,14 +1,22 @@
 """The hurdle forecaster."""
 
-from typing import Any
+from typing import Any, Self
 
 from sktime_skew._types import Named
-from sktime_skew.fits.hurdle import HurdleSpec, default_occurrence, default_size
-from sktime_skew.forecasters._base.arguments import Context, arguments
+from sktime_skew.fits.hurdle import (
+    OCCURRENCE_DRAWS,
+    HurdleSpec,
+    as_occurrence,
+    as_size,
+    size_family,
+)
+from sktime_skew.forecasters._base.arguments import Context, Idle, arguments
 from sktime_skew.forecasters._base.members import Forecaster
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.forecasters.gamma_beta import GammaBetaForecaster
 from sktime_skew.forecasters.probit import DynamicProbitForecaster
+
+_PARTS = ("occurrence", "size")
 
 
 @arguments
@@ -20,10 +28,11 @@ class HurdleForecaster(Forecaster):
 
     Parameters
     ----------
-    occurrence : DynamicProbitForecaster, optional
+    occurrence : DynamicProbitForecaster or dict, optional
         Forecasts whether y is positive. By default it has a slow level that starts low (a chance of
-        about 20%), plus an autoregression with coefficient 0.95 for spells of activity.
-    size : a single model of this package, optional
+        about 20%), plus an autoregression for spells of activity, long or short. A dict
+        changes arguments of that default, and so does ``set_params(occurrence__sp=7)``.
+    size : a single model of this package, or dict, optional
         Forecasts the positive values. By default a ``GammaBetaForecaster``: Poisson for whole
         numbers, else gamma. A Poisson model is given each count less one.
 
@@ -39,23 +48,64 @@ class HurdleForecaster(Forecaster):
     occurrence: Any = None
     size: Any = None
 
+    def _part(self, name: str, family: str = "poisson") -> Any:
+        """The forecaster of one part: the user's, or the default with the user's changes."""
+        given = getattr(self, name)
+        if not isinstance(given, dict | None):
+            return given
+        if name == "size":
+            return GammaBetaForecaster(family=family).set_params(**given or {})
+        return DynamicProbitForecaster(ar_order=1, n_draws=OCCURRENCE_DRAWS).set_params(
+            **given or {}
+        )
+
     def _spec(self, context: Context) -> HurdleSpec:
-        occurrence, size, (series, seed, _) = self.occurrence, self.size, context
-        if not isinstance(occurrence, DynamicProbitForecaster | None):
+        occurrence, size = (
+            self._part("occurrence"),
+            self._part("size", size_family(context.series.past().y)),
+        )
+        if not isinstance(occurrence, DynamicProbitForecaster):
             raise ValueError(
                 f"occurrence must be None or a DynamicProbitForecaster; got {occurrence!r}."
             )
-        single = isinstance(size, GammaBetaForecaster | StructuralModel | None)
+        single = isinstance(size, GammaBetaForecaster | StructuralModel)
         if not single or isinstance(size, DynamicProbitForecaster):
             raise ValueError(
                 f"size must be None, a GammaBetaForecaster or one of the DLMs; got {size!r}."
             )
-        events = default_occurrence(context.components(), seed)
-        amounts = default_size(series.encoder.names, series.past().y, seed)
+        events, amounts = occurrence._spec(context), size._spec(context)
         return HurdleSpec(
-            occurrence=events if occurrence is None else occurrence._spec(context),
-            size=amounts if size is None else size._spec(context),
+            occurrence=events if occurrence is self.occurrence else as_occurrence(events),
+            size=amounts if size is self.size else as_size(amounts),
         )
+
+    def _idle(self, has_X: bool) -> Idle:
+        family = size_family(self._panel.every_unit()[0].series.past().y)
+        for name in _PARTS:
+            if getattr(self, name) is not None:
+                yield from (
+                    (f"{name}__{k}", why) for k, why in self._part(name, family)._idle(has_X)
+                )
+                yield from (
+                    (f"{name}__{k}", f"the hurdle's own {k}") for k in ("point", "random_state")
+                )
+        yield "occurrence__threshold", "a hurdle, whose events are the positive values"
+
+    def get_params(self, deep: bool = True) -> Named:
+        params = super().get_params(deep)
+        changed = [name for name in _PARTS if deep and isinstance(params.get(name), dict)]
+        return params | {f"{name}__{k}": v for name in changed for k, v in params[name].items()}
+
+    def set_params(self, **params: Any) -> Self:
+        for key in list(params):
+            name, _, own = key.partition("__")
+            if (
+                own
+                and name in _PARTS
+                and isinstance(given := params.get(name, getattr(self, name)), dict | None)
+            ):
+                params[name] = (given or {}) | {own: params.pop(key)}
+        return super().set_params(**params)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[Named]:

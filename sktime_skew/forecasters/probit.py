@@ -7,15 +7,14 @@ import pandas as pd
 
 from sktime_skew import checks
 from sktime_skew._types import Array, Named
-from sktime_skew.distributions import Bernoulli
+from sktime_skew.checks import check_samples
+from sktime_skew.distributions import Bernoulli, PredictiveDistribution
 from sktime_skew.fits.single import SingleFit, SingleSpec
 from sktime_skew.forecasters._base import exact_states
-from sktime_skew.forecasters._base.arguments import Context, arguments
-from sktime_skew.forecasters._base.members import check_samples
+from sktime_skew.forecasters._base.arguments import Context, Idle, arguments
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.forecasters._base.unit import Unit
 from sktime_skew.frames.panel import Key
-from sktime_skew.laws.base import Law
 from sktime_skew.laws.orthant import sign_probabilities
 from sktime_skew.models.probit.exact import ExactProbitSpec
 from sktime_skew.models.probit.particles import ParticleSpec
@@ -84,14 +83,24 @@ class DynamicProbitForecaster(StructuralModel):
             model = kind(components=components, seed=seed, extended=method == "ekf")
         return context.single(model, self)
 
+    def _idle(self, has_X: bool) -> Idle:
+        yield from super()._idle(has_X)
+        names = ["lookahead"] * (self.method != "lookahead")
+        names += ["n_particles", "quasi_random"] * (self.method in ("ep", "ekf", "exact"))
+        yield from ((name, f"method={self.method!r}") for name in names)
+
     def _values(self, y: pd.DataFrame) -> Array:
         values, threshold = super()._values(y), checks.optional("threshold", self.threshold)
         if threshold is None:
             return values
         return np.where(np.isfinite(values), values > threshold, values)
 
-    def _distribution(self, law: Law, index: pd.Index, columns: pd.Index) -> Any:
-        return Bernoulli(law.mean().reshape(len(index), -1), index, columns)
+    def _distribution(self, forecast: PredictiveDistribution) -> Any:
+        if forecast.paths is not None or forecast.by_position:
+            return forecast
+        return Bernoulli(
+            forecast.law.mean().reshape(forecast.shape), forecast.index, forecast.columns
+        )
 
     @property
     def log_likelihood_error_(self) -> float:

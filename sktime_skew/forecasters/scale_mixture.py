@@ -8,7 +8,7 @@ import pandas as pd
 from sktime_skew import checks
 from sktime_skew._types import Named
 from sktime_skew.fits.single import SingleFit, SingleSpec
-from sktime_skew.forecasters._base.arguments import Context, arguments, checked_transform
+from sktime_skew.forecasters._base.arguments import Context, Idle, arguments, checked_transform
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.forecasters._base.unit import Unit
 from sktime_skew.frames.panel import Key
@@ -85,6 +85,11 @@ class ScaleMixtureDLM(StructuralModel):
             discount=checks.optional("discount", self.discount, 0, 1, "(]"),
         )
         return context.single(model, self)
+
+    def _idle(self, has_X: bool) -> Idle:
+        yield from super()._idle(has_X)
+        if "t" not in (self.obs_noise, self.state_noise):
+            yield "df", f"obs_noise={self.obs_noise!r} and state_noise={self.state_noise!r}"
 
     def shocks(self) -> pd.DataFrame:
         """The volatility path, and each point's outlier and level-shift weights, given all data.

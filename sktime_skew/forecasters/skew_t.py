@@ -9,7 +9,7 @@ from sktime_skew import checks
 from sktime_skew._types import Named
 from sktime_skew.fits.ensemble import EvidenceSpec
 from sktime_skew.fits.single import SingleSpec
-from sktime_skew.forecasters._base.arguments import Context, arguments, checked_transform
+from sktime_skew.forecasters._base.arguments import Context, Idle, arguments, checked_transform
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.models.heavy_tailed.common_scale import CommonScaleSpec
 from sktime_skew.models.heavy_tailed.skew_t import SkewTSpec
@@ -70,7 +70,11 @@ class SkewTDLM(StructuralModel):
         gaussian_shocks = model.skewness == 0 and model.df == np.inf
         if gaussian_shocks and model.discount != 1:
             exact = CommonScaleSpec(
-                components=components, transform=transform, discount=model.discount
+                components=components,
+                transform=transform,
+                discount=model.discount,
+                seed=context.seed,
+                wanders=True,
             )
             return context.single(exact, self)
         wishart = any(isinstance(prior, InverseWishart) for prior in components.priors.values())
@@ -80,6 +84,11 @@ class SkewTDLM(StructuralModel):
             return context.single(model, self)
         forms = {own: replace(model, skewed=own) for own in ("observation", "level")}
         return EvidenceSpec(members={k: context.single(form, self) for k, form in forms.items()})
+
+    def _idle(self, has_X: bool) -> Idle:
+        yield from super()._idle(has_X)
+        if self.skewness == 0 and self.df == np.inf:
+            yield "skewed", "skewness=0 and df=inf"
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[Named]:

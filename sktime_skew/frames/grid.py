@@ -14,35 +14,25 @@ from sktime_skew._types import Array
 from sktime_skew.records import saved
 
 DAY = 86_400 * 10**6  # microseconds
-_SPARSEST = 50  # a typical gap of more grid steps than this means that there is no grid
-_WEEK = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
-_YEAR = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
-_MONTHLY = {  # the months in a step, and the day of the month
-    offsets.MonthBegin: (1, 0),
-    offsets.MonthEnd: (1, 30),
-    offsets.QuarterBegin: (3, 0),
-    offsets.QuarterEnd: (3, 30),
-    offsets.YearBegin: (12, 0),
-    offsets.YearEnd: (12, 30),
-}
+MONDAY = 4 * DAY
 
 
-def _elapsed(labels: pd.DatetimeIndex) -> Array:
+def elapsed(labels: pd.DatetimeIndex) -> Array:
     """Nanoseconds since the epoch."""
     return labels.as_unit("ns").values.view(np.int64)
 
 
-def _wall(labels: pd.DatetimeIndex) -> Array:
+def wall(labels: pd.DatetimeIndex) -> Array:
     """Microseconds on the local clock, which reach far enough for a thousand yearly steps."""
     local = labels if labels.tz is None else labels.tz_localize(None)
     return local.values.astype("M8[us]").view(np.int64)
 
 
-def _months(days: Array) -> Array:
+def month_numbers(days: Array) -> Array:
     return days.astype("M8[D]").astype("M8[M]").view(np.int64)
 
 
-def _first_days(months: Array) -> Array:
+def first_days(months: Array) -> Array:
     return months.astype("M8[M]").astype("M8[D]").view(np.int64)
 
 
@@ -52,8 +42,10 @@ class Grid:
     """Step k is ``origin + k * step`` on a count that depends on ``kind``.
 
     The counts are whole numbers ("integer"), period ordinals ("period"), nanoseconds ("elapsed"),
-    and local "days", "business" days or "months". Any other pandas "offset" is walked one step
-    at a time. "uneven" times lie on no grid: they are listed, and go on at their median gap.
+    and local "days", "business" days or "months". A "weekly" or "monthly" pattern counts its
+    ``slots``: times since Monday's midnight, or days of the month. Any other pandas "offset" is
+    walked one step at a time.
+    "uneven" times lie on no grid: they are listed, and go on at their median gap.
     """
 
     kind: str
@@ -67,6 +59,7 @@ class Grid:
     weekmask: str = "Mon Tue Wed Thu Fri"
     holidays: tuple[int, ...] = ()
     times: tuple[int, ...] = ()
+    slots: tuple[int, ...] = ()
 
     @cached_property
     def _calendar(self) -> dict[str, Any]:
@@ -87,33 +80,45 @@ class Grid:
         if self.kind == "period":
             return labels.asi8
         if self.kind in ("elapsed", "uneven"):
-            return _elapsed(labels)
+            return elapsed(labels)
         if self.kind == "offset":
             last = max(labels.max(), self._walk(1)[0])
             return pd.date_range(self._walk(1)[0], last, freq=self.offset).searchsorted(labels)
-        days = _wall(labels) // DAY
+        if self.kind == "weekly":
+            weeks, into = np.divmod(wall(labels) - MONDAY, 7 * DAY)
+            return weeks * len(self.slots) + np.searchsorted(self.slots, into)
+        days = wall(labels) // DAY
+        if self.kind == "monthly":
+            into = days - first_days(month_numbers(days))
+            return month_numbers(days) * len(self.slots) + np.searchsorted(self.slots, into)
         if self.kind == "business":
             return np.busday_count(np.datetime64(0, "D"), days.astype("M8[D]"), **self._calendar)
-        return _months(days) if self.kind == "months" else days
+        return month_numbers(days) if self.kind == "months" else days
 
     def _walk(self, count: int) -> pd.DatetimeIndex:
         first = pd.Timestamp(self.times[0], unit="us").tz_localize(self.tz)
         return pd.date_range(first, periods=count, freq=self.offset)
 
     def _stamps(self, counts: Array) -> Array:
-        """As ``_elapsed`` for elapsed and uneven time, else as ``_wall``."""
+        """As ``elapsed`` for elapsed and uneven time, else as ``wall``."""
         if self.kind == "elapsed":
             return counts
         if self.kind == "uneven":
             times, known = np.array(self.times), np.clip(counts, 0, len(self.times) - 1)
             return times[known] + (counts - known) * self.clock
         if self.kind == "offset":
-            return _wall(self._walk(counts.max(initial=0) + 1))[np.maximum(counts, 0)]
+            return wall(self._walk(counts.max(initial=0) + 1))[np.maximum(counts, 0)]
+        day = np.array(self.day)
+        if self.slots:
+            counts, slot = np.divmod(counts, len(self.slots))
+            day = np.array(self.slots)[slot]
+        if self.kind == "weekly":
+            return MONDAY + counts * 7 * DAY + day
         if self.kind == "business":
             epoch = np.datetime64(0, "D")
             counts = np.busday_offset(epoch, counts, "forward", **self._calendar).view(np.int64)
-        elif self.kind == "months":
-            counts = np.minimum(_first_days(counts) + self.day, _first_days(counts + 1) - 1)
+        elif self.kind in ("months", "monthly"):
+            counts = np.minimum(first_days(counts) + day, first_days(counts + 1) - 1)
         return counts * DAY + self.clock
 
     def labels(self, steps: Array) -> pd.Index:
@@ -171,7 +176,7 @@ class Grid:
         steps, spare = np.divmod(counts - self.origin, self.step)
         if self.kind in ("integer", "period", "elapsed"):
             return steps, spare == 0
-        stamps = _elapsed(labels) if self.kind == "uneven" else _wall(labels)
+        stamps = elapsed(labels) if self.kind == "uneven" else wall(labels)
         exact = self._stamps(counts) == stamps
         if self.tz is not None and not exact.all():  # the clock may have skipped the usual time
             exact = np.asarray(self.labels(steps) == labels)
@@ -202,89 +207,22 @@ class Grid:
         return np.column_stack([times[1:], np.diff(times)])
 
     def periods(self) -> list[float]:
-        """The seasonal periods that the spacing suggests, shortest first."""
-        if self.kind == "period":
-            return infer_grid(self.labels(np.arange(10)).to_timestamp()).periods()
+        """The seasonal periods that the spacing of timestamps suggests, shortest first."""
         if self.kind == "offset":
             per_year = 365.25 * DAY * 24 / np.ptp(self._stamps(np.array([0, 24])))
             cycles = [float(round(per_year))] if per_year < 60 else []
+        elif self.kind == "weekly":
+            each_day = set(np.unique(np.array(self.slots) // DAY, return_counts=True)[1])
+            cycles = [*each_day] * (len(each_day) == 1) + [len(self.slots)]
         elif self.kind == "elapsed":
             cycles = [days * DAY * 1000 / self.step for days in (1, 7)]
         else:
             week = len(self.weekmask.split())
             by_kind = {
                 "months": [12.0],
+                "monthly": [12.0 * len(self.slots)],
                 "days": [7.0, 365.25],
                 "business": [week, week * 365.25 / 7],
             }
             cycles = [cycle / self.step for cycle in by_kind.get(self.kind, [])]
         return [float(cycle) for cycle in cycles if cycle >= 2]
-
-
-def _from_offset(labels: pd.DatetimeIndex, offset: Any) -> Grid:
-    """The grid of a pandas frequency, with no origin yet."""
-    grid = Grid("business", step=offset.n, freq=offset.freqstr)
-    if type(offset) in _MONTHLY:
-        months, day = _MONTHLY[type(offset)]
-        return replace(grid, kind="months", step=months * offset.n, day=day)
-    if type(offset) in (offsets.Day, offsets.Week):
-        return replace(grid, kind="days", step=offset.n * (1 if type(offset) is offsets.Day else 7))
-    if isinstance(offset, offsets.Tick):
-        return replace(grid, kind="elapsed", step=offset.nanos)
-    if type(offset) is offsets.BusinessDay:
-        return grid
-    if type(offset) is offsets.CustomBusinessDay:
-        holidays = tuple(offset.calendar.holidays.view(np.int64).tolist())
-        return replace(grid, weekmask=" ".join(_WEEK[offset.calendar.weekmask]), holidays=holidays)
-    if type(offset) is pd.DateOffset:
-        return _from_labels(labels)
-    return replace(grid, kind="offset", step=1, times=(int(_wall(labels)[0]),))
-
-
-def _from_labels(labels: pd.DatetimeIndex) -> Grid:
-    """The coarsest grid that holds every label, with no origin yet."""
-    days, clocks = np.divmod(_wall(labels), DAY)
-    if len(labels) == 1:
-        return Grid("days", freq="D")
-    if np.ptp(clocks) > 0:
-        gaps = np.diff(_elapsed(labels))
-        step = int(np.gcd.reduce(gaps))
-        if np.median(gaps) > _SPARSEST * step:
-            typical = int(np.sort(gaps)[len(gaps) // 2])
-            return Grid("uneven", times=tuple(_elapsed(labels).tolist()), clock=typical)
-        return _from_offset(labels, to_offset(pd.Timedelta(step)))
-    months = _months(days)
-    into, last = days - _first_days(months), _first_days(months + 1) - 1
-    day = 30 if np.array_equal(days, last) else int(into.max())
-    if np.array_equal(days, np.minimum(days - into + day, last)):
-        step, edge = int(np.gcd.reduce(np.diff(months))), {0: "S", 30: "E"}.get(day)
-        freq = {
-            1: f"M{edge}",
-            3: f"Q{edge}-{_YEAR[months[0] % 3 + 9 * (edge == 'E')]}",
-            12: f"Y{edge}-{_YEAR[months[0] % 12]}",
-        }.get(step, f"{step}M{edge}")
-        return Grid("months", step=step, day=day, freq=edge and freq)
-    gaps = np.diff(days)
-    step = int(np.gcd.reduce(gaps))
-    if gaps.min() >= 13 and np.ptp(gaps) > 0 and len(labels) > 2 and pd.infer_freq(labels):
-        return _from_offset(labels, to_offset(pd.infer_freq(labels)))
-    if step % 7 == 0:
-        return _from_offset(labels, offsets.Week(step // 7, weekday=labels[0].weekday()))
-    weekdays = np.is_busday(days.astype("M8[D]")).all()
-    if step == 1 and weekdays and len(labels) > 5:
-        return _from_offset(labels, offsets.BusinessDay())
-    return _from_offset(labels, offsets.Day(step))
-
-
-def infer_grid(labels: pd.Index) -> Grid:
-    """The grid of sorted, distinct labels, with the first at step zero."""
-    if isinstance(labels, pd.PeriodIndex):
-        return Grid("period", int(labels.asi8[0]), labels.freq.n, labels.freqstr)
-    if not isinstance(labels, pd.DatetimeIndex):
-        return Grid("integer", int(labels[0]))
-    grid = _from_labels(labels) if labels.freq is None else _from_offset(labels, labels.freq)
-    clock = grid.clock or int(_wall(labels[:1])[0] % DAY)
-    grid = replace(grid, tz=labels.tz, unit=labels.unit, clock=clock)
-    if grid.kind in ("uneven", "offset"):
-        return grid
-    return replace(grid, origin=int(grid._counts(labels[:1])[0]))

@@ -12,13 +12,19 @@ from sktime_skew.frames.series import Rows
 Key = tuple[Any, ...]  # a series' labels on the outer index levels; empty outside a panel
 
 
+def series_numbers(index: pd.MultiIndex) -> Array:
+    """Each row's series, numbered in order of first appearance."""
+    groups = np.zeros(len(index), np.int64)
+    for codes, level in zip(index.codes[:-1], index.levels[:-1], strict=True):
+        groups = pd.factorize(groups * (len(level) + 1) + codes)[0]
+    return groups
+
+
 def split(index: pd.Index, values: Array) -> dict[Key, Rows]:
     """Each series' rows, in order of first appearance."""
     if not isinstance(index, pd.MultiIndex):
         return {(): Rows(index, values)}
-    groups = np.zeros(len(index), np.int64)
-    for codes, level in zip(index.codes[:-1], index.levels[:-1], strict=True):
-        groups = pd.factorize(groups * (len(level) + 1) + codes)[0]
+    groups = series_numbers(index)
     order = np.argsort(groups, kind="stable")
     times, values = index.get_level_values(-1)[order], values[order]
     edges = np.searchsorted(groups[order], np.arange(groups.max() + 2))

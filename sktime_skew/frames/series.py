@@ -1,5 +1,6 @@
 """One series on its time grid, with everything seen of it so far."""
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -7,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
-from sktime_skew.frames.grid import Grid, infer_grid
+from sktime_skew.frames.grid import Grid
 from sktime_skew.frames.regressors import Encoder
+from sktime_skew.frames.spacing import infer_grid
 from sktime_skew.models.base import Data
 from sktime_skew.records import saved
 
@@ -75,7 +77,16 @@ class Series:
             )
         first = int(grid.steps(y.labels)[np.argmin(np.isnan(y.values).all(axis=1))])
         nothing = np.empty((0, len(columns) + len(encoder.names)))
-        series = cls(grid, columns, encoder, first, nothing, nothing)._merge(y, X)[0]
+        series = cls(grid, columns, encoder, first, nothing, nothing)
+        usable = series._usable(y, X)
+        if usable.any():  # else the error comes from the first value
+            series = replace(series, first=int(grid.steps(y.labels)[np.argmax(usable)]))
+            if np.argmax(usable) > len(usable) / 2 + first:
+                start = y.labels[np.argmax(usable)]
+                warnings.warn(
+                    f"X is incomplete until {start}, so most of y is left out.", stacklevel=2
+                )
+        series = series._merge(y, X)[0]
         return replace(series, older=series._table(), recent=nothing)
 
     def __len__(self) -> int:
@@ -84,6 +95,10 @@ class Series:
     @property
     def last(self) -> int:
         return self.first + len(self) - 1
+
+    def skips_days(self) -> bool:
+        """Whether its grid is of working days or hours, among which a holiday may be left out."""
+        return self.grid.kind in ("business", "weekly")
 
     def _table(self) -> Array:
         return np.concatenate([self.older, self.recent]) if len(self.recent) else self.older
@@ -118,15 +133,41 @@ class Series:
     def update(self, y: Rows, X: Rows | None) -> tuple["Series", Data | None]:
         """The series with these rows, and the new steps; None for those if old ones changed."""
         _check_rows(y, "y", self.columns)
+        if (
+            isinstance(y.labels, pd.RangeIndex)
+            and y.labels[0] == self.grid.origin == self.first == 0
+        ):
+            self._refuse_renumbered(y)
         return self.reaching(y.labels)._merge(y, X)
+
+    def _refuse_renumbered(self, y: Rows) -> None:
+        """A pipeline numbers an array's rows from zero, so new values would replace the first."""
+        known = self._table()[: len(y.labels), : len(self.columns)]
+        if len(y.labels) < len(self) and np.mean(np.abs(y.values - known) > 0) > 0.5:
+            raise ValueError(
+                "The rows of y are numbered from 0, and would replace the start of the series. A "
+                f"pipeline numbers an array so. Label new rows from {self.last + 1} on; to revise "
+                "the first ones, label them with a plain pd.Index([0, 1, ...])."
+            )
 
     def reaching(self, labels: pd.Index) -> "Series":
         """With any later ``labels`` as the next steps, if the times are uneven."""
         return replace(self, grid=self.grid.including(labels, self.last + 1))
 
+    def _usable(self, y: Rows, X: Rows | None) -> Array:
+        """Which rows of y have a value, and all of X. A series starts at the first that does."""
+        usable = np.asarray(~np.isnan(y.values).all(axis=1))
+        if not self.encoder.sources:
+            return usable
+        complete = y.labels[:0] if X is None else X.labels[~np.isnan(X.values).any(axis=1)]
+        steps, exact = self.grid.locate(complete)
+        return usable & np.isin(self.grid.steps(y.labels), steps[exact])
+
     def _merge(self, y: Rows, X: Rows | None) -> tuple["Series", Data | None]:
         steps, r = self.grid.steps(y.labels), len(self.columns)
-        first = int(steps[~np.isnan(y.values).all(axis=1)].min(initial=self.first))
+        first = self.first
+        if steps[0] < first:
+            first = int(steps[self._usable(y, X)].min(initial=first))
         last = max(int(steps[-1]), self.last)
         if last - first >= MOST_STEPS:
             edges = self.grid.labels(np.array([first, last]))

@@ -24,7 +24,7 @@ def r_hat(chains: Array) -> Array:
     """Each parameter's rank-normalised split R-hat: the worse of its location's and its spread's."""
     folded = np.abs(chains - np.median(chains, axis=(0, 1)))
     within, pooled = np.swapaxes([_variances(_split_scores(x)) for x in (chains, folded)], 0, 1)
-    stuck = np.ptp(chains, axis=1).max(axis=0) == 0
+    stuck = np.ptp(chains, axis=1).min(axis=0) == 0  # in any one chain
     return np.where(stuck, np.inf, np.sqrt(pooled / within).max(axis=0))
 
 

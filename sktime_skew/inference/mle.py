@@ -1,6 +1,7 @@
 """Maximum likelihood."""
 
 import numpy as np
+from scipy import optimize
 
 from sktime_skew._types import Array
 from sktime_skew.inference.optimise import finite_or_least, match_normal, maximise
@@ -9,6 +10,7 @@ from sktime_skew.laws.sobol import standard_points
 from sktime_skew.models.base import Data, Model
 
 _SHORT = 100
+_DROP = 1.9207  # of the log-likelihood at a 95% limit: half the chi-squared quantile
 
 
 def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> Posterior:
@@ -26,3 +28,31 @@ def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> 
     problem = "The optimiser did not converge. Fix some parameters, or use a simpler model."
     point, weights = space.from_closed(mode.x), np.full(512, 1 / 512)
     return Posterior(point, draws, weights, problem="" if mode.converged else problem)
+
+
+def limits_at_zero(model: Model, data: Data, posterior: Posterior) -> dict[str, float]:
+    """The upper 95% limit of each variance estimated at zero, from its profile likelihood.
+
+    The likelihood is far from normal there, so the curvature at zero gives a limit many times too low.
+    """
+    space, likelihood = model.space, model.likelihood(data)
+    target = finite_or_least(lambda x: likelihood(space.from_closed(x)))
+    top = space.to_closed(posterior.point)
+
+    def above_limit(x: float, k: int) -> float:
+        def rest(others: Array) -> Array:
+            return target(np.insert(others, k, x, axis=1))
+
+        start = np.delete(top, k)[None]
+        best = maximise(rest, start, 1e-4, 1).value if space.size > 1 else rest(start)[0]
+        return best - target(top[None])[0] + _DROP
+
+    limits = {}
+    at_zero = posterior.point - space.lower < 0.01 * (posterior.draws - space.lower).mean(axis=0)
+    for k in np.flatnonzero(space.vanishes & at_zero).tolist():
+        beyond = next((x for x in top[k] + np.array([1, 4, 16]) if above_limit(x, k) < 0), None)
+        limits[space.names[k]] = np.inf
+        if beyond is not None:
+            x = optimize.brentq(above_limit, top[k], beyond, (k,), rtol=1e-3)
+            limits[space.names[k]] = float(space.from_closed(np.full(space.size, x))[k])
+    return limits

@@ -9,6 +9,7 @@ from sktime_skew.kernels.jit import kernel
 from sktime_skew.kernels.kalman import (
     Batch,
     add_noise,
+    at_time,
     correct,
     predict,
     project,
@@ -40,7 +41,7 @@ def run_common_scale(
     The first ``skipped`` values only place the state, so they say nothing of the scale.
     """
     theta, batch, given = as_lanes(draws), as_lanes(work), as_lanes(priors)
-    filters, trace, one = batch.filters, batch.trace, spread(1.0)
+    filters, trace = batch.filters, batch.trace
     for group in range(len(theta)):
         start(system, theta[group], filters)
         packed, discount = batch.states[group], given[group, 0]
@@ -52,7 +53,8 @@ def run_common_scale(
             seen = lane(packed[extra + SEEN], 0)
         for t in range(len(y)):
             predict(system, filters, t)
-            add_noise(system, filters, one, one)
+            factor = batch.factors[at_time(batch.factors, t), 0]
+            add_noise(system, filters, factor, factor)
             if len(trace.mean) and predicted:
                 record_moments(filters, trace, t)
             A, B = discount * shape, larger(discount * rate, 1e-12 * shape)

@@ -30,6 +30,7 @@ from sktime_skew.kernels.special import (
 from sktime_skew.kernels.system import System, exchange, start
 
 _MOST_SWEEPS = 60
+SETTLED = 1e-4
 
 
 @helper
@@ -134,7 +135,10 @@ def run_ep(
     extended: bool,
     out: Array,
 ) -> None:
-    """Fit the batch's sites for one group of draws, and write the log-likelihood to ``out[0]``."""
+    """Fit the batch's sites for one group of draws, and write the log-likelihood to ``out[0]``.
+
+    ``out[1]`` gets how far the sites still moved in the last sweep that refitted them.
+    """
     theta, batch, evidence, result = as_lanes(draws), as_lanes(work), as_lanes(later), as_lanes(out)
     settled = False
     for sweep in range(_MOST_SWEEPS + 1):
@@ -150,7 +154,7 @@ def run_ep(
         result[0] = correction - 0.5 * batch.filters.deviance[0, 0]
         if not refit:
             return
-        settled = not any_less(1e-4, moved)
+        result[1], settled = moved, not any_less(SETTLED, moved)
 
 
 @kernel

@@ -21,7 +21,7 @@ from sktime_skew.kernels.jit import helper, inlined, kernel
 from sktime_skew.kernels.kalman import Batch
 from sktime_skew.kernels.lanes import Lanes, if_less, lane, spread, with_lane
 from sktime_skew.kernels.smoother import Path, cholesky
-from sktime_skew.kernels.special import exp, log, log_gamma, log_gamma_half_step
+from sktime_skew.kernels.special import exp, log, log_gamma_half_step
 from sktime_skew.kernels.system import System, start
 
 NORMAL, STUDENT, LAPLACE = range(3)
@@ -105,7 +105,11 @@ def _draw_weights(
             for kind in range(2):
                 size = rank if kind == 0 else 1.0
                 if mixing.places[kind] == place:
-                    ratio = log_gamma(0.5 * (df + size)) - log_gamma(0.5 * df)
+                    # By half steps: a difference of log gammas is rounding noise at a huge df, and a
+                    # chain that met a lucky value there would never leave.
+                    ratio = spread(0.0)
+                    for half in range(int(size)):
+                        ratio += log_gamma_half_step(0.5 * (df + half))
                     density += n * (ratio - 0.5 * size * log(df))
                     for t in range(n):
                         square = squares[t, 0] if kind == 0 else squares[t, 1] / (V * weights[t, 2])

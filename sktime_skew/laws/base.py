@@ -13,6 +13,12 @@ _LEVELS = np.concatenate([_TAIL, [0.5], 1 - _TAIL[::-1]])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _MOST_TERMS = 4096
 LARGEST = 1e300
+# For the mean of a law clipped at its 5% and 95% quantiles: the trapezoid rule in normal scores.
+_CLIPPED = special.ndtr(np.linspace(-1, 1, 17) * special.ndtri(0.95))
+_CLIPPED_WEIGHTS = np.diff(
+    [0, *special.ndtr(np.linspace(-15, 15, 16) / 16 * special.ndtri(0.95)), 1]
+)
+_TAIL_SHARE = 0.25
 
 
 class Law(ABC):
@@ -52,6 +58,24 @@ class Law(ABC):
 
     def mean(self) -> Array:
         return self.moments()[0]
+
+    def steady_mean(self) -> Array:
+        """The mean, but within a quarter of the mean of the law clipped at its outer twentieths.
+
+        The tails beyond come from a few draws or paths, so a mean that they rule is noise.
+        """
+        mean, variance = self.moments()
+        # By Cauchy and Schwarz, those tails move the mean by at most 0.23 sds.
+        cells = np.flatnonzero(np.isfinite(mean) & ~(np.sqrt(variance) < 0.85 * np.abs(mean)))
+        if self.discrete or len(cells) == 0:
+            return mean
+        law, lowest = self.take(cells), np.full((len(cells), 1), self.lower)
+        atom = law.cdf(lowest) if law.has_atom() else np.zeros_like(lowest)
+        values = law.ppf(atom + (1 - atom) * _CLIPPED)
+        values = np.where(atom > 0, atom * np.nan_to_num(lowest) + (1 - atom) * values, values)
+        clipped, reach = values @ _CLIPPED_WEIGHTS, _TAIL_SHARE * np.abs(values) @ _CLIPPED_WEIGHTS
+        mean[cells] = np.clip(mean[cells], clipped - reach, clipped + reach)
+        return mean
 
     def anchor(self) -> tuple[Array, Array]:
         """A rough centre and spread; of the log above ``lower`` if that is finite."""

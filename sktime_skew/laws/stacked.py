@@ -64,6 +64,9 @@ class Stacked(Law):
     def mean(self) -> Array:
         return self._each("mean")
 
+    def steady_mean(self) -> Array:
+        return self._each("steady_mean")
+
     def cdf(self, x: Array) -> Array:
         return self._each("cdf", x)
 

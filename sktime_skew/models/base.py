@@ -166,6 +166,13 @@ class Model(ABC):
         """The model's arguments at one point, the fixed ones too."""
         return {name: float(values[0]) for name, values in self.report(theta[None]).items()}
 
+    def require_room(self, theta: Array, data: Data) -> None:  # noqa: B027
+        """Raise ``DataError`` if the arguments make a value impossible."""
+
+    def problem(self, theta: Array, data: Data) -> str:
+        """What to warn of at the estimate, if anything."""
+        return ""
+
     def statistics(self, theta: Array, data: Data) -> Named:
         """Further figures for the summary."""
         return {}

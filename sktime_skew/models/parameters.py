@@ -87,14 +87,18 @@ def with_prior(parameter: Parameter, prior: priors.Prior) -> Parameter:
     raise ValueError(f"{label} cannot be {kind}: its range is ({lower:.3g}, {upper:g}).")
 
 
-def apply_priors(parameters: list[Parameter], priors: Priors) -> list[Parameter]:
-    """Match priors by name. A name with no brackets also covers every ``name[...]``."""
+def apply_priors(parameters: list[Parameter], priors: Priors, defaults: Priors) -> list[Parameter]:
+    """Match priors by name. A name with no brackets also covers every ``name[...]``.
+
+    The user's ``priors`` must all be used. ``defaults`` apply only where a parameter is estimated.
+    """
     stems = [parameter.name.split("[")[0] for parameter in parameters]
     names = [parameter.name for parameter in parameters]
     for key in priors:
         if key not in names + stems:
             raise ValueError(f"priors names {key!r}, but the estimated parameters are {names}.")
     chosen = [priors.get(name, priors.get(stem)) for name, stem in zip(names, stems, strict=True)]
+    chosen = [own or defaults.get(name) for own, name in zip(chosen, names, strict=True)]
     pairs = zip(parameters, chosen, strict=True)
     return [parameter if own is None else with_prior(parameter, own) for parameter, own in pairs]
 
@@ -155,8 +159,10 @@ class Space:
         return np.where(self.both, 2 * np.arcsin(np.minimum(root, 1)), x)
 
     def prior_quantiles(self, uniform: Array) -> Array:
-        """Draws from the default log-normal and beta priors, at these probabilities."""
-        shape = np.exp(self.width * special.ndtri(uniform))
+        """Draws from log-normal and beta priors, at these probabilities."""
+        variance = -0.5 / np.where(self.both, -1.0, self.terms[5])
+        log_median = np.where(self.both, 0.0, (self.terms[0] + 1) * variance - np.log(self.unit))
+        shape = np.exp(log_median + np.sqrt(variance) * special.ndtri(uniform))
         a, b = self.terms[:2, self.both] + 1
         shape[:, self.both] = special.betaincinv(a, b, uniform[:, self.both])
         return self.origin + self.unit * shape

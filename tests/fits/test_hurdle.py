@@ -58,3 +58,18 @@ def test_one_step_laws_multiply_to_the_likelihood(y):
         forecaster.predict_proba(np.arange(-119, 1)).log_pdf(y.to_frame()).sum(),
         forecaster.log_likelihood_,
     )
+
+
+def test_the_default_occurrence_learns_that_spells_are_short():
+    rng, wet = np.random.default_rng(1), [False]
+    for _ in range(1200):
+        wet.append(rng.random() < (0.55 if wet[-1] else 0.2))
+    y, dry = pd.Series(wet) * 2.5, []
+    for occurrence in (None, {"ar_coef": [0.95]}):
+        paths = (
+            HurdleForecaster(occurrence=occurrence)
+            .fit(y)
+            .sample_paths(range(1, 41), n_samples=4000)
+        )
+        dry.append(np.mean(paths.to_numpy().reshape(-1, 40).max(axis=1) == 0))
+    assert dry[0] < 0.005 < dry[1]  # the truth is 0.0001

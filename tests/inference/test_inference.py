@@ -20,6 +20,7 @@ from sktime_skew.datasets import simulate
 from sktime_skew.inference import diagnostics, importance
 from sktime_skew.kernels.gibbs import run_chains
 from sktime_skew.models.gaussian.gibbs import aimed, build_target, new_chains
+from sktime_skew.models.parameters import Space, variance, with_prior
 from sktime_skew.priors import Beta, Gamma, InverseGamma, InverseWishart, LogNormal, Normal, Uniform
 
 START = {"initial_mean": 1.0, "initial_cov": 0.5}
@@ -249,3 +250,26 @@ def test_standard_errors_of_nearly_collinear_columns_agree_with_a_poisson_regres
     table = GammaBetaForecaster(inference="mle", discount=1).fit(y, X).summary().estimates
     peer = sm.GLM(y, sm.add_constant(X), sm.families.Poisson()).fit()
     assert_allclose(table["sd"], peer.bse[1:], rtol=0.03)
+
+
+def test_prior_quantiles_follow_the_users_log_normal():
+    space = Space([with_prior(variance("v", 1.0, 1.0, 0.0), LogNormal(7.0, 0.3))])
+    assert_allclose(space.prior_quantiles(np.array([[0.9]])), stats.lognorm(0.3, scale=7).ppf(0.9))
+
+
+def test_one_stuck_chain_is_not_converged():
+    chains = np.random.default_rng(0).normal(size=(40, 100, 1))
+    chains[0] = 0.6745
+    assert diagnostics.r_hat(chains)[0] == np.inf
+
+
+def test_default_intervals_on_a_short_hard_series_hold_their_share_of_the_exact_law():
+    """The exact law is from long chains, each of which forecasts from 1,024 of its draws."""
+    y, kind = pd.Series([1.0, 2, 3.1, 4, 4.9, 6.2]), GaussianDLM(trend="linear")
+    exact = kind.clone().set_params(inference="mcmc", n_draws=8000).fit(y).predict_proba([12])
+    for seed in range(4):
+        low, high = (
+            kind.set_params(random_state=seed).fit(y).predict_interval([12], coverage=0.95).iloc[0]
+        )
+        inside = (exact.cdf(high) - exact.cdf(low)).iloc[0, 0]
+        assert abs(inside - 0.95) < 2 * np.sqrt(0.05 * 0.95 / 1024)

@@ -137,11 +137,13 @@ def test_intervals_cover(inference):
         y = simulate(
             GammaBetaForecaster(discount=0.8, coef=[0.2], **start), 200, X, random_state=rng
         )
-        fit = GammaBetaForecaster(inference=inference, **start).fit(y, X)._panel.units[()][0].fit
+        fit = GammaBetaForecaster(inference=inference, **start).fit(y, X)
         covered.append(
             [
                 row["2.5%"] < true < row["97.5%"]
-                for row, true in zip(fit._estimates().values(), [0.8, 0.2], strict=True)
+                for row, true in zip(
+                    fit.summary().estimates.to_dict("index").values(), [0.8, 0.2], strict=True
+                )
             ]
         )
     assert_share(covered, 0.95)

@@ -10,6 +10,7 @@ from scipy import special, stats
 from sktime_skew import GaussianDLM, SkewComponentDLM, SkewTDLM, StateSpace
 from sktime_skew.datasets import simulate
 from sktime_skew.distributions import ClosedSkewNormal
+from sktime_skew.priors import LogNormal
 
 COUNT, STEPS = 100_000, 100
 START = {"initial_mean": 0, "initial_cov": 1}
@@ -346,3 +347,42 @@ def test_a_drifting_scale_keeps_its_expected_variance_in_very_heavy_tails():
 def test_a_start_that_the_quadrature_cannot_follow_is_refused(known, message):
     with pytest.raises(ValueError, match=message):
         SkewComponentDLM(skew_initial_mean=0, skew_initial_var=1e6, **known).fit(GAPPY)
+
+
+def test_a_learned_scale_goes_on_drifting_under_gaussian_shocks():
+    """Against the local level's own recursions, with the scale's steps drawn one by one."""
+    rng, count, discount = np.random.default_rng(0), 20_000, 0.85
+    known = {"obs_var": 1e-9, "state_var": 1.0, "discount": discount}
+    forecaster = SkewTDLM(skewness=0.0, df=np.inf, **known).fit(
+        pd.Series(rng.normal(size=200).cumsum())
+    )
+    df, first = discount / (1 - discount), forecaster.predict_proba([1]).iat[0, 0]
+    scale = (np.ptp([first.ppf(0.25), first.ppf(0.75)]) / 2 / stats.t(df).ppf(0.75)) ** 2
+    steps = discount + (1 - discount) * rng.standard_normal((count, 79)) ** 2
+    total = scale * df / rng.chisquare(df, count) * (1 + np.cumprod(steps, axis=1).sum(axis=1))
+    futures = first.mean() + np.sqrt(total) * rng.standard_normal(count)
+    levels = np.array([0.05, 0.25, 0.75])
+    bounds = forecaster.predict_quantiles([80], alpha=levels).to_numpy()
+    assert_share(futures[:4000, None] < bounds, levels)
+    assert_share(forecaster.sample_paths([80], n_samples=4000).to_numpy() < bounds, levels)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("skewed", ["observation", "level"])
+def test_skew_t_is_calibrated_on_series_from_its_own_priors(skewed):
+    rng, covered = np.random.default_rng(0), []
+    priors = {"obs_var": LogNormal(1, 1), "level_var": LogNormal(0.2, 1)}
+    for _ in range(150):
+        truth = {"obs_var": rng.lognormal(0, 1), "level_var": 0.2 * rng.lognormal(0, 1)}
+        truth |= {"skewness": 0.9995 * (2 * rng.beta(1.5, 1.5) - 1), "df": 2.5 / rng.beta(1, 2)}
+        given = {"state_var" if name == "level_var" else name: v for name, v in truth.items()}
+        y = simulate(SkewTDLM(skewed=skewed, discount=1, **given), 110, random_state=rng)
+        forecaster = SkewTDLM(skewed=skewed, discount=1, priors=priors).fit(y[:100])
+        table, bounds = (
+            forecaster.summary().estimates,
+            forecaster.predict_interval([1, 10], coverage=0.95),
+        )
+        row = [table.loc[name, "2.5%"] < v < table.loc[name, "97.5%"] for name, v in truth.items()]
+        covered.append(row + [low < y[t] < high for t, (low, high) in bounds.iterrows()])
+    print(np.mean(covered, axis=0))
+    assert_share(covered, 0.95)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_mean, assert_share
+from helpers import assert_mean, assert_share, slow
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -184,3 +184,10 @@ def test_filter_and_forecast_match_a_particle_filter(noise):
     assert_share(
         model.sample_paths([6], n_samples=2000).to_numpy() < bounds, np.array([0.05, 0.95])
     )
+
+
+@pytest.mark.parametrize("seed", [4, *slow(0, 1, 2, 3)])
+def test_no_chain_sticks_at_a_huge_df(seed):
+    y = pd.Series(np.random.default_rng(seed).normal(size=100).cumsum())
+    chains = ScaleMixtureDLM(random_state=seed).fit(y).to_arviz().posterior["df"].to_numpy()
+    assert np.median(chains, axis=1).max() < 100

@@ -5,6 +5,7 @@ new sktime has moved.
 """
 
 import copy
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -20,42 +21,26 @@ from sktime_skew._types import Array
 from sktime_skew.distributions.base import PredictiveDistribution
 from sktime_skew.fits.base import FitSpec
 from sktime_skew.forecasters._base import saving
-from sktime_skew.forecasters._base.arguments import Context
+from sktime_skew.forecasters._base.arguments import Context, Idle, ignored
 from sktime_skew.forecasters._base.panel import Panel, Request, absorb
 from sktime_skew.forecasters._base.parallel import for_each
-from sktime_skew.forecasters._base.unit import Horizon, Unit, predictive
+from sktime_skew.forecasters._base.reductions import (
+    covariances,
+    point_forecast,
+    quantiles,
+    reduced,
+    variance,
+)
+from sktime_skew.forecasters._base.unit import Horizon
 from sktime_skew.frames.panel import Key, join, product, split
 from sktime_skew.frames.regressors import Encoder, as_floats
-from sktime_skew.frames.series import Rows, Series
+from sktime_skew.frames.series import Series
+from sktime_skew.frames.tidy import tidy
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.stacked import stack
 
 _KEPT = ("_converter_store_y", "_y", "_X")  # what sktime notes at fit, and a saved file keeps
 _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
-
-
-def point_forecast(point: str, law: Law) -> Array:
-    """The mean, or the median where that is asked for or there is no mean."""
-    values = law.mean() if point == "mean" else np.full(law.size, np.inf)
-    undefined = np.flatnonzero(~np.isfinite(values))
-    if len(undefined):
-        values[undefined] = law.take(undefined).ppf(np.full((len(undefined), 1), 0.5))[:, 0]
-    return values
-
-
-def _quantiles(levels: Array, law: Law) -> Array:
-    return law.ppf(np.tile(levels, (law.size, 1)))
-
-
-def _variance(law: Law) -> Array:
-    return law.moments()[1]
-
-
-def _reduced(
-    reduce: Callable[[Law], Any] | None, units: list[Unit], horizon: Horizon, X: Rows | None
-) -> tuple[pd.Index, Any]:
-    labels, law = predictive(units, horizon, X)
-    return labels, law if reduce is None else reduce(law)
 
 
 def _seed(random_state: Any) -> int:
@@ -66,10 +51,8 @@ def _seed(random_state: Any) -> int:
     return checks.whole("random_state", random_state, 0, 2**63)
 
 
-def _in_time_order(data: Any) -> Any:
-    if not isinstance(data, pd.Series | pd.DataFrame) or isinstance(data.index, pd.MultiIndex):
-        return data
-    return data if data.index.is_monotonic_increasing else data.sort_index(kind="stable")
+def _levels(name: str, given: Any) -> list[float]:
+    return [checks.level(name, value) for value in (given if np.ndim(given) else [given])]
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -109,13 +92,26 @@ class SktimeAdapter(BaseForecaster):
         """The checked arguments, for one series."""
         raise NotImplementedError
 
+    def _idle(self, has_X: bool) -> Idle:
+        yield from ()
+
     def _learner(self, seed: int, progress: bool, series: Series) -> FitSpec:
         return self._spec(Context(series, seed, progress))
 
     def __copy__(self) -> Self:
         other = type(self).__new__(type(self))
         other.__dict__.update(self.__dict__)
+        other._tags_dynamic, other._config_dynamic = (
+            dict(self._tags_dynamic),
+            dict(self._config_dynamic),
+        )
         return other
+
+    def __dask_tokenize__(self) -> Any:
+        """Dask would tell dataclasses apart by their fields alone, and take two fits for one."""
+        from dask.base import normalize_token
+
+        return type(self).__name__, normalize_token(self.__getstate__())
 
     def _check_X_y(self, X: Any = None, y: Any = None, **options: Any) -> Any:
         if isinstance(y, pd.Series | pd.DataFrame | np.ndarray) and y.size == 0:
@@ -126,9 +122,7 @@ class SktimeAdapter(BaseForecaster):
         # sktime notes the form of each y it checks, but results keep the form of y at fit.
         checker = copy.copy(self) if self.is_fitted else self
         checker._converter_store_y = {}
-        checked = BaseForecaster._check_X_y(
-            checker, _in_time_order(X), _in_time_order(y), **options
-        )
+        checked = BaseForecaster._check_X_y(checker, tidy(X, "X"), tidy(y, "y"), **options)
         for given, frame in zip((X, y), checked, strict=False):
             if isinstance(given, np.ndarray):
                 frame.attrs["unlabelled"] = True
@@ -145,7 +139,10 @@ class SktimeAdapter(BaseForecaster):
         checks.option("on_error", self.on_error, ("raise", "skip"))
         columns, names, seed = y.columns.tolist(), list(y.index.names), _seed(self.random_state)
         panel = Panel(columns=columns, index_names=names, encoder=Encoder.learn(X), seed=seed)
-        return self._take_in(panel, y, X, True)
+        self._take_in(panel, y, X, True)
+        for message in ignored(self, bool(panel.encoder.columns)):
+            warnings.warn(message, stacklevel=3)
+        return self
 
     def _take_in(self, panel: Panel, y: pd.DataFrame, X: Any, estimate: bool) -> Self:
         blank = type(self)(**self.get_params(deep=False))  # for workers: it holds no data
@@ -243,7 +240,7 @@ class SktimeAdapter(BaseForecaster):
 
     def _collect(self, requests: dict[Key, Any], reduce: Any) -> tuple[pd.Index, list[Any]]:
         results = for_each(
-            partial(_reduced, reduce), self.get_config(), self.progress, False, requests
+            partial(reduced, reduce), self.get_config(), self.progress, False, requests
         )
         labels, values = zip(*results.values(), strict=True)
         return join(list(results), labels, self._panel.index_names), list(values)
@@ -262,28 +259,53 @@ class SktimeAdapter(BaseForecaster):
         self, fh: ForecastingHorizon, X: Any, alpha: list[float]
     ) -> pd.DataFrame:
         columns = product(self._names, alpha)
-        return self._table(self._requests(fh, X), partial(_quantiles, np.array(alpha)), columns)
+        return self._table(self._requests(fh, X), partial(quantiles, np.array(alpha)), columns)
 
     def _predict_interval(self, fh: ForecastingHorizon, X: Any, coverage: Any) -> pd.DataFrame:
         levels = (0.5 + np.outer(coverage, [-0.5, 0.5])).ravel()
         columns = product(self._names, coverage, ["lower", "upper"])
-        return self._table(self._requests(fh, X), partial(_quantiles, levels), columns)
+        return self._table(self._requests(fh, X), partial(quantiles, levels), columns)
+
+    def predict_interval(self, fh: Any = None, X: Any = None, coverage: Any = 0.9) -> Any:
+        """Central intervals of the forecast's law. ``coverage`` is a share, such as 0.9."""
+        return super().predict_interval(fh, X, _levels("coverage", coverage))
+
+    def predict_quantiles(self, fh: Any = None, X: Any = None, alpha: Any = None) -> Any:
+        """Quantiles of the forecast's law. ``alpha`` holds shares; by default 0.05 and 0.95."""
+        return super().predict_quantiles(fh, X, None if alpha is None else _levels("alpha", alpha))
 
     def _predict_var(
         self, fh: ForecastingHorizon, X: Any = None, cov: bool = False
     ) -> pd.DataFrame:
-        return self._table(self._requests(fh, X), _variance, self._names)
+        requests = self._requests(fh, X)
+        table = self._table(requests, variance, self._names)
+        if not cov:
+            return table
+        values = np.concatenate([covariances(self._panel.seed, *own) for own in requests.values()])
+        steps = table.index if self._panel.is_single else fh.to_pandas()
+        columns = pd.MultiIndex.from_product([self._names, steps])
+        return pd.DataFrame(values.reshape(len(table), -1), table.index, columns)
 
     def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
-        index, laws = self._collect(self._requests(fh, X), None)
-        return self._distribution(stack(laws), index, pd.Index(self._names))
+        requests = self._requests(fh, X)
+        (index, laws), names = self._collect(requests, None), pd.Index(self._names)
+        paths = None if marginal else partial(self._panel.sample, requests)
+        holidays = fh.is_relative and any(
+            unit.series.skips_days() for unit in self._panel.every_unit()
+        )
+        return self._distribution(
+            PredictiveDistribution(stack(laws), index, names, paths, holidays)
+        )
 
-    def _distribution(self, law: Law, index: pd.Index, columns: pd.Index) -> Any:
-        return PredictiveDistribution(law, index, columns)
+    def _distribution(self, forecast: PredictiveDistribution) -> Any:
+        return forecast
 
     def __getstate__(self) -> saving.Plain:
         tags = {name: v for name, v in self._tags_dynamic.items() if name != "sktime_version"}
         state = {"params": self.get_params(False), "config": self._config_dynamic, "tags": tags}
+        state["added"] = {
+            k: v for k, v in vars(self).items() if k[0] != "_" and k not in state["params"]
+        }
         if not self.is_fitted:
             return saving.write(state, None)
         state["fitted"] = {name: self.__dict__[name] for name in _KEPT if name in self.__dict__}
@@ -295,6 +317,7 @@ class SktimeAdapter(BaseForecaster):
         panel = saving.read(state)
         type(self).__init__(self, **state["params"])
         self.set_config(**state["config"]).set_tags(**state["tags"])
+        self.__dict__.update(state.get("added", {}))
         if panel is not None:
             self.__dict__.update({k: v for k, v in state["fitted"].items() if k in _KEPT})
             self._y_metadata, self._y_mtype_last_seen = state["form"], state["form"]["mtype"]

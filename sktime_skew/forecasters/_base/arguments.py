@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, dataclass_transform
 
@@ -10,14 +11,17 @@ import numpy as np
 from sktime_skew import checks
 from sktime_skew.fits.single import METHODS, SingleSpec
 from sktime_skew.frames.series import Series
+from sktime_skew.frames.spacing import seasonal_periods
 from sktime_skew.inference.posterior import Options
 from sktime_skew.laws.transformed import Transform
 from sktime_skew.models.base import ModelSpec
 from sktime_skew.models.parameters import Priors
 from sktime_skew.models.statespace.spec import Components
-from sktime_skew.priors import Prior
+from sktime_skew.priors import InverseWishart, Prior, Uniform
 from sktime_skew.records import Class
 
+# Each argument that would have no effect, with the other arguments that make it so.
+Idle = Iterator[tuple[str, str]]
 _HEADING = "Parameters\n----------\n"
 
 
@@ -30,7 +34,7 @@ class _Shared:
         Weighted quasi-random draws from the posterior, maximum likelihood, or Markov chains.
     n_draws : int, optional
         The number of posterior draws, over all chains. By default 256 for "importance" and 4,000
-        for "mcmc", and more with eight or more parameters.
+        for "mcmc", and more with eight or more parameters, or few values for each.
     n_chains : int, default=4
     n_warmup : int, optional
         Sweeps that each chain discards. By default half as many as it keeps, and at least 200.
@@ -41,7 +45,8 @@ class _Shared:
         Model y on this scale; a number is a Box-Cox power. Forecasts and the likelihood are
         brought back exactly. Variances, states and components stay on the transformed scale.
     point : {"mean", "median"}, default="mean"
-        What ``predict`` returns. Where the mean does not exist, it gives the median.
+        What ``predict`` returns. The mean is held within a quarter of the mean of the forecast
+        clipped at its 5% and 95% quantiles. Where there is no mean, it gives the median.
     random_state : int, default=0
         Seeds every random step. ``None`` takes a fresh seed at each ``fit``.
     on_error : {"raise", "skip"}, default="raise"
@@ -93,7 +98,7 @@ class Context(NamedTuple):
         """The seasonal periods. "auto" takes those of the index that the data span twice."""
         if isinstance(sp, str):
             checks.option("sp as a string", sp, ("auto",))
-            return [p for p in self.series.grid.periods() if len(self.series) >= 2 * p]
+            return [p for p in seasonal_periods(self.series.grid) if len(self.series) >= 2 * p]
         given = [1] if sp is None else list(sp) if np.ndim(sp) else [sp]
         return [1.0 if p == 1 else checks.number("sp", p, 2, np.inf, "[)") for p in given]
 
@@ -125,3 +130,27 @@ def checked_transform(transform: Any) -> Transform | None:
         named = {None: None, "log": Transform(0.0), "sqrt": Transform(0.5, False)}
         return named[checks.option("transform, unless a Box-Cox power,", transform, named)]
     return Transform(checks.number("transform", transform, -5, 5, "[]"))
+
+
+def ignored(forecaster: Any, has_X: bool) -> Iterator[str]:
+    """A message for each argument that was given, and has no effect."""
+    for name, because in forecaster._idle(has_X):
+        part, _, own = name.rpartition("__")
+        owner = forecaster._part(part) if part else forecaster
+        value, default = getattr(owner, own), getattr(type(owner), own)
+        if value is not None and (default is None or value != default):
+            yield f"{name} has no effect with {because}, and is ignored."
+
+
+def idle_in_single(forecaster: Any) -> Idle:
+    """Among the arguments of inference and of the seasons."""
+    because = f"inference={forecaster.inference!r}"
+    if forecaster.inference != "mcmc":
+        yield from (("n_chains", because), ("n_warmup", because))
+    if forecaster.inference == "mle":
+        yield "n_draws", because
+        shaping = Uniform | InverseWishart  # these set bounds, or which covariances are estimated
+        if not all(isinstance(p, shaping) for p in checked_priors(forecaster.priors).values()):
+            yield "priors", because
+    if forecaster.sp is None or np.all(np.equal(np.array(forecaster.sp, object), 1)):
+        yield "harmonics", f"sp={forecaster.sp}"

@@ -10,6 +10,7 @@ from sktime.datatypes import convert_to
 
 from sktime_skew import checks
 from sktime_skew._types import Array, Named
+from sktime_skew.checks import check_samples
 from sktime_skew.extras import require_extra
 from sktime_skew.forecasters._base.adapter import SktimeAdapter
 from sktime_skew.forecasters._base.panel import Panel
@@ -17,20 +18,10 @@ from sktime_skew.forecasters._base.summary import Summary
 from sktime_skew.forecasters._base.unit import Horizon, Unit
 from sktime_skew.frames import panel
 from sktime_skew.frames.panel import Key
+from sktime_skew.frames.tidy import tidy
 from sktime_skew.inference.diagnostics import residual_checks
 
 STATE_KINDS = ("smoothed", "filtered", "predicted")
-MOST_SAMPLED_VALUES = 500_000_000
-
-
-def check_samples(n_samples: Any, values_each: int) -> int:
-    count = checks.whole("n_samples", n_samples, 1, MOST_SAMPLED_VALUES)
-    if count * values_each > MOST_SAMPLED_VALUES:
-        raise ValueError(
-            f"{count:,} samples of {values_each:,} values each are over the limit of "
-            f"{MOST_SAMPLED_VALUES:,} values. Lower n_samples, and call again with other seeds."
-        )
-    return count
 
 
 def _residuals(unit: Unit, kind: str, rng: np.random.Generator) -> Array:
@@ -148,28 +139,16 @@ class Forecaster(SktimeAdapter):
         pd.DataFrame
             Indexed by (sample, time), with a panel's levels in between.
         """
-        requests, streams = self._checked_requests(fh, X), self._fitted.streams(random_state)
-        blocks, labels = [], []
-        for units, horizon, regressors in requests.values():
-            columns = []
-            for unit in units:
-                unit, steps, own = unit.locate(horizon)
-                if steps[0] <= unit.series.last:
-                    raise ValueError(f"sample_paths needs future times, but fh includes {own[0]}.")
-                future = unit.series.future(steps, regressors)
-                count = check_samples(
-                    n_samples, len(future.y) * len(self._fitted.columns) * len(requests)
-                )
-                columns.append(
-                    unit.fit.sample_paths(future, count, next(streams))[:, steps - future.start]
-                )
-            blocks.append(np.concatenate(columns, axis=2))
+        requests, labels = self._checked_requests(fh, X), []
+        for units, horizon, _ in requests.values():
+            unit, steps, own = units[0].locate(horizon)
+            if steps[0] <= unit.series.last:
+                raise ValueError(f"sample_paths needs future times, but fh includes {own[0]}.")
             labels.append(own)
-        index = panel.repeat_for_samples(
-            panel.join(list(requests), labels, self._fitted.index_names), count
-        )
-        values = np.concatenate(blocks, axis=1).reshape(len(index), -1)
-        return pd.DataFrame(values, index, self._names)
+        index = panel.join(list(requests), labels, self._fitted.index_names)
+        count = check_samples(n_samples, len(index) * len(self._names))
+        values = self._fitted.sample(requests, count, random_state).reshape(count * len(index), -1)
+        return pd.DataFrame(values, panel.repeat_for_samples(index, count), self._names)
 
     def predict_components(
         self, fh: Any = None, X: Any = None, coverage: float = 0.9
@@ -183,7 +162,7 @@ class Forecaster(SktimeAdapter):
         pd.DataFrame
             Columns are (component, "mean" or "lower" or "upper").
         """
-        levels = 0.5 + checks.number("coverage", coverage, 0, 1) * np.array([-0.5, 0.5])
+        levels = 0.5 + checks.level("coverage", coverage) * np.array([-0.5, 0.5])
         requests = self._checked_requests(fh, X)
 
         def frame(key: Key, unit: Unit) -> pd.DataFrame:
@@ -229,7 +208,7 @@ class Forecaster(SktimeAdapter):
         if y is None:
             actual = self._fitted.over_units(self._history)
         else:
-            actual = self._fitted.like_fit(convert_to(y, self.get_tag("y_inner_mtype")))
+            actual = self._fitted.like_fit(convert_to(tidy(y, "y"), self.get_tag("y_inner_mtype")))
             actual = pd.DataFrame(self._values(actual), actual.index, actual.columns)
         regressors = self._fitted.split_X(self._checked_X(X))
         rows = panel.split(actual.index, np.arange(len(actual)))

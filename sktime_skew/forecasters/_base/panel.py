@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
+from sktime_skew._types import Array
 from sktime_skew.forecasters._base.unit import Horizon, Learner, Unit
 from sktime_skew.frames.panel import Key, join, public_key, split
 from sktime_skew.frames.regressors import Encoder
@@ -158,6 +159,15 @@ class Panel:
             digest = zlib.crc32(np.nan_to_num(unit.series.past().y).tobytes())
             seen[digest] += 1
             yield np.random.default_rng([int(seed), digest, seen[digest]])
+
+    def sample(self, requests: dict[Key, Request], count: int, random_state: Any) -> Array:
+        """Joint draws (count, cells), with cells over series, then rows, then columns."""
+        streams, blocks = self.streams(random_state), []
+        for units, horizon, X in requests.values():
+            located = (unit.locate(horizon) for unit in units)
+            parts = [unit.sample(steps, X, count, next(streams)) for unit, steps, _ in located]
+            blocks.append(np.concatenate(parts, axis=2).reshape(count, -1))
+        return np.hstack(blocks)
 
     def named(self, unit: Unit, name: str) -> str:
         """A name that tells apart the columns that are modelled one by one."""

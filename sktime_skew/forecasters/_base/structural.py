@@ -8,7 +8,13 @@ import pandas as pd
 
 from sktime_skew import checks
 from sktime_skew._types import Array, Named
-from sktime_skew.forecasters._base.arguments import Context, arguments, checked_priors
+from sktime_skew.forecasters._base.arguments import (
+    Context,
+    Idle,
+    arguments,
+    checked_priors,
+    idle_in_single,
+)
 from sktime_skew.forecasters._base.members import Forecaster
 from sktime_skew.frames.series import MOST_STEPS, Series
 from sktime_skew.models.statespace import structure
@@ -130,6 +136,19 @@ class StructuralModel(Forecaster):
             initial_cov=self.initial_cov,
             priors=checked_priors(self.priors),
         )
+
+    def _idle(self, has_X: bool) -> Idle:
+        yield from idle_in_single(self)
+        own = self.system is not None
+        for name, trend in (("damping", "damped"), ("growth", "growth")):
+            if own or self.trend != trend:
+                yield name, "system" if own else f"trend={self.trend!r}"
+        if own:
+            yield "trend", "system"
+        if self.ar_order == 0:
+            yield "ar_coef", "ar_order=0"
+        if not has_X:
+            yield "regression", "X=None"
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[Named]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
-from sktime_skew.checks import DataError
+from sktime_skew.checks import DataError, check_samples
 from sktime_skew.fits.base import Fit, FitSpec
 from sktime_skew.frames.series import Rows, Series
 from sktime_skew.laws.base import Law
@@ -101,6 +101,18 @@ class Unit(NamedTuple):
         """One step ahead in the past, and from the last step in the future."""
         ask = self.fit.one_step, self.fit.forecast
         return stack([ask[ahead](data, rows) for data, rows, ahead in self.stretches(steps, X)])
+
+    def sample(self, steps: Array, X: Rows | None, count: int, rng: np.random.Generator) -> Array:
+        """Draws (count, steps, columns): joint in the future, and independent in the past."""
+        parts = []
+        for data, rows, ahead in self.stretches(steps, X):
+            if ahead:
+                check_samples(count, data.y.size)
+                parts.append(self.fit.sample_paths(data, count, rng)[:, rows])
+            else:
+                law = self.fit.one_step(data, rows)
+                parts.append(law.ppf(rng.random((law.size, count))).T.reshape(count, len(rows), -1))
+        return np.concatenate(parts, axis=1)
 
     def components(self, steps: Array, X: Rows | None, levels: Array) -> dict[str, Array]:
         series, rows = self.series, self.past_rows(steps)

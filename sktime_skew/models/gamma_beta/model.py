@@ -82,6 +82,7 @@ class GammaBetaSpec(ModelSpec):
     seasons: list[Season] = field(default_factory=list)
     multistep: str = "simulate"
     priors: par.Priors = field(default_factory=dict)
+    default_priors: par.Priors = field(default_factory=dict)
 
     def check(self, data: Data) -> Data:
         kind = FAMILIES[self.family]
@@ -131,7 +132,7 @@ class GammaBeta(Model):
         if "minimum" in self.fixed:
             self.fixed["minimum"] = spec.minimum or scales.least
         estimated = [self._parameter(name) for name, value in self.fixed.items() if value is None]
-        self.space = par.Space(par.apply_priors(estimated, spec.priors))
+        self.space = par.Space(par.apply_priors(estimated, spec.priors, spec.default_priors))
         self.opening = Data(scales.y, scales.X, 0, scales.times)
         if self.effects and not self.kind.discrete:
             self.note = (

@@ -1,9 +1,12 @@
-"""Gaussian shocks under a common scale that is learned and may drift. Every law is Student's t.
+"""Gaussian shocks under a common scale that is learned and may drift. One step ahead is Student's t.
 
 This is the skew-t model with no skew and infinite degrees of freedom, where it is exact.
 """
 
+from typing import Any
+
 import numpy as np
+from scipy import special
 
 from sktime_skew._types import Array, Named
 from sktime_skew.kernels.common_scale import OPENING, RATE, SHAPE, run_common_scale
@@ -12,8 +15,10 @@ from sktime_skew.kernels.system import System
 from sktime_skew.laws import nodes
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.normal_mixture import NormalMixture
+from sktime_skew.laws.stacked import stack
 from sktime_skew.models import parameters as par
 from sktime_skew.models.base import Data, Draws, Likelihood
+from sktime_skew.models.heavy_tailed.shocks import PATHS, scale_step, stratified
 from sktime_skew.models.heavy_tailed.skew_t import DISCOUNT
 from sktime_skew.models.statespace.kalman import KalmanModel, LinearSpec, Loadings, Moments
 from sktime_skew.models.statespace.scales import Scales
@@ -28,6 +33,7 @@ class CommonScaleSpec(LinearSpec):
     discount_prior: tuple[float, float] = (2, 1)  # a beta law's shapes
     scale_shape: float | None = None  # of its gamma prior: a vague start in place of the steady one
     settled: int = 0  # the opening values that the score leaves out
+    wanders: bool = False  # whether it drifts on through a forecast; else it stays as it is now
 
     def build(self, scales: Scales) -> "CommonScale":
         return CommonScale(self, scales)
@@ -104,8 +110,36 @@ class CommonScale(KalmanModel):
         return self._law(draws.at_most(250_000 // len(rows) + 1), past, rows, None)
 
     def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
-        draws = draws.at_most(250_000 // len(rows) + 1)
-        return self._law(draws, future, rows, draws.state)
+        if not self.spec.wanders or rows[-1] == 0:
+            draws = draws.at_most(250_000 // len(rows) + 1)
+            return self._law(draws, future, rows, draws.state)
+        rng, later = np.random.default_rng(self.spec.seed), rows[rows > 0]
+        picks = draws.pick(PATHS, rng)
+        theta, state, drift = (
+            draws.theta[picks],
+            draws.state[picks],
+            self._drift(draws, picks, future, rng),
+        )
+        mean, var = self._moments(theta, future, "filtered", self._observed, state, factors=drift)
+        mean, df = mean[..., 0, 0] + self.linear.obs_offset(future)[:, 0], self._df(draws)
+        sd = self._stretch(draws, picks, rng)[..., 0] * np.sqrt(var[..., 0])
+        law = NormalMixture(
+            np.full(PATHS, 1 / PATHS), mean.T[later], sd.T[later], tail=1 / df.min()
+        )
+        return law if rows[0] else stack([self.forecast(draws, future.rows(0, 1), rows[:1]), law])
+
+    def _discount(self, draws: Draws) -> Array:
+        return np.full(len(draws.theta), self.spec.discount or draws.theta[:, -1])
+
+    def _df(self, draws: Draws) -> Array:
+        return np.maximum(2 * self._discount(draws) * self._gamma(draws)[0], _LEAST_DF)
+
+    def _drift(self, draws: Draws, picks: Array, future: Data, rng: np.random.Generator) -> Any:
+        """Each pick's scale over its next one, as factors (picks, n, 2) on both noises."""
+        if not self.spec.wanders:
+            return None
+        steps = scale_step(np.tile(self._discount(draws)[picks], (len(future.y), 1)), rng)
+        return np.repeat((np.cumprod(steps, axis=0) / steps).T[..., None], 2, axis=2)
 
     def _given(self, draws: Draws, data: Data, kind: str, loadings: Loadings) -> Moments:
         moments, df = self._at_scale(draws, data, kind, loadings)
@@ -114,9 +148,10 @@ class CommonScale(KalmanModel):
     def _stretch(self, draws: Draws, picks: Array, rng: np.random.Generator) -> Array:
         """A draw of the present scale's root for each pick."""
         shape, rate = self._gamma(draws)
-        discount = self.spec.discount or draws.theta[:, -1]
-        df = np.maximum(2 * discount * shape, _LEAST_DF)[picks]
-        return np.sqrt((rate / shape)[picks] * df / rng.chisquare(df))[:, None, None]
+        df = self._df(draws)[picks]
+        return np.sqrt((rate / shape)[picks] * df / special.chdtri(df, stratified(len(df), rng)))[
+            :, None, None
+        ]
 
     def sample_states(
         self, draws: Draws, past: Data, count: int, rng: np.random.Generator
@@ -132,7 +167,8 @@ class CommonScale(KalmanModel):
     ) -> Array:
         picks = draws.pick(count, rng)
         theta, state = draws.theta[picks], draws.state[picks]
-        paths = self._draw_states(theta, future, state, rng, self._keep_observations)
+        drift = self._drift(draws, picks, future, rng)
+        paths = self._draw_states(theta, future, state, rng, self._keep_observations, None, drift)
         expected = self._moments(draws.theta, future, "filtered", self._observed, draws.state)
         centre = expected.mean[picks, ..., 0]
         spread = self._stretch(draws, picks, rng) * (paths - centre)

@@ -19,7 +19,7 @@ from sktime_skew.laws.stacked import stack
 from sktime_skew.models.base import Data, Draws
 from sktime_skew.models.statespace.kalman import KalmanModel, Loadings, Moments
 
-_PATHS = 2048
+PATHS = 2048
 _NO_SHOCKS = Shocks(zeros(1, 0, 5), zeros(1, 0, 5), zeros(1, 2), zeros(0, 8))
 
 
@@ -46,8 +46,13 @@ def _packed(nodes: Nodes) -> Array:
     return to_lanes(np.stack([log_weight, *nodes[1:]], axis=-1))
 
 
-def _stratified(count: int, rng: np.random.Generator) -> Array:
+def stratified(count: int, rng: np.random.Generator) -> Array:
     return (rng.permutation(count) + rng.random(count)) / count
+
+
+def scale_step(discount: Array, rng: np.random.Generator) -> Array:
+    """What one gamma-beta step multiplies the scale by, with its expectation held level."""
+    return discount + (1 - discount) * rng.standard_normal(discount.shape) ** 2
 
 
 def _draw(
@@ -63,12 +68,12 @@ def _draw(
     edges = np.cumsum(nodes.weight * favour, axis=1)[picks, :-1]
     # A narrow ramp between nodes, so that rounding in the weights cannot make a path jump.
     ramps = 0.01 * np.minimum(edges, 1 - edges) + 1e-15
-    place = np.clip((_stratified(len(picks), rng)[:, None] - edges) / ramps + 0.5, 0, 1).sum(axis=1)
+    place = np.clip((stratified(len(picks), rng)[:, None] - edges) / ramps + 0.5, 0, 1).sum(axis=1)
     low, high, share = np.floor(place).astype(int), np.ceil(place).astype(int), place % 1
     mean, variance, slope, favour = (
         (1 - share) * part[picks, low] + share * part[picks, high] for part in (*nodes[1:4], favour)
     )
-    return mean - slope * special.ndtri(_stratified(len(picks), rng) / 2), variance, 1 / favour
+    return mean - slope * special.ndtri(stratified(len(picks), rng) / 2), variance, 1 / favour
 
 
 class ShockModel(KalmanModel):
@@ -176,8 +181,7 @@ class ShockModel(KalmanModel):
             level = shift * level_sd * np.sqrt(state_scale)
             noises = obs_mean * np.sqrt(own), obs_var * own
             rows.append((state_scale, state_scale * variance, level, *noises, weight))
-            # The gamma-beta step, with the scale's expectation held level.
-            scale = scale * (discount + (1 - discount) * rng.standard_normal(len(picks)) ** 2)
+            scale = scale * scale_step(discount, rng)
         return Script(*np.transpose(rows, (1, 2, 0)))
 
     def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
@@ -186,7 +190,7 @@ class ShockModel(KalmanModel):
             return self._next_law(self._fewer(draws, len(rows)), future, rows, draws.state)
         # Shocks add up and the scale wanders, so mix Gaussian forecasts over simulated scripts.
         rng, later = np.random.default_rng(self.spec.seed), rows[rows > 0]
-        picks = draws.pick(_PATHS, rng)
+        picks = draws.pick(PATHS, rng)
         script = self._write_script(draws, picks, len(future.y), rng, joint=False)
         theta, state, factors = draws.theta[picks], draws.state[picks], np.stack(script[:3], -1)
         mean, var = self._moments(theta, future, "filtered", self._observed, state, factors=factors)

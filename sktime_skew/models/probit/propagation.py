@@ -16,7 +16,7 @@ from sktime_skew._types import Array
 from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
 from sktime_skew.kernels.kalman import new_batch, new_trace, read_out
 from sktime_skew.kernels.lanes import WIDTH
-from sktime_skew.kernels.probit import run_ep, run_windowed_ep
+from sktime_skew.kernels.probit import SETTLED, run_ep, run_windowed_ep
 from sktime_skew.kernels.smoother import new_evidence
 from sktime_skew.kernels.system import System
 from sktime_skew.laws.base import Law
@@ -107,22 +107,35 @@ class Probit(KalmanModel):
         return Signs(*self._prepare(data._replace(y=0 * data.y)), 2 * data.y - 1)
 
     def _fit_sites(self, data: Data) -> Any:
-        """A function from one group of draws to its log-likelihoods and its sites."""
+        """A function from one group of draws to the kernel's two results, and its sites."""
         (system, y, signs), evidence = self._signs(data), new_evidence(self.system)
         batch = new_batch(system, zeros(0, 0), new_trace(system, len(y)))._replace(
             sites=zeros(*y.shape, 2)
         )
 
         def run(group: Array) -> tuple[Array, Array]:
-            out = np.empty((1, WIDTH))
+            out = np.zeros((2, WIDTH))
             run_ep(system, group, y, signs, batch, evidence, self.extended, out)
-            return out[0], batch.sites
+            return out, batch.sites
 
         return run
 
     def likelihood(self, data: Data) -> Likelihood:
         run = self._fit_sites(data)
-        return lambda theta: np.hstack([run(group)[0] for group in to_lanes(theta)])[: len(theta)]
+        return lambda theta: np.hstack([run(group)[0][0] for group in to_lanes(theta)])[
+            : len(theta)
+        ]
+
+    def require_room(self, theta: Array, data: Data) -> None:
+        """A sign never fixes the state exactly."""
+
+    def problem(self, theta: Array, data: Data) -> str:
+        if self._fit_sites(data)(to_lanes(theta[None])[0])[0][1, 0] <= SETTLED:
+            return ""
+        return (
+            "Expectation propagation had not settled at its last sweep. Give obs_var or state_var "
+            'more room, or use method="lookahead".'
+        )
 
     def _sites(self, theta: Array, past: Data) -> Array:
         """Each draw's pseudo-observations (draws, n, r, 2), given all the past."""

@@ -79,6 +79,9 @@ class SkewComponent(KalmanModel):
         self.state_names = self.state_names + [self._label("skew", i) for i in range(self.count)]
         self._nodes: list[Array] | None = None
 
+    def require_room(self, theta: Array, data: Data) -> None:
+        """The skewed component is a noise, so any value is possible."""
+
     def _label(self, stem: str, component: int) -> str:
         return f"{stem}[{component}]" if self.count > 1 else stem
 

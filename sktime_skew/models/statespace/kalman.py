@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sktime_skew import checks
 from sktime_skew._types import Array, Named
 from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
 from sktime_skew.kernels.kalman import Batch, Trace, new_batch, new_trace, read_out, run_filter
@@ -114,6 +115,25 @@ class KalmanModel(Model):
     def likelihood(self, data: Data) -> Likelihood:
         run = self._filterer(data)
         return lambda theta: self._state_log_likelihood(run(theta, None))
+
+    def require_room(self, theta: Array, data: Data) -> None:
+        """With variances fixed at zero, the first few values decide all the rest."""
+        linear = self.linear
+        if np.diag(linear.noises.noisy)[linear.p :].all():
+            return
+        system = linear.during(linear.template(linear.mean[:, None], linear.cov), data)
+        batch = new_batch(system, zeros(1, state_size(system)), new_trace(system, len(data.y)))
+        run_filter(
+            system, to_lanes(theta[None]), data.y - linear.obs_offset(data), batch, False, False
+        )
+        certain = batch.trace.precision[..., 0] * system.least_variance > 0.1
+        off = certain & (np.abs(batch.trace.error[..., 0, 0]) > 1e-3 * self.scales.unit)
+        # Each coordinate of a skewed start can explain one such value.
+        explained = np.cumsum(off).reshape(off.shape) < self.system.mean.shape[1]
+        problem = (
+            "is impossible with obs_var and state_var at zero. Leave one at None, to estimate it."
+        )
+        checks.require(~off | explained, data.y, problem)
 
     def _moments(
         self,

@@ -121,7 +121,9 @@ class Linear:
 
     def space(self, own: list[par.Parameter]) -> par.Space:
         """The system's parameters followed by a model's ``own``, under the user's priors."""
-        parameters = par.apply_priors(self.parameters + own, self.noises.priors)
+        parameters = par.apply_priors(
+            self.parameters + own, self.noises.priors, self.spec.default_priors
+        )
         if not any(block.wishart for block in self.noises.blocks):
             return par.Space(parameters)
         return par.Space(parameters, self._wishart_exponent)

@@ -69,6 +69,7 @@ class Components:
     initial_mean: Any = None
     initial_cov: Any = None
     priors: Priors = field(default_factory=dict)
+    default_priors: Priors = field(default_factory=dict)
     noise_priors: NoisePriors = NoisePriors()
     start_priors: StartPriors = StartPriors()
     damping_prior: tuple[float, float] = (6.0, 1.0)  # a beta law's shapes
