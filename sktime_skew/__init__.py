@@ -13,6 +13,7 @@ from sktime_skew.forecasters.scale_mixture import ScaleMixtureDLM
 from sktime_skew.forecasters.skew_component import SkewComponentDLM
 from sktime_skew.forecasters.skew_t import SkewTDLM
 from sktime_skew.forecasters.two_piece import TwoPieceNormalDLM
+from sktime_skew.forecasters.warped import WarpedDLM
 from sktime_skew.state_space import StateSpace
 
 __version__ = "0.1.0"
@@ -30,6 +31,7 @@ __all__ = [
     "SkewTDLM",
     "StateSpace",
     "TwoPieceNormalDLM",
+    "WarpedDLM",
 ]
 
 # Pickles name a class by its module. The public one never moves, so saved files outlive refactoring.

@@ -88,13 +88,13 @@ class AutoSpec:
                 probit = ProbitSpec(components=with_probit_priors(own))
                 specs[f"probit{label}"] = SingleSpec(model=probit, options=options)
             if support == "binary" and y.mean() < 0.5:
-                specs[f"probit for rare events{label}"] = default_occurrence(own, seed)
+                specs[f"probit for rare events{label}"] = default_occurrence(own, len(y), seed)
             if support == "counts" or (support == "intermittent" and whole):
                 poisson = GammaBetaSpec(regressors=own.regressors, seasons=own.seasons, seed=seed)
                 specs[f"Poisson{label}"] = SingleSpec(model=poisson, options=options)
             if support == "intermittent" or (support == "counts" and whole and y.min() == 0):
-                size = default_size(own.regressors, y, seed)
+                size = default_size(own, y, seed)
                 specs[f"hurdle{label}"] = HurdleSpec(
-                    occurrence=default_occurrence(own, seed), size=size
+                    occurrence=default_occurrence(own, len(y), seed), size=size
                 )
         return specs

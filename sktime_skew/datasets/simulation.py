@@ -11,8 +11,9 @@ from sktime_skew.fits.single import SingleSpec
 from sktime_skew.forecasters._base.arguments import Context
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.forecasters.gamma_beta import GammaBetaForecaster
+from sktime_skew.frames.panel import Rows
 from sktime_skew.frames.regressors import Encoder
-from sktime_skew.frames.series import MOST_STEPS, Rows, Series
+from sktime_skew.frames.series import MOST_STEPS, Series
 from sktime_skew.models.base import Draws
 
 

@@ -1,7 +1,6 @@
 """The skpro face of a law."""
 
 import warnings
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -159,19 +158,6 @@ class LawDistribution(BaseDistribution):
         return pd.DataFrame(values.reshape(-1, self.shape[1]), index, self.columns)
 
 
-def _some_cells(paths: Any, cells: Array, count: int, rng: np.random.Generator) -> Array:
-    return paths(count, rng)[:, cells]
-
-
-def _skips_days(given: pd.Index, own: pd.Index) -> bool:
-    """Whether each label is one of ``own`` or up to a week later, and some are later."""
-    given, own = given.get_level_values(-1), own.get_level_values(-1)
-    if len(given) != len(own) or not isinstance(given, pd.DatetimeIndex):
-        return False
-    late = np.asarray((given - own) / pd.Timedelta(days=7))
-    return bool(late.min() >= 0 and 0 < late.max() <= 1)
-
-
 class PredictiveDistribution(LawDistribution):
     """A forecaster's predictive law, as ``predict_proba`` returns it.
 
@@ -180,10 +166,6 @@ class PredictiveDistribution(LawDistribution):
     law : object
         The forecaster's internal representation.
     index, columns : pd.Index, optional
-    paths : callable, optional
-        Gives joint draws (count, cells) from a count and a generator. ``sample`` then uses it.
-    by_position : bool, default=False
-        Whether values on slightly later days may be scored by position, as after a holiday.
 
     Examples
     --------
@@ -195,17 +177,9 @@ class PredictiveDistribution(LawDistribution):
     """
 
     _tags = {"distr:paramtype": "composite", "broadcast_init": "off", "distr:measuretype": "mixed"}
-    paths, by_position = None, False  # for pickles that lack them
 
-    def __init__(
-        self,
-        law: Law,
-        index: Any = None,
-        columns: Any = None,
-        paths: Any = None,
-        by_position: bool = False,
-    ) -> None:
-        self.law, self.paths, self.by_position = law, paths, by_position
+    def __init__(self, law: Law, index: Any = None, columns: Any = None) -> None:
+        self.law = law
         super().__init__(index=index, columns=columns)
         measure = "discrete" if law.discrete else "mixed" if law.has_atom() else "continuous"
         self.set_tags(**{"distr:measuretype": measure})
@@ -216,7 +190,7 @@ class PredictiveDistribution(LawDistribution):
 
     def _iat(self, rowidx: Any = None, colidx: Any = None) -> "PredictiveDistribution":
         cell = np.arange(self.law.size).reshape(self.shape)[rowidx, colidx]
-        return type(self)(self.law.take(np.array([cell])))
+        return PredictiveDistribution(self.law.take(np.array([cell])))
 
     def _iloc(self, rowidx: Any = None, colidx: Any = None) -> "PredictiveDistribution":
         if np.isscalar(rowidx) and np.isscalar(colidx):
@@ -228,22 +202,10 @@ class PredictiveDistribution(LawDistribution):
         cells = (rows[:, None] * self.shape[1] + columns).ravel()
         whole = np.array_equal(cells, np.arange(self.law.size))
         law = self.law if whole else self.law.take(cells)
-        paths = self.paths and partial(_some_cells, self.paths, cells)
-        return type(self)(law, self.index[rows], self.columns[columns], paths, self.by_position)
+        return self._part(law, cells, self.index[rows], self.columns[columns])
 
-    def _draw(self, count: int, rng: np.random.Generator) -> Array:
-        return super()._draw(count, rng) if self.paths is None else self.paths(count, rng)
-
-    def _boilerplate(self, method: str, columns: Any = None, **given: Any) -> Any:
-        x = given.get("x")
-        if self.by_position and isinstance(x, pd.DataFrame) and _skips_days(x.index, self.index):
-            warnings.warn(
-                "The values skip a day that was forecast, such as a holiday, so they are matched "
-                "to the forecast by position.",
-                stacklevel=2,
-            )
-            given["x"] = x.set_axis(self.index)
-        return super()._boilerplate(method, columns, **given)
+    def _part(self, law: Law, cells: Array, index: Any, columns: Any) -> "PredictiveDistribution":
+        return PredictiveDistribution(law, index, columns)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

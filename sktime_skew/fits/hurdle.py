@@ -20,10 +20,11 @@ from sktime_skew.priors import Beta, LogNormal, Uniform
 from sktime_skew.records import record, saved
 
 OCCURRENCE_DRAWS = 32
+_LONG = 100  # rows; fewer cannot tell how long spells last
 _SPELLS = {
     "level_var": LogNormal(0.001, 1.5),
     "autoregressive_var": LogNormal(0.04, 1.0),
-    "ar_coef[1]": Beta(45, 1.1),
+    "ar_coef[1]": Beta(24, 0.9),
 }
 
 
@@ -39,10 +40,10 @@ def _amounts(data: Data, shift: float, after_event: bool) -> Data:
     if shift:
         remedy = "Estimate again with update_params=True, which will switch to a model of amounts."
         checks.require(data.y == np.floor(data.y), data.y, f"is not a count. {remedy}")
-    return Data(np.where(data.y > 0, data.y - shift, np.nan), data.X, data.start, times)
+    return data._replace(y=np.where(data.y > 0, data.y - shift, np.nan), times=times)
 
 
-def as_occurrence(spec: SingleSpec) -> SingleSpec:
+def as_occurrence(spec: SingleSpec, rows: int) -> SingleSpec:
     """A probit with the priors of spells of activity round a low baseline.
 
     On a short series the spells last, as intermittent demand does. A long one can show that they
@@ -51,6 +52,8 @@ def as_occurrence(spec: SingleSpec) -> SingleSpec:
     assert isinstance(model := spec.model, ProbitSpec)
     start = START_PRIORS._replace(level=0.35, level_mean=-1.0)
     components = replace(model.components, default_priors=_SPELLS, start_priors=start)
+    if rows < _LONG and components.ar_order == 1 and components.ar_partials is None:
+        components = replace(components, ar_partials=np.array([0.95]))
     return replace(spec, model=replace(model, components=components))
 
 
@@ -68,15 +71,17 @@ def size_family(y: Array) -> str:
     return "gamma" if np.any(y % 1 > 0) else "poisson"
 
 
-def default_occurrence(components: Components, seed: int) -> SingleSpec:
+def default_occurrence(components: Components, rows: int, seed: int) -> SingleSpec:
     model = ProbitSpec(components=with_probit_priors(replace(components, ar_order=1)), seed=seed)
     return as_occurrence(
-        SingleSpec(model=model, options=Options("importance", seed, OCCURRENCE_DRAWS))
+        SingleSpec(model=model, options=Options("importance", seed, OCCURRENCE_DRAWS)), rows
     )
 
 
-def default_size(regressors: list[str], y: Array, seed: int) -> SingleSpec:
-    model = GammaBetaSpec(regressors=regressors, seed=seed, family=size_family(y))
+def default_size(components: Components, y: Array, seed: int) -> SingleSpec:
+    model = GammaBetaSpec(
+        regressors=components.regressors, kinds=components.kinds, seed=seed, family=size_family(y)
+    )
     return as_size(SingleSpec(model=model, options=Options("importance", seed)))
 
 

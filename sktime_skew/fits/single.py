@@ -8,7 +8,7 @@ import numpy as np
 
 from sktime_skew._types import Array, Named
 from sktime_skew.fits.base import Fit, Report
-from sktime_skew.inference import importance, mcmc, mle
+from sktime_skew.inference import importance, laplace, mcmc, mle
 from sktime_skew.inference.diagnostics import bulk_ess, r_hat, weighted_quantiles
 from sktime_skew.inference.posterior import Options, Posterior, thin
 from sktime_skew.laws.base import Law
@@ -16,7 +16,12 @@ from sktime_skew.laws.transformed import Transform, Transformed
 from sktime_skew.models.base import Data, Draws, Model, ModelSpec, pick
 from sktime_skew.records import record, saved
 
-METHODS = {"importance": importance.estimate, "mle": mle.estimate, "mcmc": mcmc.estimate}
+METHODS = {
+    "importance": importance.estimate,
+    "mle": mle.estimate,
+    "mcmc": mcmc.estimate,
+    "laplace": laplace.estimate,
+}
 LONG_SERIES = 2000
 _FEW_VALUES = 7  # for each parameter
 
@@ -35,6 +40,20 @@ def build(recipe: Recipe) -> Model:
     return recipe.spec.build(recipe.scales)
 
 
+def _carried(
+    model: Model, posterior: Posterior, options: Options, rows: int
+) -> tuple[Array, Array]:
+    """The few draws that forecasts average over, and their weights."""
+    if not model.space.size or options.inference == "mle" or not model.averages_draws:
+        return posterior.point[None], np.ones(1)
+    if options.inference == "laplace":  # its first draws are balanced round the mode
+        theta = posterior.draws[: options.n_draws or laplace.DRAWS]
+        return theta, np.full(len(theta), 1 / len(theta))
+    count = min(options.n_draws or (16 if rows > LONG_SERIES else 64), 1024)
+    chosen, weights = thin(model.space.to_open(posterior.draws), posterior.weights, count)
+    return posterior.draws[chosen], weights
+
+
 @record
 class SingleSpec:
     """One model, and how to estimate it."""
@@ -51,6 +70,10 @@ class SingleSpec:
         space, warm = model.space, None
         if isinstance(last, SingleFit) and last.model.space.names == space.names:
             warm = last.posterior.point
+            if (
+                options.inference == "laplace"
+            ):  # it has one start, so keep that in step with the scales
+                warm = space.from_open(last.model.space.to_open(warm))
         short = space.size > 1 and np.sum(~np.isnan(data.y)) <= _FEW_VALUES * space.size
         if short and options.inference == "importance" and options.n_draws is None:
             options = options._replace(n_draws=1024)  # a few far draws then make a forecast's tails
@@ -64,11 +87,7 @@ class SingleSpec:
         posterior = posterior._replace(
             problem=model.problem(posterior.point, data) or posterior.problem
         )
-        theta, weights = posterior.point[None], np.ones(1)
-        if space.size and options.inference != "mle" and model.averages_draws:
-            count = min(options.n_draws or (16 if len(data.y) > LONG_SERIES else 64), 1024)
-            chosen, weights = thin(space.to_open(posterior.draws), posterior.weights, count)
-            theta = posterior.draws[chosen]
+        theta, weights = _carried(model, posterior, options, len(data.y))
         unfiltered = SingleFit(recipe, options, posterior, Draws(theta, weights, None))
         return unfiltered._filtered(data, None)
 
@@ -96,7 +115,13 @@ class SingleFit(Fit):
     def _restored(self, law: Law) -> Law:
         return law if self.transform is None else Transformed(law, self.transform)
 
+    def with_scales(self, scales: Any) -> "SingleFit":
+        return replace(self, recipe=replace(self.recipe, scales=scales))
+
     def _filtered(self, data: Data, state: Array | None) -> "SingleFit":
+        scales = self.recipe.spec.widen(self.recipe.scales, data)
+        if scales is not self.recipe.scales:
+            return self.with_scales(scales)._filtered(data, state)
         state = self.model.filter(self.draws.theta, data, state)
         if isinstance(state, np.ndarray) and not np.isfinite(state).all():
             raise ValueError("The filter overflowed. Rescale y, or check an explosive transition.")
@@ -210,5 +235,6 @@ class SingleFit(Fit):
         figures = {"largest R-hat": posterior.r_hat, "effective draws": posterior.effective_draws}
         statistics |= {name: figure for name, figure in figures.items() if figure is not None}
         statistics |= self.model.statistics(posterior.point, self.modelled(past))
-        notes = [text for text in (posterior.problem, posterior.note, self.model.note) if text]
+        notes = [text for text in (posterior.problem, posterior.note) if text]
+        notes += self.model.notes(posterior.point, self.modelled(past))
         return Report(self._estimates(past), statistics, notes)

@@ -91,7 +91,7 @@ class GammaBetaForecaster(Forecaster):
     n_warmup: int | None = None
     priors: dict[str, Prior] | None = None
 
-    _needs_grid = False
+    _needs_grid = _many_effects = False
 
     def _spec(self, context: Context) -> SingleSpec:
         encoder, minimum = context.series.encoder, checks.optional("minimum", self.minimum, 0)
@@ -105,6 +105,7 @@ class GammaBetaForecaster(Forecaster):
         lowest = 0.0 if self.family == "inverse_gaussian" else -np.inf
         model = GammaBetaSpec(
             regressors=encoder.names,
+            kinds=encoder.kinds,
             seed=context.seed,
             family=checks.option("family", self.family, FAMILIES),
             discount=checks.optional("discount", self.discount, 0, 1, "(]"),

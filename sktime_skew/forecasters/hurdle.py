@@ -48,6 +48,8 @@ class HurdleForecaster(Forecaster):
     occurrence: Any = None
     size: Any = None
 
+    _many_effects = False
+
     def _part(self, name: str, family: str = "poisson") -> Any:
         """The forecaster of one part: the user's, or the default with the user's changes."""
         given = getattr(self, name)
@@ -75,7 +77,9 @@ class HurdleForecaster(Forecaster):
             )
         events, amounts = occurrence._spec(context), size._spec(context)
         return HurdleSpec(
-            occurrence=events if occurrence is self.occurrence else as_occurrence(events),
+            occurrence=events
+            if occurrence is self.occurrence
+            else as_occurrence(events, len(context.series)),
             size=amounts if size is self.size else as_size(amounts),
         )
 
@@ -87,7 +91,8 @@ class HurdleForecaster(Forecaster):
                     (f"{name}__{k}", why) for k, why in self._part(name, family)._idle(has_X)
                 )
                 yield from (
-                    (f"{name}__{k}", f"the hurdle's own {k}") for k in ("point", "random_state")
+                    (f"{name}__{k}", f"the hurdle's own {k}")
+                    for k in ("point", "random_state", "holidays", "curved")
                 )
         yield "occurrence__threshold", "a hurdle, whose events are the positive values"
 

@@ -8,13 +8,14 @@ import pandas as pd
 from sktime_skew import checks
 from sktime_skew._types import Array, Named
 from sktime_skew.checks import check_samples
-from sktime_skew.distributions import Bernoulli, PredictiveDistribution
+from sktime_skew.distributions import Bernoulli
 from sktime_skew.fits.single import SingleFit, SingleSpec
 from sktime_skew.forecasters._base import exact_states
 from sktime_skew.forecasters._base.arguments import Context, Idle, arguments
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.forecasters._base.unit import Unit
 from sktime_skew.frames.panel import Key
+from sktime_skew.laws.base import Law
 from sktime_skew.laws.orthant import sign_probabilities
 from sktime_skew.models.probit.exact import ExactProbitSpec
 from sktime_skew.models.probit.particles import ParticleSpec
@@ -95,12 +96,8 @@ class DynamicProbitForecaster(StructuralModel):
             return values
         return np.where(np.isfinite(values), values > threshold, values)
 
-    def _distribution(self, forecast: PredictiveDistribution) -> Any:
-        if forecast.paths is not None or forecast.by_position:
-            return forecast
-        return Bernoulli(
-            forecast.law.mean().reshape(forecast.shape), forecast.index, forecast.columns
-        )
+    def _distribution(self, law: Law, index: pd.Index, columns: pd.Index) -> Any:
+        return Bernoulli(law.mean().reshape(len(index), -1), index, columns)
 
     @property
     def log_likelihood_error_(self) -> float:

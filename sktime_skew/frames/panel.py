@@ -1,15 +1,21 @@
 """A frame as its series, and results joined back into one index."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
-from sktime_skew.frames.series import Rows
 
 Key = tuple[Any, ...]  # a series' labels on the outer index levels; empty outside a panel
+
+
+class Rows(NamedTuple):
+    """Labelled rows of numbers, in time order."""
+
+    labels: pd.Index
+    values: Array
 
 
 def series_numbers(index: pd.MultiIndex) -> Array:

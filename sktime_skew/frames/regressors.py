@@ -1,12 +1,19 @@
-"""X as numbers: columns matched by name, text and categories as dummies."""
+"""X as numbers: columns matched by name, text and categories as dummies, curves as splines."""
 
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import CubicSpline
 
 from sktime_skew._types import Array
+from sktime_skew.frames.calendar import Calendar
+from sktime_skew.models.statespace.spec import CURVE, HOLIDAY
 from sktime_skew.records import saved
+
+_KNOTS = [0.02, 0.25, 0.5, 0.75, 0.98]
+_MANY_VALUES = 50
 
 
 def _is_number(dtype: Any) -> bool:
@@ -18,15 +25,35 @@ def as_floats(frame: pd.DataFrame | pd.Series) -> Array:
     return np.array(frame.to_numpy(dtype=float, na_value=np.nan), order="C")
 
 
+def _bends(x: Array, knots: Array) -> Array:
+    """Natural cubic splines that are one at an inner knot and zero at the others, and straight outside."""
+    splines = CubicSpline(
+        (knots - knots[0]) / np.ptp(knots), np.eye(len(knots))[:, 1:-1], bc_type="natural"
+    )
+    x = (x - knots[0]) / np.ptp(knots)
+    inside = np.clip(x, 0, 1)
+    return splines(inside) + (x - inside)[:, None] * splines(inside, 1)
+
+
 @saved
 class Encoder(NamedTuple):
     """Each column of X at fit, with its levels if it is not numeric. The first is the baseline."""
 
     columns: list[Any]
     levels: list[list[Any] | None]
+    censored: Any = None  # a further column of X, which is stored last and is no regressor
+    calendar: Calendar | None = None
+    knots: tuple[tuple[Any, Array], ...] = ()  # of each column whose effect is a curve
+    dated: bool = False  # whether the model is given each row's date
 
     @classmethod
-    def learn(cls, X: pd.DataFrame | None) -> "Encoder":
+    def learn(cls, X: pd.DataFrame | None, censored: Any = None) -> "Encoder":
+        if censored is not None:
+            if X is None or not isinstance(censored, Hashable) or censored not in X:
+                raise ValueError(
+                    f"censored must name a yes/no column of X; X has no column {censored!r}."
+                )
+            return cls.learn(X.drop(columns=[censored]))._replace(censored=censored)
         if X is None:
             return cls([], [])
         levels = []
@@ -43,16 +70,66 @@ class Encoder(NamedTuple):
 
     @property
     def sources(self) -> list[Any]:
-        """The column of X behind each number."""
+        """The column of X behind each stored number."""
         pairs = zip(self.columns, self.levels, strict=True)
-        return [name for name, levels in pairs for _ in ([0] if levels is None else levels[1:])]
+        numbers = [name for name, own in pairs for _ in ([0] if own is None else own[1:])]
+        return numbers + [self.censored] * (self.censored is not None)
 
     @property
     def names(self) -> list[str]:
         names = []
         for name, levels in zip(self.columns, self.levels, strict=True):
             names += [str(name)] if levels is None else [f"{name}={level}" for level in levels[1:]]
-        return names
+        return names + [name for name, _ in self._added()]
+
+    def _added(self) -> list[tuple[str, str]]:
+        """The name and kind of each regressor that is worked out, not stored."""
+        added = [(name, HOLIDAY) for name in (self.calendar.names if self.calendar else ())]
+        return added + [
+            (f"{name} bend {k}", CURVE) for name, own in self.knots for k in range(1, len(own) - 1)
+        ]
+
+    @property
+    def kinds(self) -> dict[int, str]:
+        added = self._added()
+        return {k: kind for k, (_, kind) in enumerate(added, len(self.names) - len(added))}
+
+    def with_curves(self, X: pd.DataFrame | None, curved: Any, by_default: bool) -> "Encoder":
+        """With knots for the ``curved`` columns; or, ``by_default``, for those of many values."""
+        numeric = [name for name, own in zip(self.columns, self.levels, strict=True) if own is None]
+        chosen = list(curved) if pd.api.types.is_list_like(curved) else [curved]
+        knots = []
+        for name in numeric * by_default if curved is None else chosen:
+            if X is None or name not in numeric:
+                raise ValueError(
+                    f"curved must name numeric columns of X, from {numeric}; got {name!r}."
+                )
+            values = X[name].dropna().to_numpy(float)
+            many = len(np.unique(values)) >= (_MANY_VALUES if curved is None else 3)
+            own = np.unique(np.quantile(np.unique(values), _KNOTS)) if many else values[:0]
+            if curved is not None and not many:
+                raise ValueError(f"curved names {name!r}, which has fewer than three values.")
+            knots += [(name, own)] * many
+        return self._replace(knots=tuple(knots))
+
+    def regressors(self, stored: Array, days: tuple[Array, Array] | None) -> Array:
+        """From the ``stored`` numbers and each row's first and last day, the columns in ``names``."""
+        parts = [stored[:, : stored.shape[1] - (self.censored is not None)]]
+        parts += [self.calendar.columns(*days)] if self.calendar and days else []
+        return np.hstack(
+            parts + [_bends(stored[:, self.sources.index(k)], own) for k, own in self.knots]
+        )
+
+    def _flags(self, X: pd.DataFrame) -> Array:
+        """The censored column, which a forecast does not need."""
+        column = X[self.censored] if self.censored in X else pd.Series(np.nan, X.index)
+        odd = column[column.notna() & ~column.astype(object).isin([0, 1])]
+        if len(odd):
+            raise ValueError(
+                f"censored names {self.censored!r}, which must be yes/no; "
+                f"it has {odd.iloc[0]!r} at {odd.index[0]}."
+            )
+        return as_floats(column.astype(float))[:, None]
 
     def encode(self, X: pd.DataFrame) -> Array:
         absent = [name for name in self.columns if name not in X.columns]
@@ -77,4 +154,4 @@ class Encoder(NamedTuple):
                 )
             dummies = codes[:, None] == np.arange(1, len(levels))
             parts.append(np.where(missing[:, None], np.nan, dummies))
-        return np.hstack(parts)
+        return np.hstack(parts + ([] if self.censored is None else [self._flags(X)]))

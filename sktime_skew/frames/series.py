@@ -2,13 +2,15 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
+from sktime_skew.frames.calendar import days_of
 from sktime_skew.frames.grid import Grid
+from sktime_skew.frames.panel import Rows
 from sktime_skew.frames.regressors import Encoder
 from sktime_skew.frames.spacing import infer_grid
 from sktime_skew.models.base import Data
@@ -17,13 +19,6 @@ from sktime_skew.records import saved
 MOST_STEPS = 10_000_000
 MOST_AHEAD = 100_000
 _RECENT = 1024
-
-
-class Rows(NamedTuple):
-    """Labelled rows of numbers, in time order."""
-
-    labels: pd.Index
-    values: Array
 
 
 def _check_rows(rows: Rows, name: str, columns: list[Any]) -> None:
@@ -76,7 +71,7 @@ class Series:
                 "takes uneven times."
             )
         first = int(grid.steps(y.labels)[np.argmin(np.isnan(y.values).all(axis=1))])
-        nothing = np.empty((0, len(columns) + len(encoder.names)))
+        nothing = np.empty((0, len(columns) + len(encoder.sources)))
         series = cls(grid, columns, encoder, first, nothing, nothing)
         usable = series._usable(y, X)
         if usable.any():  # else the error comes from the first value
@@ -104,8 +99,13 @@ class Series:
         return np.concatenate([self.older, self.recent]) if len(self.recent) else self.older
 
     def _data(self, table: Array, start: int) -> Data:
-        r, times = len(self.columns), self.grid.uneven_times(start, len(table))
-        return Data(table[:, :r].copy(), table[:, r:].copy(), start, times)
+        """Stored rows as a model sees them."""
+        r, encoder, count = len(self.columns), self.encoder, len(table)
+        dated = (encoder.dated or encoder.calendar) and self.grid.kind != "integer"
+        days = days_of(self.grid, start, count) if dated else None
+        flags = None if encoder.censored is None else table[:, -1] == 1
+        X, times = encoder.regressors(table[:, r:], days), self.grid.uneven_times(start, count)
+        return Data(table[:, :r].copy(), X, start, times, flags, days and days[1])
 
     def past(self) -> Data:
         return self._data(self._table(), self.first)
@@ -120,13 +120,14 @@ class Series:
             values[steps[inside] - start] = X.values[inside]
         return values
 
-    def require_regressors(self, data: Data, rows: Array) -> None:
-        missing = np.isnan(data.X[rows])
+    def _require_X(self, table: Array, start: int, rows: Array, censored_too: bool = False) -> None:
+        spared = self.encoder.censored is not None and not censored_too
+        missing = np.isnan(table[rows, len(self.columns) : table.shape[1] - spared])
         if missing.any():
             row, column = np.argwhere(missing)[0]
             raise ValueError(
                 f"X is missing (absent or NaN) in column {self.encoder.sources[column]!r} at "
-                f"{self.grid.labels(data.start + rows[[row]])[0]}. X is needed wherever y is "
+                f"{self.grid.labels(start + rows[[row]])[0]}. X is needed wherever y is "
                 "observed or predicted: pass it, or fill the gap."
             )
 
@@ -186,15 +187,14 @@ class Series:
             )
             known = table[start - first :]
             given[:overlap] = np.where(np.isnan(given[:overlap]), known, given[:overlap])
-        touched = self._data(given, start)
-        self.require_regressors(touched, np.flatnonzero(~np.isnan(touched.y).all(axis=1)))
+        self._require_X(given, start, np.flatnonzero(~np.isnan(given[:, :r]).all(axis=1)), True)
         if overlap and not np.array_equal(given[:overlap], known, equal_nan=True):
             table = np.concatenate([table[: start - first], given])
             return replace(self, first=first, older=table, recent=table[:0].copy()), None
         series = replace(self, recent=np.concatenate([self.recent, given[overlap:]]))
         if len(series.recent) > _RECENT:
             series = replace(series, older=series._table(), recent=given[:0].copy())
-        return series, touched.rows(overlap)
+        return series, self._data(given[overlap:], start + overlap)
 
     def until(self, step: int) -> "Series":
         """Forget the steps after ``step``, but never the first."""
@@ -209,21 +209,18 @@ class Series:
                 f"The horizon reaches {count:,} steps ahead, over the limit of {MOST_AHEAD:,}. "
                 "Resample y to a coarser frequency."
             )
-        start, rows = self.last + 1, steps[steps > self.last] - self.last - 1
-        values = self._regressors(X, start, count)
-        blank = np.full((count, len(self.columns)), np.nan)
-        future = Data(blank, values, start, self.grid.uneven_times(start, count))
-        self.require_regressors(future, rows)
-        if np.isnan(values).any():  # a skipped step borrows the next row that is given
-            values[:] = pd.DataFrame(values).bfill().to_numpy()
-        return future
+        r, start, rows = len(self.columns), self.last + 1, steps[steps > self.last] - self.last - 1
+        table = np.hstack([np.full((count, r), np.nan), self._regressors(X, start, count)])
+        self._require_X(table, start, rows)
+        if np.isnan(table[:, r:]).any():  # a skipped step borrows the next row that is given
+            table = pd.DataFrame(table).bfill().to_numpy()
+        return self._data(table, start)
 
     def past_with(self, X: Rows | None, rows: Array) -> Data:
         """The past, with ``X`` filling in at ``rows`` where y and X were both missing."""
-        past = self.past()
-        if np.isnan(past.X[rows]).any():
-            past.X[:] = np.where(
-                np.isnan(past.X), self._regressors(X, self.first, len(self)), past.X
-            )
-            self.require_regressors(past, rows)
-        return past
+        table, r = self._table(), len(self.columns)
+        if np.isnan(table[rows, r:]).any():
+            given = self._regressors(X, self.first, len(self))
+            table = np.hstack([table[:, :r], np.where(np.isnan(table[:, r:]), given, table[:, r:])])
+            self._require_X(table, self.first, rows)
+        return self._data(table, self.first)

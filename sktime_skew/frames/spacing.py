@@ -9,6 +9,7 @@ from pandas.tseries import offsets
 from pandas.tseries.frequencies import to_offset
 
 from sktime_skew._types import Array
+from sktime_skew.frames.calendar import days_of
 from sktime_skew.frames.grid import DAY, MONDAY, Grid, elapsed, first_days, month_numbers, wall
 
 _SPARSEST = 50  # a typical gap of more grid steps than this means that there is no grid
@@ -148,3 +149,13 @@ def seasonal_periods(grid: Grid) -> list[float]:
     if grid.kind == "period":
         grid = infer_grid(grid.labels(np.arange(10)).to_timestamp())
     return grid.periods()
+
+
+def steps_a_year(grid: Grid) -> float | None:
+    """For a grid of dates."""
+    periods = seasonal_periods(grid)
+    if grid.kind in ("integer", "uneven"):
+        return None
+    first, last = days_of(grid, 0, 2 + 2 * round(max([1, *periods])))[0][[0, -2]]
+    year = 365.25 * 2 * round(max([1, *periods])) / max(last - first, 1)
+    return next((period for period in periods if abs(period / year - 1) < 0.02), float(year))

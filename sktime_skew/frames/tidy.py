@@ -26,8 +26,8 @@ def _holds_dates(column: pd.Series) -> bool:
     return written or isinstance(first, datetime.date | pd.Period)
 
 
-def _as_times(labels: pd.Index, name: str) -> pd.Index:
-    if not _is_text(labels.dtype):
+def as_times(labels: pd.Index, name: str) -> pd.Index:
+    if not _is_text(labels.dtype) or len(labels) == 0:
         return labels
     if not isinstance(labels[0], str | datetime.date):
         return pd.Index(labels.tolist(), name=labels.name)
@@ -47,7 +47,7 @@ def _in_time_order(data: Any, name: str) -> Any:
     if _is_text(times.dtype):
         outer, times = (
             [index.get_level_values(k) for k in range(index.nlevels - 1)],
-            _as_times(times, name),
+            as_times(times, name),
         )
         data = data.set_axis(pd.MultiIndex.from_arrays([*outer, times]) if outer else times)
     if index.nlevels == 1:
@@ -75,14 +75,19 @@ def _refuse_long(y: pd.DataFrame) -> None:
 
 
 def _as_numbers(column: pd.Series, name: str) -> pd.Series:
-    """Objects that are numbers as floats. Other text is a category in X, and an error in y."""
+    """Objects that are numbers as floats. Text is a category, unless it looks like numbers."""
     given = column.dropna()
     if all(isinstance(value, numbers.Number | np.bool_) for value in given):
         return column.map(float, na_action="ignore").where(column.notna(), np.nan).astype(float)
     texts = given[[isinstance(value, str) for value in given]]
     separated = texts[[bool(_SEPARATED.search(text)) for text in texts]]
     numeric = len(texts) and all(_NUMBER.fullmatch(text) for text in texts.unique())
-    if name == "X" and not (numeric and len(separated)):
+    categories = (
+        not (numeric and len(separated))
+        if name == "X"
+        else not numeric and len(texts) == len(given)
+    )
+    if categories:  # sktime refuses those in y
         return column
     odd = next(own for own in (separated, texts, given) if len(own))
     raise ValueError(

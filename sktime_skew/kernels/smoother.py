@@ -54,7 +54,7 @@ def dot(a: Lanes, b: Lanes) -> Lanes:
 
 
 @inlined
-def _pull_back(system: System, filters: Filters, values: Lanes) -> None:
+def pull_back(system: System, filters: Filters, values: Lanes) -> None:
     """Multiply a vector by G transposed, in place."""
     result = filters.gain
     for i in range(len(values)):
@@ -72,10 +72,10 @@ def step_back(system: System, filters: Filters, evidence: Evidence, t: int) -> N
     N = evidence.curvature
     set_step(system, filters, t)
     for j in range(len(evidence.gradient)):
-        _pull_back(system, filters, evidence.gradient[j])
+        pull_back(system, filters, evidence.gradient[j])
     for _ in range(2):
         for i in range(len(N)):
-            _pull_back(system, filters, N[i])
+            pull_back(system, filters, N[i])
         for i in range(len(N)):
             for j in range(i):
                 N[i, j], N[j, i] = N[j, i], N[i, j]
@@ -214,7 +214,7 @@ def draw_path(system: System, batch: Batch, y: Array, path: Path) -> None:
             path.shocks[t + 1, i] += noise * gradient[j]
             if i != j:
                 path.shocks[t + 1, j] += noise * gradient[i]
-        _pull_back(system, filters, gradient)
+        pull_back(system, filters, gradient)
     for i in range(p):
         for j in range(p):
             path.states[0, i] += filters.cov[min(i, j), max(i, j)] * gradient[j]

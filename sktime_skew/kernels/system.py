@@ -10,12 +10,15 @@ from sktime_skew._types import Array
 from sktime_skew.kernels.arrays import zeros
 from sktime_skew.kernels.jit import helper
 from sktime_skew.kernels.lanes import Lanes, spread, sqrt
+from sktime_skew.kernels.special import exp
 
 # Rows of System.slots: (kind, first parameter, place, size, state). In the order they apply:
 TRANSITION = 0  # G's stored entry `place` is the parameter
 VARIANCE = 1  # W[place, place] is the parameter
 CORRELATION = 2  # the noises of `size` members from `place` on, by their partial correlations
 AUTOREGRESSION = 3  # `size` entries of G from `place` on, by their partial autocorrelations
+FADING = 4  # `size` stationary states from `state` on: a variance, a time constant and any speed
+START_VARIANCE = 5  # the parameter multiplies the starting variance of `state`
 # An autoregression starts in its stationary law from `state` on, unless that is negative.
 # With a negative first parameter, its partial autocorrelations are fixed, and stored in G's row.
 
@@ -108,6 +111,20 @@ def _autoregress(
 
 
 @helper
+def _fade(filters: Filters, theta: Lanes, first: int, place: int, size: int, state: int) -> None:
+    """A deviation that fades; or a cycle of two states, whose speed is the tangent of half its turn."""
+    left, G = exp(-1.0 / theta[first + 1]), filters.G
+    G[place] = left
+    for i in range(state, state + size):
+        filters.cov[i, i], filters.W[i, i] = theta[first], theta[first] * (1.0 - left * left)
+    if size == 2:
+        speed = theta[first + 2]
+        G[place] = G[place + 3] = left * (1.0 - speed * speed) / (1.0 + speed * speed)
+        G[place + 1] = 2.0 * left * speed / (1.0 + speed * speed)
+        G[place + 2] = -G[place + 1]
+
+
+@helper
 def start(system: System, theta: Lanes, filters: Filters) -> None:
     """Set eight filters to time zero, from their parameters."""
     p, c = system.mean.shape
@@ -130,6 +147,10 @@ def start(system: System, theta: Lanes, filters: Filters) -> None:
             filters.W[place, place] = theta[first]
         elif kind == CORRELATION:
             _correlate(filters, theta, first, system.members[place : place + system.slots[s, 3]])
+        elif kind == FADING:
+            _fade(filters, theta, first, place, system.slots[s, 3], system.slots[s, 4])
+        elif kind == START_VARIANCE:
+            filters.cov[system.slots[s, 4], system.slots[s, 4]] *= theta[first]
         else:
             _autoregress(filters, theta, first, place, system.slots[s, 3], system.slots[s, 4])
 

@@ -11,7 +11,6 @@ from sktime_skew._types import Array
 _TAIL = np.array([1e-11, 1e-9, 1e-7, 1e-5, 1e-4, 1e-3, 0.007, 0.03, 0.1, 0.2, 0.35])
 _LEVELS = np.concatenate([_TAIL, [0.5], 1 - _TAIL[::-1]])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
-_MOST_TERMS = 4096
 LARGEST = 1e300
 # For the mean of a law clipped at its 5% and 95% quantiles: the trapezoid rule in normal scores.
 _CLIPPED = special.ndtr(np.linspace(-1, 1, 17) * special.ndtri(0.95))
@@ -24,12 +23,13 @@ _TAIL_SHARE = 0.25
 class Law(ABC):
     """The separate laws of ``size`` cells. Arguments have shape (cells, points).
 
-    A discrete law lives on the whole numbers. Any other may have one atom, at ``lower``.
+    A discrete law lives on the whole numbers. Any other may have atoms at ``lower`` and ``upper``.
     """
 
     size: int
     discrete = False
-    lower = -np.inf
+    lower, upper = -np.inf, np.inf
+    most_terms = 4096  # whole numbers that a sum takes one by one
     # Moments of order 1 / tail and above do not exist, though quadrature would give some.
     tail = 0.0
 
@@ -70,7 +70,7 @@ class Law(ABC):
         if self.discrete or len(cells) == 0:
             return mean
         law, lowest = self.take(cells), np.full((len(cells), 1), self.lower)
-        atom = law.cdf(lowest) if law.has_atom() else np.zeros_like(lowest)
+        atom = law.cdf(lowest) if np.isfinite(self.lower) else np.zeros_like(lowest)
         values = law.ppf(atom + (1 - atom) * _CLIPPED)
         values = np.where(atom > 0, atom * np.nan_to_num(lowest) + (1 - atom) * values, values)
         clipped, reach = values @ _CLIPPED_WEIGHTS, _TAIL_SHARE * np.abs(values) @ _CLIPPED_WEIGHTS
@@ -89,18 +89,39 @@ class Law(ABC):
         return self.cdf(x), np.exp(self.log_pdf(x))
 
     def has_atom(self) -> bool:
-        return self.lower > -np.inf and bool(self.mass(np.full((self.size, 1), self.lower)).any())
+        ends = [end for end in (self.lower, self.upper) if np.isfinite(end)]
+        return bool(ends) and bool(self.mass(np.tile(ends, (self.size, 1))).any())
+
+    def _under_top(self) -> Array:
+        """The chance of a value below ``upper``."""
+        return self.cdf(np.full((self.size, 1), np.nextafter(self.upper, -np.inf)))
 
     def mass(self, x: Array) -> Array:
         if self.discrete:
             return np.exp(self.log_pdf(x))
-        return np.where(x == self.lower, self.cdf(x), 0.0)
+        top = 0.0 if self.upper == np.inf else (x == self.upper) * (1 - self._under_top())
+        return np.where(x == self.lower, self.cdf(x), top)
+
+    def log_between(self, edge: Array, width: Array, side: Array) -> Array:
+        """The log chance of lying within ``width`` of ``edge``, above it or below as ``side`` says.
+
+        At a width of zero it is the log density. This general form falls back on the density at
+        the edge where a difference of cdfs would be rounding.
+        """
+        chance = np.abs(self.cdf(np.clip(edge + side * width, -LARGEST, LARGEST)) - self.cdf(edge))
+        thin = self.log_pdf(edge) + np.log(np.where((width > 0) & (width < np.inf), width, 1.0))
+        return np.where(chance > 1e-9, np.log(np.maximum(chance, 1e-9)), thin)
 
     def ppf(self, p: Array) -> Array:
-        inner = np.clip(p, 1e-300, 1 - 1e-15)
+        top = 1.0 if self.upper == np.inf or self.discrete else self._under_top()
+        inner = np.clip(p, 1e-300, np.maximum(top * (1 - 1e-15), 1e-300))
         with np.errstate(all="ignore"):
-            x = self._search(inner) if self.discrete else self._solve(inner)
-        return np.where(p <= 0, self.lower, np.where(p >= 1, np.inf, x))
+            x = (
+                self._search(inner)
+                if self.discrete
+                else self._solve(np.where(p < top, inner, inner / 2))
+            )
+        return np.where(p <= 0, self.lower, np.where(p >= top, self.upper, x))
 
     def distance(self, x: Array) -> Array:
         """E|X - x| for one ``x`` a cell."""
@@ -138,7 +159,7 @@ class Law(ABC):
         """Nodes, weights and the cdf there, for integrals over the line."""
         breaks = self._breaks
         width = np.max(breaks[:, -1] - breaks[:, 0], initial=0)
-        if self.discrete and width < _MOST_TERMS:
+        if self.discrete and width < self.most_terms:
             x = breaks[:, :1] + np.arange(width + 1)
             return x, (x <= breaks[:, -1:]).astype(float), self.cdf(x)
         # Gauss-Legendre between quantiles, on a scale that turns power tails into exponential ones.

@@ -12,7 +12,11 @@ from sktime_skew.laws.normal_mixture import log_sum_exp, mixture_moments
 class Blend(Law):
     def __init__(self, parts: Sequence[Law], weights: Array) -> None:
         self.parts, self.weights, self.size = list(parts), weights, parts[0].size
-        self.discrete, self.lower = parts[0].discrete, min(part.lower for part in parts)
+        self.discrete, self.most_terms = parts[0].discrete, min(part.most_terms for part in parts)
+        self.lower, self.upper = (
+            min(part.lower for part in parts),
+            max(part.upper for part in parts),
+        )
 
     def take(self, cells: Array) -> "Blend":
         return Blend([part.take(cells) for part in self.parts], self.weights)
@@ -38,3 +42,7 @@ class Blend(Law):
 
     def anchor(self) -> tuple[Array, Array]:
         return self.parts[int(np.argmax(self.weights))].anchor()
+
+    def bracket(self, p: Array) -> tuple[Array, Array]:
+        lows, highs = zip(*(part.bracket(p) for part in self.parts), strict=True)
+        return np.min(lows, axis=0), np.max(highs, axis=0)

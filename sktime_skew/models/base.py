@@ -28,10 +28,12 @@ class Data(NamedTuple):
     X: Array  # (n, k)
     start: int = 0  # the first row's step number
     times: Array | None = None  # (n, 2) each row's time and the gap before it, if they are uneven
+    censored: Array | None = None  # (n,) whether the real value was at least y
+    days: Array | None = None  # (n,) since 1970, where a model asked for dates
 
     def rows(self, first: int, end: int | None = None) -> "Data":
-        times = None if self.times is None else self.times[first:end]
-        return Data(self.y[first:end], self.X[first:end], self.start + first, times)
+        extras = (None if own is None else own[first:end] for own in self[3:])
+        return Data(self.y[first:end], self.X[first:end], self.start + first, *extras)
 
     def clock(self) -> Array:
         """As ``times``, for even rows too."""
@@ -41,7 +43,9 @@ class Data(NamedTuple):
     def then(self, later: "Data") -> "Data":
         y, X = np.concatenate([self.y, later.y]), np.concatenate([self.X, later.X])
         times = None if self.times is None else np.concatenate([self.times, later.clock()])
-        return Data(y, X, self.start, times)
+        pairs = zip(self[4:], later[4:], strict=True)
+        censored, days = (None if a is None or b is None else np.append(a, b) for a, b in pairs)
+        return Data(y, X, self.start, times, censored, days)
 
 
 def describe_samples(samples: Array, levels: Array) -> Array:
@@ -96,6 +100,10 @@ class ModelSpec(ABC):
     def calibrate(self, data: Data) -> Any:
         """Read from the data the scales that the default priors need, as a record."""
 
+    def widen(self, scales: Any, data: Data) -> Any:
+        """The scales, less any reading of the support that the new ``data`` contradict."""
+        return scales
+
     @abstractmethod
     def build(self, scales: Any) -> "Model": ...
 
@@ -111,11 +119,15 @@ class Model(ABC):
     averages_draws = True  # else it runs at the point estimate alone
     climbs = 1  # searches for the mode, from different starts
     estimates_dynamics = False  # whether a parameter sets how the state moves
-    note = ""  # what a reader of the summary should know
+    note = ""
 
     @abstractmethod
     def likelihood(self, data: Data) -> Likelihood:
         """The log-likelihood as a function of draws (draws, d)."""
+
+    def terms(self, data: Data) -> tuple[Likelihood, Array] | None:
+        """If ``likelihood`` is a weighted sum of log scores: their function (draws, terms), and weights."""
+        return None
 
     def log_likelihood(self, theta: Array, data: Data) -> float:
         """The figure to report at one point."""
@@ -165,6 +177,10 @@ class Model(ABC):
     def fitted(self, theta: Array) -> Named:
         """The model's arguments at one point, the fixed ones too."""
         return {name: float(values[0]) for name, values in self.report(theta[None]).items()}
+
+    def notes(self, theta: Array, data: Data) -> list[str]:
+        """What a reader of the summary should know."""
+        return [self.note] if self.note else []
 
     def require_room(self, theta: Array, data: Data) -> None:  # noqa: B027
         """Raise ``DataError`` if the arguments make a value impossible."""

@@ -19,6 +19,7 @@ from sktime.forecasting.base._base import _format_moving_cutoff_predictions
 from sktime_skew import checks
 from sktime_skew._types import Array
 from sktime_skew.distributions.base import PredictiveDistribution
+from sktime_skew.distributions.over_time import ForecastOverTime
 from sktime_skew.fits.base import FitSpec
 from sktime_skew.forecasters._base import saving
 from sktime_skew.forecasters._base.arguments import Context, Idle, ignored
@@ -32,9 +33,11 @@ from sktime_skew.forecasters._base.reductions import (
     variance,
 )
 from sktime_skew.forecasters._base.unit import Horizon
+from sktime_skew.frames.calendar import Calendar
 from sktime_skew.frames.panel import Key, join, product, split
 from sktime_skew.frames.regressors import Encoder, as_floats
 from sktime_skew.frames.series import Series
+from sktime_skew.frames.spacing import infer_grid
 from sktime_skew.frames.tidy import tidy
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.stacked import stack
@@ -59,6 +62,8 @@ def _levels(name: str, given: Any) -> list[float]:
 class SktimeAdapter(BaseForecaster):
     """The sktime methods of every forecaster."""
 
+    holidays: Any = None
+    curved: Any = None
     point: str = "mean"
     random_state: Any = 0
     on_error: str = "raise"
@@ -80,6 +85,8 @@ class SktimeAdapter(BaseForecaster):
     }
     _joint: ClassVar[bool] = False  # whether several columns share one model
     _needs_grid: ClassVar[bool] = True
+    _finds_effects: ClassVar[bool] = False  # whether it looks for curves and recurring days itself
+    _many_effects: ClassVar[bool] = True  # whether an effect is cheap: a state, not a parameter
 
     def __post_init__(self) -> None:
         # The dataclass's __init__ calls this, and so does the sktime __init__ that it runs.
@@ -134,13 +141,26 @@ class SktimeAdapter(BaseForecaster):
     def _values(self, y: pd.DataFrame) -> Array:
         return as_floats(y)
 
+    def _encoder(self, y: pd.DataFrame, X: pd.DataFrame | None) -> Encoder:
+        encoder = Encoder.learn(X, getattr(self, "censored", None))._replace(
+            dated=self._finds_effects
+        )
+        encoder = encoder.with_curves(X, self.curved, self._finds_effects)
+        if self.holidays is None:
+            return encoder
+        times = y.index.get_level_values(-1)
+        first = next(iter(split(y.index, np.empty(len(y))).values())).labels.unique()
+        return encoder._replace(
+            calendar=Calendar.read(self.holidays, times, infer_grid(first), self._many_effects)
+        )
+
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
         checks.option("point", self.point, ("mean", "median"))
         checks.option("on_error", self.on_error, ("raise", "skip"))
         columns, names, seed = y.columns.tolist(), list(y.index.names), _seed(self.random_state)
-        panel = Panel(columns=columns, index_names=names, encoder=Encoder.learn(X), seed=seed)
+        panel = Panel(columns=columns, index_names=names, encoder=self._encoder(y, X), seed=seed)
         self._take_in(panel, y, X, True)
-        for message in ignored(self, bool(panel.encoder.columns)):
+        for message in ignored(self, bool(panel.encoder.names)):
             warnings.warn(message, stacklevel=3)
         return self
 
@@ -293,12 +313,12 @@ class SktimeAdapter(BaseForecaster):
         holidays = fh.is_relative and any(
             unit.series.skips_days() for unit in self._panel.every_unit()
         )
-        return self._distribution(
-            PredictiveDistribution(stack(laws), index, names, paths, holidays)
-        )
+        if marginal and not holidays:
+            return self._distribution(stack(laws), index, names)
+        return ForecastOverTime(stack(laws), paths, holidays, index, names)
 
-    def _distribution(self, forecast: PredictiveDistribution) -> Any:
-        return forecast
+    def _distribution(self, law: Law, index: pd.Index, columns: pd.Index) -> Any:
+        return PredictiveDistribution(law, index, columns)
 
     def __getstate__(self) -> saving.Plain:
         tags = {name: v for name, v in self._tags_dynamic.items() if name != "sktime_version"}

@@ -11,12 +11,14 @@ import numpy as np
 from sktime_skew import checks
 from sktime_skew.fits.single import METHODS, SingleSpec
 from sktime_skew.frames.series import Series
-from sktime_skew.frames.spacing import seasonal_periods
+from sktime_skew.frames.spacing import seasonal_periods, steps_a_year
 from sktime_skew.inference.posterior import Options
 from sktime_skew.laws.transformed import Transform
 from sktime_skew.models.base import ModelSpec
 from sktime_skew.models.parameters import Priors
 from sktime_skew.models.statespace.spec import Components
+from sktime_skew.models.warped.reading import Stated
+from sktime_skew.models.warped.spec import Rhythm, read_rhythm
 from sktime_skew.priors import InverseWishart, Prior, Uniform
 from sktime_skew.records import Class
 
@@ -30,8 +32,9 @@ class _Shared:
 
     Parameters
     ----------
-    inference : {"importance", "mle", "mcmc"}, default="importance"
-        Weighted quasi-random draws from the posterior, maximum likelihood, or Markov chains.
+    inference : {"importance", "mle", "mcmc", "laplace"}, default="importance"
+        Weighted quasi-random draws from the posterior, maximum likelihood, Markov chains,
+        or the normal approximation to the posterior at its mode.
     n_draws : int, optional
         The number of posterior draws, over all chains. By default 256 for "importance" and 4,000
         for "mcmc", and more with eight or more parameters, or few values for each.
@@ -44,6 +47,20 @@ class _Shared:
     transform : {"log", "sqrt"} or float, optional
         Model y on this scale; a number is a Box-Cox power. Forecasts and the likelihood are
         brought back exactly. Variances, states and components stay on the transformed scale.
+    holidays : str, calendar or mapping, optional
+        A country or region code such as "US" or "DE-BY", a calendar from the ``holidays`` package,
+        or a mapping from each event's name to its dates. Pass no X for them.
+    curved : list of column names, optional
+        The columns of X whose effect is a smooth curve, not a line.
+    censored : column name, optional
+        A yes/no column of X. Where it is true the real value was at least y, as on a sold-out day.
+        It is no regressor, and ``predict`` does not need it: forecasts are of the real value.
+    floor, ceiling : float, None or "auto", default="auto"
+        Bounds that y can reach but not pass. "auto" reads them from the data, and gives way to a
+        later value that passes them.
+    horizon : int, optional
+        How many steps ahead estimation looks; 1 is the likelihood. By default it follows the index:
+        three weeks of days, two days of hours, a year of months.
     point : {"mean", "median"}, default="mean"
         What ``predict`` returns. The mean is held within a quarter of the mean of the forecast
         clipped at its 5% and 95% quantiles. Where there is no mean, it gives the median.
@@ -92,7 +109,9 @@ class Context(NamedTuple):
     def components(self) -> Components:
         """A level for each column, and the regressors."""
         columns = [str(column) for column in self.series.columns]
-        return Components(columns=columns, regressors=self.series.encoder.names)
+        return Components(
+            columns=columns, regressors=self.series.encoder.names, kinds=self.series.encoder.kinds
+        )
 
     def periods(self, sp: Any) -> list[float]:
         """The seasonal periods. "auto" takes those of the index that the data span twice."""
@@ -101,6 +120,27 @@ class Context(NamedTuple):
             return [p for p in seasonal_periods(self.series.grid) if len(self.series) >= 2 * p]
         given = [1] if sp is None else list(sp) if np.ndim(sp) else [sp]
         return [1.0 if p == 1 else checks.number("sp", p, 2, np.inf, "[)") for p in given]
+
+    def rhythm(self, sp: Any, as_states: bool = False) -> tuple[Rhythm, list[float]]:
+        """The time scales of a warped model, and its periods; ``as_states`` keeps them out of tables.
+
+        "auto" takes each period of the index, and the year, once the data span it one time and a half.
+        """
+        grid, count, auto = self.series.grid, len(self.series), isinstance(sp, str)
+        natural, periods = seasonal_periods(grid), [p for p in self.periods(sp) if p > 1]
+        year = (
+            steps_a_year(grid)
+            if self.series.encoder.dated or self.series.encoder.calendar
+            else None
+        )
+        if auto and not as_states:
+            periods = [p for p in {*natural, year or 1} if p >= 2 and count >= 1.4 * p]
+        return read_rhythm(
+            [] if as_states else periods, natural or periods, year, count, auto and not as_states
+        ), periods
+
+    def holiday_offsets(self) -> list[int]:
+        return self.series.encoder.calendar.offsets if self.series.encoder.calendar else []
 
     def single(self, model: ModelSpec, forecaster: Any) -> SingleSpec:
         """The spec that estimates ``model`` as the ``forecaster``'s arguments ask."""
@@ -123,6 +163,26 @@ def checked_priors(priors: Any) -> Priors:
             f"priors must map names to objects from sktime_skew.priors; got {priors!r}."
         )
     return dict(priors or {})
+
+
+def checked_support(discrete: Any, floor: Any, ceiling: Any) -> Stated:
+    def bound(name: str, value: Any, absent: float) -> Any:
+        if isinstance(value, str):
+            return checks.option(f"{name}, unless a number or None,", value, ("auto",))
+        value = absent if value is None else checks.number(name, value, -np.inf, np.inf, "[]")
+        if discrete is True and np.isfinite(value) and value % 1:
+            raise ValueError(f"{name} must be a whole number with discrete=True; got {value}.")
+        return value
+
+    discrete = checks.option("discrete", discrete, ("auto", True, False))
+    floor, ceiling = bound("floor", floor, -np.inf), bound("ceiling", ceiling, np.inf)
+    if "auto" not in (floor, ceiling) and floor >= ceiling:
+        raise ValueError(f"floor must be below ceiling; got {floor:g} and {ceiling:g}.")
+    return Stated(discrete, floor, ceiling)
+
+
+def checked_horizon(horizon: Any, rhythm: Rhythm) -> int:
+    return rhythm.reach if horizon is None else checks.whole("horizon", horizon, 1, 100_000)
 
 
 def checked_transform(transform: Any) -> Transform | None:

@@ -13,9 +13,9 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sktime_skew._types import Array
 from sktime_skew.forecasters._base.unit import Horizon, Learner, Unit
-from sktime_skew.frames.panel import Key, join, public_key, split
+from sktime_skew.frames.panel import Key, Rows, join, public_key, split
 from sktime_skew.frames.regressors import Encoder
-from sktime_skew.frames.series import Rows, Series
+from sktime_skew.frames.series import Series
 from sktime_skew.records import record
 
 Request = tuple[list[Unit], Horizon, Rows | None]  # one series' units, its horizon and its X
@@ -108,7 +108,7 @@ class Panel:
         return {key: (units, horizon, regressors.get(key)) for key, units in self.units.items()}
 
     def split_X(self, X: pd.DataFrame | None) -> dict[Key, Rows]:
-        if X is None or not self.encoder.columns or len(X) == 0:
+        if X is None or not self.encoder.sources or len(X) == 0:
             return {}
         if X.index.nlevels != len(self.index_names):
             raise ValueError(f"X must have the {len(self.index_names)} index levels of y at fit.")

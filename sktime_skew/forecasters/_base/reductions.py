@@ -8,7 +8,7 @@ import pandas as pd
 
 from sktime_skew._types import Array
 from sktime_skew.forecasters._base.unit import Horizon, Unit, predictive
-from sktime_skew.frames.series import Rows
+from sktime_skew.frames.panel import Rows
 from sktime_skew.laws.base import Law
 
 _COVARIANCE_PATHS = 10_000

@@ -18,7 +18,7 @@ from sktime_skew.forecasters._base.arguments import (
 from sktime_skew.forecasters._base.members import Forecaster
 from sktime_skew.frames.series import MOST_STEPS, Series
 from sktime_skew.models.statespace import structure
-from sktime_skew.models.statespace.spec import Components
+from sktime_skew.models.statespace.spec import Components, Season
 from sktime_skew.priors import Prior
 from sktime_skew.state_space import StateSpace
 
@@ -107,12 +107,16 @@ class StructuralModel(Forecaster):
     initial_mean: Any = None
     initial_cov: Any = None
 
-    def _component_spec(self, context: Context) -> Components:
+    def _component_spec(
+        self, context: Context, own: tuple[str | None, list[Season]] | None = None
+    ) -> Components:
+        """``own`` is a trend and seasons that the caller has worked out."""
         series, order = context.series, checks.whole("ar_order", self.ar_order, 0, 100)
-        seasons, r = (
+        trend, seasons = own or (
+            self.trend,
             structure.seasons(context.periods(self.sp), self.harmonics),
-            len(series.columns),
         )
+        r = len(series.columns)
         if self.system is not None and (series.encoder.names or seasons or order):
             raise ValueError(
                 "system replaces the components, so it cannot be used with X, sp or ar_order. "
@@ -122,7 +126,7 @@ class StructuralModel(Forecaster):
         regression = checks.option("regression", self.regression, ("static", "dynamic"))
         return replace(
             context.components(),
-            trend=checks.option("trend", self.trend, structure.TRENDS),
+            trend=checks.option("trend", trend, structure.TRENDS),
             seasons=seasons,
             ar_order=order,
             dynamic_regression=regression == "dynamic",

@@ -10,7 +10,8 @@ import pandas as pd
 from sktime_skew._types import Array
 from sktime_skew.checks import DataError, check_samples
 from sktime_skew.fits.base import Fit, FitSpec
-from sktime_skew.frames.series import Rows, Series
+from sktime_skew.frames.panel import Rows
+from sktime_skew.frames.series import Series
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.stacked import stack
 from sktime_skew.models.base import Data

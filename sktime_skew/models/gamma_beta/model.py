@@ -24,7 +24,7 @@ from sktime_skew.laws.stacked import stack
 from sktime_skew.models import parameters as par
 from sktime_skew.models.base import Data, Draws, Likelihood, Model, ModelSpec, describe_samples
 from sktime_skew.models.statespace.scales import regressor_scales
-from sktime_skew.models.statespace.spec import Season
+from sktime_skew.models.statespace.spec import HOLIDAY, Season
 from sktime_skew.records import record, saved
 
 _OPENING = 12
@@ -69,6 +69,7 @@ class GammaBetaSpec(ModelSpec):
     """A value of ``None`` is estimated, or scaled to the data."""
 
     regressors: list[str]
+    kinds: dict[int, str] = field(default_factory=dict)  # as in Components
     family: str = "poisson"
     discount: float | None = None
     initial_shape: float | None = None
@@ -162,7 +163,8 @@ class GammaBeta(Model):
             return par.real(name, scales.median, scales.sd, scales.sd / 8)
         place = self.effects.index(name)
         if place < len(self.columns):
-            unit = 1 / scales.x_sd[self.columns[place]]
+            column = self.columns[place]
+            unit = 0.5 if self.spec.kinds.get(column) == HOLIDAY else 1 / scales.x_sd[column]
             return par.real(name, 0, unit, unit / 10)
         return par.real(name, 0, 0.5, 0.05)
 

@@ -18,7 +18,7 @@ from sktime_skew.laws.normal_mixture import NormalMixture, mixture_moments
 from sktime_skew.models.base import Data, Draws, Likelihood, Model, ModelSpec
 from sktime_skew.models.statespace.linear import Linear
 from sktime_skew.models.statespace.scales import Scales, read_scales
-from sktime_skew.models.statespace.spec import Components
+from sktime_skew.models.statespace.spec import HOLIDAY, WAVE, Components
 from sktime_skew.records import record
 
 # A kernel call covers at most this many steps times p squared. That bounds the memory of a
@@ -53,7 +53,7 @@ class LinearSpec(ModelSpec):
 
     components: Components
 
-    def calibrate(self, data: Data) -> Scales:
+    def calibrate(self, data: Data) -> Any:
         return read_scales(self.components.seasons, data)
 
 
@@ -283,10 +283,13 @@ class KalmanModel(Model):
         return np.eye(len(self.state_names), len(system.mean))[None]
 
     def _component_masks(self) -> dict[str, Array]:
-        names = {"level": "trend", "slope": "trend", "state": "signal"}
+        names = {"level": "trend", "slope": "trend", "shift": "trend", "state": "signal"}
         masks: dict[str, Array] = {}
         for block in self.linear.structure.blocks:
             name = names.get(block.component, block.component)
+            if name == "regression":
+                kind = self.linear.spec.kinds.get(block.source, "")
+                name = {HOLIDAY: "holidays", WAVE: "seasonal"}.get(kind, name)
             masks.setdefault(name, np.zeros(len(self.system.mean)))[block.states] = 1.0
         if not masks:
             raise ValueError("The model has no components: it is noise alone.")

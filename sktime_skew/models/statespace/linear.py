@@ -14,7 +14,7 @@ from sktime_skew.models import parameters as par
 from sktime_skew.models.base import Data
 from sktime_skew.models.statespace.noises import Noises
 from sktime_skew.models.statespace.scales import Scales, in_state_units
-from sktime_skew.models.statespace.spec import WEAK, Components
+from sktime_skew.models.statespace.spec import HOLIDAY, WEAK, Components
 from sktime_skew.models.statespace.structure import Structure
 
 
@@ -37,6 +37,7 @@ class Linear:
             )
         self.parameters, self.slots = list(noises.parameters), list(noises.slots)
         self.stationary: list[int] = []
+        self._shrinkers: dict[str, int] = {}
         self.shift, self.state_shift = np.zeros(r), np.zeros(p + r)
         if structure.trend in ("level", "linear", "damped"):
             self.state_shift[:r] = self.shift = scales.first
@@ -51,6 +52,7 @@ class Linear:
         self.entries[:, rows < p] = structure.transition[:, rows[rows < p], self.columns[rows < p]]
 
         self._transition()
+        self._fading()
         self.mean, self.cov = np.zeros(p + r), np.zeros((p + r, p + r))
         self._start()
 
@@ -81,6 +83,40 @@ class Linear:
                 label = f"ar_coef[{lag}]{structure.suffix(block.series)}"
                 self.parameters.append(par.bounded(label, -1, 1, 1.9 if lag == 1 else 1.5, 1.5))
 
+    def _fading(self) -> None:
+        structure = self.structure
+        for block in structure.of("deviation") + structure.of("cycle") + structure.of("shift"):
+            self.noises.noisy[block.states, block.states] = True
+            if block.component == "shift":
+                continue
+            name, (share, width), time, period = self.spec.fading[block.source]
+            state, end = block.states[0], structure.suffix(block.series)
+            self.slots.append(
+                (
+                    kinds.FADING,
+                    len(self.parameters),
+                    self.row_starts[state],
+                    len(block.states),
+                    state,
+                )
+            )
+            sd = share * self.scales.unit[block.series]
+            self.parameters += [
+                par.variance(f"{name}_var{end}", sd, width, 1e-13),
+                par.positive(f"{name}_time{end}", *time),
+            ]
+            if period:
+                self.parameters.append(
+                    par.positive(f"{name}_speed{end}", np.tan(np.pi / period), 0.2)
+                )
+
+    def _shrink(self, kind: str, state: int) -> None:
+        """Let one parameter set the prior variance of all the coefficients of a ``kind``."""
+        if kind not in self._shrinkers:
+            self._shrinkers[kind] = len(self.parameters)
+            self.parameters.append(par.variance(f"{kind}_var", *self.spec.shrunk[kind], 1e-13))
+        self.slots.append((kinds.START_VARIANCE, self._shrinkers[kind], 0, 0, state))
+
     def start_weakly(self, states: Array) -> None:
         """Give the weak start to each autoregression that has a state flagged in ``states``."""
         for i, (kind, first, place, order, state) in enumerate(self.slots):
@@ -94,13 +130,19 @@ class Linear:
         for block in structure.blocks:
             scale, sd = (
                 partial(in_state_units, structure, block, scales),
-                getattr(priors, block.component),
+                getattr(priors, block.component, 0.0),
             )
             spread = scale(scales.overall if block.component == "regression" else scales.spread)
             if block.component == "slope" and sd is not None:
                 spread = scale(scales.unit)
             if structure.trend is None and block.component in ("state", "regression"):
                 spread = np.hypot(spread, scale(scales.first))
+            kind = self.spec.kinds.get(block.source) if block.component == "regression" else None
+            if kind == HOLIDAY:  # seen a few times at most, so shrunk toward no effect
+                sd, spread = 1.0, scales.spread[block.series]
+            elif kind in self.spec.shrunk:
+                sd, spread = 1.0, scale(scales.unit)
+                self._shrink(kind, block.states[0])
             area, size = np.ix_(block.states, block.states), len(block.states)
             shape = np.eye(size)
             if block.component == "seasonal" and block.source:
@@ -147,7 +189,9 @@ class Linear:
 
     def report(self, theta: Array) -> Array:
         """The draws with partial correlations turned into correlations and coefficients."""
-        derived = [slot for slot in self.slots if slot[0] >= kinds.CORRELATION and slot[1] >= 0]
+        derived = [
+            s for s in self.slots if s[0] in (kinds.CORRELATION, kinds.AUTOREGRESSION) and s[1] >= 0
+        ]
         if not derived:
             return theta
         (G, W, _), theta = self.matrices(theta), theta.copy()
@@ -212,13 +256,17 @@ class Linear:
         padded[:, :p] = offset
         transition = window(template.transition, data)
         system = template._replace(observation=F, offset=padded, transition=transition)
-        if not self.noises.varying:
+        if not (self.noises.varying or self.spec.shifts):
             return system
         varying = np.full((len(data.y), len(system.noisy)), np.nan)
         for states, steps in self.noises.varying.values():
             inside = np.isin(system.noisy[:, 0], states)
             i, j = (system.noisy[inside] - states.start).T
             varying[:, inside] = window(steps, data)[:, i, j]
+        for block in structure.of("shift"):
+            fresh = np.isin(data.start + np.arange(len(data.y)), self.spec.shifts)
+            pair = np.argmax(system.noisy[:, 0] == block.states[0])
+            varying[:, pair] = fresh * (WEAK * self.scales.overall[block.series]) ** 2
         return system._replace(varying=varying)
 
     def dense(self, system: System, theta: Array) -> tuple[Array, Array, Array]:

@@ -26,7 +26,7 @@ class Scales(NamedTuple):
     start: int = 0  # the first row's step, from which a particle filter counts its seeds
 
 
-def _size(values: Array) -> float:
+def robust_size(values: Array) -> float:
     """The root mean square, with wild outliers pulled in; zero for no values."""
     values = np.abs(values[~np.isnan(values)])
     if len(values) == 0:
@@ -50,11 +50,11 @@ def read_scales(seasons: list[Season], data: Data) -> Scales:
             rows.append((seen[0], *[abs(seen[0]) / 2 or 1.0] * 3))
             continue
         steps = np.diff(seen)
-        sizes = [_size(steps)]
+        sizes = [robust_size(steps)]
         for lag in periods:
             if len(seen) > lag + 6:
                 yearly = column[lag:] - column[:-lag]
-                sizes += [_size(yearly), _size(np.diff(yearly)) / np.sqrt(2)]
+                sizes += [robust_size(yearly), robust_size(np.diff(yearly)) / np.sqrt(2)]
         unit = min(size for size in sizes if size > 1e-4 * sizes[0])
         opening = seen[: max(12, 2 * max(periods, default=0), moves[0] + 1)] - seen[0]
         spread = max(np.sqrt(opening @ opening / (len(opening) - 1)), unit / 10)

@@ -10,6 +10,7 @@ from sktime_skew.records import record, saved
 Season = tuple[float, list[int]]  # a period and its harmonics' numbers; none stands for dummies
 SdPrior = tuple[float, float]  # the median, as a share of the series' step size, and the log's sd
 WEAK = 5.0
+HOLIDAY, CURVE, WAVE = "holiday", "curve", "wave"
 
 
 @saved
@@ -49,12 +50,27 @@ class StartPriors(NamedTuple):
     level_mean: float = 0.0  # added to the first value
 
 
+@saved
+class Fading(NamedTuple):
+    """A stationary deviation, by its priors. With a period, it is a stochastic cycle."""
+
+    name: str
+    sd: SdPrior
+    time: tuple[float, float]  # the median number of steps in which it falls by e, and the log's sd
+    period: float | None = None
+
+
 @record
 class Components:
     """The states of a linear model. A value of ``None`` is estimated, or scaled to the data."""
 
     columns: list[str]
     regressors: list[str]
+    # Of the regressors that are not plain columns of X: HOLIDAY, CURVE or WAVE, by position.
+    kinds: dict[int, str] = field(default_factory=dict)
+    shrunk: dict[str, SdPrior] = field(default_factory=dict)  # kinds whose prior sd is estimated
+    fading: list[Fading] = field(default_factory=list)
+    shifts: list[int] = field(default_factory=list)  # steps at which the level starts afresh
     trend: str | None = "level"
     seasons: list[Season] = field(default_factory=list)
     ar_order: int = 0

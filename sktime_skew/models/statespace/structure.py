@@ -54,7 +54,7 @@ def _check_size(states: int) -> None:
         )
 
 
-def seasons(periods: list[float], harmonics: Any) -> list[Season]:
+def seasons(periods: list[float], harmonics: Any, form: str = "auto") -> list[Season]:
     """Each period with its harmonics' numbers; none stands for dummies.
 
     A frequency that a shorter period already covers is left out of a longer one.
@@ -66,8 +66,13 @@ def seasons(periods: list[float], harmonics: Any) -> list[Season]:
     for period, count in sorted(zip(periods, counts, strict=True), key=lambda pair: pair[0]):
         if period == 1:
             continue
-        dummies = count is None and period % 1 == 0 and period <= LONGEST_DUMMY_PERIOD
-        if count is None:
+        dummies = (
+            count is None and period <= LONGEST_DUMMY_PERIOD
+            if form == "auto"
+            else form == "dummies"
+        )
+        dummies &= period % 1 == 0
+        if count is None or dummies:
             count = int(period // 2) if dummies else min(int(period // 2), DEFAULT_HARMONICS)
         checks.whole(f"harmonics for the period {period:g}", count, 1, int(period // 2))
         _check_size(2 * count)
@@ -86,7 +91,7 @@ class Block(NamedTuple):
     series: int
     states: range
     noisy: range
-    source: int = 0  # the column of X, or the period of seasonal dummies
+    source: int = 0  # the column of X, the period of seasonal dummies, or which deviation
 
 
 class Structure:
@@ -155,8 +160,23 @@ class Structure:
         if spec.ar_order:
             lags = _lags("autoregressive", spec.ar_order, 1.0)
             plan.append(("autoregressive", "autoregressive_var", *lags, 1, 0))
-        noisy = int(spec.dynamic_regression)
+        for k, fading in enumerate(spec.fading):
+            names = [fading.name, f"{fading.name}_turn"][: 1 + bool(fading.period)]
+            plan.append(
+                (
+                    "cycle" if fading.period else "deviation",
+                    fading.name,
+                    names,
+                    1.0,
+                    [1, 0][: len(names)],
+                    0,
+                    k,
+                )
+            )
+        if spec.shifts:
+            plan.append(("shift", "shift", ["shift"], 1.0, 1.0, 0, 0))
         for column, name in enumerate(spec.regressors):
+            noisy = int(spec.dynamic_regression and column not in spec.kinds)
             plan.append(("regression", f"regression_var[{name}]", [name], 1.0, 0.0, noisy, column))
         return plan
 

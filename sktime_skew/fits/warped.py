@@ -1,0 +1,151 @@
+"""A warped model as the user gets it: episodes found, errors learned, and warps averaged."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sktime_skew._types import Array
+from sktime_skew.fits.base import Fit
+from sktime_skew.fits.ensemble import Ensemble
+from sktime_skew.fits.single import SingleFit, SingleSpec
+from sktime_skew.inference.posterior import Options
+from sktime_skew.laws.normal_mixture import normalise
+from sktime_skew.models.base import Data
+from sktime_skew.models.origins import Origins
+from sktime_skew.models.probit.propagation import with_probit_priors
+from sktime_skew.models.statespace.spec import HOLIDAY
+from sktime_skew.models.warped.episodes import Episode, find_episodes
+from sktime_skew.models.warped.errors import learn_errors, standard_errors
+from sktime_skew.models.warped.model import WarpedModel, WarpedSpec
+from sktime_skew.models.warped.reading import applicable, read_cycle, read_warp
+from sktime_skew.models.warped.spec import blanked, default_components
+from sktime_skew.models.warped.tuning import T
+from sktime_skew.records import record
+
+LEVELS = (np.arange(7) + 0.5) / 7
+
+
+class Judged(NamedTuple):
+    """A fit, with the quantiles (origins, steps, levels) of its past forecasts."""
+
+    fit: Fit
+    origins: Origins
+    quantiles: Array
+
+    def losses(self, data: Data) -> Array:
+        """Each forecast's mean pinball loss. It is no fault to exceed a censored value."""
+        rows = self.origins.targets(len(data.y))
+        errors = np.nan_to_num(data.y[rows] - self.quantiles)
+        if data.censored is not None:
+            errors = np.where(data.censored[rows, None], np.maximum(errors, 0), errors)
+        return np.maximum(LEVELS * errors, (LEVELS - 1) * errors).mean(axis=-1)
+
+
+def judge(fit: SingleFit, data: Data) -> Judged:
+    """Forecast the past from many origins, and learn the errors' size and shape from that."""
+    assert isinstance(model := fit.model, WarpedModel)
+    origins, read = model.origins(data, max(model.spec.horizon, 2)), model.read
+    mean, variance, _ = (
+        model.runner(data, origins)(fit.posterior.point[None]).ahead[0].transpose(2, 0, 1)
+    )
+    rows, used, sd = origins.targets(len(data.y)), origins.weights > 0, np.sqrt(variance)
+    if model.spec.learns_errors:
+        period = [*model.spec.rhythm.profiles, 1][0]
+        errors = standard_errors(model.intervals(data)[rows[used]], mean[used], sd[used])
+        phases = (data.start + rows[used]) % period
+        read = read._replace(
+            errors=learn_errors(errors, origins.weights[used], phases, period, len(origins.rows))
+        )
+        fit = fit.with_scales(read)
+    shape, sizes = read.errors
+    mean += np.broadcast_to(model.linear.obs_offset(data), data.y.shape)[rows, 0]
+    sd *= sizes[(data.start + rows) % len(sizes)]
+    latent = mean[..., None] + sd[..., None] * shape.error(special.ndtri(LEVELS))
+    return Judged(fit, origins, read.support.snap(read.warp.inverse(latent)))
+
+
+@record
+class WarpsSpec:
+    """``model`` under each warp that applies, if its own is "auto"."""
+
+    model: WarpedSpec
+    options: Options
+    deviations: int = 2
+    cycle: bool | None = None  # None looks for one
+    finds_episodes: bool = True
+
+    def _episodes(self, data: Data, floor: float) -> list[Episode]:
+        components, rhythm = self.model.components, self.model.rhythm
+        holiday = np.array(
+            [components.kinds.get(k) == HOLIDAY for k in range(len(components.regressors))], bool
+        )
+        X = data.X[:, : len(holiday)]
+        usable = ~X[:, holiday].any(axis=1) & (True if data.censored is None else ~data.censored)
+        periods = rhythm.profiles + [
+            round(period) for period, _ in components.seasons if period % 1 == 0
+        ]
+        found = find_episodes(
+            data.y[:, 0], X[:, ~holiday], np.asarray(usable), periods, rhythm.year, floor
+        )
+        return [episode._replace(start=episode.start + data.start) for episode in found]
+
+    def settled(self, data: Data) -> tuple[WarpedSpec, list[str]]:
+        """The model with what the data decide filled in, and the warps to try."""
+        model, seen = self.model, ~np.isnan(self.model.check(data).y[:, 0])
+        if data.censored is not None and data.censored[seen].all():
+            raise ValueError(
+                "Every value is censored, so nothing bounds the real ones. Check that column."
+            )
+        support = model.stated.read(data.y[seen, 0])
+        model = replace(
+            model, episodes=self._episodes(data, support.floor) if self.finds_episodes else []
+        )
+        y, reach = blanked(data, model.episodes), model.rhythm.reach
+        warps = applicable(y[~np.isnan(y)], support) if model.warp == "auto" else [model.warp]
+        if (
+            data.censored is not None and len(warps) > 1
+        ):  # the values' own law is not the real one's
+            warps = [warp for warp in warps if warp != "empirical"]
+        cycle = None
+        if self.cycle or (
+            self.cycle is None
+            and not (model.rhythm.profiles or model.components.seasons or model.rhythm.waves)
+        ):
+            cycle = read_cycle(read_warp(warps[0], y[~np.isnan(y)], support).forward(y)[0]) or (
+                self.cycle and 2.0 * reach + 2
+            )
+        own = default_components(model.components, reach, self.deviations, cycle or None)
+        components = replace(model.components, fading=own.fading) if model.textbook else own
+        if support.binary:  # the latent's scale is free, so its noise is fixed at one
+            components = (
+                with_probit_priors(components)
+                if model.textbook
+                else replace(own, noise_priors=own.noise_priors._replace(obs=None))
+            )
+        return replace(
+            model, components=components, learns_errors=model.learns_errors and not support.binary
+        ), warps
+
+    def judged(self, data: Data, last: Fit | None = None) -> dict[str, Judged]:
+        """Each warp's fit. The search for each starts from the one before."""
+        model, warps = self.settled(data)
+        found: dict[str, Judged] = {}
+        for warp in warps:
+            spec = SingleSpec(model=replace(model, warp=warp), options=self.options)
+            last = spec.fit(data, last if found else None)
+            found[f"{warp} warp"] = judge(last, data)
+        return found
+
+    def fit(self, data: Data, last: Fit | None = None) -> Fit:
+        found = self.judged(data)
+        if len(found) == 1:
+            return next(iter(found.values())).fit
+        losses = (
+            np.array([np.sum(own.origins.weights * own.losses(data)) for own in found.values()])
+            + 1e-300
+        )
+        weights = normalise(-T["sharp"] * (losses / losses.min() - 1))
+        weights = np.where(weights < T["drop"], 0.0, weights)
+        return Ensemble.of({name: own.fit for name, own in found.items()}, weights, False, [])

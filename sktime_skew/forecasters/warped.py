@@ -1,0 +1,153 @@
+"""The warped forecaster."""
+
+from typing import Any
+
+import numpy as np
+
+from sktime_skew import checks
+from sktime_skew._types import Named
+from sktime_skew.fits.warped import WarpsSpec
+from sktime_skew.forecasters._base.arguments import (
+    Context,
+    Idle,
+    arguments,
+    checked_horizon,
+    checked_support,
+)
+from sktime_skew.forecasters._base.structural import StructuralModel
+from sktime_skew.models.statespace.structure import seasons
+from sktime_skew.models.warped.model import WarpedSpec
+from sktime_skew.models.warped.reading import WARPS
+
+
+@arguments
+class WarpedDLM(StructuralModel):
+    """Daily and hourly data, counts, zeros, bounds and sold-out days, with every component.
+
+    A latent dynamic linear model is seen through an increasing map, the warp, and each value says
+    that the latent lay in an interval. Columns are modelled one by one. States and components are
+    on the latent's scale.
+
+    If you give ``system``, a variance or the start, the model is yours: each "auto" below then adds
+    nothing, and with the identity warp continuous values give ``GaussianDLM``.
+
+    Parameters
+    ----------
+    warp : {"auto", "identity", "sqrt", "log", "empirical"}, default="auto"
+        The log is shifted if there are zeros, and "empirical" gives normal scores. "auto" averages
+        those that apply, by their past forecasts.
+    discrete : "auto" or bool, default="auto"
+        Whether y is whole numbers. Forecast quantiles and paths then are too.
+    seasonal : {"auto", "dummies", "harmonics", "profile"}, default="auto"
+        A profile keeps one value for each phase, at a cost that does not grow with the period.
+        "auto" gives whole periods a profile, and others, such as the year, a smooth curve.
+    deviations : "auto", 0, 1 or 2, default="auto"
+        Passing deviations beside the level: a fast one, and then a slow one. "auto" is both.
+    cycle : "auto" or bool, default="auto"
+        A stochastic cycle. "auto" adds one if a series with no season clearly shows it.
+    episodes : "auto" or bool, default="auto"
+        Whether to leave out stock-outs, lockdowns and mistyped values, and to follow lasting shifts.
+        ``summary()`` lists those found.
+    errors : {"auto", "learned", "normal"}, default="auto"
+        Learned errors may be skewed and heavy-tailed, their size follows the season and drifts, and
+        no one value moves the state far.
+    trend : {"auto", "level", "linear", "damped", "growth", None}, default="auto"
+        "auto" is a slope that fades slowly, unless you give ``damping``.
+    sp : float, list of float or "auto", default="auto"
+        Seasonal periods. "auto" reads them from the index, and learns days that recur each year.
+    inference : {"laplace", "importance", "mle", "mcmc"}, default="laplace"
+        The default is the normal approximation to the posterior, and much the fastest.
+
+    Examples
+    --------
+    >>> from sktime_skew import WarpedDLM
+    >>> from sktime_skew.datasets import load_van_drivers
+    >>> y, X = load_van_drivers()
+    >>> forecaster = WarpedDLM().fit(y[:-1], X[:-1])
+    >>> low, high = forecaster.predict_interval(fh=[1], X=X[-1:]).iloc[0]
+    >>> bool(0 <= low <= y.iloc[-1] <= high and high % 1 == 0)
+    True
+    """
+
+    warp: str = "auto"
+    discrete: Any = "auto"
+    floor: Any = "auto"
+    ceiling: Any = "auto"
+    censored: Any = None
+    seasonal: str = "auto"
+    horizon: int | None = None
+    deviations: Any = "auto"
+    cycle: Any = "auto"
+    episodes: Any = "auto"
+    errors: str = "auto"
+    trend: str | None = "auto"
+    sp: Any = "auto"
+    inference: str = "laplace"
+
+    @property
+    def _textbook(self) -> bool:
+        own = (self.system, self.obs_var, self.state_var, self.initial_mean, self.initial_cov)
+        return any(value is not None for value in own)
+
+    @property
+    def _finds_effects(self) -> bool:  # type: ignore[override]
+        return not self._textbook
+
+    def _choice(self, name: str, allowed: tuple[Any, ...], usual: Any, plain: Any) -> Any:
+        value = getattr(self, name)
+        if isinstance(value, str) and value == "auto":
+            return plain if self._textbook else usual
+        return (
+            checks.whole(name, value, 0, 2)
+            if name == "deviations"
+            else checks.option(name, value, ("auto", *allowed))
+        )
+
+    def _spec(self, context: Context) -> WarpsSpec:
+        seasonal = checks.option(
+            "seasonal", self.seasonal, ("auto", "dummies", "harmonics", "profile")
+        )
+        as_states = seasonal in ("dummies", "harmonics") or (
+            seasonal == "auto" and (self._textbook or self.harmonics is not None)
+        )
+        own_model = self._textbook and isinstance(self.sp, str) and seasonal == "auto"
+        rhythm, periods = context.rhythm(1 if own_model else self.sp, as_states)
+        states = seasons(periods, self.harmonics, seasonal) if as_states else []
+        trend = self._choice(
+            "trend", ("level", "linear", "damped", "growth", None), "damped", "level"
+        )
+        model = WarpedSpec(
+            components=self._component_spec(context, (trend, states)),
+            warp=self._choice("warp", WARPS, "auto", "identity"),
+            stated=checked_support(self.discrete, self.floor, self.ceiling),
+            rhythm=rhythm,
+            horizon=checked_horizon(self.horizon, rhythm),
+            textbook=self._textbook,
+            learns_errors=self._choice("errors", ("learned", "normal"), "learned", "normal")
+            == "learned",
+            holiday_offsets=context.holiday_offsets(),
+        )
+        return WarpsSpec(
+            model=model,
+            options=context.single(model, self).options,
+            deviations=self._choice("deviations", (), 2, 0),
+            cycle=self._choice("cycle", (True, False), None, False),
+            finds_episodes=self._choice("episodes", (True, False), True, False),
+        )
+
+    def _idle(self, has_X: bool) -> Idle:
+        damped = self.trend == "auto" and not self._textbook
+        yield from (
+            (name, why) for name, why in super()._idle(has_X) if name != "damping" or not damped
+        )
+        if self.seasonal in ("profile", "dummies"):
+            yield "harmonics", f"seasonal={self.seasonal!r}"
+        if self.sp is None or np.array_equal(self.sp, 1):
+            yield "seasonal", f"sp={self.sp}"
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[Named]:
+        return [
+            {"warp": "identity"},
+            {"obs_var": 1.0, "state_var": 0.2, "sp": 3, "floor": None, "point": "median"},
+        ]

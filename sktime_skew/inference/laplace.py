@@ -1,0 +1,65 @@
+"""The normal approximation to the posterior at its mode."""
+
+import numpy as np
+
+from sktime_skew._types import Array
+from sktime_skew.inference.optimise import cholesky, finite_or_least
+from sktime_skew.inference.posterior import Options, Posterior, log_posterior, normal_approximation
+from sktime_skew.laws.sobol import standard_points
+from sktime_skew.models.base import Data, Likelihood, Model
+from sktime_skew.models.parameters import Space
+
+DRAWS = 8  # one group of lanes
+_LENGTHS = np.array([0.03, 0.15, 0.4, 0.7, 1.0, 1.5, 2.3, 4.0])
+_NUDGE, _LONGEST_STEP, _MOST_STEPS = 1e-3, 2.0, 40
+_ENOUGH = 0.15  # a gain in the log posterior too small to matter to a forecast
+
+
+def score_mode(
+    space: Space, terms: Likelihood, weights: Array, z: Array
+) -> tuple[Array, Array, bool]:
+    """Climb from ``z``: the mode and a covariance root on the open scale, and whether it settled.
+
+    The outer product of the terms' slopes stands for the Hessian (Berndt, Hall, Hall and Hausman,
+    1974). So a step costs d + 9 evaluations, where Newton's costs d squared over two.
+    """
+    target = finite_or_least(lambda at: terms(space.from_open(at)) @ weights + space.log_prior(at))
+    nudges = _NUDGE * np.eye(space.size + 1, space.size, -1)
+    for _ in range(_MOST_STEPS):
+        values, (up, down) = (
+            terms(space.from_open(z + nudges)),
+            space.log_prior(z + np.array([nudges, -nudges])),
+        )
+        slopes = np.nan_to_num(values[1:] - values[0]) / _NUDGE
+        gradient = slopes @ weights + (up - down)[1:] / (2 * _NUDGE)
+        prior = np.maximum((2 * up[0] - up - down)[1:] / _NUDGE**2, 0.02)
+        cov = np.linalg.inv((slopes * weights) @ slopes.T + np.diag(prior))
+        step = cov @ gradient
+        if gradient @ step / 2 < _ENOUGH:
+            return z + step / max(np.abs(step).max(), 1), cholesky(cov), True
+        points = z + np.clip(_LENGTHS[:, None] * step, -2 * _LONGEST_STEP, 2 * _LONGEST_STEP)
+        reached = target(points)
+        gain = reached.max() - (values[0] @ weights + up[0])
+        z = points[np.argmax(reached)] if gain > 0 else z
+        if not gain > _ENOUGH:
+            return z, cholesky(cov), True
+    return z, cholesky(cov), False
+
+
+def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> Posterior:
+    space, terms, settled = model.space, model.terms(data), True
+    if terms is None:
+        centre, root = normal_approximation(
+            model, log_posterior(space, model.likelihood(data)), warm
+        )
+    else:
+        centre, root, settled = score_mode(
+            space, *terms, space.to_open(space.typical if warm is None else warm)
+        )
+    # Pairs of opposite points. They ignore the seed, so that a forecast does too.
+    half = standard_points(max(options.n_draws or 0, 256) // 2 + 1, space.size, 0) @ root.T
+    draws = space.from_open(centre + np.stack([half, -half], axis=1).reshape(-1, space.size))
+    problem = "" if settled else "The optimiser did not converge. Use a simpler model."
+    return Posterior(
+        space.from_open(centre), draws, np.full(len(draws), 1 / len(draws)), problem=problem
+    )

@@ -1,0 +1,174 @@
+"""The Kalman filter when each value says that a latent normal lay in an interval.
+
+Beside the state it keeps tables: a mean and a variance for each cell, such as an hour of the week,
+and no covariances. A row reads one cell of each table, so a step costs O(1) in a table's size.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_skew._types import Array
+from sktime_skew.kernels.arrays import as_lanes
+from sktime_skew.kernels.interval import within
+from sktime_skew.kernels.jit import helper, inlined, kernel
+from sktime_skew.kernels.kalman import Batch, add_noise, at_time, correct, predict, project
+from sktime_skew.kernels.lanes import Lanes, absolute, if_less, spread, sqrt
+from sktime_skew.kernels.smoother import pull_back
+from sktime_skew.kernels.special import exp, larger, log, smaller
+from sktime_skew.kernels.system import Filters, System, exchange, start
+
+MEAN, VARIANCE, SITE, SITE_VARIANCE, TABLES = range(5)  # of a recorded row; then each table's two
+
+
+class Rows(NamedTuple):
+    """What all draws share."""
+
+    intervals: Array  # (n, 3) an edge (NaN if missing), a width, and the side of the edge: 1 or -1
+    cells: Array  # (n, tables) where a row's mean stands after the packed state; -1 for none
+    regressed: Array  # (p,) whether a state's loading is a regressor, which G leaves alone
+    origins: Array  # the rows before which to forecast
+    steps: Array  # how far past an origin, from zero
+    limit: float  # in sds: of an error's effect, and where its score turns logarithmic
+    fade: float  # what is left of the log scale after a step
+
+
+class Work(NamedTuple):
+    own: Array  # (groups, 1 + tables) the scale's gain, then each table's drift at a visit
+    loadings: Array  # (steps[-1] + 2, p) of a later signal on the state; the last row is spare
+    noise: Array  # (steps[-1] + 1,) that signal's variance from later shocks
+    ahead: Array  # (groups, origins, steps, 3) a forecast's mean, variance and score
+    record: Array  # (groups, n or 0, TABLES + 2 * tables)
+
+
+@helper
+def _look_ahead(system: System, filters: Filters, rows: Rows, work: Work) -> None:
+    """Fill in F G^k and the noise that k steps add, for the states that are not coefficients."""
+    loadings, p = work.loadings, len(filters.gain)
+    for i in range(p):
+        loadings[0, i] = 0.0 if rows.regressed[i] else system.observation[0, 0, i]
+    work.noise[0] = 0.0
+    for k in range(1, len(work.noise)):
+        total = work.noise[k - 1]
+        for i in range(p):
+            loadings[k, i] = loadings[k - 1, i]
+            for j in range(p):
+                total += loadings[k - 1, i] * filters.W[i, j] * loadings[k - 1, j]
+        work.noise[k] = total
+        pull_back(system, filters, loadings[k])
+
+
+@inlined
+def _with_tables(
+    rows: Rows, kept: Lanes, t: int, mean: Lanes, variance: Lanes
+) -> tuple[Lanes, Lanes]:
+    for table in range(rows.cells.shape[1]):
+        cell = rows.cells[t, table]
+        if cell >= 0:
+            mean, variance = mean + kept[cell], variance + kept[cell + 1]
+    return mean, variance
+
+
+@helper
+def _judge(rows: Rows, t: int, mean: Lanes, variance: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """As ``within``, for row t under this law. A point's density is in the latent's own units."""
+    edge, width, side = rows.intervals[t, 0], rows.intervals[t, 1], rows.intervals[t, 2]
+    inverse = 1.0 / sqrt(variance)
+    log_mass, error, share = within(side * (edge - mean) * inverse, width * inverse)
+    if width == 0.0:
+        log_mass += log(inverse)
+    return log_mass, side * error, share
+
+
+@helper
+def _forecast(
+    system: System,
+    filters: Filters,
+    rows: Rows,
+    work: Work,
+    kept: Lanes,
+    log_scale: Lanes,
+    t: int,
+    out: Lanes,
+) -> None:
+    """From the predicted state of row t, forecast and score each of the steps."""
+    loading, p = work.loadings[len(work.noise)], len(filters.gain)
+    for s in range(len(rows.steps)):
+        k = rows.steps[s]
+        if t + k >= len(rows.intervals) or np.isnan(rows.intervals[t + k, 0]):
+            continue
+        mean, variance, row = spread(0.0), work.noise[k], at_time(system.observation, t + k)
+        for i in range(p):
+            own = work.loadings[k, i]
+            if rows.regressed[i]:
+                own = spread(system.observation[row, 0, i])
+                variance += k * own * own * filters.W[i, i]
+            loading[i], cross = own, 0.5 * own * filters.cov[i, i]
+            for j in range(i):
+                cross += loading[j] * filters.cov[j, i]
+            mean, variance = mean + own * filters.mean[i, 0], variance + 2.0 * own * cross
+        mean, variance = _with_tables(rows, kept, t + k, mean, variance)
+        variance = larger(variance, spread(system.least_variance)) * exp(log_scale * rows.fade**k)
+        score, error, _ = _judge(rows, t + k, mean, variance)
+        if rows.limit < np.inf:  # past the limit, give back the square and charge a logarithm
+            excess = larger(absolute(error) / rows.limit, spread(1.0))
+            score += rows.limit**2 * (0.5 * (excess * excess - 1.0) - log(excess))
+            score = if_less(1e3, excess, -(rows.limit**2) * (1.0 + log(excess)), score)
+        out[s, 0], out[s, 1], out[s, 2] = mean, variance, score
+
+
+@kernel
+def run_warped(
+    system: System, draws: Array, rows: Rows, given: Batch, space: Work, resume: bool
+) -> None:
+    """Filter for each group of draws. After its Kalman part, a state has the log scale and the cells."""
+    theta, batch, work = as_lanes(draws), as_lanes(given), as_lanes(space)
+    filters, one, p, tables = batch.filters, spread(1.0), len(system.mean), rows.cells.shape[1]
+    scale_place = 1 + p + p * (p + 1) // 2
+    for group in range(len(theta)):
+        kept, own, origin = batch.states[group], work.own[group], 0
+        start(system, theta[group], filters)
+        if resume:
+            exchange(filters, kept, not resume)
+        _look_ahead(system, filters, rows, work)
+        log_scale = kept[scale_place]
+        for t in range(len(rows.intervals)):
+            predict(system, filters, t)
+            add_noise(system, filters, one, one)
+            log_scale *= rows.fade
+            for table in range(tables):
+                if rows.cells[t, table] >= 0:
+                    kept[rows.cells[t, table] + 1] += own[1 + table]
+            if origin < len(rows.origins) and rows.origins[origin] == t:
+                _forecast(
+                    system, filters, rows, work, kept, log_scale, t, work.ahead[group, origin]
+                )
+                origin += 1
+            dense = project(system, filters, t, 0 * t, spread(0.0))
+            signal = -filters.error[0]
+            mean, variance = _with_tables(rows, kept, t, signal, dense)
+            scaled, surprise, share = variance * exp(log_scale), spread(0.0), spread(0.0)
+            if not np.isnan(rows.intervals[t, 0]):
+                log_mass, error, share = _judge(rows, t, mean, scaled)
+                filters.deviance[0, 0] -= 2.0 * log_mass
+                error = smaller(larger(error, spread(-rows.limit)), spread(rows.limit))
+                surprise, share = error * sqrt(scaled), larger(share, spread(1e-12))
+                filters.error[0] = surprise / share
+                correct(filters, share / variance)
+                log_scale += own[0] * (error * error - share)
+                log_scale = smaller(larger(log_scale, spread(-8.0)), spread(12.0))
+            for table in range(tables):
+                cell = rows.cells[t, table]
+                if cell >= 0:
+                    gain = kept[cell + 1] / variance
+                    kept[cell] += gain * surprise
+                    kept[cell + 1] *= 1.0 - gain * share
+                    if work.record.shape[1]:
+                        work.record[group, t, TABLES + 2 * table] = kept[cell]
+                        work.record[group, t, TABLES + 2 * table + 1] = kept[cell + 1]
+            if work.record.shape[1]:  # the site is the Gaussian value that moves the state as much
+                row, share = work.record[group, t], larger(share, spread(1e-12))
+                row[MEAN], row[VARIANCE] = mean, scaled
+                row[SITE], row[SITE_VARIANCE] = signal + surprise / share, variance / share - dense
+        exchange(filters, kept, group >= 0)
+        kept[scale_place] = log_scale

@@ -1,0 +1,161 @@
+"""The predictive law of a warped model: a mass function, or a density between two atoms."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sktime_skew._types import Array
+from sktime_skew.kernels.arrays import from_lanes, to_lanes
+from sktime_skew.kernels.interval import within_each
+from sktime_skew.laws.base import Law
+from sktime_skew.laws.normal_mixture import log_sum_exp, mixture_moments
+from sktime_skew.laws.warp import Support, Warp
+from sktime_skew.records import saved
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(80)
+
+
+def within(start: Array, width: Array) -> Array:
+    """The kernel of this name, on arrays: the log chance, the mean and the share (3, ...)."""
+    start, width = np.broadcast_arrays(start, width)
+    table = to_lanes(np.column_stack([start.ravel(), width.ravel(), width.ravel()]))
+    within_each(table)
+    return from_lanes(table, start.size).T.reshape(3, *start.shape)
+
+
+@saved
+class Shape(NamedTuple):
+    """An error as a map of a standard normal: the sinh-arcsinh law of Jones and Pewsey (2009).
+
+    Unlike the skew-t, it has a closed cdf and quantile, and it can bend a Gaussian path step by step.
+    """
+
+    loc: float = 0.0
+    scale: float = 1.0
+    skew: float = 0.0
+    tail: float = 1.0  # above one is heavy
+
+    def error(self, normal: Array) -> Array:
+        return self.loc + self.scale * np.sinh(self.tail * np.arcsinh(normal) + self.skew)
+
+    def normal(self, error: Array) -> tuple[Array, Array]:
+        """The inverse of ``error``, and its slope."""
+        standard = np.clip((error - self.loc) / self.scale, -1e50, 1e50)
+        if self.skew == 0 and self.tail == 1:
+            return standard, np.full(standard.shape, 1 / self.scale)
+        normal = np.sinh((np.arcsinh(standard) - self.skew) / self.tail)
+        return normal, np.sqrt((1 + normal**2) / (1 + standard**2)) / (self.tail * self.scale)
+
+
+class ShapedMixture(Law):
+    """Components ``loc + sd * error``, with arrays (cells, components) and errors of one shape."""
+
+    def __init__(self, weights: Array, loc: Array, sd: Array, shape: Shape) -> None:
+        self.weights, self.loc, self.sd, self.shape, self.size = weights, loc, sd, shape, len(loc)
+
+    def take(self, cells: Array) -> "ShapedMixture":
+        return ShapedMixture(self.weights, self.loc[cells], self.sd[cells], self.shape)
+
+    def _normal(self, x: Array) -> tuple[Array, Array]:
+        """Each point's normal score (cells, points, components), and that score's slope."""
+        normal, slope = self.shape.normal(
+            (np.clip(x, -1e200, 1e200)[..., None] - self.loc[:, None]) / self.sd[:, None]
+        )
+        return normal, slope / self.sd[:, None]
+
+    def cdf(self, x: Array) -> Array:
+        return np.minimum(special.ndtr(self._normal(x)[0]) @ self.weights, 1)
+
+    def cdf_pdf(self, x: Array) -> tuple[Array, Array]:
+        normal, slope = self._normal(x)
+        density = slope * np.exp(-0.5 * normal**2) / np.sqrt(2 * np.pi)
+        return np.minimum(special.ndtr(normal) @ self.weights, 1), density @ self.weights
+
+    def log_between(self, edge: Array, width: Array, side: Array) -> Array:
+        (start, slope), side = self._normal(edge), side[..., None]
+        span = side * (self._normal(edge + side[..., 0] * width)[0] - start)
+        span = np.where(span < 1e-6, np.minimum(width[..., None] * slope, 1e50), span)
+        logs = within(side * start, span)[0] + np.log(np.where(span > 0, 1.0, slope))
+        return log_sum_exp(logs + np.log(self.weights))
+
+    def log_pdf(self, x: Array) -> Array:
+        return self.log_between(x, np.zeros(x.shape), np.ones(x.shape))
+
+    def moments(self) -> tuple[Array, Array]:
+        errors, weights = self.shape.error(_NODES), _WEIGHTS / _WEIGHTS.sum()
+        mean = weights @ errors
+        return mixture_moments(
+            self.weights, self.loc + mean * self.sd, weights @ (errors - mean) ** 2 * self.sd**2
+        )
+
+    def anchor(self) -> tuple[Array, Array]:
+        middle = self.shape.error(np.zeros(1))
+        return (
+            self.loc + middle * self.sd
+        ) @ self.weights, self.shape.scale * self.sd @ self.weights
+
+    def bracket(self, p: Array) -> tuple[Array, Array]:
+        """A mixture's quantile lies among its components'."""
+        each = self.loc[:, None] + self.sd[:, None] * self.shape.error(special.ndtri(p))[..., None]
+        return each.min(axis=-1), each.max(axis=-1)
+
+
+class Warped(Law):
+    """The law of y, given that of the latent."""
+
+    most_terms = 400
+
+    def __init__(self, inner: Law, warp: Warp, support: Support) -> None:
+        self.inner, self.warp, self.support, self.size = inner, warp, support, inner.size
+        self.discrete, self.lower, self.upper = support
+
+    def take(self, cells: Array) -> "Warped":
+        return Warped(self.inner.take(cells), self.warp, self.support)
+
+    def _bounded(self, x: Array, below: Array) -> Array:
+        return np.where(x < self.lower, 0.0, np.where(x >= self.upper, 1.0, below))
+
+    def _latent(self, x: Array) -> tuple[Array, Array]:
+        return self.warp.forward(np.clip(np.floor(x) + 0.5 if self.discrete else x, -1e150, 1e150))
+
+    def cdf(self, x: Array) -> Array:
+        return self._bounded(x, self.inner.cdf(self._latent(x)[0]))
+
+    def cdf_pdf(self, x: Array) -> tuple[Array, Array]:
+        z, slope = self._latent(x)
+        below, density = self.inner.cdf_pdf(z)
+        return self._bounded(x, below), density * slope * ((x > self.lower) & (x < self.upper))
+
+    def log_pdf(self, x: Array) -> Array:
+        allowed = self.support.snap(np.clip(x, -1e150, 1e150))
+        edge, width, side = self.support.intervals(self.warp, allowed)
+        stretch = np.where(width > 0, 1.0, self.warp.forward(allowed)[1])
+        return np.where(
+            x == allowed, self.inner.log_between(edge, width, side) + np.log(stretch), -np.inf
+        )
+
+    def ppf(self, p: Array) -> Array:
+        if self.discrete:
+            return super().ppf(p)
+        return self.support.snap(self.warp.inverse(self.inner.ppf(p)))
+
+    def bracket(self, p: Array) -> tuple[Array, Array]:
+        ends = (
+            self.inner.bracket(p)
+            if isinstance(self.inner, ShapedMixture)
+            else [self.inner.ppf(p)] * 2
+        )
+        low, high = (self.warp.inverse(end) for end in ends)
+        return self.support.snap(low - 1e-6) - 1, self.support.snap(high + 1e-6)
+
+    def anchor(self) -> tuple[Array, Array]:
+        centre, spread = self.inner.anchor()
+        middle, high = self.warp.inverse(np.array([centre, centre + spread]))
+        if np.isinf(self.lower):
+            return middle, high - middle + 1e-150
+        middle, gap = (
+            np.maximum(np.minimum(middle, self.upper) - self.lower, (high - middle) / 2 + 1e-150),
+            high - middle,
+        )
+        return np.log(middle), np.log1p(gap / middle) + 1e-15

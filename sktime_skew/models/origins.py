@@ -1,0 +1,51 @@
+"""The past forecasts on which a model is judged: from which rows, how far, and with what weight."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_skew._types import Array
+from sktime_skew.models.warped.tuning import T
+
+
+class Origins(NamedTuple):
+    rows: Array  # the first row that each forecast covers
+    steps: Array  # from zero, for one step ahead
+    weights: Array  # (rows, steps), zero where there is nothing to forecast
+
+    def targets(self, count: int) -> Array:
+        """The row that each forecast is of, kept below ``count``."""
+        return np.minimum(self.rows[:, None] + self.steps, count - 1)
+
+
+def choose_origins(seen: Array, horizon: int, period: int, shifts: Array) -> Origins:
+    """For a series whose rows are ``seen`` or missing. A ``horizon`` of one gives the likelihood.
+
+    Otherwise a few hundred origins forecast five steps each, after an opening that places the
+    level and a season of this ``period``. Recent ones count for more. An origin's steps overlap in
+    what they show, so together they count as one value and a half.
+    """
+    n = len(seen)
+    if horizon == 1:
+        return Origins(np.arange(n), np.zeros(1, np.int64), seen[:, None].astype(float))
+    first = int(np.argmax(seen))
+    span = n - first
+    steps = (
+        np.unique(
+            np.geomspace(1, max(min(horizon, span // 3), 1), T["nsteps"]).round().astype(np.int64)
+        )
+        - 1
+    )
+    opening = max(min(span // 5, 4 * horizon), min(period, span // 2), 1)
+    stride = max(span // T["origins"], 1)
+    while (
+        stride > 1 and np.gcd(stride, 2 * 3 * 7 * max(period, 1)) > 1
+    ):  # so that origins meet every phase
+        stride += 1
+    rows = np.arange(n - 1, first + opening - 1, -stride)[::-1].copy()
+    recency, targets = 0.5 ** ((n - rows) / (T["half"] * span)), rows[:, None] + steps
+    weights = (
+        np.r_[seen, False][np.minimum(targets, n)] * recency[:, None] * T["weight"] / len(steps)
+    )
+    weights *= np.searchsorted(shifts, rows)[:, None] == np.searchsorted(shifts, targets, "right")
+    return Origins(rows, steps, weights / (recency.mean() if len(rows) else 1.0))

@@ -1,0 +1,132 @@
+"""Finds where a series jumps far from its own recent level: episodes, and lasting shifts.
+
+One rule serves all. A jump that comes back is an episode, and the model does not see its values. A
+jump that stays is a shift, and the level starts afresh there. Jumps that are common, or that recur
+each year, are the series' nature, and are left to the model.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
+
+from sktime_skew._types import Array
+from sktime_skew.records import saved
+
+_RECENT = 7  # values, whose median is the level that a jump leaves
+_FAR, _BACK = 6.0, 2.5  # in sds of the usual distance from that level
+_LEAST_SHIFT = 4  # values that must follow a jump before it is taken to last
+
+
+@saved
+class Episode(NamedTuple):
+    start: int  # a step
+    values: Array  # those left out; none for a shift
+
+
+def _season(x: Array, rows: Array, period: int) -> Array:
+    """Each row's phase's median."""
+    table = np.full((rows[-1] // period + 1) * period, np.nan)
+    table[rows] = x
+    table = np.sort(table.reshape(-1, period), axis=0)
+    counts, phases = np.sum(~np.isnan(table), axis=0), np.arange(period)
+    medians = (table[(counts - 1) // 2, phases] + table[counts // 2, phases]) / 2
+    return np.where(counts >= 3, medians, 0.0)[rows % period]
+
+
+def _adjusted(x: Array, rows: Array, X: Array, periods: list[int]) -> Array:
+    """Less the seasons and the regressors, each read off the distances from a running median."""
+    window = min(max([15, *(2 * period + 1 for period in periods)]), len(x))
+    gaps, effect = x - ndimage.median_filter(x, window, mode="reflect"), np.zeros(len(x))
+    for period in periods:
+        effect += _season(gaps - effect, rows, period)
+    if X.shape[1]:
+        centred = (X - X.mean(axis=0)) / (X.std(axis=0) + 1e-300)
+        local = centred - ndimage.uniform_filter1d(centred, window, axis=0)
+        effect += centred @ np.linalg.lstsq(local, gaps - effect, 1e-6)[0]
+    return x - effect
+
+
+def _distances(r: Array) -> Array:
+    """Of each value from the median of the few before it."""
+    before = sliding_window_view(np.r_[np.full(_RECENT, np.median(r[:_RECENT])), r[:-1]], _RECENT)
+    return r - np.median(before, axis=1)
+
+
+def _jumps(r: Array, distances: Array, sd: float, far: float) -> list[tuple[int, int]]:
+    """Each jump's first place, and the place where it is back; for a shift, those are the same."""
+    found: list[tuple[int, int]] = []
+    kept, settled = np.ones(len(r), bool), 0
+    for t in np.flatnonzero(np.abs(distances) > far * sd).tolist():
+        if t < settled:
+            continue
+        since = max((start for start, end in found if start == end), default=0)
+        before = r[since:t][kept[since:t]][-3 * _RECENT :] if t > since else r[:_RECENT]
+        level = np.median(before[-_RECENT:])
+        own = max(
+            sd, 1.2 * np.median(np.abs(before - np.median(before)))
+        )  # it may be a rough spell
+        if abs(r[t] - level) <= far * own:
+            continue
+        toward = np.sign(r[t] - level) * (r[t : t + len(r) // 3 + 2] - level)
+        back = np.flatnonzero((toward < _BACK * own) & (np.r_[toward[1:], 0] < far * own))
+        if len(back):
+            found.append((t, t + int(back[0])))
+            kept[t : t + back[0]], settled = False, t + int(back[0]) + 1
+        elif len(r) - t >= _LEAST_SHIFT and np.median(toward[: 2 * _RECENT]) > _BACK * own:
+            found.append((t, t))
+            settled = t + _RECENT
+    return found
+
+
+def find_episodes(
+    y: Array, X: Array, usable: Array, periods: list[int], year: float | None, floor: float
+) -> list[Episode]:
+    """In ``y`` (n,), judging only the ``usable`` rows. Steps count from its first row."""
+    rows = np.flatnonzero(usable & ~np.isnan(y))
+    periods = [period for period in periods if len(rows) >= 3 * period]
+    for (
+        period
+    ) in periods:  # a phase that is nearly always at the floor, as a closed day is, says nothing
+        share = np.bincount(rows % period, y[rows] > floor, period) / np.maximum(
+            np.bincount(rows % period, minlength=period), 1
+        )
+        rows = rows[share[rows % period] >= 0.2 * share.max()]
+    seen, active = y[rows], y[rows] > floor
+    if active.sum() < 2 * _RECENT or len(np.unique(seen)) < 5:
+        return []
+    scales = [(seen, np.ones(len(seen)))]
+    if seen.min() >= 0:  # of the root and the log, the one on which the distances are more even
+        base = seen + np.quantile(seen[seen > 0], 0.1) / 2 * (seen.min() == 0)
+        scales = [(np.sqrt(base), 0.5 / np.sqrt(base)), (np.log(base), 1 / base)]
+    options = []
+    for x, slope in scales:
+        distances = _distances(r := _adjusted(x, rows, X[rows], periods))
+        moving = active | np.r_[False, active[:-1]]
+        sd = float(np.quantile(np.abs(distances[moving]), 0.8)) / 1.28
+        options.append((np.log(sd + 1e-300) - np.log(slope[active]).mean(), sd, r, distances))
+    _, sd, r, distances = min(options, key=lambda option: option[0])
+    if sd < 1e-9 * np.ptp(r) or sd == 0:
+        return []
+    # The threshold rises until jumps are rare.
+    far = _FAR
+    while len(found := _jumps(r, distances, sd, far)) > 4 + len(r) // 300:
+        far *= 1.3
+    episodes = []
+    for start, end in found:
+        if year is not None:
+            years = np.abs(rows[np.abs(distances) > far * sd / 2] - rows[start]) / year
+            if (
+                np.any((years > 0.5) & (np.abs(years - np.round(years)) < 0.021))
+                and end - start < year / 8
+                and start < end
+            ):
+                continue
+        first, last = (rows[start], rows[end - 1] + 1) if start < end else (rows[start],) * 2
+        if (
+            start == end and not active[:start].any()
+        ):  # nothing had begun: there is no level to leave
+            first = 0
+        episodes.append(Episode(int(first), y[first:last].copy()))
+    return episodes

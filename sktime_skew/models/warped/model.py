@@ -1,0 +1,389 @@
+"""The warped DLM's filter, forecasts and smoother."""
+
+from collections.abc import Callable
+from dataclasses import field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_skew import checks
+from sktime_skew._types import Array, Named
+from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
+from sktime_skew.kernels.kalman import new_batch
+from sktime_skew.kernels.system import System, state_size
+from sktime_skew.kernels.warped import MEAN, SITE, TABLES, VARIANCE, Rows, Work, run_warped
+from sktime_skew.laws.base import Law
+from sktime_skew.laws.normal_mixture import NormalMixture
+from sktime_skew.laws.warped import ShapedMixture, Warped
+from sktime_skew.models import parameters as par
+from sktime_skew.models.base import Data, Draws, Likelihood
+from sktime_skew.models.origins import Origins, choose_origins
+from sktime_skew.models.statespace.kalman import KalmanModel, LinearSpec, Loadings, Moments
+from sktime_skew.models.statespace.scales import Scales, read_scales, regressor_scales
+from sktime_skew.models.statespace.spec import HOLIDAY, WAVE
+from sktime_skew.models.warped import tables
+from sktime_skew.models.warped.episodes import Episode
+from sktime_skew.models.warped.propagation import propagate
+from sktime_skew.models.warped.reading import Stated, read_warp, widened
+from sktime_skew.models.warped.spec import (
+    Rhythm,
+    WarpedScales,
+    blanked,
+    design,
+    latent_scales,
+    with_waves,
+)
+from sktime_skew.models.warped.tuning import T
+from sktime_skew.records import record
+
+_NOWHERE = np.zeros(0, np.int64)
+
+
+@record
+class WarpedSpec(LinearSpec):
+    warp: str
+    stated: Stated
+    rhythm: Rhythm
+    horizon: int
+    textbook: bool = False  # with the other DLMs' priors and start
+    learns_errors: bool = True  # their shape, and their size by phase and over time
+    episodes: list[Episode] = field(default_factory=list)
+    holiday_offsets: list[int] = field(default_factory=list)
+
+    def check(self, data: Data) -> Data:
+        self.stated.check(data.y)
+        return data
+
+    def calibrate(self, data: Data) -> WarpedScales:
+        y = blanked(data, self.episodes)
+        support = self.stated.read(data.y[~np.isnan(data.y)])
+        if self.warp in ("sqrt", "log") and support.floor == -np.inf:
+            checks.require(
+                data.y >= 0,
+                data.y,
+                f'is negative. Give a floor, or use another warp than "{self.warp}".',
+            )
+        warp = read_warp(self.warp, y[~np.isnan(y)], support)
+        components, columns = with_waves(self.components, self.rhythm)
+        latent = Data(warp.forward(y)[0][:, None], design(data, columns, self.rhythm))
+        x_mean, x_sd = regressor_scales(latent)
+        shrunk = np.isin(np.arange(len(x_mean)), list(components.kinds))
+        x_sd[[k for k, kind in components.kinds.items() if kind == WAVE]] = 1.0
+        seasons = [round(period) for period, _ in components.seasons]
+        sizes, season = latent_scales(
+            latent.y[:, 0], (y > support.floor) & (y < support.ceiling), self.rhythm, seasons
+        )
+        if self.textbook:
+            sizes = np.array(read_scales(components.seasons, latent)[:4])
+        if support.discrete:  # a unit far below one step of y would make a steady count certain
+            sizes[1:] = np.maximum(
+                sizes[1:], 0.4 * warp.forward(np.nanmedian(y, keepdims=True) + 0.5)[1]
+            )
+        if support.binary:
+            sizes, season = np.array([[0.0], [1.0], [1.0], [1.0]]), 0.3
+        scales = Scales(*sizes, x_mean * ~shrunk, x_sd)  # type: ignore[call-arg]
+        return WarpedScales(support, warp, scales, x_mean * shrunk, season)
+
+    def widen(self, scales: WarpedScales, data: Data) -> WarpedScales:
+        support = widened(scales.support, data.y[~np.isnan(data.y)])
+        return scales if support == scales.support else scales._replace(support=support)
+
+    def build(self, scales: WarpedScales) -> "WarpedModel":
+        return WarpedModel(self, scales)
+
+
+class Pass(NamedTuple):
+    """What a run of the filter leaves, for each draw."""
+
+    state: Array
+    ahead: Array  # (draws, origins, steps, 3) the mean, variance and score of each forecast
+    record: Array  # (draws, n, columns), if asked for
+
+
+class WarpedModel(KalmanModel):
+    """Its own kernel filters. Each row then has a Gaussian site, so the shared smoother applies."""
+
+    spec: WarpedSpec
+
+    def __init__(self, spec: WarpedSpec, scales: WarpedScales) -> None:
+        components, self.columns = with_waves(spec.components, spec.rhythm)
+        shifts = [start for start, values in spec.episodes if len(values) == 0]
+        super().__init__(
+            replace(spec, components=replace(components, shifts=shifts)), scales.latent, True
+        )
+        self.spec, self.read, rhythm, unit = spec, scales, spec.rhythm, float(scales.latent.unit[0])
+        shares = [scales.season / unit * T["prof2"] ** k for k in range(len(rhythm.profiles))]
+        self.tables = [
+            tables.profile(p, rhythm.reach, s) for p, s in zip(rhythm.profiles, shares, strict=True)
+        ]
+        if rhythm.recurring and rhythm.year:
+            self.tables += tables.recurring(rhythm.year < 60)
+        if spec.holiday_offsets:
+            columns = [k for k, kind in spec.components.kinds.items() if kind == HOLIDAY]
+            self.tables += tables.holidays(
+                columns, spec.holiday_offsets, max(round((rhythm.year or 0) / 365.25), 1)
+            )
+        own = [par.positive("scale_gain", T["gain"], 1.0)] * spec.learns_errors
+        for table in self.tables:
+            for part, prior in (("var", table.sd), ("drift", table.drift)):
+                own += (
+                    [
+                        par.variance(
+                            table.name.replace("[", f"_{part}["), prior[0] * unit, prior[1], 1e-13
+                        )
+                    ]
+                    if prior
+                    else []
+                )
+        self.space, self.size = self.linear.space(own), state_size(self.system)
+        self.firsts = self.size + 1 + 2 * np.cumsum([0, *(table.size for table in self.tables)])
+        self.exact = not (self.tables or spec.learns_errors)  # a selection normal, as in the paper
+
+    def _prepare(self, data: Data) -> tuple[System, Array]:
+        """For the shared kernels, y is zero where it is observed: the sites carry the values."""
+        X = design(data, self.columns, self.spec.rhythm) - self.read.centres
+        return self.linear.during(self.system, data._replace(X=X)), 0 * self.intervals(data)[:, :1]
+
+    def intervals(self, data: Data, episodes: bool = False) -> Array:
+        """Each row's edge, width and side (n, 3), less the latent's offset."""
+        y = data.y[:, 0] if episodes else blanked(data, self.spec.episodes)
+        censored = False if data.censored is None else data.censored
+        edge, width, side = self.read.support.intervals(self.read.warp, y, censored)
+        return np.column_stack([edge - self.linear.obs_offset(data)[:, 0], width, side])
+
+    def _own(self, theta: Array) -> tuple[Array, Array]:
+        """What the kernel takes as ``Work.own``, and each table's starting variance."""
+        values, count = iter(theta[:, len(self.linear.parameters) :].T), len(self.tables)
+        own, starts = np.zeros((len(theta), 1 + count)), np.zeros((len(theta), count))
+        own[:, 0] = np.minimum(next(values), 0.3) if self.spec.learns_errors else 0.0
+        for k, table in enumerate(self.tables):
+            starts[:, k], own[:, 1 + k] = next(values), next(values) if table.drift else 0.0
+        return own, starts
+
+    def _cells(self, data: Data) -> Array:
+        """Where each row's cell of each table stands in a state (n, tables); -1 for none."""
+        cells = np.reshape(
+            [table.cells(data) for table in self.tables], (len(self.tables), len(data.y))
+        ).T
+        return np.ascontiguousarray(np.where(cells < 0, -1, self.firsts[:-1] + 2 * cells), np.int64)
+
+    def runner(
+        self, data: Data, origins: Origins | None = None, recording: bool = False
+    ) -> Callable[..., Pass]:
+        """A function from draws, and any state to go on from, to a pass over ``data``."""
+        system, p, robust = self._prepare(data)[0], len(self.system.mean), self.spec.learns_errors
+        regressed = np.isin(
+            np.arange(p), [block.states[0] for block in self.linear.structure.of("regression")]
+        )
+        regressed |= len(self.linear.structure.observation) > 1
+        at, steps = (_NOWHERE, _NOWHERE) if origins is None else origins[:2]
+        limit, fade = (
+            T["limit"] if robust else np.inf,
+            np.exp(-1 / (T["fade"] * self.spec.rhythm.reach)),
+        )
+        rows = Rows(self.intervals(data), self._cells(data), regressed, at, steps, limit, fade)
+        batch, far = new_batch(system, zeros(0, 0)), int(steps.max(initial=0))
+        loadings, noise, sizes = zeros(far + 2, p), zeros(far + 1), np.diff(self.firsts) // 2
+
+        def run(theta: Array, state: Array | None = None) -> Pass:
+            groups, (own, starts) = to_lanes(theta), self._own(theta)
+            states = zeros(len(groups), self.firsts[-1]) if state is None else to_lanes(state)
+            if state is None:
+                states[:, self.size + 2 :: 2] = np.repeat(to_lanes(starts), sizes, axis=1)
+            ahead = zeros(len(groups), len(at), len(steps), 3)
+            record = zeros(len(groups), len(data.y) * recording, TABLES + 2 * len(sizes))
+            own = to_lanes(own)
+            for g in (slice(k, k + 1) for k in range(len(groups))):  # one a call, for Ctrl-C
+                work = Work(own[g], loadings, noise, ahead[g], record[g])
+                run_warped(
+                    system,
+                    groups[g],
+                    rows,
+                    batch._replace(states=states[g]),
+                    work,
+                    state is not None,
+                )
+            return Pass(*(from_lanes(part, len(theta)) for part in (states, ahead, record)))
+
+        return run
+
+    def origins(self, data: Data, horizon: int) -> Origins:
+        """The past forecasts that judge this model. None reaches across a shift."""
+        linear = self.linear
+        varies = (
+            linear.noises.varying or len(linear.entries) > 1 or linear.structure.state_offset.any()
+        )
+        seen = ~np.isnan(self.intervals(data)[:, 0])
+        shifts = np.array(linear.spec.shifts, int) - data.start
+        return choose_origins(
+            seen, 1 if varies else horizon, max([0, *self.spec.rhythm.profiles]), shifts
+        )
+
+    def terms(self, data: Data) -> tuple[Likelihood, Array]:
+        origins = self.origins(data, self.spec.horizon)
+        run = self.runner(data, origins)
+        return (
+            lambda theta: run(theta).ahead[..., 2].reshape(len(theta), -1),
+            origins.weights.ravel(),
+        )
+
+    def likelihood(self, data: Data) -> Likelihood:
+        terms, weights = self.terms(data)
+        return lambda theta: np.hstack(
+            [terms(theta[k : k + 64]) @ weights for k in range(0, len(theta), 64)]
+        )
+
+    def log_likelihood(self, theta: Array, data: Data) -> float:
+        y, intervals = blanked(data, self.spec.episodes), self.intervals(data)
+        rows = np.flatnonzero(~np.isnan(intervals[:, 0]))
+        jacobian = np.log(self.read.warp.forward(y[rows][intervals[rows, 1] == 0])[1]).sum()
+        if self.exact:
+            return float(self._sites(theta[None], data, True)[1][0] + jacobian)
+        edge, width, side = intervals[rows].T[..., None]
+        latent = self._latent(Draws(theta[None], np.ones(1), None), data, rows, None)
+        return float(latent.log_between(edge, width, side).sum() + jacobian)
+
+    def filter(self, theta: Array, data: Data, state: Array | None = None) -> Array:
+        return self.runner(data)(theta, state).state
+
+    def sizes(self, data: Data) -> Array:
+        return self.read.errors.sizes[tables.phases(len(self.read.errors.sizes), data)]
+
+    def _latent(self, draws: Draws, data: Data, rows: Array, state: Array | None) -> ShapedMixture:
+        """The latent's law at ``rows``, less its offset."""
+        record = self.runner(data, None, True)(draws.theta, state).record[:, rows]
+        sd = np.sqrt(record[..., VARIANCE]) * self.sizes(data)[rows]
+        return ShapedMixture(
+            draws.weights, record[..., MEAN].T.copy(), sd.T.copy(), self.read.errors.shape
+        )
+
+    def _law(self, draws: Draws, data: Data, rows: Array, state: Array | None) -> Law:
+        draws = draws.at_most(max(20_000 // len(rows), 2)) if state is None else draws.at_most(64)
+        latent = self._latent(draws, data, rows, None if state is None else draws.state)
+        latent.loc += np.broadcast_to(self.linear.obs_offset(data), data.y.shape)[rows]
+        return Warped(latent, self.read.warp, self.read.support)
+
+    def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
+        return self._law(draws, past, rows, None)
+
+    def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
+        return self._law(draws, future, rows, draws.state)
+
+    def sample_paths(
+        self, draws: Draws, future: Data, count: int, rng: np.random.Generator
+    ) -> Array:
+        """Gaussian paths, each step of which is then given the errors' size and shape."""
+        draws = draws.at_most(64)
+        picks, state, n = draws.pick(count, rng), draws.state[:, : self.size], len(future.y)
+        mean, var = self._moments(draws.theta, future, "filtered", self._observed, state)
+        paths = self._draw_states(
+            draws.theta[picks], future, state[picks], rng, self._keep_observations
+        )
+        gaps, var = paths[..., 0] - mean[picks, :, 0, 0], var[picks, :, 0]
+        drifts = self._own(draws.theta)[0][picks, 1:]
+        for k, cells in enumerate(self._cells(future).T):
+            for cell in np.unique(cells[cells >= 0]):
+                visits = np.flatnonzero(cells == cell)
+                steps = np.repeat(drifts[:, k, None], len(visits), axis=1)
+                steps[:, 0] += draws.state[picks, cell + 1]
+                gaps[:, visits] += np.cumsum(
+                    np.sqrt(steps) * rng.standard_normal(steps.shape), axis=1
+                )
+                var[:, visits] += np.cumsum(steps, axis=1)
+        latent = self._latent(draws, future, np.arange(n), draws.state)
+        z = latent.loc.T[picks] + latent.sd.T[picks] * latent.shape.error(
+            gaps / np.sqrt(var + 1e-300)
+        )
+        return self.read.support.snap(
+            self.read.warp.inverse(z[..., None] + self.linear.obs_offset(future))
+        )
+
+    def _sites(self, theta: Array, data: Data, smoothed: bool) -> tuple[Array, Array]:
+        """Each row's Gaussian stand-in (draws, n, 1, 2), and the log-likelihood of an exact model."""
+        run, intervals = self.runner(data, None, True)(theta), self.intervals(data)
+        sites = run.record[:, :, None, SITE : SITE + 2]
+        if not (smoothed and self.exact and intervals[~np.isnan(intervals[:, 0]), 1].any()):
+            return sites, -0.5 * run.state[:, 0]
+
+        def moments(kind: str, sites: Array) -> Array:
+            mean, var = self._moments(theta, data, kind, self._observed, sites=sites)
+            return np.array([mean[..., 0, 0], var[..., 0]])
+
+        return propagate(moments, intervals, sites, np.sqrt(run.record[..., VARIANCE]))
+
+    def _given(self, draws: Draws, data: Data, kind: str, loadings: Loadings) -> Moments:
+        sites = self._sites(draws.theta, data, kind == "smoothed")[0]
+        return self._moments(draws.theta, data, kind, loadings, sites=sites)
+
+    def sample_states(
+        self, draws: Draws, past: Data, count: int, rng: np.random.Generator
+    ) -> Array:
+        picks, sites = draws.pick(count, rng), self._sites(draws.theta, past, True)[0]
+        return self._draw_states(
+            draws.theta[picks], past, None, rng, self._keep_states, sites=(sites, picks)
+        )
+
+    def components(
+        self, draws: Draws, past: Data, future: Data, rows: Array, levels: Array
+    ) -> dict[str, Array]:
+        """A table's part is its value just after each row, since a table is not smoothed."""
+        whole, draws = past.then(future), draws.at_most(8)
+        mean, var = self._given(draws, whole, "smoothed", self._component_loadings)
+        mean[..., 0] += self.linear.shift * (np.array(list(self._component_masks())) == "trend")
+        parts = {
+            name: np.stack([mean[..., k, 0], var[..., k]], -1)
+            for k, name in enumerate(self._component_masks())
+        }
+        record = self.runner(whole, None, True)(draws.theta).record
+        for k, table in enumerate(self.tables):
+            parts[table.component] = (
+                parts.get(table.component, 0.0) + record[..., TABLES + 2 * k :][..., :2]
+            )
+        laws = {name: own[:, rows].T for name, own in parts.items()}
+        return {
+            k: NormalMixture(draws.weights, mean, np.sqrt(var)).describe(levels)
+            for k, (mean, var) in laws.items()
+        }
+
+    def require_room(self, theta: Array, data: Data) -> None:
+        if np.diag(self.linear.noises.noisy).any():
+            return
+        raise ValueError("WarpedDLM needs some noise: obs_var and state_var cannot both be zero.")
+
+    def report(self, theta: Array) -> dict[str, Array]:
+        named = super().report(theta)
+        if "cycle_speed" in named:
+            named["cycle_period"] = np.pi / np.arctan(named.pop("cycle_speed"))
+        return named
+
+    def fitted(self, theta: Array) -> Named:
+        discrete, floor, ceiling = self.read.support
+        bounds = {
+            "floor": floor if floor > -np.inf else None,
+            "ceiling": ceiling if ceiling < np.inf else None,
+        }
+        return super().fitted(theta) | {"warp": self.spec.warp, "discrete": discrete} | bounds
+
+    def statistics(self, theta: Array, data: Data) -> Named:
+        shape = self.read.errors.shape
+        return (
+            {"errors' skew": shape.skew, "errors' tail": shape.tail}
+            if self.spec.learns_errors
+            else {}
+        )
+
+    def notes(self, theta: Array, data: Data) -> list[str]:
+        """Steps are in braces, for the layer that knows their labels."""
+        notes = [self.spec.stated.describe(self.read.support)]
+        for start, values in self.spec.episodes:
+            span = (
+                f"{{{start}}} to {{{start + len(values) - 1}}}"
+                if len(values) > 1
+                else f"{{{start}}}"
+            )
+            notes.append(
+                f"Episode, left out of the fit: {span}."
+                if len(values)
+                else f"Lasting shift at {span}."
+            )
+        return notes

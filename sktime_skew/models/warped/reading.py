@@ -1,0 +1,127 @@
+"""What the defaults read from the values: their support, the warps that apply, and any cycle."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sktime_skew import checks
+from sktime_skew._types import Array
+from sktime_skew.laws.warp import Support, Warp
+from sktime_skew.records import saved
+
+WARPS = ("identity", "sqrt", "log", "empirical")
+Auto = Literal["auto"]
+
+
+@saved
+class Stated(NamedTuple):
+    """What the user said of the support. An absent bound is infinite."""
+
+    discrete: bool | Auto = "auto"
+    floor: float | Auto = "auto"
+    ceiling: float | Auto = "auto"
+
+    def check(self, y: Array) -> None:
+        if self.discrete is True:
+            checks.require(y % 1 == 0, y, 'is not a whole number. Use discrete="auto" or False.')
+        if self.floor != "auto":
+            checks.require(
+                y >= self.floor, y, f"is below floor={self.floor:g}. Lower that, or use None."
+            )
+        if self.ceiling != "auto":
+            checks.require(
+                y <= self.ceiling, y, f"is above ceiling={self.ceiling:g}. Raise that, or use None."
+            )
+
+    def read(self, seen: Array) -> Support:
+        """The support of the values ``seen``, where the user left it open."""
+        top, at_top = seen.max(), np.sum(seen == seen.max())
+        whole = bool(np.all(seen % 1 == 0) and np.abs(seen).max() < 2**52)
+        whole &= all(bound == "auto" or np.isinf(bound) or bound % 1 == 0 for bound in self[1:])
+        discrete = whole if self.discrete == "auto" else self.discrete
+        floor = 0.0 if seen.min() >= 0 else -np.inf
+        # A ceiling shows as a pile at the top. Small whole numbers tie there by chance.
+        below = np.unique(seen[seen < top], return_counts=True)[1][::-1]
+        piled = len(below) > 8 and at_top >= max(4, 0.01 * len(seen), 3 * below[:3].mean())
+        percent = top == 100 and floor == 0 and len(below) > 8 and at_top >= max(3, below[0])
+        ceiling = float(top) if piled or percent else np.inf
+        if discrete and floor == 0 and top == 1 and self.ceiling == self.floor == "auto":
+            ceiling = 1.0
+        return Support(
+            discrete,
+            floor if self.floor == "auto" else self.floor,
+            ceiling if self.ceiling == "auto" else self.ceiling,
+        )
+
+    def describe(self, support: Support) -> str:
+        texts = ["whole numbers" if support.discrete else "continuous values"]
+        texts += [
+            f"a {name} of {v:g}" if np.isfinite(v) else f"no {name}"
+            for name, v in zip(self._fields[1:], support[1:], strict=True)
+        ]
+        parts = (
+            f"{text} ({'read from the data' if own == 'auto' else 'as given'})"
+            for text, own in zip(texts, self, strict=True)
+        )
+        return f"Values: {', '.join(parts)}."
+
+
+def widened(support: Support, seen: Array) -> Support:
+    """Less whatever the values ``seen`` contradict."""
+    return Support(
+        support.discrete and bool(np.all(seen % 1 == 0)),
+        support.floor if np.all(seen >= support.floor) else -np.inf,
+        support.ceiling if np.all(seen <= support.ceiling) else np.inf,
+    )
+
+
+def applicable(seen: Array, support: Support) -> list[str]:
+    if len(np.unique(seen)) < 3:
+        return ["identity"]
+    curved = ["sqrt", "log"] * bool(np.isfinite(support.floor) or seen.min() >= 0)
+    return [*curved, "identity", *["empirical"] * (len(seen) >= 30)]
+
+
+def read_warp(name: str, seen: Array, support: Support) -> Warp:
+    """The warp of this name. Yes/no values get the probit's threshold at zero."""
+    if support.binary and name == "identity":
+        return Warp(scores=np.array([-0.5, 0.5]))
+    if name == "identity" or (name == "empirical" and np.ptp(seen) == 0):
+        return Warp()
+    if name == "empirical":
+        values, counts = np.unique(seen, return_counts=True)
+        scores = special.ndtri((np.cumsum(counts) - counts / 2) / len(seen))
+        z = np.linspace(scores[0], scores[-1], min(len(values), 12))
+        y = np.interp(z, scores, values)
+        # The outermost values say little of the tails, so those go on as the next pieces do.
+        steps = np.diff(y)
+        first, last = min(steps[:2]), min(steps[-1], 2 * steps[-2:][0])
+        return Warp(
+            np.r_[y[0] - first, y, y[-1] + last], np.r_[2 * z[0] - z[1], z, 2 * z[-1] - z[-2]]
+        )
+    base = min(support.floor, 0.0) if np.isfinite(support.floor) else 0.0
+    positive = seen[seen > base] - base if np.any(seen > base) else np.ones(1)
+    shift = (
+        float(np.quantile(positive, 0.1)) if name == "log" and len(positive) < len(seen) else 0.0
+    )
+    knots = base + np.array([0.0 if shift else positive.min() / 20, 2 * positive.max()])
+    return Warp(knots, None, 0.5 * (name == "sqrt"), shift - base)
+
+
+def read_cycle(z: Array) -> float | None:
+    """The period of a clear cycle: that of an AR(2) with complex roots, and an echo at that lag."""
+    rows = np.flatnonzero(~np.isnan(z))
+    if len(rows) < 30 or np.ptp(z[rows]) == 0:
+        return None
+    gaps = np.nan_to_num(z - np.polynomial.Polynomial.fit(rows, z[rows], 1)(np.arange(len(z))))
+    first, second = np.linalg.lstsq(np.column_stack([gaps[1:-1], gaps[:-2]]), gaps[2:])[0]
+    if second > -0.4 or first**2 + 4 * second >= 0:
+        return None
+    period = 2 * np.pi / np.arccos(first / (2 * np.sqrt(-second)))
+    if not 3 < period < len(rows) / 4:
+        return None
+    half, whole = (
+        gaps[lag:] @ gaps[:-lag] / (gaps @ gaps) for lag in (round(period / 2), round(period))
+    )
+    return float(period) if whole > 0.2 and half < -0.2 else None

@@ -1,0 +1,163 @@
+"""What the user chose for a warped model, and what it reads from the data."""
+
+from dataclasses import field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_skew._types import Array
+from sktime_skew.laws.warp import Support, Warp
+from sktime_skew.laws.warped import Shape
+from sktime_skew.models.base import Data
+from sktime_skew.models.statespace.scales import Scales, robust_size
+from sktime_skew.models.statespace.spec import (
+    CURVE,
+    HOLIDAY,
+    WAVE,
+    Components,
+    Fading,
+    NoisePriors,
+    StartPriors,
+)
+from sktime_skew.models.warped.episodes import Episode
+from sktime_skew.models.warped.tuning import T
+from sktime_skew.records import record, saved
+
+
+@record
+class Rhythm:
+    """The time scales of a series, in steps."""
+
+    reach: int  # how far ahead such a series is usually forecast; the priors' unit of time
+    profiles: list[int] = field(default_factory=list)  # periods with a value for each phase
+    waves: list[float] = field(default_factory=list)  # periods with a smooth, fixed curve
+    year: float | None = None  # where the rows have dates
+    recurring: bool = False  # whether to learn days or weeks that stand out each year
+
+    def harmonics(self) -> list[tuple[float, int]]:
+        """Each wave's period and number."""
+        counts = [
+            min(T["waves"] + 2 * (period < 60), int((period - 1) / 2)) for period in self.waves
+        ]
+        return [
+            (p, k) for p, count in zip(self.waves, counts, strict=True) for k in range(1, count + 1)
+        ]
+
+
+def read_rhythm(
+    periods: list[float], natural: list[float], year: float | None, count: int, recurring: bool
+) -> Rhythm:
+    """For ``count`` rows with these seasonal ``periods``, on an index that suggests the ``natural`` ones."""
+    first = min([*(natural or periods), np.inf])
+    if first == np.inf:
+        reach = 6.0
+    elif first % 1 and first > 20:  # weeks look a quarter ahead
+        reach = first / 4
+    else:  # days three weeks, hours two days, months a year and quarters two
+        reach = first * (3 if 5 <= first <= 7 else 1 if 7 < first <= 12 else 2)
+    profiles, waves = (
+        [p for p in sorted(set(periods)) if (p % 1 == 0 and (p != year or p < 60)) == whole]
+        for whole in (True, False)
+    )
+    recurring = recurring and year is not None and year > 50 and count > 1.9 * year
+    return Rhythm(
+        reach=max(round(reach), 2),
+        profiles=[int(p) for p in profiles],
+        waves=waves,
+        year=year,
+        recurring=recurring,
+    )
+
+
+@saved
+class Errors(NamedTuple):
+    """The shape of the forecast errors, and their size at each phase of one period."""
+
+    shape: Shape = Shape()
+    sizes: Array = np.ones(1)
+
+
+@saved
+class WarpedScales(NamedTuple):
+    support: Support
+    warp: Warp
+    latent: Scales
+    centres: Array  # what is taken off each regressor
+    season: float  # the sd of the seasonal pattern, in the latent's units
+    errors: Errors = Errors()
+
+
+def blanked(data: Data, episodes: list[Episode]) -> Array:
+    """y (n,) less the episodes' values. One that has since been revised is kept."""
+    y = data.y[:, 0].copy()
+    for start, values in episodes:
+        rows = start - data.start + np.arange(len(values))
+        inside = (rows >= 0) & (rows < len(y))
+        y[rows[inside][y[rows[inside]] == values[inside]]] = np.nan
+    return y
+
+
+def default_components(
+    base: Components, reach: int, deviations: int, cycle: float | None
+) -> Components:
+    """With priors in units of the series' change over ``reach`` steps, whatever the step."""
+    fast = Fading("fast", (T["fast"], 1.2), (max(T["tf"] * reach, 1), 1.0))
+    fading = [fast, Fading("slow", (T["slow"], 1.2), (T["ts"] * reach, 1.0))][:deviations]
+    fading += [Fading("cycle", (0.8, 1.0), (cycle, 0.8), cycle)] if cycle else []
+    noises = NoisePriors(
+        (T["obs"], 1.3),
+        (T["level"] / reach**0.5, T["levelw"]),
+        (T["slope"] / reach**1.5, T["slopew"]),
+    )
+    start = StartPriors(level=2.0, slope=T["slope0"] / reach, seasonal=1.0, regression=T["reg"])
+    damping = np.exp(-T["damp"] / reach) if base.damping is None else base.damping
+    return replace(base, fading=fading, noise_priors=noises, start_priors=start, damping=damping)
+
+
+def with_waves(base: Components, rhythm: Rhythm) -> tuple[Components, list[int]]:
+    """The state's components, and which columns of X they use. Holidays are in tables instead."""
+    columns = [k for k in range(len(base.regressors)) if base.kinds.get(k) != HOLIDAY]
+    names = [base.regressors[k] for k in columns]
+    kinds = {place: base.kinds[k] for place, k in enumerate(columns) if k in base.kinds}
+    waves = [
+        f"seasonal_{p:.0f}_{part}{k}" for p, k in rhythm.harmonics() for part in ("cos", "sin")
+    ]
+    kinds |= dict.fromkeys(range(len(names), len(names) + len(waves)), WAVE)
+    shrunk = {WAVE: (T["wave"], 1.2), CURVE: (T["curve"], 1.2)}
+    return replace(base, regressors=names + waves, kinds=kinds, shrunk=shrunk), columns
+
+
+def design(data: Data, columns: list[int], rhythm: Rhythm) -> Array:
+    """The regressors of ``with_waves``. The k-th wave is shrunk by k."""
+    steps, parts = data.start + np.arange(len(data.y)), [data.X[:, columns]]
+    for period, k in rhythm.harmonics():
+        angles = 2 * np.pi * k / period * steps
+        parts.append(np.column_stack([np.cos(angles), np.sin(angles)]) / k)
+    return np.hstack(parts)
+
+
+def latent_scales(
+    z: Array, inside: Array, rhythm: Rhythm, seasons: list[int]
+) -> tuple[Array, float]:
+    """The first value, spread, unit and sd (4, 1) of latent values ``z``, and the season's sd.
+
+    The unit is the change over the reach, at the same phase. Changes within a run at a bound, where
+    ``inside`` is false, say nothing of it.
+    """
+    seen = z[~np.isnan(z)]
+    overall = robust_size(seen - np.median(seen)) or abs(seen[0]) / 2 or 1.0
+
+    def change(lag: int) -> float:
+        return robust_size((z[lag:] - z[:-lag])[inside[lag:] | inside[:-lag]]) / np.sqrt(2)
+
+    periods = [period for period in (*rhythm.profiles, *seasons) if len(seen) >= period + 3]
+    lags = [max(round(rhythm.reach / p), 1) * p for p in periods] or [
+        max(min(rhythm.reach, len(z) // 4), 1)
+    ]
+    unit = max(min((own for lag in lags if (own := change(lag))), default=overall), 1e-4 * overall)
+    season = max(
+        (np.sqrt(max(change(p // 2) ** 2 - change(p) ** 2, 0) / 2) for p in periods),
+        default=overall,
+    )
+    first = np.median(seen[: max([3, *periods])])
+    return np.array([[first], [overall], [unit], [overall]]), max(season, 0.3 * unit)

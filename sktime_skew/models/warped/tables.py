@@ -1,0 +1,86 @@
+"""The tables beside the state: seasonal profiles, recurring days and holidays."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_skew._types import Array
+from sktime_skew.models.base import Data
+from sktime_skew.models.statespace.spec import SdPrior
+from sktime_skew.models.warped.tuning import T
+
+
+class Table(NamedTuple):
+    name: str
+    component: str
+    size: int
+    cells: Callable[[Data], Array]  # each row's cell, or -1
+    sd: SdPrior  # of a cell at the start
+    drift: SdPrior | None = None  # of its change between two visits
+
+
+def phases(period: int, data: Data) -> Array:
+    return (data.start + np.arange(len(data.y))) % period
+
+
+def _dates(data: Data) -> tuple[Array, Array, Array]:
+    """Each row's month, day of the month and day of the week, all from zero."""
+    assert data.days is not None
+    days = data.days.astype("M8[D]")
+    months = days.astype("M8[M]")
+    return months.astype(int) % 12, (days - months).astype(int), (data.days + 3) % 7
+
+
+def _date(data: Data) -> Array:
+    month, day, _ = _dates(data)
+    return 31 * month + day
+
+
+def _nth_weekday(data: Data) -> Array:
+    month, day, weekday = _dates(data)
+    return 35 * month + day // 7 * 7 + weekday
+
+
+def _week(data: Data) -> Array:
+    return _date(data) * 52 // 372
+
+
+def profile(period: int, reach: int, share: float) -> Table:
+    drift = T["drift"] * np.sqrt(period / reach), T["driftw"]
+    return Table(
+        f"profile[{period}]", "seasonal", period, partial(phases, period), (share, 1.2), drift
+    )
+
+
+def recurring(weekly: bool) -> list[Table]:
+    """Days that stand out each year, on a date or as the nth weekday of a month; or such weeks."""
+    if weekly:
+        return [Table("profile[week]", "seasonal", 52, _week, (T["week"], 1.2))]
+    return [
+        Table("recurring[date]", "holidays", 372, _date, (T["recur"], 1.0)),
+        Table("recurring[weekday]", "holidays", 420, _nth_weekday, (T["recur"], 1.0)),
+    ]
+
+
+def holidays(columns: list[int], offsets: list[int], each_day: int) -> list[Table]:
+    """What all holidays share, and what is each one's own. So a rare one is shrunk toward the rest.
+
+    The shared effect depends on the time of day, with ``each_day`` steps in a day. Both depend on
+    whether it is a weekend, when a holiday often changes little.
+    """
+
+    def own(data: Data) -> Array:
+        marks = data.X[:, columns]
+        return np.where(marks.any(axis=1), 2 * marks.argmax(axis=1) + (_dates(data)[2] > 4), -1)
+
+    def shared(data: Data) -> Array:
+        cell = own(data)
+        kind = 2 * (np.array(offsets)[cell // 2] + 1) + cell % 2
+        return np.where(cell < 0, -1, kind * each_day + phases(each_day, data))
+
+    return [
+        Table("holiday[shared]", "holidays", 6 * each_day, shared, (0.7, 1.0)),
+        Table("holiday[own]", "holidays", 2 * len(columns), own, (0.7, 1.0)),
+    ]
