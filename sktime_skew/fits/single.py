@@ -115,6 +115,18 @@ class SingleFit(Fit):
     def _restored(self, law: Law) -> Law:
         return law if self.transform is None else Transformed(law, self.transform)
 
+    def moved_to(self, spec: ModelSpec, data: Data) -> "SingleFit":
+        """A model like this one on other scales, with each draw where it stood among its priors."""
+        recipe = Recipe(spec=spec, scales=spec.calibrate(data := spec.check(data)))
+        old, new = self.model.space, build(recipe).space
+        point, draws, theta = (
+            new.from_open(old.to_open(own)) for own in (*self.posterior[:2], self.draws.theta)
+        )
+        posterior = self.posterior._replace(point=point, draws=draws)
+        return SingleFit(
+            recipe, self.options, posterior, self.draws._replace(theta=theta, state=None)
+        )
+
     def with_scales(self, scales: Any) -> "SingleFit":
         return replace(self, recipe=replace(self.recipe, scales=scales))
 

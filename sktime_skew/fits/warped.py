@@ -66,6 +66,11 @@ def judge(fit: SingleFit, data: Data) -> Judged:
     return Judged(fit, origins, read.support.snap(read.warp.inverse(latent)))
 
 
+def _weights(found: list[Judged], data: Data) -> Array:
+    losses = np.array([np.sum(own.origins.weights * own.losses(data)) for own in found]) + 1e-300
+    return normalise(-T["sharp"] * (losses / losses.min() - 1))
+
+
 @record
 class WarpsSpec:
     """``model`` under each warp that applies, if its own is "auto"."""
@@ -116,7 +121,7 @@ class WarpsSpec:
             cycle = read_cycle(read_warp(warps[0], y[~np.isnan(y)], support).forward(y)[0]) or (
                 self.cycle and 2.0 * reach + 2
             )
-        own = default_components(model.components, reach, self.deviations, cycle or None)
+        own = default_components(model.components, model.rhythm, self.deviations, cycle or None)
         components = replace(model.components, fading=own.fading) if model.textbook else own
         if support.binary:  # the latent's scale is free, so its noise is fixed at one
             components = (
@@ -128,24 +133,37 @@ class WarpsSpec:
             model, components=components, learns_errors=model.learns_errors and not support.binary
         ), warps
 
-    def judged(self, data: Data, last: Fit | None = None) -> dict[str, Judged]:
-        """Each warp's fit. The search for each starts from the one before."""
+    def judged(self, data: Data) -> dict[str, Judged]:
+        """The fits of the warps that are in the running.
+
+        The first is estimated. The others are tried at its estimate, and estimated if they come near.
+        """
         model, warps = self.settled(data)
-        found: dict[str, Judged] = {}
-        for warp in warps:
-            spec = SingleSpec(model=replace(model, warp=warp), options=self.options)
-            last = spec.fit(data, last if found else None)
-            found[f"{warp} warp"] = judge(last, data)
+        specs = {
+            f"{warp} warp": SingleSpec(model=replace(model, warp=warp), options=self.options)
+            for warp in warps
+        }
+        (name, spec), *others = specs.items()
+        first = spec.fit(data)
+        found = {name: judge(first, data)}
+        tried = {name: judge(first.moved_to(spec.model, data), data) for name, spec in others}
+        for (name, spec), weight in zip(
+            others, _weights([*found.values(), *tried.values()], data)[1:], strict=True
+        ):
+            if weight > T["refit"]:
+                found[name] = judge(spec.fit(data, tried[name].fit), data)
+            elif weight > T["drop"]:
+                found[name] = tried[name]._replace(fit=tried[name].fit.rerun(data))
         return found
 
     def fit(self, data: Data, last: Fit | None = None) -> Fit:
         found = self.judged(data)
-        if len(found) == 1:
+        if self.model.warp != "auto":
             return next(iter(found.values())).fit
-        losses = (
-            np.array([np.sum(own.origins.weights * own.losses(data)) for own in found.values()])
-            + 1e-300
+        weights = _weights(list(found.values()), data)
+        return Ensemble.of(
+            {name: own.fit for name, own in found.items()},
+            weights * (weights > T["drop"]),
+            False,
+            [],
         )
-        weights = normalise(-T["sharp"] * (losses / losses.min() - 1))
-        weights = np.where(weights < T["drop"], 0.0, weights)
-        return Ensemble.of({name: own.fit for name, own in found.items()}, weights, False, [])

@@ -35,6 +35,15 @@ def _bends(x: Array, knots: Array) -> Array:
     return splines(inside) + (x - inside)[:, None] * splines(inside, 1)
 
 
+def _lately(x: Array, rows: int) -> Array:
+    """The average of the last ``rows`` values that are known, weighted down a straight line."""
+    weights = np.arange(rows, 0, -1.0)
+    total, weight = (
+        np.convolve(own, weights)[: len(x)] for own in (np.nan_to_num(x), ~np.isnan(x))
+    )
+    return total / np.where(weight > 0, weight, np.nan)
+
+
 @saved
 class Encoder(NamedTuple):
     """Each column of X at fit, with its levels if it is not numeric. The first is the baseline."""
@@ -44,6 +53,7 @@ class Encoder(NamedTuple):
     censored: Any = None  # a further column of X, which is stored last and is no regressor
     calendar: Calendar | None = None
     knots: tuple[tuple[Any, Array], ...] = ()  # of each column whose effect is a curve
+    memory: int = 0  # rows over which a curved effect also builds up, as heat does in a building
     dated: bool = False  # whether the model is given each row's date
 
     @classmethod
@@ -85,9 +95,11 @@ class Encoder(NamedTuple):
     def _added(self) -> list[tuple[str, str]]:
         """The name and kind of each regressor that is worked out, not stored."""
         added = [(name, HOLIDAY) for name in (self.calendar.names if self.calendar else ())]
-        return added + [
-            (f"{name} bend {k}", CURVE) for name, own in self.knots for k in range(1, len(own) - 1)
-        ]
+        for name, knots in self.knots:
+            bends = [f"bend {k}" for k in range(1, len(knots) - 1)]
+            parts = bends + ["lately", *(f"lately {bend}" for bend in bends)] * bool(self.memory)
+            added += [(f"{name} {part}", CURVE) for part in parts]
+        return added
 
     @property
     def kinds(self) -> dict[int, str]:
@@ -112,13 +124,21 @@ class Encoder(NamedTuple):
             knots += [(name, own)] * many
         return self._replace(knots=tuple(knots))
 
-    def regressors(self, stored: Array, days: tuple[Array, Array] | None) -> Array:
-        """From the ``stored`` numbers and each row's first and last day, the columns in ``names``."""
+    def regressors(self, stored: Array, earlier: Array, days: tuple[Array, Array] | None) -> Array:
+        """The columns in ``names``, from the ``stored`` numbers, those of the rows just ``earlier``,
+        and each row's first and last day.
+        """
         parts = [stored[:, : stored.shape[1] - (self.censored is not None)]]
         parts += [self.calendar.columns(*days)] if self.calendar and days else []
-        return np.hstack(
-            parts + [_bends(stored[:, self.sources.index(k)], own) for k, own in self.knots]
-        )
+        for name, knots in self.knots:
+            place = self.sources.index(name)
+            parts.append(_bends(stored[:, place], knots))
+            if self.memory:
+                x = _lately(np.r_[earlier[:, place], stored[:, place], np.nan], self.memory)[
+                    len(earlier) : -1
+                ]
+                parts += [x[:, None], _bends(x, knots)]
+        return np.hstack(parts)
 
     def _flags(self, X: pd.DataFrame) -> Array:
         """The censored column, which a forecast does not need."""

@@ -104,7 +104,13 @@ class Series:
         dated = (encoder.dated or encoder.calendar) and self.grid.kind != "integer"
         days = days_of(self.grid, start, count) if dated else None
         flags = None if encoder.censored is None else table[:, -1] == 1
-        X, times = encoder.regressors(table[:, r:], days), self.grid.uneven_times(start, count)
+        earlier = (
+            self._table()[: start - self.first][-encoder.memory :, r:] if encoder.memory else table
+        )
+        X, times = (
+            encoder.regressors(table[:, r:], earlier, days),
+            self.grid.uneven_times(start, count),
+        )
         return Data(table[:, :r].copy(), X, start, times, flags, days and days[1])
 
     def past(self) -> Data:

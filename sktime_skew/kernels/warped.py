@@ -26,7 +26,7 @@ class Rows(NamedTuple):
 
     intervals: Array  # (n, 3) an edge (NaN if missing), a width, and the side of the edge: 1 or -1
     cells: Array  # (n, tables) where a row's mean stands after the packed state; -1 for none
-    regressed: Array  # (p,) whether a state's loading is a regressor, which G leaves alone
+    regressed: Array  # (p,) whether a state's loading varies in time; such a state moves on its own
     origins: Array  # the rows before which to forecast
     steps: Array  # how far past an origin, from zero
     limit: float  # in sds: of an error's effect, and where its score turns logarithmic
@@ -36,25 +36,30 @@ class Rows(NamedTuple):
 class Work(NamedTuple):
     own: Array  # (groups, 1 + tables) the scale's gain, then each table's drift at a visit
     loadings: Array  # (steps[-1] + 2, p) of a later signal on the state; the last row is spare
-    noise: Array  # (steps[-1] + 1,) that signal's variance from later shocks
+    noise: Array  # (steps[-1] + 1, p + 1) what later shocks add to it: by state, then in all
     ahead: Array  # (groups, origins, steps, 3) a forecast's mean, variance and score
     record: Array  # (groups, n or 0, TABLES + 2 * tables)
 
 
 @helper
 def _look_ahead(system: System, filters: Filters, rows: Rows, work: Work) -> None:
-    """Fill in F G^k and the noise that k steps add, for the states that are not coefficients."""
+    """Fill in F G^k and the noise that k steps add. A loading that varies counts as one, and its
+    noise is kept apart.
+    """
     loadings, p = work.loadings, len(filters.gain)
     for i in range(p):
-        loadings[0, i] = 0.0 if rows.regressed[i] else system.observation[0, 0, i]
-    work.noise[0] = 0.0
+        loadings[0, i] = 1.0 if rows.regressed[i] else system.observation[0, 0, i]
+        work.noise[0, i] = 0.0
+    work.noise[0, p] = 0.0
     for k in range(1, len(work.noise)):
-        total = work.noise[k - 1]
+        work.noise[k, p] = work.noise[k - 1, p]
         for i in range(p):
-            loadings[k, i] = loadings[k - 1, i]
+            loadings[k, i], added = loadings[k - 1, i], spread(0.0)
             for j in range(p):
-                total += loadings[k - 1, i] * filters.W[i, j] * loadings[k - 1, j]
-        work.noise[k] = total
+                added += loadings[k - 1, i] * filters.W[i, j] * loadings[k - 1, j]
+            work.noise[k, i] = work.noise[k - 1, i] + added
+            if not rows.regressed[i]:
+                work.noise[k, p] += added
         pull_back(system, filters, loadings[k])
 
 
@@ -97,12 +102,12 @@ def _forecast(
         k = rows.steps[s]
         if t + k >= len(rows.intervals) or np.isnan(rows.intervals[t + k, 0]):
             continue
-        mean, variance, row = spread(0.0), work.noise[k], at_time(system.observation, t + k)
+        mean, variance, row = spread(0.0), work.noise[k, p], at_time(system.observation, t + k)
         for i in range(p):
             own = work.loadings[k, i]
             if rows.regressed[i]:
-                own = spread(system.observation[row, 0, i])
-                variance += k * own * own * filters.W[i, i]
+                x = system.observation[row, 0, i]
+                own, variance = own * x, variance + x * x * work.noise[k, i]
             loading[i], cross = own, 0.5 * own * filters.cov[i, i]
             for j in range(i):
                 cross += loading[j] * filters.cov[j, i]

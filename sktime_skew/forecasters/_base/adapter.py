@@ -37,7 +37,7 @@ from sktime_skew.frames.calendar import Calendar
 from sktime_skew.frames.panel import Key, join, product, split
 from sktime_skew.frames.regressors import Encoder, as_floats
 from sktime_skew.frames.series import Series
-from sktime_skew.frames.spacing import infer_grid
+from sktime_skew.frames.spacing import infer_grid, steps_a_year
 from sktime_skew.frames.tidy import tidy
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.stacked import stack
@@ -146,12 +146,16 @@ class SktimeAdapter(BaseForecaster):
             dated=self._finds_effects
         )
         encoder = encoder.with_curves(X, self.curved, self._finds_effects)
+        if self.holidays is None and not encoder.knots:
+            return encoder
+        grid = infer_grid(next(iter(split(y.index, np.empty(len(y))).values())).labels.unique())
+        half_a_day = round((steps_a_year(grid) or 0) / 730.5)
+        encoder = encoder._replace(memory=half_a_day * (half_a_day > 1))
         if self.holidays is None:
             return encoder
         times = y.index.get_level_values(-1)
-        first = next(iter(split(y.index, np.empty(len(y))).values())).labels.unique()
         return encoder._replace(
-            calendar=Calendar.read(self.holidays, times, infer_grid(first), self._many_effects)
+            calendar=Calendar.read(self.holidays, times, grid, self._many_effects)
         )
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:

@@ -290,6 +290,8 @@ class KalmanModel(Model):
             if name == "regression":
                 kind = self.linear.spec.kinds.get(block.source, "")
                 name = {HOLIDAY: "holidays", WAVE: "seasonal"}.get(kind, name)
+            if name == "deviation" and self.linear.spec.fading[block.source].scales_season:
+                name = "seasonal"
             masks.setdefault(name, np.zeros(len(self.system.mean)))[block.states] = 1.0
         if not masks:
             raise ValueError("The model has no components: it is noise alone.")

@@ -36,6 +36,12 @@ class Linear:
                 "the skewed-start models and the probit do."
             )
         self.parameters, self.slots = list(noises.parameters), list(noises.slots)
+        self.regressed = [
+            (block, block.source) for block in structure.of("regression")
+        ]  # and its column of X
+        self.regressed += [
+            (b, -1) for b in structure.of("deviation") if spec.fading[b.source].scales_season
+        ]
         self.stationary: list[int] = []
         self._shrinkers: dict[str, int] = {}
         self.shift, self.state_shift = np.zeros(r), np.zeros(p + r)
@@ -89,7 +95,7 @@ class Linear:
             self.noises.noisy[block.states, block.states] = True
             if block.component == "shift":
                 continue
-            name, (share, width), time, period = self.spec.fading[block.source]
+            name, (share, width), time, period, _ = self.spec.fading[block.source]
             state, end = block.states[0], structure.suffix(block.series)
             self.slots.append(
                 (
@@ -247,11 +253,11 @@ class Linear:
         """The system over the rows of ``data``."""
         structure, p = self.structure, self.p
         seen, offset = window(structure.observation, data), window(structure.state_offset, data)
-        regression = structure.of("regression")
+        regression = self.regressed
         F = np.zeros((len(data.y) if regression else len(seen), self.r, len(template.mean)))
         F[:, :, :p], F[:, :, p : p + self.r] = seen, np.eye(self.r)
-        for block in regression:
-            F[:, block.series, block.states[0]] = np.nan_to_num(data.X[:, block.source])
+        for block, column in regression:
+            F[:, block.series, block.states[0]] = np.nan_to_num(data.X[:, column])
         padded = np.zeros((len(offset), len(template.mean)))
         padded[:, :p] = offset
         transition = window(template.transition, data)

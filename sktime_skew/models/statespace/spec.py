@@ -58,6 +58,9 @@ class Fading(NamedTuple):
     sd: SdPrior
     time: tuple[float, float]  # the median number of steps in which it falls by e, and the log's sd
     period: float | None = None
+    scales_season: bool = (
+        False  # whether it is multiplied by the last column of X, a seasonal pattern
+    )
 
 
 @record

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from sktime_skew._types import Array
+from sktime_skew.models.warped.tuning import T
 from sktime_skew.records import saved
 
 _RECENT = 7  # values, whose median is the level that a jump leaves
@@ -54,8 +55,13 @@ def _distances(r: Array) -> Array:
     return r - np.median(before, axis=1)
 
 
-def _jumps(r: Array, distances: Array, sd: float, far: float) -> list[tuple[int, int]]:
-    """Each jump's first place, and the place where it is back; for a shift, those are the same."""
+def _jumps(
+    r: Array, distances: Array, sd: float, far: float, lasting: int
+) -> list[tuple[int, int]]:
+    """Each jump's first place, and the place where it is back; for a shift, those are the same.
+
+    It is back once it stays near for ``lasting`` values. Until then a mild jump is not judged.
+    """
     found: list[tuple[int, int]] = []
     kept, settled = np.ones(len(r), bool), 0
     for t in np.flatnonzero(np.abs(distances) > far * sd).tolist():
@@ -70,7 +76,10 @@ def _jumps(r: Array, distances: Array, sd: float, far: float) -> list[tuple[int,
         if abs(r[t] - level) <= far * own:
             continue
         toward = np.sign(r[t] - level) * (r[t : t + len(r) // 3 + 2] - level)
-        back = np.flatnonzero((toward < _BACK * own) & (np.r_[toward[1:], 0] < far * own))
+        worst = sliding_window_view(np.r_[toward, np.zeros(lasting - 1)], lasting).max(axis=1)
+        back = np.flatnonzero((toward < _BACK * own) & (worst < far * own))
+        if len(back) and t + back[0] + lasting > len(r) and toward.max() < 3 * far * own:
+            break
         if len(back):
             found.append((t, t + int(back[0])))
             kept[t : t + back[0]], settled = False, t + int(back[0]) + 1
@@ -111,17 +120,15 @@ def find_episodes(
         return []
     # The threshold rises until jumps are rare.
     far = _FAR
-    while len(found := _jumps(r, distances, sd, far)) > 4 + len(r) // 300:
+    while len(found := _jumps(r, distances, sd, far, min(periods, default=2))) > 4 + len(r) // 300:
         far *= 1.3
     episodes = []
     for start, end in found:
-        if year is not None:
-            years = np.abs(rows[np.abs(distances) > far * sd / 2] - rows[start]) / year
-            if (
-                np.any((years > 0.5) & (np.abs(years - np.round(years)) < 0.021))
-                and end - start < year / 8
-                and start < end
-            ):
+        if year is not None and start < end < start + year / 8 and rows[-1] - rows[0] > 1.4 * year:
+            years = np.abs(rows - rows[start]) / year
+            again = (years > 0.5) & (np.abs(years - np.round(years)) < max(0.021, 1.2 / year))
+            echo = np.sign(distances[start]) * distances[again] > T["echo"] * sd
+            if active[start] and (echo.any() or not again.any()):  # it may be part of the year
                 continue
         first, last = (rows[start], rows[end - 1] + 1) if start < end else (rows[start],) * 2
         if (

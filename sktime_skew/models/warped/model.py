@@ -31,6 +31,7 @@ from sktime_skew.models.warped.spec import (
     blanked,
     design,
     latent_scales,
+    seasonal_pattern,
     with_waves,
 )
 from sktime_skew.models.warped.tuning import T
@@ -81,8 +82,11 @@ class WarpedSpec(LinearSpec):
             )
         if support.binary:
             sizes, season = np.array([[0.0], [1.0], [1.0], [1.0]]), 0.3
-        scales = Scales(*sizes, x_mean * ~shrunk, x_sd)  # type: ignore[call-arg]
-        return WarpedScales(support, warp, scales, x_mean * shrunk, season)
+        pattern = seasonal_pattern(
+            latent.y[:, 0], tables.phases(self.rhythm.main_period, data), self.rhythm.main_period
+        )
+        scales = Scales(*sizes, np.append(x_mean * ~shrunk, 0), np.append(x_sd, 1))  # type: ignore[call-arg]
+        return WarpedScales(support, warp, scales, x_mean * shrunk, season, pattern)
 
     def widen(self, scales: WarpedScales, data: Data) -> WarpedScales:
         support = widened(scales.support, data.y[~np.isnan(data.y)])
@@ -142,6 +146,8 @@ class WarpedModel(KalmanModel):
     def _prepare(self, data: Data) -> tuple[System, Array]:
         """For the shared kernels, y is zero where it is observed: the sites carry the values."""
         X = design(data, self.columns, self.spec.rhythm) - self.read.centres
+        pattern, period = self.read.pattern, self.spec.rhythm.main_period
+        X = np.column_stack([X, pattern[tables.phases(period, data)]])
         return self.linear.during(self.system, data._replace(X=X)), 0 * self.intervals(data)[:, :1]
 
     def intervals(self, data: Data, episodes: bool = False) -> Array:
@@ -172,9 +178,7 @@ class WarpedModel(KalmanModel):
     ) -> Callable[..., Pass]:
         """A function from draws, and any state to go on from, to a pass over ``data``."""
         system, p, robust = self._prepare(data)[0], len(self.system.mean), self.spec.learns_errors
-        regressed = np.isin(
-            np.arange(p), [block.states[0] for block in self.linear.structure.of("regression")]
-        )
+        regressed = np.isin(np.arange(p), [block.states[0] for block, _ in self.linear.regressed])
         regressed |= len(self.linear.structure.observation) > 1
         at, steps = (_NOWHERE, _NOWHERE) if origins is None else origins[:2]
         limit, fade = (
@@ -183,7 +187,7 @@ class WarpedModel(KalmanModel):
         )
         rows = Rows(self.intervals(data), self._cells(data), regressed, at, steps, limit, fade)
         batch, far = new_batch(system, zeros(0, 0)), int(steps.max(initial=0))
-        loadings, noise, sizes = zeros(far + 2, p), zeros(far + 1), np.diff(self.firsts) // 2
+        loadings, noise, sizes = zeros(far + 2, p), zeros(far + 1, p + 1), np.diff(self.firsts) // 2
 
         def run(theta: Array, state: Array | None = None) -> Pass:
             groups, (own, starts) = to_lanes(theta), self._own(theta)

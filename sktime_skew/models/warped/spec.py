@@ -4,6 +4,7 @@ from dataclasses import field, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from sktime_skew._types import Array
 from sktime_skew.laws.warp import Support, Warp
@@ -34,10 +35,16 @@ class Rhythm:
     year: float | None = None  # where the rows have dates
     recurring: bool = False  # whether to learn days or weeks that stand out each year
 
+    @property
+    def main_period(self) -> float:
+        """That of the pattern whose strength may pass."""
+        return max(self.profiles, default=1)
+
     def harmonics(self) -> list[tuple[float, int]]:
         """Each wave's period and number."""
         counts = [
-            min(T["waves"] + 2 * (period < 60), int((period - 1) / 2)) for period in self.waves
+            min(T["waves"] + T["more"] * (period < 60), int((period - 1) / 2))
+            for period in self.waves
         ]
         return [
             (p, k) for p, count in zip(self.waves, counts, strict=True) for k in range(1, count + 1)
@@ -59,7 +66,7 @@ def read_rhythm(
         [p for p in sorted(set(periods)) if (p % 1 == 0 and (p != year or p < 60)) == whole]
         for whole in (True, False)
     )
-    recurring = recurring and year is not None and year > 50 and count > 1.9 * year
+    recurring = recurring and year is not None and year > 50 and count > T["years"] * year
     return Rhythm(
         reach=max(round(reach), 2),
         profiles=[int(p) for p in profiles],
@@ -84,6 +91,7 @@ class WarpedScales(NamedTuple):
     latent: Scales
     centres: Array  # what is taken off each regressor
     season: float  # the sd of the seasonal pattern, in the latent's units
+    pattern: Array  # its rough shape at each phase of the main period
     errors: Errors = Errors()
 
 
@@ -98,11 +106,16 @@ def blanked(data: Data, episodes: list[Episode]) -> Array:
 
 
 def default_components(
-    base: Components, reach: int, deviations: int, cycle: float | None
+    base: Components, rhythm: Rhythm, deviations: int, cycle: float | None
 ) -> Components:
     """With priors in units of the series' change over ``reach`` steps, whatever the step."""
+    reach = rhythm.reach
     fast = Fading("fast", (T["fast"], 1.2), (max(T["tf"] * reach, 1), 1.0))
     fading = [fast, Fading("slow", (T["slow"], 1.2), (T["ts"] * reach, 1.0))][:deviations]
+    if deviations and rhythm.main_period >= 24 and T["amp"]:
+        fading.append(
+            Fading("strength", (T["amp"], 1.2), (T["ta"] * reach, 1.0), scales_season=True)
+        )
     fading += [Fading("cycle", (0.8, 1.0), (cycle, 0.8), cycle)] if cycle else []
     noises = NoisePriors(
         (T["obs"], 1.3),
@@ -161,3 +174,15 @@ def latent_scales(
     )
     first = np.median(seen[: max([3, *periods])])
     return np.array([[first], [overall], [unit], [overall]]), max(season, 0.3 * unit)
+
+
+def seasonal_pattern(z: Array, phases: Array, period: float) -> Array:
+    """Each phase's mean above that of the quietest, with a root mean square of one."""
+    seen, size = ~np.isnan(z), int(np.ceil(period))
+    filled = np.interp(np.arange(len(z)), np.flatnonzero(seen), z[seen])
+    gaps = (z - ndimage.uniform_filter1d(filled, min(size, len(z))))[seen]
+    means = np.bincount(phases[seen], gaps, size) / np.maximum(
+        np.bincount(phases[seen], minlength=size), 1
+    )
+    means -= T["anchor"] * np.quantile(means, 0.05)
+    return means / (np.sqrt(np.mean(means**2)) + 1e-300)

@@ -21,8 +21,8 @@ class Table(NamedTuple):
     drift: SdPrior | None = None  # of its change between two visits
 
 
-def phases(period: int, data: Data) -> Array:
-    return (data.start + np.arange(len(data.y))) % period
+def phases(period: float, data: Data) -> Array:
+    return ((data.start + np.arange(len(data.y))) % period).astype(int)
 
 
 def _dates(data: Data) -> tuple[Array, Array, Array]:

@@ -40,6 +40,14 @@ T: dict = dict(
     loc=0.5,
     horizon=0,
     prof2=0.4,
-    curves=1,
+    curves=1, enough=.15,
+    amp=0.3,
+    ta=2.0,
+    anchor=0,
+    years=1.4,
+    more=2,
+    echo=3,
+    spread=0.5,
+    refit=2,
 )
 T.update(json.loads(os.environ.get("TUNE", "{}")))
