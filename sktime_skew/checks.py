@@ -19,6 +19,10 @@ class DataError(ValueError):
         self.row, self.column, self.problem = row, column, problem
 
 
+class Outgrown(DataError):
+    """A new value that the models chosen from earlier ones cannot take. They must be chosen again."""
+
+
 def require(valid: Array, y: Array, problem: str) -> None:
     """Raise for the first observed value of ``y`` (n, r) that is not ``valid``."""
     bad = ~(valid | np.isnan(y))

@@ -37,7 +37,7 @@ _PROBIT = ss.DynamicProbitForecaster(state_var={"level": 0.02}, initial_cov=1)
 _POISSON = ss.GammaBetaForecaster(discount=0.9, initial_shape=1, initial_rate=1)
 _FOLD = {"skew_transition": 0.7, "skew_mean": 1.0}
 SUBJECTS = {
-    "auto": Subject(ss.AutoSkewForecaster(sp=1), None, "real"),
+    "auto": Subject(ss.AutoSkewForecaster(sp=1, support="non-negative"), None, "real"),
     "gaussian": Subject(ss.GaussianDLM(), ss.GaussianDLM(**_DLM), "real"),
     "two_piece": Subject(
         ss.TwoPieceNormalDLM(), ss.TwoPieceNormalDLM(asymmetry=0.5, **_DLM), "real"
@@ -64,6 +64,12 @@ SUBJECTS = {
     "gamma_beta": Subject(ss.GammaBetaForecaster(), _POISSON, "counts"),
     "hurdle": Subject(
         ss.HurdleForecaster(), ss.HurdleForecaster(occurrence=_PROBIT, size=_POISSON), "counts"
+    ),
+    "warped": Subject(
+        ss.WarpedDLM(sp=1, discrete=False, floor=None), ss.WarpedDLM(discrete=False, **_DLM), "real"
+    ),
+    "warped_counts": Subject(
+        ss.WarpedDLM(sp=1), ss.WarpedDLM(**_DLM | {"initial_mean": 1}), "counts"
     ),
     "probit": Subject(ss.DynamicProbitForecaster(), _PROBIT, "binary"),
 }

@@ -1,100 +1,200 @@
-"""Which families of models a series gets."""
+"""The contest: each family that the values allow forecasts the past, and one score weighs them.
+
+The score is the pinball loss, on the scale of y, of forecasts several steps ahead. It treats a mass
+and a density alike.
+"""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sktime_skew import checks
 from sktime_skew._types import Array
+from sktime_skew.auto import backtest
+from sktime_skew.auto.chosen import Chosen
 from sktime_skew.auto.linear import FAILURES, Tuning, average_linear
-from sktime_skew.fits.base import Fit, FitSpec
+from sktime_skew.auto.review import review
+from sktime_skew.fits.base import Fit
 from sktime_skew.fits.ensemble import Ensemble
 from sktime_skew.fits.hurdle import HurdleSpec, default_occurrence, default_size
-from sktime_skew.fits.single import SingleSpec
-from sktime_skew.inference.posterior import Options
+from sktime_skew.fits.warped import WarpsSpec, past_losses, weigh_warps
 from sktime_skew.laws.normal_mixture import normalise
+from sktime_skew.laws.warp import Support
 from sktime_skew.models.base import Data
-from sktime_skew.models.gamma_beta.model import GammaBetaSpec
-from sktime_skew.models.probit.propagation import ProbitSpec, with_probit_priors
-from sktime_skew.models.statespace.spec import Components
+from sktime_skew.models.origins import Origins
+from sktime_skew.models.statespace.spec import CURVE
 from sktime_skew.models.statespace.structure import seasons
+from sktime_skew.models.warped.model import WarpedSpec
+from sktime_skew.models.warped.reading import Stated
+from sktime_skew.models.warped.spec import blanked
+from sktime_skew.models.warped.tuning import T
 from sktime_skew.records import record
 
-SUPPORTS = ("binary", "counts", "intermittent", "non-negative", "real")
-LARGE_COUNT = 20  # from this mean on, a count is as good as continuous
-_MANY_ZEROS = 0.2
-_SEASONS_FOR_DISCRETE = 5  # a discrete value says little, so its season needs more cycles
+SUPPORTS = {
+    "auto": Stated(),
+    "binary": Stated(True, 0.0, 1.0),
+    "counts": Stated(True, 0.0),
+    "intermittent": Stated("auto", 0.0),
+    "non-negative": Stated(False, 0.0),
+    "real": Stated(False, -np.inf),
+}
+_MOST_EFFECTS = 12
 
 
-def find_support(y: Array) -> tuple[str, str]:
-    """The support of the observed values, and the reason."""
-    if y.min() < 0:
-        return "real", "some values are negative"
-    if np.all((y == 0) | (y == 1)):
-        return "binary", "every value is 0 or 1"
-    if np.mean(y == 0) >= _MANY_ZEROS:
-        return "intermittent", f"{np.mean(y == 0):.0%} of the values are zero"
-    if np.all(y == np.floor(y)) and y.mean() < LARGE_COUNT and (np.ptp(y) > 0 or len(y) == 1):
-        return "counts", "the values are small whole numbers"
-    return "non-negative", "no value is negative"
+class Entry(NamedTuple):
+    """A family in the contest."""
+
+    name: str
+    average: Ensemble
+    quantiles: Array  # of its past forecasts
+    log_prior: float
+
+
+def _kind(support: Support, y: Array) -> str:
+    """The name that ``support=`` gives these values."""
+    if support.binary or support.floor < 0:
+        return "binary" if support.binary else "real"
+    return (
+        "intermittent"
+        if np.mean(y == 0) >= 0.2
+        else "counts"
+        if support.discrete
+        else "non-negative"
+    )
 
 
 @record
 class AutoSpec:
-    components: Components  # the columns and regressors
-    periods: list[float]
+    warped: WarpsSpec
     support: str
-    seed: int
+    curved: bool  # whether the user asked for the curves among the regressors
     tuning: Tuning
 
-    def fit(self, data: Data, last: Fit | None = None) -> Ensemble:
-        y = data.y[~np.isnan(data.y)]
-        support, reason = (
-            find_support(y) if self.support == "auto" else (self.support, "you said so")
-        )
-        continuous = support in ("real", "non-negative")
-        longest = len(data.y) / (2 if continuous else _SEASONS_FOR_DISCRETE)
-        periods = [p for p in self.periods if 1 < p <= longest and len(y) > min(p, 24) + 3]
-        tried = [round(period, 2) for period in periods] or "none"
-        notes = [f"Support: {support}, as {reason}. Seasonal periods tried: {tried}."]
-        if support != "real":
+    def fit(self, data: Data, last: Fit | None = None) -> Chosen:
+        if self.support not in ("auto", "real"):
             checks.require(data.y >= 0, data.y, 'is negative. Use support="real".')
-        components = replace(self.components, seasons=seasons(periods, None))
-        if continuous:
-            return average_linear(
-                components, data, support == "real", self.seed, self.tuning, notes
-            )
-        fits, failure = {}, None
-        for name, spec in self._discrete(components, support, y).items():
-            try:
-                fits[name] = spec.fit(data)
-            except FAILURES as error:
-                failure = error
-                notes.append(f"Dropped {name}: {error}")
-        if failure is not None and not fits:
-            raise failure
-        akaike = np.array(
-            [fit.log_likelihood(data) - fit.parameter_count() for fit in fits.values()]
+        model, warps = self.warped.settled(data)
+        support, y = model.stated.read(data.y[~np.isnan(data.y)]), blanked(data, model.episodes)
+        clean, judged = data._replace(y=y[:, None]), self.warped.judged(model, warps, data)
+        origins, weights = next(iter(judged.values())).origins, weigh_warps(judged, clean)
+        names = ["probit"] if support.binary else [f"warped DLM, {name}" for name in judged]
+        average = Ensemble.of(
+            {name: own.fit for name, own in zip(names, judged.values(), strict=True)},
+            weights,
+            False,
+            [],
         )
-        return Ensemble.of(fits, normalise(self.tuning.temper_models * akaike), False, notes)
+        quantiles = np.average([own.quantiles for own in judged.values()], 0, weights)
+        entries = [
+            Entry("the probit" if support.binary else "the warped DLM", average, quantiles, 0.0)
+        ]
+        dropped: list[str] = []
+        for enter in (
+            (self._linear, self._hurdle) if data.censored is None and not support.binary else ()
+        ):
+            try:
+                entries += enter(model, support, clean, origins, dropped)
+            except FAILURES as error:
+                dropped.append(f"Dropped a family: {error}")
+        shares = self._shares(entries, origins, clean)
+        quantiles = support.snap(np.average([entry.quantiles for entry in entries], 0, shares))
+        notes, warnings = review(quantiles, origins, clean, model.rhythm.profiles)
+        periods = [round(period, 2) for period in model.rhythm.profiles + model.rhythm.waves]
+        chose = ", ".join(
+            f"{entry.name} {share:.0%}" for entry, share in zip(entries, shares, strict=True)
+        )
+        kind, source = self.support, "you said"
+        if kind == "auto":
+            kind, source = _kind(support, y[~np.isnan(y)]), "read from the values"
+        found = [
+            f"Support: {kind}, as {source}. Seasonal periods tried: {periods or 'none'}.",
+            model.stated.describe(support),
+            f"By their forecasts of the past, it weighs {chose}.",
+        ]
+        members = {name: fit for entry in entries for name, fit in entry.average.members.items()}
+        weights = np.concatenate(
+            [share * entry.average.weights for entry, share in zip(entries, shares, strict=True)]
+        )
+        others = [name for entry in entries for name in entry.average.considered]
+        chosen = Chosen.of(
+            members, weights * (weights > T["least"]), False, found + notes + dropped, others
+        )
+        return replace(chosen, support=support, found=model.episodes, warnings=warnings)
 
-    def _discrete(self, seasonal: Components, support: str, y: Array) -> dict[str, FitSpec]:
-        specs: dict[str, FitSpec] = {}
-        whole, seed, options = np.all(y == np.floor(y)), self.seed, Options("importance", self.seed)
-        for label, own in [("", self.components), (", seasonal", seasonal)][
-            : 1 + bool(seasonal.seasons)
-        ]:
-            if support == "binary":
-                probit = ProbitSpec(components=with_probit_priors(own))
-                specs[f"probit{label}"] = SingleSpec(model=probit, options=options)
-            if support == "binary" and y.mean() < 0.5:
-                specs[f"probit for rare events{label}"] = default_occurrence(own, len(y), seed)
-            if support == "counts" or (support == "intermittent" and whole):
-                poisson = GammaBetaSpec(regressors=own.regressors, seasons=own.seasons, seed=seed)
-                specs[f"Poisson{label}"] = SingleSpec(model=poisson, options=options)
-            if support == "intermittent" or (support == "counts" and whole and y.min() == 0):
-                size = default_size(own, y, seed)
-                specs[f"hurdle{label}"] = HurdleSpec(
-                    occurrence=default_occurrence(own, len(y), seed), size=size
-                )
-        return specs
+    def _shares(self, entries: list[Entry], origins: Origins, data: Data) -> Array:
+        """The more origins there are, the more a gap in the score counts."""
+        losses = past_losses([entry.quantiles for entry in entries], origins, data)
+        sharpness = T["contest"] * np.sqrt(len(origins.rows))
+        T.setdefault("log", []).append((len(data.y), len(origins.rows), losses))
+        return normalise(
+            np.array([entry.log_prior for entry in entries])
+            - sharpness * np.log(losses / losses.min())
+        )
+
+    def _linear(
+        self, model: WarpedSpec, support: Support, data: Data, origins: Origins, notes: list[str]
+    ) -> list[Entry]:
+        """Draws from these forms' priors find the posterior of a short series only."""
+        base, rhythm = self.warped.model.components, model.rhythm
+        names = [
+            name
+            for k, name in enumerate(base.regressors)
+            if self.curved or base.kinds.get(k) != CURVE
+        ]
+        if (
+            len(data.y) > T["short"]
+            or len(names) > _MOST_EFFECTS
+            or rhythm.main_period > 24
+            or T["nolinear"]
+        ):
+            return []
+        shifts = [start for start, values in model.episodes if len(values) == 0]
+        components = replace(
+            base,
+            regressors=names,
+            shifts=shifts,
+            seasons=seasons([*rhythm.profiles, *rhythm.waves], None),
+        )
+        family = average_linear(components, data, support.floor < 0, self.tuning, notes)
+        quantiles = (
+            support.snap(backtest.of_linear(family, data, origins))
+            if origins.weights.any()
+            else np.zeros((*origins.weights.shape, 7))
+        )
+        return [
+            Entry(
+                "linear models",
+                family,
+                quantiles,
+                T["lin0"] + T["lin1"] / max(len(origins.rows), 1) ** 0.5,
+            )
+        ]
+
+    def _hurdle(
+        self, model: WarpedSpec, support: Support, data: Data, origins: Origins, notes: list[str]
+    ) -> list[Entry]:
+        """Its priors know how intermittent demand comes and goes, which a short series cannot show."""
+        base, y = replace(self.warped.model.components, trend="level"), data.y[~np.isnan(data.y)]
+        if (
+            support[1:] != (0, np.inf)
+            or y.min() > 0
+            or len(data.y) > T["hshort"]
+            or base.regressors
+        ):
+            return []
+        size = default_size(base, y + 0.5 * (not support.discrete), 0)
+        fit = HurdleSpec(occurrence=default_occurrence(base, len(data.y), 0), size=size).fit(data)
+        quantiles = (
+            backtest.of_level(fit, data, origins)
+            if origins.weights.any()
+            else np.zeros((*origins.weights.shape, 7))
+        )
+        return [
+            Entry(
+                "the hurdle",
+                Ensemble.of({"hurdle": fit}, np.ones(1), False, []),
+                quantiles,
+                T["hur0"] + T["hur1"] / max(len(origins.rows), 1) ** 0.5,
+            )
+        ]

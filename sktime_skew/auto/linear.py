@@ -5,24 +5,20 @@ out. Each draw is then weighed by its one-step record, on the scale of y and ove
 """
 
 from dataclasses import replace
-from functools import partial
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.fits.base import Fit
 from sktime_skew.fits.ensemble import Ensemble
-from sktime_skew.fits.single import Recipe, SingleFit, SingleSpec, build
+from sktime_skew.fits.single import Recipe, SingleFit, build
 from sktime_skew.inference.posterior import Options, Posterior, effective_size
 from sktime_skew.laws.normal_mixture import log_sum_exp, normalise
 from sktime_skew.laws.sobol import uniform_points
 from sktime_skew.laws.transformed import Transform
 from sktime_skew.models.base import Data, Draws
 from sktime_skew.models.heavy_tailed.common_scale import CommonScale, CommonScaleSpec
-from sktime_skew.models.heavy_tailed.skew_t import SkewTSpec
-from sktime_skew.models.statespace.kalman import LinearSpec
 from sktime_skew.models.statespace.scales import Scales
 from sktime_skew.models.statespace.spec import Components, NoisePriors, StartPriors
 
@@ -82,7 +78,6 @@ class Tuning(NamedTuple):
     season_odds: float = 1.6  # log prior weights, beside the forms' own
     log_odds: float = -3.5  # a trend in logs compounds, so it must earn its place
     knee: float = 2.0  # back-transforms turn linear at this multiple of the largest value
-    long: int = 300  # from this many values, adapt the draws and try skew-t shocks
 
 
 class Candidate(NamedTuple):
@@ -109,8 +104,11 @@ def _candidates(base: CommonScaleSpec, data: Data, signed: bool, tuning: Tuning)
             scales["square-root"] = Transform(0.5, False, knee), 0.0
         if np.ptp(y) > 0 and y.min() > 0:
             scales["log"] = Transform(0.0, True, knee), tuning.log_odds
+    # Under two cycles, nothing can show that a season which was asked for is not there.
+    cycles = len(data.y) / max([1e-9, *(period for period, _ in base.components.seasons)])
+    kinds = range(cycles < 2, 1 + bool(base.components.seasons))
     seasons, candidates = base.components.seasons, []
-    for form, seasonal in product(FORMS[: None if len(y) > 3 else 1], range(1 + bool(seasons))):
+    for form, seasonal in product(FORMS[: None if len(y) > 3 else 1], kinds):
         components = form.apply(replace(base.components, seasons=seasons * seasonal))
         for rung, (scale, (transform, odds)) in enumerate(scales.items()):
             spec = replace(
@@ -122,10 +120,10 @@ def _candidates(base: CommonScaleSpec, data: Data, signed: bool, tuning: Tuning)
     return [candidate for _, candidate in sorted(candidates, key=lambda pair: pair[0])]
 
 
-def _later_jacobian(spec: LinearSpec, settled: int, data: Data) -> float:
+def _later_jacobian(spec: CommonScaleSpec, data: Data) -> float:
     if spec.transform is None:
         return 0.0
-    return float(spec.transform.log_jacobian(data.y[~np.isnan(data.y)])[settled:].sum())
+    return float(spec.transform.log_jacobian(data.y[~np.isnan(data.y)])[spec.settled :].sum())
 
 
 def _try(spec: CommonScaleSpec, data: Data, scales: dict[object, Scales], count: int) -> _Trial:
@@ -135,42 +133,12 @@ def _try(spec: CommonScaleSpec, data: Data, scales: dict[object, Scales], count:
         scales[key] = spec.calibrate(inner)
     model = build(recipe := Recipe(spec=spec, scales=scales[key]))
     assert isinstance(model, CommonScale)
-    theta = model.space.prior_quantiles(uniform_points(count, model.space.size, spec.seed))
+    theta = model.space.prior_quantiles(uniform_points(count, model.space.size, 0))
     state = model.filter(theta, inner)
-    scores = model.score(state) + _later_jacobian(spec, spec.settled, data)
+    scores = model.score(state) + _later_jacobian(spec, data)
     if not np.isfinite(scores).all():
         raise ValueError("its filter overflowed")
     return _Trial(recipe, theta, state, scores)
-
-
-def _refine(
-    ranked: list[Candidate], data: Data, options: Options, notes: list[str]
-) -> tuple[dict[str, Fit], Array]:
-    """On a long series: adapt the best two candidates' draws, and try the best with skew-t shocks.
-
-    Each is scored one step ahead at its estimate, less Schwarz's penalty for having estimated it.
-    """
-    best, rows = ranked[0].spec, np.flatnonzero(~np.isnan(data.y[:, 0]))
-    specs: dict[str, LinearSpec] = {each.name: each.spec for each in ranked[:2]}
-    components = replace(best.components, start_priors=StartPriors())
-    for skewed in ("observation", "level"):
-        spec = SkewTSpec(
-            components=components, transform=best.transform, seed=best.seed, skewed=skewed
-        )
-        specs[f"{ranked[0].name}, skew-t {skewed} shocks"] = spec
-    fits: dict[str, Fit] = {}
-    scores = []
-    for name, model in specs.items():
-        try:
-            fits[name] = fit = SingleSpec(model=model, options=options).fit(data)
-        except FAILURES as error:
-            notes.append(f"Dropped {name}: {error}")
-            continue
-        inner, value = fit.modelled(data), partial(fit.model.log_likelihood, fit.posterior.point)
-        later = value(inner) - value(inner.rows(0, rows[best.settled - 1] + 1))
-        penalty = fit.parameter_count() * np.log(len(rows)) / 2
-        scores.append(later + _later_jacobian(model, best.settled, data) - penalty)
-    return fits, np.array(scores)
 
 
 def _screen(
@@ -208,24 +176,17 @@ def _member(trial: _Trial, count: int, options: Options, tuning: Tuning) -> Sing
 
 
 def average_linear(
-    components: Components, data: Data, signed: bool, seed: int, tuning: Tuning, notes: list[str]
+    components: Components, data: Data, signed: bool, tuning: Tuning, notes: list[str]
 ) -> Ensemble:
     """``components`` holds all the seasons that fit. A ``signed`` series takes no transform."""
-    seen, options = int(np.sum(~np.isnan(data.y))), Options("importance", seed)
+    seen, options = int(np.sum(~np.isnan(data.y))), Options("importance", 0)
     seasonal = sum(
         2 * len(harmonics) or int(period) - 1 for period, harmonics in components.seasons
     )
     settled = min(1 + seasonal + len(components.regressors), seen)
-    base = CommonScaleSpec(
-        components=components, seed=seed, scale_shape=tuning.scale_shape, settled=settled
-    )
+    base = CommonScaleSpec(components=components, scale_shape=tuning.scale_shape, settled=settled)
     candidates = _candidates(base, data, signed, tuning)
     trials, weights = _screen(candidates, data, tuning, notes)
-    if seen >= tuning.long:
-        tried = [candidate for candidate in candidates if candidate.name in trials]
-        fits, scores = _refine([tried[k] for k in np.argsort(-weights)], data, options, notes)
-        if fits:
-            return Ensemble.of(fits, normalise(tuning.temper_models * scores), False, notes, trials)
     shares = np.round(tuning.carried * weights).astype(int)
     pairs = zip(trials.items(), shares, strict=True)
     members = {name: _member(trial, n, options, tuning) for (name, trial), n in pairs if n}

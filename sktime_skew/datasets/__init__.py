@@ -3,6 +3,7 @@
 from sktime_skew.datasets.real import (
     load_dax_returns,
     load_johnson_johnson,
+    load_late_flights,
     load_melbourne_temperatures,
     load_us_recessions,
     load_us_unemployment,
@@ -13,6 +14,7 @@ from sktime_skew.datasets.simulation import simulate
 __all__ = [
     "load_dax_returns",
     "load_johnson_johnson",
+    "load_late_flights",
     "load_melbourne_temperatures",
     "load_us_recessions",
     "load_us_unemployment",

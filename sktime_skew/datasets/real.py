@@ -5,6 +5,8 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
+from sktime_skew import checks
+
 
 def _read(name: str, start: str | None = None, freq: str | None = None) -> pd.DataFrame:
     with (files("sktime_skew.datasets") / f"{name}.csv").open() as file:
@@ -68,3 +70,13 @@ def load_us_unemployment() -> pd.Series:
     From the Bureau of Labor Statistics and FRED, through ``economics`` in R's ``ggplot2`` package.
     """
     return _read("us_unemployment", "1967-07", "M")["unemployed"]
+
+
+def load_late_flights(freq: str = "D") -> pd.Series:
+    """Flights that left New York's three airports over 15 minutes late in 2013, by day or by hour.
+
+    ``freq`` is "D" or "h". Hours are those scheduled, on the local clock. Counted from the US Bureau
+    of Transportation Statistics' records, through ``flights`` in R's ``nycflights13`` package.
+    """
+    hourly = _read("late_flights")["late"].set_axis(pd.date_range("2013", periods=8760, freq="h"))
+    return hourly.resample(checks.option("freq", freq, ("D", "h"))).sum()

@@ -1,5 +1,6 @@
 """Series drawn from a model with known parameters."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,16 @@ import pandas as pd
 from sktime_skew import checks
 from sktime_skew.fits.ensemble import EvidenceSpec
 from sktime_skew.fits.single import SingleSpec
+from sktime_skew.fits.warped import WarpsSpec
 from sktime_skew.forecasters._base.arguments import Context
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.forecasters.gamma_beta import GammaBetaForecaster
 from sktime_skew.frames.panel import Rows
 from sktime_skew.frames.regressors import Encoder
 from sktime_skew.frames.series import MOST_STEPS, Series
+from sktime_skew.laws.warp import Support
 from sktime_skew.models.base import Draws
+from sktime_skew.models.warped.reading import Stated
 
 
 def simulate(
@@ -59,6 +63,13 @@ def simulate(
     series = Series.read(rows, regressors, list(range(r)), encoder, forecaster._needs_grid)
     spec, blank = forecaster._spec(Context(series, 0)), series.past()
     spec = next(iter(spec.members.values())) if isinstance(spec, EvidenceSpec) else spec
+    if isinstance(spec, WarpsSpec):  # no values can show the support, so only what is stated holds
+        given = {name: own for name, own in spec.model.stated._asdict().items() if own != "auto"}
+        stated = Stated(*Support())._replace(**given)
+        if spec.model.warp in ("auto", "empirical"):
+            raise ValueError('To simulate, give the variances, and a warp other than "empirical".')
+        spec = SingleSpec(model=replace(spec.model, stated=stated), options=spec.options)
+        blank.y[:, 0] = np.geomspace(1e-3, 1e6, n)  # the range over which the warp curves
     assert isinstance(spec, SingleSpec)
     model, transform = spec.model.build(spec.model.calibrate(blank)), spec.model.transform
     if model.space.size:

@@ -8,6 +8,7 @@ import numpy as np
 from sktime_skew._types import Array, Named
 from sktime_skew.laws.base import Law
 from sktime_skew.models.base import Data
+from sktime_skew.models.warped.episodes import Episode
 
 
 class Report(NamedTuple):
@@ -74,6 +75,13 @@ class Fit(ABC):
     @abstractmethod
     def problems(self) -> list[str]:
         """Failures to converge."""
+
+    def doubts(self) -> list[str]:
+        """Signs that the forecasts will be poor."""
+        return []
+
+    def episodes(self) -> list[Episode]:
+        return []
 
     @abstractmethod
     def report(self, past: Data) -> Report: ...

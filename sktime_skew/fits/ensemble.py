@@ -3,33 +3,31 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from sktime_skew._types import Array, Named
-from sktime_skew.checks import DataError
+from sktime_skew.checks import DataError, Outgrown
 from sktime_skew.fits.base import Fit, Report
 from sktime_skew.fits.single import SingleFit, SingleSpec
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.blend import Blend
 from sktime_skew.laws.normal_mixture import mixture_moments, normalise
-from sktime_skew.laws.transformed import Transform
 from sktime_skew.models.base import Data, pick
 from sktime_skew.models.statespace.kalman import LinearSpec
+from sktime_skew.models.warped.episodes import Episode
 from sktime_skew.records import record, saved
 
 NEGLIGIBLE = 1e-4
 
 
-def _on_scale_of_y(parts: dict[str, Array], transform: Transform | None) -> dict[str, Array]:
+def _on_scale_of_y(parts: dict[str, Array], fit: SingleFit) -> dict[str, Array]:
     """What each component adds to y, on top of the means of those before it."""
-    if transform is None:
-        return parts
+    back = fit.model.to_y if fit.transform is None else fit.transform.inverse
     base, result = None, {}
     for name, table in parts.items():
-        before = 0.0 if base is None else transform.inverse(base)
-        result[name] = transform.inverse(table if base is None else base + table) - before
+        result[name] = back(table) if base is None else back(base + table) - back(base)
         base = table[:, :1] if base is None else base + table[:, :1]
     return result
 
@@ -72,7 +70,7 @@ class Ensemble(Fit):
         alike: bool,
         notes: list[str],
         others: Iterable[str] = (),
-    ) -> "Ensemble":
+    ) -> Self:
         """Leave out the members of negligible weight."""
         kept = weights > NEGLIGIBLE
         heavy, shares = dict(compress(members.items(), kept)), weights[kept] / weights[kept].sum()
@@ -97,9 +95,7 @@ class Ensemble(Fit):
                     raise
                 refusals[name] = error
         if not members:
-            row, column, problem = next(iter(refusals.values())).args
-            remedy = "Choose models again, with update_params=True."
-            raise DataError(row, column, f"{problem.split('. ')[0]}. {remedy}")
+            raise Outgrown(*next(iter(refusals.values())).args)
         weights = self.weights[[name in members for name in self.members]]
         if self.live:
             weights = normalise(
@@ -164,7 +160,7 @@ class Ensemble(Fit):
         result: dict[str, Array] = {}
         for fit, weight in zip(linear, weights, strict=True):
             parts = fit.components(past, future, rows, levels)
-            for name, table in _on_scale_of_y(parts, None if self.alike else fit.transform).items():
+            for name, table in (parts if self.alike else _on_scale_of_y(parts, fit)).items():
                 result[name] = result.get(name, 0.0) + weight * table
         return result
 
@@ -190,8 +186,13 @@ class Ensemble(Fit):
         pairs = zip(*self._weighted(), strict=True)
         return [text for fit, weight in pairs if weight > 0.05 for text in fit.problems()]
 
+    def episodes(self) -> list[Episode]:
+        return self.leader.episodes()
+
     def report(self, past: Data) -> Report:
         (estimates, statistics, notes), weights = self.leader.report(past), self._all_weights()
         heaviest = f"The estimates and the likelihood are those of the heaviest model: {next(iter(weights))}."
         statistics = {f"weight: {name}": weight for name, weight in weights.items()} | statistics
-        return Report(estimates, statistics, [*self.notes, heaviest, *notes])
+        return Report(
+            estimates, statistics, [*self.notes, *[heaviest] * (len(self.members) > 1), *notes]
+        )

@@ -193,6 +193,9 @@ class HurdleFit(Fit):
     def problems(self) -> list[str]:
         return self.occurrence.problems() + self.size.problems()
 
+    def doubts(self) -> list[str]:
+        return self.size.doubts()
+
     def report(self, past: Data) -> Report:
         reports = {part: fit.report(data) for part, (fit, data) in self._past(past).items()}
         estimates = {

@@ -14,6 +14,7 @@ from sktime_skew.inference.posterior import Options, Posterior, thin
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.transformed import Transform, Transformed
 from sktime_skew.models.base import Data, Draws, Model, ModelSpec, pick
+from sktime_skew.models.warped.episodes import Episode
 from sktime_skew.records import record, saved
 
 METHODS = {
@@ -88,7 +89,8 @@ class SingleSpec:
             problem=model.problem(posterior.point, data) or posterior.problem
         )
         theta, weights = _carried(model, posterior, options, len(data.y))
-        unfiltered = SingleFit(recipe, options, posterior, Draws(theta, weights, None))
+        doubt = model.doubt(posterior.point, data)
+        unfiltered = SingleFit(recipe, options, posterior, Draws(theta, weights, None), doubt)
         return unfiltered._filtered(data, None)
 
 
@@ -99,6 +101,7 @@ class SingleFit(Fit):
     options: Options
     posterior: Posterior
     draws: Draws
+    doubt: str = ""
 
     @property
     def model(self) -> Model:
@@ -209,6 +212,12 @@ class SingleFit(Fit):
     def problems(self) -> list[str]:
         return [self.posterior.problem] if self.posterior.problem else []
 
+    def doubts(self) -> list[str]:
+        return [self.doubt] if self.doubt else []
+
+    def episodes(self) -> list[Episode]:
+        return getattr(self.recipe.spec, "episodes", [])
+
     def _estimates(self, past: Data) -> dict[str, dict[str, float]]:
         point, draws, weights, chains = self.posterior[:4]
         estimates, points, limits = {}, self.model.report(point[None]), {}
@@ -247,6 +256,6 @@ class SingleFit(Fit):
         figures = {"largest R-hat": posterior.r_hat, "effective draws": posterior.effective_draws}
         statistics |= {name: figure for name, figure in figures.items() if figure is not None}
         statistics |= self.model.statistics(posterior.point, self.modelled(past))
-        notes = [text for text in (posterior.problem, posterior.note) if text]
+        notes = [text for text in (posterior.problem, posterior.note, self.doubt) if text]
         notes += self.model.notes(posterior.point, self.modelled(past))
         return Report(self._estimates(past), statistics, notes)

@@ -1,6 +1,7 @@
 """A warped model as the user gets it: episodes found, errors learned, and warps averaged."""
 
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -30,17 +31,9 @@ LEVELS = (np.arange(7) + 0.5) / 7
 class Judged(NamedTuple):
     """A fit, with the quantiles (origins, steps, levels) of its past forecasts."""
 
-    fit: Fit
+    fit: SingleFit
     origins: Origins
     quantiles: Array
-
-    def losses(self, data: Data) -> Array:
-        """Each forecast's mean pinball loss. It is no fault to exceed a censored value."""
-        rows = self.origins.targets(len(data.y))
-        errors = np.nan_to_num(data.y[rows] - self.quantiles)
-        if data.censored is not None:
-            errors = np.where(data.censored[rows, None], np.maximum(errors, 0), errors)
-        return np.maximum(LEVELS * errors, (LEVELS - 1) * errors).mean(axis=-1)
 
 
 def judge(fit: SingleFit, data: Data) -> Judged:
@@ -66,9 +59,27 @@ def judge(fit: SingleFit, data: Data) -> Judged:
     return Judged(fit, origins, read.support.snap(read.warp.inverse(latent)))
 
 
-def _weights(found: list[Judged], data: Data) -> Array:
-    losses = np.array([np.sum(own.origins.weights * own.losses(data)) for own in found]) + 1e-300
-    return normalise(-T["sharp"] * (losses / losses.min() - 1))
+def past_losses(quantiles: list[Array], origins: Origins, data: Data) -> Array:
+    """Each candidate's weighted pinball loss. It is no fault to exceed a censored value.
+
+    A forecast that every candidate got far wrong is scaled down, so that no one value rules.
+    """
+    rows = origins.targets(len(data.y))
+    errors = np.nan_to_num(data.y[rows] - np.array(quantiles))
+    if data.censored is not None:
+        errors = np.where(data.censored[rows, None], np.maximum(errors, 0), errors)
+    losses = np.maximum(LEVELS * errors, (LEVELS - 1) * errors).mean(axis=-1)
+    usual, used = np.median(losses, axis=0) + 1e-300, origins.weights > 0
+    cap = 3 * np.quantile(usual[used], 0.9) if used.any() else 0.0
+    cap = max(cap, np.mean(usual[used])) if used.any() else cap
+    return np.sum(losses * np.minimum(1, cap / usual) * origins.weights, axis=(1, 2)) + 1e-300
+
+
+def weigh_warps(judged: dict[str, Judged], data: Data) -> Array:
+    first, *_ = found = list(judged.values())
+    losses = past_losses([own.quantiles for own in found], first.origins, data)
+    weights = normalise(-T["sharp"] * np.log(losses / losses.min()))
+    return np.where(weights > T["drop"], weights, 0) / weights[weights > T["drop"]].sum()
 
 
 @record
@@ -133,37 +144,33 @@ class WarpsSpec:
             model, components=components, learns_errors=model.learns_errors and not support.binary
         ), warps
 
-    def judged(self, data: Data) -> dict[str, Judged]:
+    def judged(self, model: WarpedSpec, warps: list[str], data: Data) -> dict[str, Judged]:
         """The fits of the warps that are in the running.
 
-        The first is estimated. The others are tried at its estimate, and estimated if they come near.
+        Under the normal approximation only the first is estimated. The priors are relative to each
+        warp's own scales, so its estimate carries over to the others.
         """
-        model, warps = self.settled(data)
-        specs = {
-            f"{warp} warp": SingleSpec(model=replace(model, warp=warp), options=self.options)
-            for warp in warps
+        (name, spec), *others = {
+            f"{warp} warp": replace(model, warp=warp) for warp in warps
+        }.items()
+        first = SingleSpec(model=spec, options=self.options).fit(data)
+        found, shared = {name: judge(first, data)}, self.options.inference == "laplace"
+        for name, spec in others:
+            fit = (
+                first.moved_to(spec, data)
+                if shared
+                else SingleSpec(model=spec, options=self.options).fit(data)
+            )
+            found[name] = judge(fit, data)
+        kept = compress(found.items(), weigh_warps(found, data))
+        return {
+            name: own._replace(fit=own.fit.rerun(data)) if own.fit.draws.state is None else own
+            for name, own in kept
         }
-        (name, spec), *others = specs.items()
-        first = spec.fit(data)
-        found = {name: judge(first, data)}
-        tried = {name: judge(first.moved_to(spec.model, data), data) for name, spec in others}
-        for (name, spec), weight in zip(
-            others, _weights([*found.values(), *tried.values()], data)[1:], strict=True
-        ):
-            if weight > T["refit"]:
-                found[name] = judge(spec.fit(data, tried[name].fit), data)
-            elif weight > T["drop"]:
-                found[name] = tried[name]._replace(fit=tried[name].fit.rerun(data))
-        return found
 
     def fit(self, data: Data, last: Fit | None = None) -> Fit:
-        found = self.judged(data)
+        found = self.judged(*self.settled(data), data)
+        fits = {name: own.fit for name, own in found.items()}
         if self.model.warp != "auto":
-            return next(iter(found.values())).fit
-        weights = _weights(list(found.values()), data)
-        return Ensemble.of(
-            {name: own.fit for name, own in found.items()},
-            weights * (weights > T["drop"]),
-            False,
-            [],
-        )
+            return next(iter(fits.values()))
+        return Ensemble.of(fits, weigh_warps(found, data), False, [])

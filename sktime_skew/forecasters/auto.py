@@ -1,53 +1,78 @@
 """The automatic forecaster."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from sktime_skew import checks
 from sktime_skew._types import Named
 from sktime_skew.auto.choice import SUPPORTS, AutoSpec
 from sktime_skew.auto.linear import Tuning
-from sktime_skew.forecasters._base.arguments import Context, arguments
+from sktime_skew.fits.warped import WarpsSpec
+from sktime_skew.forecasters._base.arguments import (
+    Context,
+    arguments,
+    checked_horizon,
+    checked_support,
+)
 from sktime_skew.forecasters._base.members import Forecaster
+from sktime_skew.inference.posterior import Options
+from sktime_skew.models.warped.model import WarpedSpec
 
 
 @arguments
 class AutoSkewForecaster(Forecaster):
-    """Any series, with no decisions: it fits the few models that suit, and averages them.
+    """Any series, with no decisions: the models that suit it compete, and the good ones are averaged.
 
-    It finds the support from the values, and the seasonal periods from the index. Continuous
-    series get linear models of four forms, with and without a season, on the identity,
-    square-root and log scales, and from 300 values on with skew-t shocks too. Counts and yes/no
-    series get the gamma-beta, hurdle and probit models. Each is weighed by its one-step record, and
-    ``summary()`` shows the weights. Columns are modelled one by one.
+    It reads the support from the values and the seasons from the index, and finds episodes, curved
+    effects and recurring days. Each family then forecasts the past, several steps ahead, and is
+    weighed by its pinball loss. It warns if those forecasts were poor. ``summary()`` says what it
+    found and chose. Columns are modelled one by one.
 
     Parameters
     ----------
     sp : float, list of float or "auto", default="auto"
-        Seasonal periods to try. One that the data do not span twice is left out.
+        Seasonal periods. "auto" takes those of the index, once the data span them 1.4 times.
     support : {"auto", "binary", "counts", "intermittent", "non-negative", "real"}, default="auto"
-        Set it if later values may differ in kind from those seen so far.
+        A support that you state is enforced. One that was read gives way to later values.
 
     Examples
     --------
     >>> from sktime.datasets import load_airline
     >>> from sktime_skew import AutoSkewForecaster
     >>> forecaster = AutoSkewForecaster().fit(load_airline())
-    >>> max((weights := forecaster.get_fitted_params()["weights"]), key=weights.get)
-    'steady drift, seasonal, log scale'
+    >>> bool(420 < forecaster.predict(fh=[1]).item() < 470)
+    True
     """
 
     sp: Any = "auto"
     support: str = "auto"
+    censored: Any = None
+    floor: Any = "auto"
+    ceiling: Any = "auto"
+    horizon: int | None = None
 
     _tuning: ClassVar[Tuning] = Tuning()
+    _finds_effects = True
 
     def _spec(self, context: Context) -> AutoSpec:
+        named = SUPPORTS[checks.option("support", self.support, SUPPORTS)]
+        given = checked_support(named.discrete, self.floor, self.ceiling)
+        stated = named._replace(
+            **{name: own for name, own in given._asdict().items() if own != "auto"}
+        )
+        rhythm = context.rhythm(self.sp)[0]
+        model = WarpedSpec(
+            components=replace(context.components(), trend="damped"),
+            warp="auto",
+            stated=stated,
+            rhythm=rhythm,
+            horizon=checked_horizon(self.horizon, rhythm),
+            holiday_offsets=context.holiday_offsets(),
+        )
+        # Its quasi-random points are a fixed design, so the seed moves only sampled paths.
+        warped = WarpsSpec(model=model, options=Options("laplace", 0))
         return AutoSpec(
-            components=context.components(),
-            periods=context.periods(self.sp),
-            support=checks.option("support", self.support, ("auto", *SUPPORTS)),
-            seed=context.seed,
-            tuning=self._tuning,
+            warped=warped, support=self.support, curved=self.curved is not None, tuning=self._tuning
         )
 
     @classmethod

@@ -211,8 +211,16 @@ class Law(ABC):
                 break
         return np.where(atom, self.lower, position(t)[0])
 
+    def unrounded(self) -> "Law | None":
+        """For whole numbers that are a continuous law rounded: that law."""
+        return None
+
     def bracket(self, p: Array) -> tuple[Array, Array]:
         """Whole numbers below the quantiles of a discrete law, and at or above them."""
+        if (smooth := self.unrounded()) is not None:
+            near = smooth.ppf(p)
+            slack = 0.01 + 1e-12 * np.abs(near)
+            return np.ceil(near - 0.5 - slack) - 1, np.ceil(near - 0.5 + slack)
         return np.full(p.shape, self.lower - 1.0), np.full(p.shape, np.inf)
 
     def _search(self, p: Array) -> Array:

@@ -43,6 +43,12 @@ class Blend(Law):
     def anchor(self) -> tuple[Array, Array]:
         return self.parts[int(np.argmax(self.weights))].anchor()
 
+    def unrounded(self) -> Law | None:
+        parts = [own for part in self.parts if (own := part.unrounded()) is not None]
+        return Blend(parts, self.weights) if len(parts) == len(self.parts) else None
+
     def bracket(self, p: Array) -> tuple[Array, Array]:
+        if self.unrounded() is not None:
+            return super().bracket(p)
         lows, highs = zip(*(part.bracket(p) for part in self.parts), strict=True)
         return np.min(lows, axis=0), np.max(highs, axis=0)

@@ -95,11 +95,6 @@ class ShapedMixture(Law):
             self.loc + middle * self.sd
         ) @ self.weights, self.shape.scale * self.sd @ self.weights
 
-    def bracket(self, p: Array) -> tuple[Array, Array]:
-        """A mixture's quantile lies among its components'."""
-        each = self.loc[:, None] + self.sd[:, None] * self.shape.error(special.ndtri(p))[..., None]
-        return each.min(axis=-1), each.max(axis=-1)
-
 
 class Warped(Law):
     """The law of y, given that of the latent."""
@@ -140,14 +135,8 @@ class Warped(Law):
             return super().ppf(p)
         return self.support.snap(self.warp.inverse(self.inner.ppf(p)))
 
-    def bracket(self, p: Array) -> tuple[Array, Array]:
-        ends = (
-            self.inner.bracket(p)
-            if isinstance(self.inner, ShapedMixture)
-            else [self.inner.ppf(p)] * 2
-        )
-        low, high = (self.warp.inverse(end) for end in ends)
-        return self.support.snap(low - 1e-6) - 1, self.support.snap(high + 1e-6)
+    def unrounded(self) -> Law:
+        return Warped(self.inner, self.warp, self.support._replace(discrete=False))
 
     def anchor(self) -> tuple[Array, Array]:
         centre, spread = self.inner.anchor()

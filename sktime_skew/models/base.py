@@ -178,6 +178,10 @@ class Model(ABC):
         """The model's arguments at one point, the fixed ones too."""
         return {name: float(values[0]) for name, values in self.report(theta[None]).items()}
 
+    def to_y(self, signal: Array) -> Array:
+        """From the scale on which the components add up, to that of the data that the model sees."""
+        return signal
+
     def notes(self, theta: Array, data: Data) -> list[str]:
         """What a reader of the summary should know."""
         return [self.note] if self.note else []
@@ -185,8 +189,12 @@ class Model(ABC):
     def require_room(self, theta: Array, data: Data) -> None:  # noqa: B027
         """Raise ``DataError`` if the arguments make a value impossible."""
 
+    def doubt(self, theta: Array, data: Data) -> str:
+        """A sign that this family does not suit the data, if there is one."""
+        return ""
+
     def problem(self, theta: Array, data: Data) -> str:
-        """What to warn of at the estimate, if anything."""
+        """A failure to converge at the estimate, if there is one."""
         return ""
 
     def statistics(self, theta: Array, data: Data) -> Named:

@@ -39,6 +39,7 @@ _VARIANTS = {
     "hurdle_parts": (SUBJECTS["hurdle"].fixed, "counts"),
     "auto_counts": (ss.AutoSkewForecaster(), "counts"),
     "auto_binary": (ss.AutoSkewForecaster(), "binary"),
+    "warped_calendar": (ss.WarpedDLM(holidays={"fair": ["2002-05-03"]}, curved=["a"]), "counts"),
     "pipeline": (LogTransformer() * ss.GaussianDLM(n_draws=32), "real"),
     "panel": (ss.GaussianDLM(n_draws=32), "real"),
     "system": (ss.GaussianDLM(system=_TREND, n_draws=32), "real"),
@@ -106,10 +107,14 @@ for name, values in expected.items():
     subprocess.run([sys.executable, "-c", script], cwd=ROOT / "tests", check=True)
 
 
-@pytest.mark.parametrize(
-    "folder", [SAVED / f"format_{k + 1}" for k in range(FORMAT)], ids=lambda path: path.name
-)
-@pytest.mark.parametrize("name", [*ALL, "classifier"])
+def fixtures():
+    for folder in (SAVED / f"format_{k + 1}" for k in range(FORMAT)):
+        recorded = json.loads((folder / "expected.json").read_text())
+        names = [*ALL, "classifier"] if folder.name == f"format_{FORMAT}" else recorded
+        yield from (pytest.param(folder, name, id=f"{name}-{folder.name}") for name in names)
+
+
+@pytest.mark.parametrize(("folder", "name"), [] if __name__ == "__main__" else list(fixtures()))
 def test_released_formats_still_open(folder, name):
     if name == "classifier":
         found = carry_on_classifying(pickle.loads((folder / "classifier.pickle").read_bytes()))

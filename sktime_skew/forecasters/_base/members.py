@@ -249,7 +249,7 @@ class Forecaster(SktimeAdapter):
         streams, sections = self._fitted.streams(), {}
         for key, units in self._fitted.units.items():
             for unit in units:
-                report = unit.fit.report(unit.series.past())
+                report = unit.report()
                 checked: Named = {}
                 residuals = _residuals(unit, "quantile", next(streams))
                 for column, own in zip(unit.series.columns, residuals.T, strict=True):

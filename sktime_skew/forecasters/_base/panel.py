@@ -5,6 +5,7 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import field, replace
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -42,16 +43,22 @@ def absorb(
                 Unit.learn(Series.read(own, X, columns[span], encoder, needs_grid), learner)
             )
         else:
-            result.append(units[place].update(own, X, learner if estimate else None))
+            result.append(units[place].update(own, X, learner, estimate))
     return result
 
 
 def _warn_of_problems(fitted: dict[Key, list[Unit]]) -> None:
-    problems = [(k, text) for k, own in fitted.items() for u in own for text in u.fit.problems()]
-    if problems:
-        key, text = problems[0]
-        where = f"{len(problems)} fit(s), first series {public_key(key)!r}: " if key else ""
-        warnings.warn(where + text, ConvergenceWarning, stacklevel=2)
+    for ask, kind in (
+        (methodcaller("problems"), ConvergenceWarning),
+        (methodcaller("doubts"), UserWarning),
+    ):
+        found = [
+            (key, text) for key, own in fitted.items() for unit in own for text in ask(unit.fit)
+        ]
+        if found:
+            key, text = found[0]
+            where = f"{len(found)} fit(s), first series {public_key(key)!r}: " if key else ""
+            warnings.warn(where + text, kind, stacklevel=2)
 
 
 @record

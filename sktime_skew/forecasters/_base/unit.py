@@ -1,15 +1,15 @@
 """A series with its fit: the unit of work that a forecaster keeps, and sends to workers."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
-from sktime_skew.checks import DataError, check_samples
-from sktime_skew.fits.base import Fit, FitSpec
+from sktime_skew.checks import DataError, Outgrown, check_samples
+from sktime_skew.fits.base import Fit, FitSpec, Report
 from sktime_skew.frames.panel import Rows
 from sktime_skew.frames.series import Series
 from sktime_skew.laws.base import Law
@@ -48,16 +48,17 @@ class Unit(NamedTuple):
         with _labelled(series, past):
             return cls(series, learner(series).fit(past, last))
 
-    def update(self, y: Rows, X: Rows | None, learner: Learner | None) -> "Unit":
-        """With these rows too, estimated again if a ``learner`` is given."""
+    def update(self, y: Rows, X: Rows | None, learner: Learner, estimate: bool) -> "Unit":
+        """With these rows too, estimated again if asked, or if the fit cannot take them."""
         series, new = self.series.update(y, X)
-        if learner is not None:
+        if estimate:
             return self.learn(series, learner, self.fit)
         data = series.past() if new is None else new
-        with _labelled(series, data):
+        with _labelled(series, data), suppress(Outgrown):
             if new is None:
                 return Unit(series, self.fit.rerun(data))
             return Unit(series, self.fit.advance(new) if len(new.y) else self.fit)
+        return self.learn(series, learner)
 
     def rewind(self, label: pd.Index) -> "Unit":
         """As it was before ``label``, with the parameters of now."""
@@ -119,6 +120,21 @@ class Unit(NamedTuple):
         series, rows = self.series, self.past_rows(steps)
         past, future = series.past_with(X, rows), series.future(steps, X)
         return self.fit.components(past, future, np.maximum(steps - series.first, 0), levels)
+
+    def report(self) -> Report:
+        """The fit's, with its episodes by their labels."""
+        report, notes = self.fit.report(self.series.past()), []
+        for start, values in self.fit.episodes():
+            first, last = self.series.grid.labels(
+                np.array([start, start + len(values) - 1])
+            ).astype(str)
+            span = f"{first} to {last}" if len(values) > 1 else first
+            notes.append(
+                f"Episode, left out of the fit: {span}."
+                if len(values)
+                else f"Lasting shift at {span}."
+            )
+        return report._replace(notes=report.notes + notes)
 
     def labels(self) -> pd.Index:
         return self.series.grid.run(self.series.first, len(self.series))

@@ -386,6 +386,27 @@ class GammaBeta(Model):
             halves = special.kl_div(b, np.maximum(expected, 1e-300))
         return (signs * np.sqrt(2 * np.maximum(halves, 0))) @ draws.weights[:, None]
 
+    def doubt(self, theta: Array, data: Data) -> str:
+        """A Poisson level can pass for noise by forgetting fast. Then errors alternate, or are too big."""
+        y, rows = data.y[:, 0], np.flatnonzero(~np.isnan(data.y[:, 0]))[3:]
+        if self.spec.family != "poisson" or len(rows) < 30:
+            return ""
+        values = self._values(theta[None])
+        effects = np.exp(np.clip(self._log_g(values, self._design(data))[rows, 0], -50, 50))
+        rates = y[rows] / effects
+        # Second differences cancel the level, and leave the noise.
+        bends = np.diff(rates, 2)
+        level = np.convolve(rates, np.ones(3) / 3, "valid")
+        poisson = level * np.convolve(1 / effects, [1, 4, 1], "valid")
+        excess = np.mean(bends[level > 0] ** 2 / poisson[level > 0]) if np.any(level > 0) else 0.0
+        noise = -(np.diff(rates)[1:] @ np.diff(rates)[:-1]) * 6 / (poisson.sum() + 1e-300)
+        if min(excess, noise) < 1.5 + 8 / np.sqrt(np.sum(level > 0) + 1):
+            return ""
+        return (
+            f"The counts are overdispersed: they scatter {noise:.1f} times as much as Poisson's, so "
+            "the level will chase noise. Use WarpedDLM, whose spread is free of its mean."
+        )
+
     def fitted(self, theta: Array) -> Named:
         values = self._values(theta[None])
         with np.errstate(over="ignore"):

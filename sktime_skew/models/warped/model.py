@@ -111,7 +111,7 @@ class WarpedModel(KalmanModel):
 
     def __init__(self, spec: WarpedSpec, scales: WarpedScales) -> None:
         components, self.columns = with_waves(spec.components, spec.rhythm)
-        shifts = [start for start, values in spec.episodes if len(values) == 0]
+        shifts = components.shifts + [start for start, values in spec.episodes if len(values) == 0]
         super().__init__(
             replace(spec, components=replace(components, shifts=shifts)), scales.latent, True
         )
@@ -354,6 +354,9 @@ class WarpedModel(KalmanModel):
             return
         raise ValueError("WarpedDLM needs some noise: obs_var and state_var cannot both be zero.")
 
+    def to_y(self, signal: Array) -> Array:
+        return np.clip(self.read.warp.inverse(signal), *self.read.support[1:])
+
     def report(self, theta: Array) -> dict[str, Array]:
         named = super().report(theta)
         if "cycle_speed" in named:
@@ -377,17 +380,4 @@ class WarpedModel(KalmanModel):
         )
 
     def notes(self, theta: Array, data: Data) -> list[str]:
-        """Steps are in braces, for the layer that knows their labels."""
-        notes = [self.spec.stated.describe(self.read.support)]
-        for start, values in self.spec.episodes:
-            span = (
-                f"{{{start}}} to {{{start + len(values) - 1}}}"
-                if len(values) > 1
-                else f"{{{start}}}"
-            )
-            notes.append(
-                f"Episode, left out of the fit: {span}."
-                if len(values)
-                else f"Lasting shift at {span}."
-            )
-        return notes
+        return [self.spec.stated.describe(self.read.support)]

@@ -79,7 +79,7 @@ def widened(support: Support, seen: Array) -> Support:
 def applicable(seen: Array, support: Support) -> list[str]:
     if len(np.unique(seen)) < 3:
         return ["identity"]
-    curved = ["sqrt", "log"] * bool(np.isfinite(support.floor) or seen.min() >= 0)
+    curved = ["sqrt", "log"] * bool(np.isfinite(support.floor))
     return [*curved, "identity", *["empirical"] * (len(seen) >= 30)]
 
 

@@ -1,0 +1,91 @@
+"""The automatic forecaster's fit: families of models, averaged, under one reading of the values."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sktime_skew._types import Array
+from sktime_skew.checks import Outgrown
+from sktime_skew.fits.base import Fit, Report
+from sktime_skew.fits.ensemble import Ensemble
+from sktime_skew.laws.base import Law
+from sktime_skew.laws.blend import Blend
+from sktime_skew.laws.warp import Support, Warp
+from sktime_skew.laws.warped import Warped
+from sktime_skew.models.base import Data
+from sktime_skew.models.warped.episodes import Episode
+from sktime_skew.models.warped.reading import widened
+from sktime_skew.models.warped.spec import blanked
+from sktime_skew.records import saved
+
+
+@saved
+@dataclass(frozen=True)
+class Chosen(Ensemble):
+    """No member sees the episodes, and every member's forecast is put on the support."""
+
+    support: Support = Support()
+    found: list[Episode] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def _clean(self, data: Data) -> Data:
+        return data._replace(y=blanked(data, self.found)[:, None])
+
+    def _admitted(self, data: Data) -> Data:
+        if widened(self.support, data.y[~np.isnan(data.y)]) != self.support:
+            raise Outgrown(0, 0, "a value is off the support")
+        return self._clean(data)
+
+    def advance(self, new: Data) -> Ensemble:
+        return super().advance(self._admitted(new))
+
+    def rerun(self, past: Data) -> Ensemble:
+        return super().rerun(self._admitted(past))
+
+    def _blend(self, law: Callable[[Fit], Law]) -> Law:
+        fits, weights = self._weighted()
+        laws = [law(fit) for fit in fits]
+        loose = np.array([(own.discrete, own.lower, own.upper) != self.support for own in laws])
+        parts, shares = [own for own, k in zip(laws, loose, strict=True) if not k], weights[~loose]
+        if loose.any():
+            rest = Blend(
+                [own for own, k in zip(laws, loose, strict=True) if k],
+                weights[loose] / weights[loose].sum(),
+            )
+            parts, shares = (
+                [*parts, Warped(rest, Warp(), self.support)],
+                np.append(shares, weights[loose].sum()),
+            )
+        return parts[0] if len(parts) == 1 else Blend(parts, shares)
+
+    def one_step(self, past: Data, rows: Array) -> Law:
+        return super().one_step(self._clean(past), rows)
+
+    def sample_paths(self, future: Data, count: int, rng: np.random.Generator) -> Array:
+        return self.support.snap(super().sample_paths(future, count, rng))
+
+    def sample_states(self, past: Data, count: int, rng: np.random.Generator) -> Array:
+        return super().sample_states(self._clean(past), count, rng)
+
+    def states(self, past: Data, kind: str) -> tuple[list[str], Array, Array]:
+        return super().states(self._clean(past), kind)
+
+    def components(self, past: Data, future: Data, rows: Array, levels: Array) -> dict[str, Array]:
+        return super().components(self._clean(past), future, rows, levels)
+
+    def log_likelihood(self, past: Data) -> float:
+        return super().log_likelihood(self._clean(past))
+
+    def deviance_residuals(self, past: Data) -> Array:
+        return super().deviance_residuals(self._clean(past))
+
+    def report(self, past: Data) -> Report:
+        estimates, statistics, notes = super().report(self._clean(past))
+        return Report(estimates, statistics, list(dict.fromkeys([*notes, *self.warnings])))
+
+    def doubts(self) -> list[str]:
+        return self.warnings
+
+    def episodes(self) -> list[Episode]:
+        return self.found
