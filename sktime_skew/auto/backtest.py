@@ -21,6 +21,10 @@ from sktime_skew.models.warped.spec import Rhythm, WarpedScales
 _HEAVIEST = 2
 
 
+def _nothing(origins: Origins) -> Array:
+    return np.zeros((*origins.weights.shape, len(LEVELS)))
+
+
 def _linear(fit: SingleFit, data: Data, origins: Origins) -> Array:
     """A linear form is a warped model with nothing added, whose kernel can look ahead."""
     assert isinstance(spec := fit.recipe.spec, LinearSpec)
@@ -53,6 +57,8 @@ def _linear(fit: SingleFit, data: Data, origins: Origins) -> Array:
 
 def of_linear(family: Ensemble, data: Data, origins: Origins) -> Array:
     """The heaviest members speak for the rest."""
+    if not origins.weights.any():
+        return _nothing(origins)
     members, places = list(family.members.values()), np.argsort(-family.weights)[:_HEAVIEST]
     each = [_linear(fit, data, origins) for k in places if isinstance(fit := members[k], SingleFit)]
     return np.average(each, 0, family.weights[places])
@@ -60,5 +66,7 @@ def of_linear(family: Ensemble, data: Data, origins: Origins) -> Array:
 
 def of_level(fit: Fit, data: Data, origins: Origins) -> Array:
     """A model with a level alone forecasts each step much as it does the next."""
+    if not origins.weights.any():
+        return _nothing(origins)
     law = fit.one_step(data, origins.rows)
     return np.repeat(law.ppf(np.tile(LEVELS, (law.size, 1)))[:, None], len(origins.steps), axis=1)

@@ -28,7 +28,6 @@ from sktime_skew.models.statespace.structure import seasons
 from sktime_skew.models.warped.model import WarpedSpec
 from sktime_skew.models.warped.reading import Stated
 from sktime_skew.models.warped.spec import blanked
-from sktime_skew.models.warped.tuning import T
 from sktime_skew.records import record
 
 SUPPORTS = {
@@ -39,7 +38,9 @@ SUPPORTS = {
     "non-negative": Stated(False, 0.0),
     "real": Stated(False, -np.inf),
 }
+_SHORT = 200  # steps; on a longer series the warped DLM alone does as well
 _MOST_EFFECTS = 12
+_TRUST = 0.35
 
 
 class Entry(NamedTuple):
@@ -49,6 +50,11 @@ class Entry(NamedTuple):
     average: Ensemble
     quantiles: Array  # of its past forecasts
     log_prior: float
+
+
+def _head_start(size: float, origins: Origins) -> float:
+    """The log prior weight of a family with firm priors, which count for most on the shortest series."""
+    return size / np.sqrt(max(len(origins.rows), 1)) - 1
 
 
 def _kind(support: Support, y: Array) -> str:
@@ -69,13 +75,14 @@ class AutoSpec:
     warped: WarpsSpec
     support: str
     curved: bool  # whether the user asked for the curves among the regressors
+    rivals: list[int]  # the periods of the seasonal naive forecasts that it should beat
     tuning: Tuning
 
     def fit(self, data: Data, last: Fit | None = None) -> Chosen:
         if self.support not in ("auto", "real"):
             checks.require(data.y >= 0, data.y, 'is negative. Use support="real".')
         model, warps = self.warped.settled(data)
-        support, y = model.stated.read(data.y[~np.isnan(data.y)]), blanked(data, model.episodes)
+        support, y = model.stated.read(data), blanked(data, model.episodes)
         clean, judged = data._replace(y=y[:, None]), self.warped.judged(model, warps, data)
         origins, weights = next(iter(judged.values())).origins, weigh_warps(judged, clean)
         names = ["probit"] if support.binary else [f"warped DLM, {name}" for name in judged]
@@ -99,7 +106,7 @@ class AutoSpec:
                 dropped.append(f"Dropped a family: {error}")
         shares = self._shares(entries, origins, clean)
         quantiles = support.snap(np.average([entry.quantiles for entry in entries], 0, shares))
-        notes, warnings = review(quantiles, origins, clean, model.rhythm.profiles)
+        notes, warnings = review(quantiles, origins, clean, self.rivals)
         periods = [round(period, 2) for period in model.rhythm.profiles + model.rhythm.waves]
         chose = ", ".join(
             f"{entry.name} {share:.0%}" for entry, share in zip(entries, shares, strict=True)
@@ -118,36 +125,33 @@ class AutoSpec:
         )
         others = [name for entry in entries for name in entry.average.considered]
         chosen = Chosen.of(
-            members, weights * (weights > T["least"]), False, found + notes + dropped, others
+            members, weights * (weights > 0.01), False, found + notes + dropped, others
         )
         return replace(chosen, support=support, found=model.episodes, warnings=warnings)
 
     def _shares(self, entries: list[Entry], origins: Origins, data: Data) -> Array:
-        """The more origins there are, the more a gap in the score counts."""
+        """Each family has its prior weight, less the square of how plainly it lost.
+
+        Small gaps are mostly luck: letting them count more made forecasts worse on M3.
+        """
         losses = past_losses([entry.quantiles for entry in entries], origins, data)
-        sharpness = T["contest"] * np.sqrt(len(origins.rows))
-        T.setdefault("log", []).append((len(data.y), len(origins.rows), losses))
-        return normalise(
-            np.array([entry.log_prior for entry in entries])
-            - sharpness * np.log(losses / losses.min())
-        )
+        plainness = len(origins.rows) * np.log(losses / losses.min()) ** 2
+        return normalise(np.array([entry.log_prior for entry in entries]) - _TRUST * plainness)
 
     def _linear(
         self, model: WarpedSpec, support: Support, data: Data, origins: Origins, notes: list[str]
     ) -> list[Entry]:
-        """Draws from these forms' priors find the posterior of a short series only."""
+        """Draws from these forms' priors find the posterior of a short series only.
+
+        They know nothing of a pile of values at a bound, which takes away their head start.
+        """
         base, rhythm = self.warped.model.components, model.rhythm
         names = [
             name
             for k, name in enumerate(base.regressors)
             if self.curved or base.kinds.get(k) != CURVE
         ]
-        if (
-            len(data.y) > T["short"]
-            or len(names) > _MOST_EFFECTS
-            or rhythm.main_period > 24
-            or T["nolinear"]
-        ):
+        if len(data.y) > _SHORT or len(names) > _MOST_EFFECTS or rhythm.main_period > 24:
             return []
         shifts = [start for start, values in model.episodes if len(values) == 0]
         components = replace(
@@ -157,17 +161,13 @@ class AutoSpec:
             seasons=seasons([*rhythm.profiles, *rhythm.waves], None),
         )
         family = average_linear(components, data, support.floor < 0, self.tuning, notes)
-        quantiles = (
-            support.snap(backtest.of_linear(family, data, origins))
-            if origins.weights.any()
-            else np.zeros((*origins.weights.shape, 7))
-        )
+        quantiles = support.snap(backtest.of_linear(family, data, origins))
         return [
             Entry(
                 "linear models",
                 family,
                 quantiles,
-                T["lin0"] + T["lin1"] / max(len(origins.rows), 1) ** 0.5,
+                _head_start(16, origins) - 30 * np.mean(np.isin(data.y, support[1:])),
             )
         ]
 
@@ -176,25 +176,16 @@ class AutoSpec:
     ) -> list[Entry]:
         """Its priors know how intermittent demand comes and goes, which a short series cannot show."""
         base, y = replace(self.warped.model.components, trend="level"), data.y[~np.isnan(data.y)]
-        if (
-            support[1:] != (0, np.inf)
-            or y.min() > 0
-            or len(data.y) > T["hshort"]
-            or base.regressors
-        ):
+        if support[1:] != (0, np.inf) or y.min() > 0 or len(data.y) > _SHORT or base.regressors:
             return []
         size = default_size(base, y + 0.5 * (not support.discrete), 0)
         fit = HurdleSpec(occurrence=default_occurrence(base, len(data.y), 0), size=size).fit(data)
-        quantiles = (
-            backtest.of_level(fit, data, origins)
-            if origins.weights.any()
-            else np.zeros((*origins.weights.shape, 7))
-        )
+        quantiles = backtest.of_level(fit, data, origins)
         return [
             Entry(
                 "the hurdle",
                 Ensemble.of({"hurdle": fit}, np.ones(1), False, []),
                 quantiles,
-                T["hur0"] + T["hur1"] / max(len(origins.rows), 1) ** 0.5,
+                _head_start(25, origins),
             )
         ]

@@ -24,7 +24,7 @@ def review(
     if np.count_nonzero(weights.any(axis=1)) < _FEWEST:
         return [], []
     truth, ratios = np.nan_to_num(y[rows]), {}
-    for period in periods or [1]:
+    for period in periods:
         source = rows - period * (origins.steps // period + 1)
         naive = np.where(source >= 0, y[np.maximum(source, 0)], np.nan)
         ours, theirs = (

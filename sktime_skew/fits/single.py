@@ -47,8 +47,8 @@ def _carried(
     """The few draws that forecasts average over, and their weights."""
     if not model.space.size or options.inference == "mle" or not model.averages_draws:
         return posterior.point[None], np.ones(1)
-    if options.inference == "laplace":  # its first draws are balanced round the mode
-        theta = posterior.draws[: options.n_draws or laplace.DRAWS]
+    if options.inference == "laplace":
+        theta = laplace.carried(model.space, posterior, min(options.n_draws or laplace.DRAWS, 1024))
         return theta, np.full(len(theta), 1 / len(theta))
     count = min(options.n_draws or (16 if rows > LONG_SERIES else 64), 1024)
     chosen, weights = thin(model.space.to_open(posterior.draws), posterior.weights, count)

@@ -21,10 +21,10 @@ from sktime_skew.models.warped.episodes import Episode, find_episodes
 from sktime_skew.models.warped.errors import learn_errors, standard_errors
 from sktime_skew.models.warped.model import WarpedModel, WarpedSpec
 from sktime_skew.models.warped.reading import applicable, read_cycle, read_warp
-from sktime_skew.models.warped.spec import blanked, default_components
-from sktime_skew.models.warped.tuning import T
+from sktime_skew.models.warped.spec import blanked, default_components, read_drift
 from sktime_skew.records import record
 
+_LEAST_WEIGHT = 0.08  # a lighter warp would cost more time than it adds
 LEVELS = (np.arange(7) + 0.5) / 7
 
 
@@ -70,16 +70,16 @@ def past_losses(quantiles: list[Array], origins: Origins, data: Data) -> Array:
         errors = np.where(data.censored[rows, None], np.maximum(errors, 0), errors)
     losses = np.maximum(LEVELS * errors, (LEVELS - 1) * errors).mean(axis=-1)
     usual, used = np.median(losses, axis=0) + 1e-300, origins.weights > 0
-    cap = 3 * np.quantile(usual[used], 0.9) if used.any() else 0.0
-    cap = max(cap, np.mean(usual[used])) if used.any() else cap
+    cap = max(3 * np.quantile(usual[used], 0.9), np.mean(usual[used])) if used.any() else 0.0
     return np.sum(losses * np.minimum(1, cap / usual) * origins.weights, axis=(1, 2)) + 1e-300
 
 
 def weigh_warps(judged: dict[str, Judged], data: Data) -> Array:
+    """The more origins there are, the more a gap in the loss counts."""
     first, *_ = found = list(judged.values())
     losses = past_losses([own.quantiles for own in found], first.origins, data)
-    weights = normalise(-T["sharp"] * np.log(losses / losses.min()))
-    return np.where(weights > T["drop"], weights, 0) / weights[weights > T["drop"]].sum()
+    weights = normalise(-np.sqrt(len(first.origins.rows)) * np.log(losses / losses.min()))
+    return np.where(weights > _LEAST_WEIGHT, weights, 0) / weights[weights > _LEAST_WEIGHT].sum()
 
 
 @record
@@ -114,25 +114,27 @@ class WarpsSpec:
             raise ValueError(
                 "Every value is censored, so nothing bounds the real ones. Check that column."
             )
-        support = model.stated.read(data.y[seen, 0])
+        support = model.stated.read(data)
         model = replace(
             model, episodes=self._episodes(data, support.floor) if self.finds_episodes else []
         )
-        y, reach = blanked(data, model.episodes), model.rhythm.reach
+        y = blanked(data, model.episodes)
         warps = applicable(y[~np.isnan(y)], support) if model.warp == "auto" else [model.warp]
         if (
             data.censored is not None and len(warps) > 1
         ):  # the values' own law is not the real one's
             warps = [warp for warp in warps if warp != "empirical"]
-        cycle = None
-        if self.cycle or (
-            self.cycle is None
-            and not (model.rhythm.profiles or model.components.seasons or model.rhythm.waves)
-        ):
-            cycle = read_cycle(read_warp(warps[0], y[~np.isnan(y)], support).forward(y)[0]) or (
-                self.cycle and 2.0 * reach + 2
-            )
-        own = default_components(model.components, model.rhythm, self.deviations, cycle or None)
+        z, rhythm, cycle = (
+            read_warp(warps[0], y[~np.isnan(y)], support).forward(y)[0],
+            model.rhythm,
+            None,
+        )
+        seasonal = rhythm.profiles or rhythm.waves or model.components.seasons
+        if self.cycle or (self.cycle is None and not seasonal):
+            cycle = read_cycle(z) or (2.0 * rhythm.reach + 2 if self.cycle else None)
+        own = default_components(
+            model.components, rhythm, self.deviations, cycle, read_drift(z, rhythm)
+        )
         components = replace(model.components, fading=own.fading) if model.textbook else own
         if support.binary:  # the latent's scale is free, so its noise is fixed at one
             components = (

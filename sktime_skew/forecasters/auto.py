@@ -72,7 +72,11 @@ class AutoSkewForecaster(Forecaster):
         # Its quasi-random points are a fixed design, so the seed moves only sampled paths.
         warped = WarpsSpec(model=model, options=Options("laplace", 0))
         return AutoSpec(
-            warped=warped, support=self.support, curved=self.curved is not None, tuning=self._tuning
+            warped=warped,
+            support=self.support,
+            curved=self.curved is not None,
+            rivals=sorted({1, *rhythm.profiles, *context.rhythm("auto")[0].profiles}),
+            tuning=self._tuning,
         )
 
     @classmethod

@@ -8,7 +8,6 @@ from sktime_skew.inference.posterior import Options, Posterior, log_posterior, n
 from sktime_skew.laws.sobol import standard_points
 from sktime_skew.models.base import Data, Likelihood, Model
 from sktime_skew.models.parameters import Space
-from sktime_skew.models.warped.tuning import T
 
 DRAWS = 8  # one group of lanes
 _LENGTHS = np.array([0.03, 0.15, 0.4, 0.7, 1.0, 1.5, 2.3, 4.0])
@@ -36,13 +35,13 @@ def score_mode(
         prior = np.maximum((2 * up[0] - up - down)[1:] / _NUDGE**2, 0.02)
         cov = np.linalg.inv((slopes * weights) @ slopes.T + np.diag(prior))
         step = cov @ gradient
-        if gradient @ step / 2 < T["enough"]:
+        if gradient @ step / 2 < _ENOUGH:
             return z + step / max(np.abs(step).max(), 1), cholesky(cov), True
         points = z + np.clip(_LENGTHS[:, None] * step, -2 * _LONGEST_STEP, 2 * _LONGEST_STEP)
         reached = target(points)
         gain = reached.max() - (values[0] @ weights + up[0])
         z = points[np.argmax(reached)] if gain > 0 else z
-        if not gain > T["enough"]:
+        if not gain > _ENOUGH:
             return z, cholesky(cov), True
     return z, cholesky(cov), False
 
@@ -58,13 +57,18 @@ def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> 
             space, *terms, space.to_open(space.typical if warm is None else warm)
         )
     # Pairs of opposite points. They ignore the seed, so that a forecast does too.
-    half = (
-        standard_points(max(options.n_draws or 0, 256) // 2 + 1, space.size, 0)
-        @ root.T
-        * T["spread"]
-    )
+    half = standard_points(max(options.n_draws or 0, 256) // 2 + 1, space.size, 0) @ root.T
     draws = space.from_open(centre + np.stack([half, -half], axis=1).reshape(-1, space.size))
     problem = "" if settled else "The optimiser did not converge. Use a simpler model."
     return Posterior(
         space.from_open(centre), draws, np.full(len(draws), 1 / len(draws)), problem=problem
     )
+
+
+def carried(space: Space, posterior: Posterior, count: int) -> Array:
+    """The first draws, which are balanced round the mode, pulled in toward it.
+
+    The posterior of a log variance has a cliff above its mode, and the normal law runs on past it.
+    """
+    centre = space.to_open(posterior.point)
+    return space.from_open(centre + 0.7 * (space.to_open(posterior.draws[:count]) - centre))

@@ -34,7 +34,7 @@ class Rows(NamedTuple):
 
 
 class Work(NamedTuple):
-    own: Array  # (groups, 1 + tables) the scale's gain, then each table's drift at a visit
+    own: Array  # (groups, 1 + 2 * tables) the scale's gain; each table's drift, and its `recurs`
     loadings: Array  # (steps[-1] + 2, p) of a later signal on the state; the last row is spare
     noise: Array  # (steps[-1] + 1, p + 1) what later shocks add to it: by state, then in all
     ahead: Array  # (groups, origins, steps, 3) a forecast's mean, variance and score
@@ -72,6 +72,11 @@ def _with_tables(
         if cell >= 0:
             mean, variance = mean + kept[cell], variance + kept[cell + 1]
     return mean, variance
+
+
+@inlined
+def _clipped(x: Lanes, limit: float) -> Lanes:
+    return smaller(larger(x, spread(-limit)), spread(limit))
 
 
 @helper
@@ -143,7 +148,7 @@ def run_warped(
             log_scale *= rows.fade
             for table in range(tables):
                 if rows.cells[t, table] >= 0:
-                    kept[rows.cells[t, table] + 1] += own[1 + table]
+                    kept[rows.cells[t, table] + 1] += own[1 + 2 * table]
             if origin < len(rows.origins) and rows.origins[origin] == t:
                 _forecast(
                     system, filters, rows, work, kept, log_scale, t, work.ahead[group, origin]
@@ -152,12 +157,14 @@ def run_warped(
             dense = project(system, filters, t, 0 * t, spread(0.0))
             signal = -filters.error[0]
             mean, variance = _with_tables(rows, kept, t, signal, dense)
-            scaled, surprise, share = variance * exp(log_scale), spread(0.0), spread(0.0)
+            scaled = variance * exp(log_scale)
+            surprise, share, excess = spread(0.0), spread(0.0), spread(0.0)
             if not np.isnan(rows.intervals[t, 0]):
-                log_mass, error, share = _judge(rows, t, mean, scaled)
+                log_mass, whole, share = _judge(rows, t, mean, scaled)
                 filters.deviance[0, 0] -= 2.0 * log_mass
-                error = smaller(larger(error, spread(-rows.limit)), spread(rows.limit))
+                error = _clipped(whole, rows.limit)
                 surprise, share = error * sqrt(scaled), larger(share, spread(1e-12))
+                excess = _clipped(whole - error, 30.0) * sqrt(scaled)
                 filters.error[0] = surprise / share
                 correct(filters, share / variance)
                 log_scale += own[0] * (error * error - share)
@@ -168,6 +175,10 @@ def run_warped(
                     gain = kept[cell + 1] / variance
                     kept[cell] += gain * surprise
                     kept[cell + 1] *= 1.0 - gain * share
+                    # What the limit cut off belongs to this cell with the chance that it recurs.
+                    recurs = own[2 + 2 * table]
+                    kept[cell] += recurs * excess
+                    kept[cell + 1] += recurs * (1.0 - recurs) * excess * excess / exp(log_scale)
                     if work.record.shape[1]:
                         work.record[group, t, TABLES + 2 * table] = kept[cell]
                         work.record[group, t, TABLES + 2 * table + 1] = kept[cell + 1]

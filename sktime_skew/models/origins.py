@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.models.warped.tuning import T
+
+_ORIGINS = 350
 
 
 class Origins(NamedTuple):
@@ -31,21 +32,16 @@ def choose_origins(seen: Array, horizon: int, period: int, shifts: Array) -> Ori
     first = int(np.argmax(seen))
     span = n - first
     steps = (
-        np.unique(
-            np.geomspace(1, max(min(horizon, span // 3), 1), T["nsteps"]).round().astype(np.int64)
-        )
-        - 1
+        np.unique(np.geomspace(1, max(min(horizon, span // 3), 1), 5).round().astype(np.int64)) - 1
     )
     opening = max(min(span // 5, 4 * horizon), min(period, span // 2), 1)
-    stride = max(span // T["origins"], 1)
+    stride = max(span // _ORIGINS, 1)
     while (
         stride > 1 and np.gcd(stride, 2 * 3 * 7 * max(period, 1)) > 1
     ):  # so that origins meet every phase
         stride += 1
     rows = np.arange(n - 1, first + opening - 1, -stride)[::-1].copy()
-    recency, targets = 0.5 ** ((n - rows) / (T["half"] * span)), rows[:, None] + steps
-    weights = (
-        np.r_[seen, False][np.minimum(targets, n)] * recency[:, None] * T["weight"] / len(steps)
-    )
+    recency, targets = 0.5 ** ((n - rows) / (0.6 * span)), rows[:, None] + steps
+    weights = np.r_[seen, False][np.minimum(targets, n)] * recency[:, None] * 1.5 / len(steps)
     weights *= np.searchsorted(shifts, rows)[:, None] == np.searchsorted(shifts, targets, "right")
     return Origins(rows, steps, weights / (recency.mean() if len(rows) else 1.0))

@@ -18,7 +18,7 @@ from sktime_skew.models.base import ModelSpec
 from sktime_skew.models.parameters import Priors
 from sktime_skew.models.statespace.spec import Components
 from sktime_skew.models.warped.reading import Stated
-from sktime_skew.models.warped.spec import Rhythm, read_rhythm
+from sktime_skew.models.warped.spec import FEWEST_CYCLES, Rhythm, read_rhythm
 from sktime_skew.priors import InverseWishart, Prior, Uniform
 from sktime_skew.records import Class
 
@@ -124,7 +124,7 @@ class Context(NamedTuple):
     def rhythm(self, sp: Any, as_states: bool = False) -> tuple[Rhythm, list[float]]:
         """The time scales of a warped model, and its periods; ``as_states`` keeps them out of tables.
 
-        "auto" takes each period of the index, and the year, once the data span it one time and a half.
+        "auto" takes each period of the index, and the year, once the data span it 1.4 times.
         """
         grid, count, auto = self.series.grid, len(self.series), isinstance(sp, str)
         natural, periods = seasonal_periods(grid), [p for p in self.periods(sp) if p > 1]
@@ -134,7 +134,7 @@ class Context(NamedTuple):
             else None
         )
         if auto and not as_states:
-            periods = [p for p in {*natural, year or 1} if p >= 2 and count >= 1.4 * p]
+            periods = [p for p in {*natural, year or 1} if p >= 2 and count >= FEWEST_CYCLES * p]
         return read_rhythm(
             [] if as_states else periods, natural or periods, year, count, auto and not as_states
         ), periods

@@ -12,7 +12,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from sktime_skew._types import Array
-from sktime_skew.models.warped.tuning import T
 from sktime_skew.records import saved
 
 _RECENT = 7  # values, whose median is the level that a jump leaves
@@ -78,7 +77,8 @@ def _jumps(
         toward = np.sign(r[t] - level) * (r[t : t + len(r) // 3 + 2] - level)
         worst = sliding_window_view(np.r_[toward, np.zeros(lasting - 1)], lasting).max(axis=1)
         back = np.flatnonzero((toward < _BACK * own) & (worst < far * own))
-        if len(back) and t + back[0] + lasting > len(r) and toward.max() < 3 * far * own:
+        gross = len(back) and toward[: back[0]].min() > 2 * far * own
+        if len(back) and t + back[0] + lasting > len(r) and not gross:
             break
         if len(back):
             found.append((t, t + int(back[0])))
@@ -127,7 +127,7 @@ def find_episodes(
         if year is not None and start < end < start + year / 8 and rows[-1] - rows[0] > 1.4 * year:
             years = np.abs(rows - rows[start]) / year
             again = (years > 0.5) & (np.abs(years - np.round(years)) < max(0.021, 1.2 / year))
-            echo = np.sign(distances[start]) * distances[again] > T["echo"] * sd
+            echo = np.sign(distances[start]) * distances[again] > 3 * sd
             if active[start] and (echo.any() or not again.any()):  # it may be part of the year
                 continue
         first, last = (rows[start], rows[end - 1] + 1) if start < end else (rows[start],) * 2

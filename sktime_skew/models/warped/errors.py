@@ -6,13 +6,13 @@ from scipy import special
 from sktime_skew._types import Array
 from sktime_skew.laws.warped import Shape
 from sktime_skew.models.warped.spec import Errors
-from sktime_skew.models.warped.tuning import T
 
 _LEVELS = np.array([0.025, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.975])
 _SKEWS, _TAILS = (
     grid.ravel() for grid in np.meshgrid(np.linspace(-0.9, 0.9, 37), np.linspace(0.8, 2.2, 29))
 )
 _CURVES = np.sinh(_TAILS[:, None] * np.arcsinh(special.ndtri(_LEVELS)) + _SKEWS[:, None])
+_PHASE_PRIOR, _SHAPE_PRIOR = 12, 80  # in errors at a phase, and in origins
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -46,15 +46,16 @@ def learn_errors(errors: Array, weights: Array, phases: Array, period: int, orig
     size = np.minimum(np.abs(errors), 3) + 1e-9
     relative = weights / weights.mean()
     usual = np.average(size, weights=weights)
-    sizes = (np.bincount(phases, relative * size / usual, period) + T["size"]) / (
-        np.bincount(phases, relative, period) + T["size"]
+    sizes = (np.bincount(phases, relative * size / usual, period) + _PHASE_PRIOR) / (
+        np.bincount(phases, relative, period) + _PHASE_PRIOR
     )
     own = np.quantile(errors / sizes[phases], _LEVELS, weights=weights, method="inverted_cdf")
-    trust = origins / (origins + T["trust"]) * T["shape"]
+    trust = origins / (origins + _SHAPE_PRIOR)
     # A past bias is mostly luck, so only half of it is kept.
     return Errors(
         _shape(
-            trust * (own - T["loc"] * own[len(own) // 2]) + (1 - trust) * special.ndtri(_LEVELS)
+            trust * (own - 0.5 * np.average(errors.clip(-3, 3), weights=weights))
+            + (1 - trust) * special.ndtri(_LEVELS)
         ),
         sizes,
     )

@@ -34,9 +34,9 @@ from sktime_skew.models.warped.spec import (
     seasonal_pattern,
     with_waves,
 )
-from sktime_skew.models.warped.tuning import T
 from sktime_skew.records import record
 
+_LIMIT = 3.0  # sds: the most that one error moves the state
 _NOWHERE = np.zeros(0, np.int64)
 
 
@@ -57,7 +57,7 @@ class WarpedSpec(LinearSpec):
 
     def calibrate(self, data: Data) -> WarpedScales:
         y = blanked(data, self.episodes)
-        support = self.stated.read(data.y[~np.isnan(data.y)])
+        support = self.stated.read(data)
         if self.warp in ("sqrt", "log") and support.floor == -np.inf:
             checks.require(
                 data.y >= 0,
@@ -116,7 +116,8 @@ class WarpedModel(KalmanModel):
             replace(spec, components=replace(components, shifts=shifts)), scales.latent, True
         )
         self.spec, self.read, rhythm, unit = spec, scales, spec.rhythm, float(scales.latent.unit[0])
-        shares = [scales.season / unit * T["prof2"] ** k for k in range(len(rhythm.profiles))]
+        # A longer period only adds to what the shorter ones hold.
+        shares = [scales.season / unit * 0.4**k for k in range(len(rhythm.profiles))]
         self.tables = [
             tables.profile(p, rhythm.reach, s) for p, s in zip(rhythm.profiles, shares, strict=True)
         ]
@@ -127,7 +128,7 @@ class WarpedModel(KalmanModel):
             self.tables += tables.holidays(
                 columns, spec.holiday_offsets, max(round((rhythm.year or 0) / 365.25), 1)
             )
-        own = [par.positive("scale_gain", T["gain"], 1.0)] * spec.learns_errors
+        own = [par.positive("scale_gain", 0.015, 1.0)] * spec.learns_errors
         for table in self.tables:
             for part, prior in (("var", table.sd), ("drift", table.drift)):
                 own += (
@@ -160,10 +161,11 @@ class WarpedModel(KalmanModel):
     def _own(self, theta: Array) -> tuple[Array, Array]:
         """What the kernel takes as ``Work.own``, and each table's starting variance."""
         values, count = iter(theta[:, len(self.linear.parameters) :].T), len(self.tables)
-        own, starts = np.zeros((len(theta), 1 + count)), np.zeros((len(theta), count))
+        own, starts = np.zeros((len(theta), 1 + 2 * count)), np.zeros((len(theta), count))
         own[:, 0] = np.minimum(next(values), 0.3) if self.spec.learns_errors else 0.0
         for k, table in enumerate(self.tables):
-            starts[:, k], own[:, 1 + k] = next(values), next(values) if table.drift else 0.0
+            starts[:, k], own[:, 1 + 2 * k] = next(values), next(values) if table.drift else 0.0
+            own[:, 2 + 2 * k] = table.recurs
         return own, starts
 
     def _cells(self, data: Data) -> Array:
@@ -182,8 +184,8 @@ class WarpedModel(KalmanModel):
         regressed |= len(self.linear.structure.observation) > 1
         at, steps = (_NOWHERE, _NOWHERE) if origins is None else origins[:2]
         limit, fade = (
-            T["limit"] if robust else np.inf,
-            np.exp(-1 / (T["fade"] * self.spec.rhythm.reach)),
+            _LIMIT if robust else np.inf,
+            np.exp(-1 / self.spec.rhythm.reach),
         )
         rows = Rows(self.intervals(data), self._cells(data), regressed, at, steps, limit, fade)
         batch, far = new_batch(system, zeros(0, 0)), int(steps.max(initial=0))
@@ -284,7 +286,7 @@ class WarpedModel(KalmanModel):
             draws.theta[picks], future, state[picks], rng, self._keep_observations
         )
         gaps, var = paths[..., 0] - mean[picks, :, 0, 0], var[picks, :, 0]
-        drifts = self._own(draws.theta)[0][picks, 1:]
+        drifts = self._own(draws.theta)[0][picks, 1::2]
         for k, cells in enumerate(self._cells(future).T):
             for cell in np.unique(cells[cells >= 0]):
                 visits = np.flatnonzero(cells == cell)

@@ -8,6 +8,7 @@ from scipy import special
 from sktime_skew import checks
 from sktime_skew._types import Array
 from sktime_skew.laws.warp import Support, Warp
+from sktime_skew.models.base import Data
 from sktime_skew.records import saved
 
 WARPS = ("identity", "sqrt", "log", "empirical")
@@ -34,8 +35,9 @@ class Stated(NamedTuple):
                 y <= self.ceiling, y, f"is above ceiling={self.ceiling:g}. Raise that, or use None."
             )
 
-    def read(self, seen: Array) -> Support:
-        """The support of the values ``seen``, where the user left it open."""
+    def read(self, data: Data) -> Support:
+        """The support of the values, where the user left it open."""
+        seen = data.y[~np.isnan(data.y)]
         top, at_top = seen.max(), np.sum(seen == seen.max())
         whole = bool(np.all(seen % 1 == 0) and np.abs(seen).max() < 2**52)
         whole &= all(bound == "auto" or np.isinf(bound) or bound % 1 == 0 for bound in self[1:])
@@ -48,6 +50,8 @@ class Stated(NamedTuple):
         ceiling = float(top) if piled or percent else np.inf
         if discrete and floor == 0 and top == 1 and self.ceiling == self.floor == "auto":
             ceiling = 1.0
+        if data.censored is not None and data.censored[data.y[:, 0] == top].any():
+            ceiling = np.inf  # the pile is of sales, and demand goes on past it
         return Support(
             discrete,
             floor if self.floor == "auto" else self.floor,

@@ -21,8 +21,9 @@ from sktime_skew.models.statespace.spec import (
     StartPriors,
 )
 from sktime_skew.models.warped.episodes import Episode
-from sktime_skew.models.warped.tuning import T
 from sktime_skew.records import record, saved
+
+FEWEST_CYCLES = 1.4  # of a season, before it is looked for
 
 
 @record
@@ -42,10 +43,7 @@ class Rhythm:
 
     def harmonics(self) -> list[tuple[float, int]]:
         """Each wave's period and number."""
-        counts = [
-            min(T["waves"] + T["more"] * (period < 60), int((period - 1) / 2))
-            for period in self.waves
-        ]
+        counts = [min(12 if period < 60 else 5, int((period - 1) / 2)) for period in self.waves]
         return [
             (p, k) for p, count in zip(self.waves, counts, strict=True) for k in range(1, count + 1)
         ]
@@ -66,7 +64,7 @@ def read_rhythm(
         [p for p in sorted(set(periods)) if (p % 1 == 0 and (p != year or p < 60)) == whole]
         for whole in (True, False)
     )
-    recurring = recurring and year is not None and year > 50 and count > T["years"] * year
+    recurring = recurring and year is not None and year > 50 and count > FEWEST_CYCLES * year
     return Rhythm(
         reach=max(round(reach), 2),
         profiles=[int(p) for p in profiles],
@@ -106,24 +104,25 @@ def blanked(data: Data, episodes: list[Episode]) -> Array:
 
 
 def default_components(
-    base: Components, rhythm: Rhythm, deviations: int, cycle: float | None
+    base: Components, rhythm: Rhythm, deviations: int, cycle: float | None, drift: float
 ) -> Components:
-    """With priors in units of the series' change over ``reach`` steps, whatever the step."""
+    """With priors in units of the series' change over ``reach`` steps, whatever the step.
+
+    The more of that change is a steady ``drift``, the more room the slope gets.
+    """
     reach = rhythm.reach
-    fast = Fading("fast", (T["fast"], 1.2), (max(T["tf"] * reach, 1), 1.0))
-    fading = [fast, Fading("slow", (T["slow"], 1.2), (T["ts"] * reach, 1.0))][:deviations]
-    if deviations and rhythm.main_period >= 24 and T["amp"]:
-        fading.append(
-            Fading("strength", (T["amp"], 1.2), (T["ta"] * reach, 1.0), scales_season=True)
-        )
+    fast = Fading("fast", (0.45, 1.2), (max(0.1 * reach, 1), 1.0))
+    fading = [fast, Fading("slow", (0.35, 1.2), (1.5 * reach, 1.0))][:deviations]
+    if deviations and rhythm.main_period >= 24:  # a quiet day lowers the peak, and not the night
+        fading.append(Fading("strength", (0.5, 1.2), (reach, 1.0), scales_season=True))
     fading += [Fading("cycle", (0.8, 1.0), (cycle, 0.8), cycle)] if cycle else []
     noises = NoisePriors(
-        (T["obs"], 1.3),
-        (T["level"] / reach**0.5, T["levelw"]),
-        (T["slope"] / reach**1.5, T["slopew"]),
+        (0.5, 1.3),
+        (0.3 / reach**0.5, 1.3),
+        ((0.04 + 0.12 * drift) / reach**1.5, 1.4),
     )
-    start = StartPriors(level=2.0, slope=T["slope0"] / reach, seasonal=1.0, regression=T["reg"])
-    damping = np.exp(-T["damp"] / reach) if base.damping is None else base.damping
+    start = StartPriors(level=2.0, slope=(0.2 + 1.3 * drift) / reach, seasonal=1.0, regression=1.0)
+    damping = np.exp(-0.55 / reach) if base.damping is None else base.damping
     return replace(base, fading=fading, noise_priors=noises, start_priors=start, damping=damping)
 
 
@@ -136,7 +135,7 @@ def with_waves(base: Components, rhythm: Rhythm) -> tuple[Components, list[int]]
         f"seasonal_{p:.0f}_{part}{k}" for p, k in rhythm.harmonics() for part in ("cos", "sin")
     ]
     kinds |= dict.fromkeys(range(len(names), len(names) + len(waves)), WAVE)
-    shrunk = {WAVE: (T["wave"], 1.2), CURVE: (T["curve"], 1.2)}
+    shrunk = {WAVE: (0.6, 1.2), CURVE: (0.4, 1.2)}
     return replace(base, regressors=names + waves, kinds=kinds, shrunk=shrunk), columns
 
 
@@ -177,12 +176,23 @@ def latent_scales(
 
 
 def seasonal_pattern(z: Array, phases: Array, period: float) -> Array:
-    """Each phase's mean above that of the quietest, with a root mean square of one."""
+    """Each phase's mean distance from the running mean, with a root mean square of one."""
     seen, size = ~np.isnan(z), int(np.ceil(period))
     filled = np.interp(np.arange(len(z)), np.flatnonzero(seen), z[seen])
     gaps = (z - ndimage.uniform_filter1d(filled, min(size, len(z))))[seen]
     means = np.bincount(phases[seen], gaps, size) / np.maximum(
         np.bincount(phases[seen], minlength=size), 1
     )
-    means -= T["anchor"] * np.quantile(means, 0.05)
     return means / (np.sqrt(np.mean(means**2)) + 1e-300)
+
+
+def read_drift(z: Array, rhythm: Rhythm) -> float:
+    """The mean change over the reach, in the priors' units: from zero to the root of two."""
+    period = min(rhythm.profiles, default=1)
+    lag = period * max(round(min(rhythm.reach, len(z) // 4) / period), 1)
+    changes = (z[lag:] - z[:-lag])[~np.isnan(z[lag:] - z[:-lag])]
+    return (
+        float(np.sqrt(2) * abs(changes.mean()) / np.sqrt(np.mean(changes**2)))
+        if changes.any()
+        else 0.0
+    )

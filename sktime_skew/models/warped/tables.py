@@ -9,7 +9,6 @@ import numpy as np
 from sktime_skew._types import Array
 from sktime_skew.models.base import Data
 from sktime_skew.models.statespace.spec import SdPrior
-from sktime_skew.models.warped.tuning import T
 
 
 class Table(NamedTuple):
@@ -19,6 +18,7 @@ class Table(NamedTuple):
     cells: Callable[[Data], Array]  # each row's cell, or -1
     sd: SdPrior  # of a cell at the start
     drift: SdPrior | None = None  # of its change between two visits
+    recurs: float = 0.0  # the chance that a far error here will come again: a heavy-tailed prior
 
 
 def phases(period: float, data: Data) -> Array:
@@ -48,7 +48,7 @@ def _week(data: Data) -> Array:
 
 
 def profile(period: int, reach: int, share: float) -> Table:
-    drift = T["drift"] * np.sqrt(period / reach), T["driftw"]
+    drift = 0.04 * np.sqrt(period / reach), 1.2
     return Table(
         f"profile[{period}]", "seasonal", period, partial(phases, period), (share, 1.2), drift
     )
@@ -57,10 +57,10 @@ def profile(period: int, reach: int, share: float) -> Table:
 def recurring(weekly: bool) -> list[Table]:
     """Days that stand out each year, on a date or as the nth weekday of a month; or such weeks."""
     if weekly:
-        return [Table("profile[week]", "seasonal", 52, _week, (T["week"], 1.2))]
+        return [Table("profile[week]", "seasonal", 52, _week, (0.15, 1.2), None, 0.3)]
     return [
-        Table("recurring[date]", "holidays", 372, _date, (T["recur"], 1.0)),
-        Table("recurring[weekday]", "holidays", 420, _nth_weekday, (T["recur"], 1.0)),
+        Table("recurring[date]", "holidays", 372, _date, (0.1, 1.0), None, 0.1),
+        Table("recurring[weekday]", "holidays", 420, _nth_weekday, (0.1, 1.0), None, 0.1),
     ]
 
 
@@ -82,5 +82,5 @@ def holidays(columns: list[int], offsets: list[int], each_day: int) -> list[Tabl
 
     return [
         Table("holiday[shared]", "holidays", 6 * each_day, shared, (0.7, 1.0)),
-        Table("holiday[own]", "holidays", 2 * len(columns), own, (0.7, 1.0)),
+        Table("holiday[own]", "holidays", 2 * len(columns), own, (0.7, 1.0), None, 0.8),
     ]
