@@ -37,7 +37,7 @@ _PROBIT = ss.DynamicProbitForecaster(state_var={"level": 0.02}, initial_cov=1)
 _POISSON = ss.GammaBetaForecaster(discount=0.9, initial_shape=1, initial_rate=1)
 _FOLD = {"skew_transition": 0.7, "skew_mean": 1.0}
 SUBJECTS = {
-    "auto": Subject(ss.AutoSkewForecaster(sp=1, support="non-negative"), None, "real"),
+    "auto": Subject(ss.AutoSkewForecaster(sp=1, support="real"), None, "real"),
     "gaussian": Subject(ss.GaussianDLM(), ss.GaussianDLM(**_DLM), "real"),
     "two_piece": Subject(
         ss.TwoPieceNormalDLM(), ss.TwoPieceNormalDLM(asymmetry=0.5, **_DLM), "real"

@@ -7,6 +7,7 @@ Times include each library's own interface: sktime's for ours, bare arrays for s
 import argparse
 import time
 import warnings
+from functools import partial
 
 import timing  # noqa: F401, isort: skip
 
@@ -19,14 +20,6 @@ from statsforecast import models
 import sktime_skew as ss
 
 WIDTHS = list(range(10, 100, 10))
-
-
-class AlwaysSkewT(ss.AutoSkewForecaster):
-    _tuning = ss.AutoSkewForecaster._tuning._replace(long=0)
-
-
-class NoAveraging(ss.AutoSkewForecaster):
-    _tuning = ss.AutoSkewForecaster._tuning._replace(temper=100.0, temper_models=100.0)
 
 
 def ours(kind):
@@ -55,8 +48,8 @@ METHODS = {
     "AutoTheta": (peer(models.AutoTheta), 5),
     "AutoARIMA": (peer(models.AutoARIMA), 40),
     "seasonal naive": (peer(models.SeasonalNaive), 1),
-    "ours, best draw only": (ours(NoAveraging), 5),
-    "ours, with skew-t": (ours(AlwaysSkewT), 20),
+    "WarpedDLM": (ours(ss.WarpedDLM), 5),
+    "SkewTDLM": (ours(partial(ss.SkewTDLM, trend="damped")), 40),
 }
 
 
@@ -115,7 +108,7 @@ def car_parts(folder):
     print(
         f"Car parts, {table.shape[1]:,} series, CRPS\n{'quantiles of the last 12 months':34}{recent:.4f}"
     )
-    for model in (ss.HurdleForecaster(), ss.AutoSkewForecaster(sp=12)):
+    for model in (ss.HurdleForecaster(), ss.AutoSkewForecaster(sp=12), ss.WarpedDLM(sp=12)):
         model.set_config(**{"backend:parallel": "loky"})
         quantiles = model.fit(train).predict_quantiles(range(1, 13), alpha=list(LEVELS))
         print(

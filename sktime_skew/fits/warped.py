@@ -70,8 +70,8 @@ def past_losses(quantiles: list[Array], origins: Origins, data: Data) -> Array:
         errors = np.where(data.censored[rows, None], np.maximum(errors, 0), errors)
     losses = np.maximum(LEVELS * errors, (LEVELS - 1) * errors).mean(axis=-1)
     usual, used = np.median(losses, axis=0) + 1e-300, origins.weights > 0
-    cap = max(3 * np.quantile(usual[used], 0.9), np.mean(usual[used])) if used.any() else 0.0
-    return np.sum(losses * np.minimum(1, cap / usual) * origins.weights, axis=(1, 2)) + 1e-300
+    cap = max(3 * np.quantile(usual[used], 0.9), np.mean(usual[used])) if used.any() else 1.0
+    return np.sum(losses * cap / np.maximum(usual, cap) * origins.weights, axis=(1, 2)) + 1e-300
 
 
 def weigh_warps(judged: dict[str, Judged], data: Data) -> Array:
@@ -103,7 +103,12 @@ class WarpsSpec:
             round(period) for period, _ in components.seasons if period % 1 == 0
         ]
         found = find_episodes(
-            data.y[:, 0], X[:, ~holiday], np.asarray(usable), periods, rhythm.year, floor
+            data.y[:, 0],
+            X[:, ~holiday],
+            np.asarray(usable),
+            periods,
+            rhythm.year or max(rhythm.waves, default=None),
+            floor,
         )
         return [episode._replace(start=episode.start + data.start) for episode in found]
 

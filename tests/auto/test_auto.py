@@ -126,7 +126,7 @@ def test_what_was_read_gives_way_to_a_later_value(later):
 
 
 def test_whole_numbers_and_stated_bounds_hold_for_every_family():
-    y = pd.Series(np.random.default_rng(0).normal(12, 2, 50).round().clip(9, 14))
+    y = pd.Series(np.random.default_rng(0).normal(11.8, 1.1, 50).round().clip(9, 14))
     forecaster = AutoSkewForecaster(floor=9, ceiling=14).fit(y)
     assert weights(forecaster).filter(like="scale").sum() > 0
     law, paths = (

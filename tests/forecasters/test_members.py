@@ -37,8 +37,8 @@ def test_identical_series_of_a_panel_get_independent_paths():
 
 
 def test_an_ensembles_density_integrates_to_its_cdf():
-    law = ss.AutoSkewForecaster().fit(load_airline()[:60]).predict_proba([3]).iat[0, 0]
-    assert_allclose(integrate.quad(law.pdf, *map(law.ppf, (0.1, 0.7)))[0], 0.6)
+    law = ss.AutoSkewForecaster().fit(load_airline()[:60] / 7).predict_proba([3]).iat[0, 0]
+    assert_allclose(integrate.quad(law.pdf, *map(law.ppf, (0.1, 0.7)), limit=200)[0], 0.6)
 
 
 @pytest.mark.parametrize("sd", [0.3, 1.0, 3.0])

@@ -40,6 +40,7 @@ _VARIANTS = {
     "auto_counts": (ss.AutoSkewForecaster(), "counts"),
     "auto_binary": (ss.AutoSkewForecaster(), "binary"),
     "warped_calendar": (ss.WarpedDLM(holidays={"fair": ["2002-05-03"]}, curved=["a"]), "counts"),
+    "auto_amounts": (ss.AutoSkewForecaster(), "real"),
     "pipeline": (LogTransformer() * ss.GaussianDLM(n_draws=32), "real"),
     "panel": (ss.GaussianDLM(n_draws=32), "real"),
     "system": (ss.GaussianDLM(system=_TREND, n_draws=32), "real"),

@@ -59,8 +59,8 @@ class _Shared:
         Bounds that y can reach but not pass. "auto" reads them from the data, and gives way to a
         later value that passes them.
     horizon : int, optional
-        How many steps ahead estimation looks; 1 is the likelihood. By default it follows the index:
-        three weeks of days, two days of hours, a year of months.
+        How many steps ahead estimation looks; 1 is the likelihood. By default it follows the index,
+        or ``sp`` if you give that: three weeks of days, two days of hours, a year of months.
     point : {"mean", "median"}, default="mean"
         What ``predict`` returns. The mean is held within a quarter of the mean of the forecast
         clipped at its 5% and 95% quantiles. Where there is no mean, it gives the median.
@@ -127,16 +127,15 @@ class Context(NamedTuple):
         "auto" takes each period of the index, and the year, once the data span it 1.4 times.
         """
         grid, count, auto = self.series.grid, len(self.series), isinstance(sp, str)
-        natural, periods = seasonal_periods(grid), [p for p in self.periods(sp) if p > 1]
-        year = (
-            steps_a_year(grid)
-            if self.series.encoder.dated or self.series.encoder.calendar
-            else None
-        )
+        periods = natural = [p for p in self.periods(sp) if p > 1]
+        dated = self.series.encoder.calendar or (auto and self.series.encoder.dated)
+        year = steps_a_year(grid) if dated else None
+        if auto:
+            natural = seasonal_periods(grid)
         if auto and not as_states:
             periods = [p for p in {*natural, year or 1} if p >= 2 and count >= FEWEST_CYCLES * p]
         return read_rhythm(
-            [] if as_states else periods, natural or periods, year, count, auto and not as_states
+            periods * (not as_states), natural, year, count, auto and not as_states
         ), periods
 
     def holiday_offsets(self) -> list[int]:

@@ -52,10 +52,10 @@ class Rhythm:
 def read_rhythm(
     periods: list[float], natural: list[float], year: float | None, count: int, recurring: bool
 ) -> Rhythm:
-    """For ``count`` rows with these seasonal ``periods``, on an index that suggests the ``natural`` ones."""
-    first = min([*(natural or periods), np.inf])
+    """For ``count`` rows with these seasonal ``periods``, of the ``natural`` ones of a longer series."""
+    first = min([*(natural), np.inf])
     if first == np.inf:
-        reach = 6.0
+        reach = min(max(count / 10, 6), 21)
     elif first % 1 and first > 20:  # weeks look a quarter ahead
         reach = first / 4
     else:  # days three weeks, hours two days, months a year and quarters two
