@@ -8,6 +8,7 @@ nav:
   - index.md
   - Models:
       - models/auto.md
+      - models/warped.md
       - models/lasting-skew.md
       - models/skewed-start.md
       - models/scale-mixture.md

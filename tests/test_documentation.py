@@ -16,6 +16,7 @@ PAGES = [
 # Each with its arguments, and something that it must print. The CAC40 paper's data are not shipped.
 EXAMPLES = {
     "quickstart.py": ([], "seasonal naive"),
+    "late_flights.py": ([], "there were"),
     "temperature.py": ([], "over 35 degrees"),
     "reorder_point.py": ([], "reorder at"),
     "value_at_risk.py": ([], "value at risk is"),

@@ -38,9 +38,7 @@ def _linear(fit: SingleFit, data: Data, origins: Origins) -> Array:
         learns_errors=False,
     )
     model = plain.build(
-        WarpedScales(
-            Support(), Warp(), scales, np.zeros(len(components.regressors)), 0.0, np.zeros(1)
-        )
+        WarpedScales(Support(), Warp(), scales, np.zeros(len(components.regressors)), 0.0)
     )
     inner, used = fit.modelled(data), origins.weights > 0
     mean, variance, _ = (

@@ -107,7 +107,8 @@ class AutoSpec:
         shares = self._shares(entries, origins, clean)
         quantiles = support.snap(np.average([entry.quantiles for entry in entries], 0, shares))
         notes, warnings = review(quantiles, origins, clean, self.rivals)
-        periods = [round(period, 2) for period in model.rhythm.profiles + model.rhythm.waves]
+        rhythm = self.warped.model.rhythm
+        periods = [round(period, 2) for period in rhythm.profiles + rhythm.waves]
         chose = ", ".join(
             f"{entry.name} {share:.0%}" for entry, share in zip(entries, shares, strict=True)
         )
@@ -145,13 +146,17 @@ class AutoSpec:
 
         They know nothing of a pile of values at a bound, which takes away their head start.
         """
-        base, rhythm = self.warped.model.components, model.rhythm
+        base, rhythm = self.warped.model.components, self.warped.model.rhythm
         names = [
             name
             for k, name in enumerate(base.regressors)
             if self.curved or base.kinds.get(k) != CURVE
         ]
-        if len(data.y) > _SHORT or len(names) > _MOST_EFFECTS or rhythm.main_period > 24:
+        if (
+            len(data.y) > _SHORT
+            or len(names) > _MOST_EFFECTS
+            or max(rhythm.profiles, default=1) > 24
+        ):
             return []
         shifts = [start for start, values in model.episodes if len(values) == 0]
         components = replace(
@@ -180,6 +185,8 @@ class AutoSpec:
             return []
         size = default_size(base, y + 0.5 * (not support.discrete), 0)
         fit = HurdleSpec(occurrence=default_occurrence(base, len(data.y), 0), size=size).fit(data)
+        if fit.doubts():  # its Poisson sizes do not suit
+            return []
         quantiles = backtest.of_level(fit, data, origins)
         return [
             Entry(

@@ -17,6 +17,7 @@ from sktime_skew.models.base import Data
 from sktime_skew.models.origins import Origins
 from sktime_skew.models.probit.propagation import with_probit_priors
 from sktime_skew.models.statespace.spec import HOLIDAY
+from sktime_skew.models.statespace.structure import seasons
 from sktime_skew.models.warped.episodes import Episode, find_episodes
 from sktime_skew.models.warped.errors import learn_errors, standard_errors
 from sktime_skew.models.warped.model import WarpedModel, WarpedSpec
@@ -91,6 +92,7 @@ class WarpsSpec:
     deviations: int = 2
     cycle: bool | None = None  # None looks for one
     finds_episodes: bool = True
+    dummies_if_short: bool = True
 
     def _episodes(self, data: Data, floor: float) -> list[Episode]:
         components, rhythm = self.model.components, self.model.rhythm
@@ -123,6 +125,19 @@ class WarpsSpec:
         model = replace(
             model, episodes=self._episodes(data, support.floor) if self.finds_episodes else []
         )
+        # A profile keeps no covariances, and over the first few cycles those matter.
+        few = [
+            p for p in model.rhythm.profiles if self.dummies_if_short and len(data.y) / 5 < p <= 24
+        ]
+        if few:
+            rhythm = replace(
+                model.rhythm, profiles=[p for p in model.rhythm.profiles if p not in few]
+            )
+            model = replace(
+                model,
+                rhythm=rhythm,
+                components=replace(model.components, seasons=seasons([*few], None)),
+            )
         y = blanked(data, model.episodes)
         warps = applicable(y[~np.isnan(y)], support) if model.warp == "auto" else [model.warp]
         if (

@@ -40,7 +40,8 @@ class WarpedDLM(StructuralModel):
         Whether y is whole numbers. Forecast quantiles and paths then are too.
     seasonal : {"auto", "dummies", "harmonics", "profile"}, default="auto"
         A profile keeps one value for each phase, at a cost that does not grow with the period.
-        "auto" gives whole periods a profile, and others, such as the year, a smooth curve.
+        "auto" gives whole periods a profile (dummies under five cycles),
+        and others, such as the year, a smooth curve.
     deviations : "auto", 0, 1 or 2, default="auto"
         Passing deviations beside the level: a fast one, and then a slow one. "auto" is both.
     cycle : "auto" or bool, default="auto"
@@ -52,7 +53,7 @@ class WarpedDLM(StructuralModel):
         Learned errors may be skewed and heavy-tailed, their size follows the season and drifts, and
         no one value moves the state far.
     trend : {"auto", "level", "linear", "damped", "growth", None}, default="auto"
-        "auto" is a slope that fades slowly, unless you give ``damping``.
+        "auto" is "damped".
     sp : float, list of float or "auto", default="auto"
         Seasonal periods. "auto" reads them from the index, and learns days that recur each year.
     inference : {"laplace", "importance", "mle", "mcmc"}, default="laplace"
@@ -130,6 +131,7 @@ class WarpedDLM(StructuralModel):
         return WarpsSpec(
             model=model,
             options=context.single(model, self).options,
+            dummies_if_short=seasonal == "auto",
             deviations=self._choice("deviations", (), 2, 0),
             cycle=self._choice("cycle", (True, False), None, False),
             finds_episodes=self._choice("episodes", (True, False), True, False),

@@ -83,7 +83,11 @@ def _jumps(
         if len(back):
             found.append((t, t + int(back[0])))
             kept[t : t + back[0]], settled = False, t + int(back[0]) + 1
-        elif len(r) - t >= _LEAST_SHIFT and np.median(toward[: 2 * _RECENT]) > _BACK * own:
+        elif len(r) - t >= _LEAST_SHIFT:
+            # A fall from a short peak to the usual level is no shift.
+            usual = np.sign(r[t] - level) * (np.median(before) - level)
+            if np.median(toward[: 2 * _RECENT]) - max(usual, 0) < (far + _BACK) / 2 * own:
+                continue
             found.append((t, t))
             settled = t + _RECENT
     return found
@@ -127,7 +131,9 @@ def find_episodes(
         if year is not None and start < end < start + year / 8 and rows[-1] - rows[0] > 1.4 * year:
             years = np.abs(rows - rows[start]) / year
             again = (years > 0.5) & (np.abs(years - np.round(years)) < max(0.021, 1.2 / year))
-            echo = np.sign(distances[start]) * distances[again] > 3 * sd
+            echo = np.sign(distances[start]) * distances[again] > max(
+                3 * sd, abs(distances[start]) / 4
+            )
             if active[start] and (echo.any() or not again.any()):  # it may be part of the year
                 continue
         first, last = (rows[start], rows[end - 1] + 1) if start < end else (rows[start],) * 2

@@ -26,12 +26,12 @@ from sktime_skew.models.warped.episodes import Episode
 from sktime_skew.models.warped.propagation import propagate
 from sktime_skew.models.warped.reading import Stated, read_warp, widened
 from sktime_skew.models.warped.spec import (
+    Pattern,
     Rhythm,
     WarpedScales,
     blanked,
     design,
     latent_scales,
-    seasonal_pattern,
     with_waves,
 )
 from sktime_skew.records import record
@@ -66,7 +66,12 @@ class WarpedSpec(LinearSpec):
             )
         warp = read_warp(self.warp, y[~np.isnan(y)], support)
         components, columns = with_waves(self.components, self.rhythm)
-        latent = Data(warp.forward(y)[0][:, None], design(data, columns, self.rhythm))
+        z = rest = warp.forward(y)[0]
+        patterns: tuple[Pattern, ...] = ()
+        for period in self.rhythm.long:
+            pattern, rest = Pattern.read(rest, data, period)
+            patterns += (pattern,)
+        latent = Data(z[:, None], design(data, columns, self.rhythm, patterns))
         x_mean, x_sd = regressor_scales(latent)
         shrunk = np.isin(np.arange(len(x_mean)), list(components.kinds))
         x_sd[[k for k, kind in components.kinds.items() if kind == WAVE]] = 1.0
@@ -82,11 +87,8 @@ class WarpedSpec(LinearSpec):
             )
         if support.binary:
             sizes, season = np.array([[0.0], [1.0], [1.0], [1.0]]), 0.3
-        pattern = seasonal_pattern(
-            latent.y[:, 0], tables.phases(self.rhythm.main_period, data), self.rhythm.main_period
-        )
-        scales = Scales(*sizes, np.append(x_mean * ~shrunk, 0), np.append(x_sd, 1))  # type: ignore[call-arg]
-        return WarpedScales(support, warp, scales, x_mean * shrunk, season, pattern)
+        scales = Scales(*sizes, x_mean * ~shrunk, x_sd)  # type: ignore[call-arg]
+        return WarpedScales(support, warp, scales, x_mean * shrunk, season, patterns)
 
     def widen(self, scales: WarpedScales, data: Data) -> WarpedScales:
         support = widened(scales.support, data.y[~np.isnan(data.y)])
@@ -146,9 +148,7 @@ class WarpedModel(KalmanModel):
 
     def _prepare(self, data: Data) -> tuple[System, Array]:
         """For the shared kernels, y is zero where it is observed: the sites carry the values."""
-        X = design(data, self.columns, self.spec.rhythm) - self.read.centres
-        pattern, period = self.read.pattern, self.spec.rhythm.main_period
-        X = np.column_stack([X, pattern[tables.phases(period, data)]])
+        X = design(data, self.columns, self.spec.rhythm, self.read.patterns) - self.read.centres
         return self.linear.during(self.system, data._replace(X=X)), 0 * self.intervals(data)[:, :1]
 
     def intervals(self, data: Data, episodes: bool = False) -> Array:

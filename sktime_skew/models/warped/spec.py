@@ -21,6 +21,7 @@ from sktime_skew.models.statespace.spec import (
     StartPriors,
 )
 from sktime_skew.models.warped.episodes import Episode
+from sktime_skew.models.warped.tables import phases
 from sktime_skew.records import record, saved
 
 FEWEST_CYCLES = 1.4  # of a season, before it is looked for
@@ -37,9 +38,13 @@ class Rhythm:
     recurring: bool = False  # whether to learn days or weeks that stand out each year
 
     @property
-    def main_period(self) -> float:
-        """That of the pattern whose strength may pass."""
-        return max(self.profiles, default=1)
+    def long(self) -> list[int]:
+        """The profiles that also get a rough pattern: the plain mean of the cycles so far.
+
+        The first's strength may pass. The others are regressors, since a table alone is slow to
+        tell a weekend from a passing deviation.
+        """
+        return [period for period in self.profiles if period >= 24]
 
     def harmonics(self) -> list[tuple[float, int]]:
         """Each wave's period and number."""
@@ -83,13 +88,44 @@ class Errors(NamedTuple):
 
 
 @saved
+class Pattern(NamedTuple):
+    """A season's rough shape: each phase's mean distance from the running mean, of unit size."""
+
+    means: Array
+    start: int
+    own: Array  # how far that mean is from the one known before each row, from ``start`` on
+
+    @classmethod
+    def read(cls, z: Array, data: Data, period: int) -> tuple["Pattern", Array]:
+        """The pattern, and what is left of ``z`` without it."""
+        seen, at = ~np.isnan(z), phases(period, data)
+        filled = np.interp(np.arange(len(z)), np.flatnonzero(seen), z[seen])
+        gaps = np.nan_to_num(z - ndimage.uniform_filter1d(filled, min(period, len(z))))
+        counts = np.bincount(at, seen, period)
+        means = np.bincount(at, gaps, period) / np.maximum(counts, 1)
+        table = np.zeros((2, -(-len(z) // period) * period))
+        table[:, : len(z)] = gaps, seen
+        table = table.reshape(2, -1, period)
+        total, count = (np.cumsum(table, axis=1) - table).reshape(2, -1)[:, : len(z)]
+        own = means[at] - total / np.maximum(count, 1)
+        size = np.sqrt(np.mean(means**2)) + 1e-300
+        return cls(means / size, data.start, own / size), z - means[at]
+
+    def at(self, data: Data) -> Array:
+        """Each row's value, from earlier cycles alone: else past forecasts would see their target."""
+        rows = data.start - self.start + np.arange(len(data.y))
+        own = np.append(self.own, 0.0)[np.where((rows >= 0) & (rows < len(self.own)), rows, -1)]
+        return self.means[phases(len(self.means), data)] - own
+
+
+@saved
 class WarpedScales(NamedTuple):
     support: Support
     warp: Warp
     latent: Scales
     centres: Array  # what is taken off each regressor
     season: float  # the sd of the seasonal pattern, in the latent's units
-    pattern: Array  # its rough shape at each phase of the main period
+    patterns: tuple[Pattern, ...] = ()
     errors: Errors = Errors()
 
 
@@ -113,7 +149,7 @@ def default_components(
     reach = rhythm.reach
     fast = Fading("fast", (0.45, 1.2), (max(0.1 * reach, 1), 1.0))
     fading = [fast, Fading("slow", (0.35, 1.2), (1.5 * reach, 1.0))][:deviations]
-    if deviations and rhythm.main_period >= 24:  # a quiet day lowers the peak, and not the night
+    if deviations and rhythm.long:  # a quiet day lowers the peak, and not the night
         fading.append(Fading("strength", (0.5, 1.2), (reach, 1.0), scales_season=True))
     fading += [Fading("cycle", (0.8, 1.0), (cycle, 0.8), cycle)] if cycle else []
     noises = NoisePriors(
@@ -122,8 +158,10 @@ def default_components(
         ((0.04 + 0.12 * drift) / reach**1.5, 1.4),
     )
     start = StartPriors(level=2.0, slope=(0.2 + 1.3 * drift) / reach, seasonal=1.0, regression=1.0)
-    damping = np.exp(-0.55 / reach) if base.damping is None else base.damping
-    return replace(base, fading=fading, noise_priors=noises, start_priors=start, damping=damping)
+    damping = (max(reach / 0.55, 5), 1.0)
+    return replace(
+        base, fading=fading, noise_priors=noises, start_priors=start, damping_prior=damping
+    )
 
 
 def with_waves(base: Components, rhythm: Rhythm) -> tuple[Components, list[int]]:
@@ -134,18 +172,19 @@ def with_waves(base: Components, rhythm: Rhythm) -> tuple[Components, list[int]]
     waves = [
         f"seasonal_{p:.0f}_{part}{k}" for p, k in rhythm.harmonics() for part in ("cos", "sin")
     ]
+    waves += [f"seasonal_{period}_pattern" for period in rhythm.long[1:]]
     kinds |= dict.fromkeys(range(len(names), len(names) + len(waves)), WAVE)
     shrunk = {WAVE: (0.6, 1.2), CURVE: (0.4, 1.2)}
     return replace(base, regressors=names + waves, kinds=kinds, shrunk=shrunk), columns
 
 
-def design(data: Data, columns: list[int], rhythm: Rhythm) -> Array:
-    """The regressors of ``with_waves``. The k-th wave is shrunk by k."""
+def design(data: Data, columns: list[int], rhythm: Rhythm, patterns: tuple[Pattern, ...]) -> Array:
+    """The regressors of ``with_waves``, then any first pattern. The k-th wave is shrunk by k."""
     steps, parts = data.start + np.arange(len(data.y)), [data.X[:, columns]]
     for period, k in rhythm.harmonics():
         angles = 2 * np.pi * k / period * steps
         parts.append(np.column_stack([np.cos(angles), np.sin(angles)]) / k)
-    return np.hstack(parts)
+    return np.column_stack(parts + [pattern.at(data) for pattern in patterns[1:] + patterns[:1]])
 
 
 def latent_scales(
@@ -173,17 +212,6 @@ def latent_scales(
     )
     first = np.median(seen[: max([3, *periods])])
     return np.array([[first], [overall], [unit], [overall]]), max(season, 0.3 * unit)
-
-
-def seasonal_pattern(z: Array, phases: Array, period: float) -> Array:
-    """Each phase's mean distance from the running mean, with a root mean square of one."""
-    seen, size = ~np.isnan(z), int(np.ceil(period))
-    filled = np.interp(np.arange(len(z)), np.flatnonzero(seen), z[seen])
-    gaps = (z - ndimage.uniform_filter1d(filled, min(size, len(z))))[seen]
-    means = np.bincount(phases[seen], gaps, size) / np.maximum(
-        np.bincount(phases[seen], minlength=size), 1
-    )
-    return means / (np.sqrt(np.mean(means**2)) + 1e-300)
 
 
 def read_drift(z: Array, rhythm: Rhythm) -> float:

@@ -21,8 +21,8 @@ class Table(NamedTuple):
     recurs: float = 0.0  # the chance that a far error here will come again: a heavy-tailed prior
 
 
-def phases(period: float, data: Data) -> Array:
-    return ((data.start + np.arange(len(data.y))) % period).astype(int)
+def phases(period: int, data: Data) -> Array:
+    return (data.start + np.arange(len(data.y))) % period
 
 
 def _dates(data: Data) -> tuple[Array, Array, Array]:

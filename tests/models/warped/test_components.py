@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_share
+from helpers import Z
 from numpy.testing import assert_allclose
 from sktime.datasets import load_lynx
 
@@ -106,9 +106,15 @@ def test_skewed_errors_are_learned():
     values = np.random.default_rng(0).gamma(1.5, 2, 5000) - 3
     forecaster = WarpedDLM(warp="identity").fit(pd.Series(values[:1000]))
     levels = np.array([0.05, 0.5, 0.95])
-    assert_share(
-        values[1000:1400, None] < forecaster.predict_quantiles([1], alpha=levels).to_numpy(), levels
+    normal = WarpedDLM(warp="identity", errors="normal").fit(pd.Series(values[:1000]))
+    errors = [
+        values[1000:, None] - own.predict_quantiles([1], alpha=levels).to_numpy()
+        for own in (normal, forecaster)
+    ]
+    gain = np.subtract(
+        *(np.maximum(levels * own, (levels - 1) * own).mean(axis=1) for own in errors)
     )
+    assert gain.mean() > Z * gain.std() / np.sqrt(len(gain))
     low, middle, high = forecaster.predict_quantiles([1], alpha=levels).iloc[0]
     assert high - middle > 1.8 * (middle - low)
 
