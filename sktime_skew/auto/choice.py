@@ -128,7 +128,12 @@ class AutoSpec:
         chosen = Chosen.of(
             members, weights * (weights > 0.01), False, found + notes + dropped, others
         )
-        return replace(chosen, support=support, found=model.episodes, warnings=warnings)
+        # The warped DLM bounds the effect of one value. The other families must be spared a gross one.
+        room = np.inf if len(entries) == 1 else 3 * (np.nanmax(y) - np.nanmin(y) + support.discrete)
+        plausible = float(np.nanmin(y) - room), float(np.nanmax(y) + room)
+        return replace(
+            chosen, support=support, plausible=plausible, found=model.episodes, warnings=warnings
+        )
 
     def _shares(self, entries: list[Entry], origins: Origins, data: Data) -> Array:
         """Each family has its prior weight, less the square of how plainly it lost.

@@ -26,6 +26,7 @@ class Chosen(Ensemble):
     """No member sees the episodes, and every member's forecast is put on the support."""
 
     support: Support = Support()
+    plausible: tuple[float, float] = (-np.inf, np.inf)  # past this a value may start an episode
     found: list[Episode] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -33,9 +34,12 @@ class Chosen(Ensemble):
         return data._replace(y=blanked(data, self.found)[:, None])
 
     def _admitted(self, data: Data) -> Data:
-        if widened(self.support, data.y[~np.isnan(data.y)]) != self.support:
-            raise Outgrown(0, 0, "a value is off the support")
-        return self._clean(data)
+        clean, (low, high) = self._clean(data), self.plausible
+        if widened(self.support, data.y[~np.isnan(data.y)]) != self.support or np.any(
+            (clean.y < low) | (clean.y > high)
+        ):
+            raise Outgrown(0, 0, "a value is unlike those from which the models were chosen.")
+        return clean
 
     def advance(self, new: Data) -> Ensemble:
         return super().advance(self._admitted(new))

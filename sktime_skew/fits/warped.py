@@ -140,9 +140,9 @@ class WarpsSpec:
             )
         y = blanked(data, model.episodes)
         warps = applicable(y[~np.isnan(y)], support) if model.warp == "auto" else [model.warp]
-        if (
-            data.censored is not None and len(warps) > 1
-        ):  # the values' own law is not the real one's
+        # Normal scores need the values' own law to be that of the future.
+        shifted = any(len(episode.values) == 0 for episode in model.episodes)
+        if len(warps) > 1 and (shifted or data.censored is not None):
             warps = [warp for warp in warps if warp != "empirical"]
         z, rhythm, cycle = (
             read_warp(warps[0], y[~np.isnan(y)], support).forward(y)[0],

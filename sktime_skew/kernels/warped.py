@@ -18,6 +18,9 @@ from sktime_skew.kernels.smoother import pull_back
 from sktime_skew.kernels.special import exp, larger, log, smaller
 from sktime_skew.kernels.system import Filters, System, exchange, start
 
+# Of Work.own: the log scale's gain and what is left of it after a step, and the most sds by which
+# an error moves the state. Then each table's drift at a visit, and the chance that a far error recurs.
+GAIN, FADE, INFLUENCE, DRIFTS = range(4)
 MEAN, VARIANCE, SITE, SITE_VARIANCE, TABLES = range(5)  # of a recorded row; then each table's two
 
 
@@ -29,12 +32,11 @@ class Rows(NamedTuple):
     regressed: Array  # (p,) whether a state's loading varies in time; such a state moves on its own
     origins: Array  # the rows before which to forecast
     steps: Array  # how far past an origin, from zero
-    limit: float  # in sds: of an error's effect, and where its score turns logarithmic
-    fade: float  # what is left of the log scale after a step
+    limit: float  # in sds: where an error's score turns logarithmic
 
 
 class Work(NamedTuple):
-    own: Array  # (groups, 1 + 2 * tables) the scale's gain; each table's drift, and its `recurs`
+    own: Array  # (groups, DRIFTS + 2 * tables)
     loadings: Array  # (steps[-1] + 2, p) of a later signal on the state; the last row is spare
     noise: Array  # (steps[-1] + 1, p + 1) what later shocks add to it: by state, then in all
     ahead: Array  # (groups, origins, steps, 3) a forecast's mean, variance and score
@@ -75,8 +77,8 @@ def _with_tables(
 
 
 @inlined
-def _clipped(x: Lanes, limit: float) -> Lanes:
-    return smaller(larger(x, spread(-limit)), spread(limit))
+def _clipped(x: Lanes, limit: Lanes) -> Lanes:
+    return smaller(larger(x, -limit), limit)
 
 
 @helper
@@ -98,6 +100,7 @@ def _forecast(
     work: Work,
     kept: Lanes,
     log_scale: Lanes,
+    fade: Lanes,
     t: int,
     out: Lanes,
 ) -> None:
@@ -118,7 +121,9 @@ def _forecast(
                 cross += loading[j] * filters.cov[j, i]
             mean, variance = mean + own * filters.mean[i, 0], variance + 2.0 * own * cross
         mean, variance = _with_tables(rows, kept, t + k, mean, variance)
-        variance = larger(variance, spread(system.least_variance)) * exp(log_scale * rows.fade**k)
+        variance = larger(variance, spread(system.least_variance)) * exp(
+            log_scale * exp(k * log(fade))
+        )
         score, error, _ = _judge(rows, t + k, mean, variance)
         if rows.limit < np.inf:  # past the limit, give back the square and charge a logarithm
             excess = larger(absolute(error) / rows.limit, spread(1.0))
@@ -145,13 +150,21 @@ def run_warped(
         for t in range(len(rows.intervals)):
             predict(system, filters, t)
             add_noise(system, filters, one, one)
-            log_scale *= rows.fade
+            log_scale *= own[FADE]
             for table in range(tables):
                 if rows.cells[t, table] >= 0:
-                    kept[rows.cells[t, table] + 1] += own[1 + 2 * table]
+                    kept[rows.cells[t, table] + 1] += own[DRIFTS + 2 * table]
             if origin < len(rows.origins) and rows.origins[origin] == t:
                 _forecast(
-                    system, filters, rows, work, kept, log_scale, t, work.ahead[group, origin]
+                    system,
+                    filters,
+                    rows,
+                    work,
+                    kept,
+                    log_scale,
+                    own[FADE],
+                    t,
+                    work.ahead[group, origin],
                 )
                 origin += 1
             dense = project(system, filters, t, 0 * t, spread(0.0))
@@ -162,12 +175,12 @@ def run_warped(
             if not np.isnan(rows.intervals[t, 0]):
                 log_mass, whole, share = _judge(rows, t, mean, scaled)
                 filters.deviance[0, 0] -= 2.0 * log_mass
-                error = _clipped(whole, rows.limit)
+                error = _clipped(whole, own[INFLUENCE])
                 surprise, share = error * sqrt(scaled), larger(share, spread(1e-12))
-                excess = _clipped(whole - error, 30.0) * sqrt(scaled)
+                excess = _clipped(whole - error, spread(30.0)) * sqrt(scaled)
                 filters.error[0] = surprise / share
                 correct(filters, share / variance)
-                log_scale += own[0] * (error * error - share)
+                log_scale += own[GAIN] * (smaller(whole * whole, spread(rows.limit**2)) - share)
                 log_scale = smaller(larger(log_scale, spread(-8.0)), spread(12.0))
             for table in range(tables):
                 cell = rows.cells[t, table]
@@ -176,7 +189,7 @@ def run_warped(
                     kept[cell] += gain * surprise
                     kept[cell + 1] *= 1.0 - gain * share
                     # What the limit cut off belongs to this cell with the chance that it recurs.
-                    recurs = own[2 + 2 * table]
+                    recurs = own[DRIFTS + 1 + 2 * table]
                     kept[cell] += recurs * excess
                     kept[cell + 1] += recurs * (1.0 - recurs) * excess * excess / exp(log_scale)
                     if work.record.shape[1]:

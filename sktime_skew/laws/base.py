@@ -11,6 +11,7 @@ from sktime_skew._types import Array
 _TAIL = np.array([1e-11, 1e-9, 1e-7, 1e-5, 1e-4, 1e-3, 0.007, 0.03, 0.1, 0.2, 0.35])
 _LEVELS = np.concatenate([_TAIL, [0.5], 1 - _TAIL[::-1]])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_STEEP = 40
 LARGEST = 1e300
 # For the mean of a law clipped at its 5% and 95% quantiles: the trapezoid rule in normal scores.
 _CLIPPED = special.ndtr(np.linspace(-1, 1, 17) * special.ndtri(0.95))
@@ -71,10 +72,16 @@ class Law(ABC):
             return mean
         law, lowest = self.take(cells), np.full((len(cells), 1), self.lower)
         atom = law.cdf(lowest) if np.isfinite(self.lower) else np.zeros_like(lowest)
+        certain, atom = (
+            atom[:, 0] > 1 - 1e-6,
+            np.minimum(atom, 1 - 1e-6),
+        )  # then nothing is left to clip
         values = law.ppf(atom + (1 - atom) * _CLIPPED)
         values = np.where(atom > 0, atom * np.nan_to_num(lowest) + (1 - atom) * values, values)
         clipped, reach = values @ _CLIPPED_WEIGHTS, _TAIL_SHARE * np.abs(values) @ _CLIPPED_WEIGHTS
-        mean[cells] = np.clip(mean[cells], clipped - reach, clipped + reach)
+        mean[cells] = np.where(
+            certain, mean[cells], np.clip(mean[cells], clipped - reach, clipped + reach)
+        )
         return mean
 
     def anchor(self) -> tuple[Array, Array]:
@@ -165,8 +172,12 @@ class Law(ABC):
         # Gauss-Legendre between quantiles, on a scale that turns power tails into exponential ones.
         centre, gaps = breaks[:, len(_TAIL), None], np.diff(breaks[:, len(_TAIL) - 2 :], axis=1)
         unit = np.take_along_axis(gaps, (gaps > 0).argmax(axis=1)[:, None], axis=1) + 1e-300
+        # Where a few whole numbers hold the bulk, lines cannot stand for their steps: sum those.
+        steep = self.discrete and np.min(breaks[:, -6] - breaks[:, 5]) < _STEEP
+        window = centre + np.arange(-_STEEP, _STEEP + 1.0) if steep else centre[:, :0]
+        edges = np.column_stack([breaks, extra_break, window[:, :1], window[:, -1:]])
         with np.errstate(over="ignore"):
-            ends = np.arcsinh((np.sort(np.column_stack([breaks, extra_break])) - centre) / unit)
+            ends = np.arcsinh((np.sort(edges) - centre) / unit)
         ends = np.clip(ends, -700, 700)
         half = np.diff(ends, axis=1)[..., None] / 2
         t = (ends[:, :-1, None] + half * (1 + _NODES)).reshape(self.size, -1)
@@ -174,9 +185,20 @@ class Law(ABC):
         weights = unit * np.cosh(t) * (half * _WEIGHTS).reshape(self.size, -1)
         if not self.discrete:
             return x, weights, self.cdf(x)
-        x = x - 0.5  # join the steps of the cdf by lines, which has the same area
+        weights = weights * (np.abs(x - centre) > _STEEP * steep)
+        x, window = (
+            x - 0.5,
+            window[:, :-1],
+        )  # join the steps of the cdf by lines, which has the same area
         whole = np.floor(x)
-        return x, weights, (whole + 1 - x) * self.cdf(whole) + (x - whole) * self.cdf(whole + 1)
+        below = (whole + 1 - x) * self.cdf(whole) + (x - whole) * self.cdf(whole + 1)
+        if not steep:
+            return x, weights, below
+        return (
+            np.hstack([x, window]),
+            np.hstack([weights, np.ones(window.shape)]),
+            np.hstack([below, self.cdf(window)]),
+        )
 
     def _solve(self, p: Array) -> Array:
         """Newton's method on the normal score of the cdf, inside a shrinking bracket."""
@@ -232,7 +254,7 @@ class Law(ABC):
             trial = np.where(np.isinf(high), low + gap * np.maximum(1, gap / 64), (low + high) // 2)
             open_ = (trial > low) & (trial < high) & (trial < LARGEST)
             if not open_.any():
-                return np.minimum(high, LARGEST)
+                return np.minimum(high, LARGEST) + 0.0  # never a negative zero
             reached = self.cdf(np.where(open_, trial, self.lower)) >= p
             high = np.where(open_ & reached, trial, high)
             low = np.where(open_ & ~reached, trial, low)

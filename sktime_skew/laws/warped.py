@@ -140,7 +140,9 @@ class Warped(Law):
 
     def anchor(self) -> tuple[Array, Array]:
         centre, spread = self.inner.anchor()
-        middle, high = self.warp.inverse(np.array([centre, centre + spread]))
+        ends = np.array([centre, centre + spread])
+        ends = ends if np.isinf(self.inner.lower) else self.inner.lower + np.exp(ends)
+        middle, high = self.warp.inverse(ends)
         if np.isinf(self.lower):
             return middle, high - middle + 1e-150
         middle, gap = (

@@ -99,6 +99,8 @@ class Forecaster(SktimeAdapter):
 
         def frame(key: Key, unit: Unit) -> pd.DataFrame:
             names, mean, variance = unit.fit.states(unit.series.past(), kind)
+            if not names:
+                raise ValueError("The model has no states: it is noise alone.")
             names = [self._fitted.named(unit, name) for name in names]
             columns = pd.MultiIndex.from_product([["mean", "var"], names])
             return pd.DataFrame(np.hstack([mean, variance]), unit.labels(), columns)

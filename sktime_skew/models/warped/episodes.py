@@ -90,6 +90,9 @@ def _jumps(
                 continue
             found.append((t, t))
             settled = t + _RECENT
+        elif toward.min() > 2 * far * own:  # too recent to judge, and too gross to believe
+            found.append((t, len(r)))
+            break
     return found
 
 

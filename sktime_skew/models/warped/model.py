@@ -11,7 +11,7 @@ from sktime_skew._types import Array, Named
 from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
 from sktime_skew.kernels.kalman import new_batch
 from sktime_skew.kernels.system import System, state_size
-from sktime_skew.kernels.warped import MEAN, SITE, TABLES, VARIANCE, Rows, Work, run_warped
+from sktime_skew.kernels.warped import DRIFTS, MEAN, SITE, TABLES, VARIANCE, Rows, Work, run_warped
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.normal_mixture import NormalMixture
 from sktime_skew.laws.warped import ShapedMixture, Warped
@@ -36,7 +36,7 @@ from sktime_skew.models.warped.spec import (
 )
 from sktime_skew.records import record
 
-_LIMIT = 3.0  # sds: the most that one error moves the state
+_LIMIT = 3.0  # sds, past which an error is far
 _NOWHERE = np.zeros(0, np.int64)
 
 
@@ -130,7 +130,11 @@ class WarpedModel(KalmanModel):
             self.tables += tables.holidays(
                 columns, spec.holiday_offsets, max(round((rhythm.year or 0) / 365.25), 1)
             )
-        own = [par.positive("scale_gain", 0.015, 1.0)] * spec.learns_errors
+        own = [
+            par.positive("scale_gain", 0.015, 1.0),
+            par.positive("scale_time", rhythm.reach, 1.0),
+            par.positive("influence", _LIMIT, 0.5),
+        ] * spec.learns_errors
         for table in self.tables:
             for part, prior in (("var", table.sd), ("drift", table.drift)):
                 own += (
@@ -161,11 +165,17 @@ class WarpedModel(KalmanModel):
     def _own(self, theta: Array) -> tuple[Array, Array]:
         """What the kernel takes as ``Work.own``, and each table's starting variance."""
         values, count = iter(theta[:, len(self.linear.parameters) :].T), len(self.tables)
-        own, starts = np.zeros((len(theta), 1 + 2 * count)), np.zeros((len(theta), count))
-        own[:, 0] = np.minimum(next(values), 0.3) if self.spec.learns_errors else 0.0
+        own, starts = np.zeros((len(theta), DRIFTS + 2 * count)), np.zeros((len(theta), count))
+        own[:, :DRIFTS] = 0.0, 1.0, np.inf
+        if self.spec.learns_errors:
+            gain, time, influence = next(values), next(values), next(values)
+            own[:, :DRIFTS] = np.column_stack([np.minimum(gain, 0.3), np.exp(-1 / time), influence])
         for k, table in enumerate(self.tables):
-            starts[:, k], own[:, 1 + 2 * k] = next(values), next(values) if table.drift else 0.0
-            own[:, 2 + 2 * k] = table.recurs
+            starts[:, k], own[:, DRIFTS + 2 * k] = (
+                next(values),
+                next(values) if table.drift else 0.0,
+            )
+            own[:, DRIFTS + 1 + 2 * k] = table.recurs
         return own, starts
 
     def _cells(self, data: Data) -> Array:
@@ -183,11 +193,8 @@ class WarpedModel(KalmanModel):
         regressed = np.isin(np.arange(p), [block.states[0] for block, _ in self.linear.regressed])
         regressed |= len(self.linear.structure.observation) > 1
         at, steps = (_NOWHERE, _NOWHERE) if origins is None else origins[:2]
-        limit, fade = (
-            _LIMIT if robust else np.inf,
-            np.exp(-1 / self.spec.rhythm.reach),
-        )
-        rows = Rows(self.intervals(data), self._cells(data), regressed, at, steps, limit, fade)
+        limit = _LIMIT if robust else np.inf
+        rows = Rows(self.intervals(data), self._cells(data), regressed, at, steps, limit)
         batch, far = new_batch(system, zeros(0, 0)), int(steps.max(initial=0))
         loadings, noise, sizes = zeros(far + 2, p), zeros(far + 1, p + 1), np.diff(self.firsts) // 2
 
@@ -286,7 +293,7 @@ class WarpedModel(KalmanModel):
             draws.theta[picks], future, state[picks], rng, self._keep_observations
         )
         gaps, var = paths[..., 0] - mean[picks, :, 0, 0], var[picks, :, 0]
-        drifts = self._own(draws.theta)[0][picks, 1::2]
+        drifts = self._own(draws.theta)[0][picks, DRIFTS::2]
         for k, cells in enumerate(self._cells(future).T):
             for cell in np.unique(cells[cells >= 0]):
                 visits = np.flatnonzero(cells == cell)

@@ -105,8 +105,8 @@ class Pattern(NamedTuple):
         means = np.bincount(at, gaps, period) / np.maximum(counts, 1)
         table = np.zeros((2, -(-len(z) // period) * period))
         table[:, : len(z)] = gaps, seen
-        table = table.reshape(2, -1, period)
-        total, count = (np.cumsum(table, axis=1) - table).reshape(2, -1)[:, : len(z)]
+        cycles = table.reshape(2, -1, period)
+        total, count = (np.cumsum(cycles, axis=1) - cycles).reshape(2, -1)[:, : len(z)]
         own = means[at] - total / np.maximum(count, 1)
         size = np.sqrt(np.mean(means**2)) + 1e-300
         return cls(means / size, data.start, own / size), z - means[at]

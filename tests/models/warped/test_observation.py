@@ -11,7 +11,8 @@ from sktime.performance_metrics.forecasting.probabilistic import CRPS, LogLoss
 from sktime_skew import DynamicProbitForecaster, GammaBetaForecaster, GaussianDLM, WarpedDLM
 from sktime_skew.datasets import load_late_flights, simulate
 from sktime_skew.laws.orthant import Orthant
-from sktime_skew.laws.warped import within
+from sktime_skew.laws.warp import Support, Warp
+from sktime_skew.laws.warped import Shape, ShapedMixture, Warped, within
 
 KNOWN = {"obs_var": 1.0, "state_var": 0.1, "initial_mean": 0.5, "initial_cov": 2.0}
 
@@ -252,3 +253,12 @@ def test_poisson_warns_of_overdispersion_only(recwarn):
     assert not recwarn
     with pytest.warns(UserWarning, match="overdispersed.*WarpedDLM"):
         GammaBetaForecaster().fit(pd.Series(rng.negative_binomial(4, 0.2, 150)))
+
+
+def test_moments_of_a_count_that_is_nearly_always_zero_but_has_a_long_tail():
+    latent = ShapedMixture(np.ones(1), np.array([[-900.0]]), np.array([[300.0]]), Shape())
+    law, counts = Warped(latent, Warp(), Support(True, 0.0)), np.arange(3000)
+    masses = np.diff(stats.norm(-900, 300).cdf(counts + 0.5), prepend=0)
+    mean = counts @ masses
+    assert_allclose(np.ravel(law.moments()), [mean, counts**2 @ masses - mean**2], rtol=1e-4)
+    assert not np.signbit(law.ppf(np.array([[0.5]]))).any()
