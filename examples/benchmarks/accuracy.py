@@ -108,7 +108,12 @@ def car_parts(folder):
     print(
         f"Car parts, {table.shape[1]:,} series, CRPS\n{'quantiles of the last 12 months':34}{recent:.4f}"
     )
-    for model in (ss.HurdleForecaster(), ss.AutoSkewForecaster(sp=12), ss.WarpedDLM(sp=12)):
+    for model in (
+        ss.HurdleForecaster(),
+        ss.AutoSkewForecaster(sp=12),
+        ss.WarpedDLM(sp=12),
+        ss.GammaBetaForecaster(),
+    ):
         model.set_config(**{"backend:parallel": "loky"})
         quantiles = model.fit(train).predict_quantiles(range(1, 13), alpha=list(LEVELS))
         print(

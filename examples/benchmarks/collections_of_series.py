@@ -81,9 +81,9 @@ def covered(actual, quantiles):
     return np.mean(possible[:, 1:-1].sum(axis=1) / possible.sum(axis=1))
 
 
-def measure(folder, name, about, forecaster, timed):
+def measure(folder, name, about, forecaster, timed, every):
     rows = []
-    for count, (past, future, unit) in enumerate(backtests(folder, name, about)):
+    for count, (past, future, unit) in enumerate(list(backtests(folder, name, about))[::every]):
         start = time.process_time()
         with warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always")
@@ -111,11 +111,11 @@ def measure(folder, name, about, forecaster, timed):
     )
 
 
-def run(folder, forecaster, names=None, timed=False):
+def run(folder, forecaster, names=None, timed=False, every=1):
     abouts = json.loads((folder / "collections.json").read_text())
     names = names or list(abouts)
     results = Parallel(-1)(
-        delayed(measure)(folder, name, abouts[name], forecaster, timed) for name in names
+        delayed(measure)(folder, name, abouts[name], forecaster, timed, every) for name in names
     )
     table, peers = (
         pd.DataFrame(results, names),
@@ -172,9 +172,9 @@ if __name__ == "__main__":
     elif given.what == "holidays":
         print(run(given.folder, ss.WarpedDLM(holidays="US"), ["births"]).round(3))
     elif given.what == "removals":
-        whole = run(given.folder, ss.WarpedDLM())["score"]
+        whole = run(given.folder, ss.WarpedDLM(), every=3)["score"]
         for part, changes in REMOVALS.items():
-            loss = run(given.folder, ss.WarpedDLM(**changes))["score"] / whole
+            loss = run(given.folder, ss.WarpedDLM(**changes), every=3)["score"] / whole
             print(
                 f"without {part:20}{geometric_mean(loss):.3f}; most on {loss.idxmax()}, {loss.max():.2f}",
                 flush=True,

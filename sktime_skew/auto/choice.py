@@ -40,7 +40,7 @@ SUPPORTS = {
 }
 _SHORT = 200  # steps; on a longer series the warped DLM alone does as well
 _MOST_EFFECTS = 12
-_TRUST = 0.35
+_LUCK = 0.15  # a gap in the log loss that counts for nothing
 
 
 class Entry(NamedTuple):
@@ -54,7 +54,7 @@ class Entry(NamedTuple):
 
 def _head_start(size: float, origins: Origins) -> float:
     """The log prior weight of a family with firm priors, which count for most on the shortest series."""
-    return size / np.sqrt(max(len(origins.rows), 1)) - 1
+    return size / np.sqrt(max(len(origins.rows), 1))
 
 
 def _kind(support: Support, y: Array) -> str:
@@ -138,11 +138,11 @@ class AutoSpec:
     def _shares(self, entries: list[Entry], origins: Origins, data: Data) -> Array:
         """Each family has its prior weight, less the square of how plainly it lost.
 
-        Small gaps are mostly luck: letting them count more made forecasts worse on M3.
+        Small gaps are mostly luck: letting them count made forecasts worse on M3.
         """
         losses = past_losses([entry.quantiles for entry in entries], origins, data)
-        plainness = len(origins.rows) * np.log(losses / losses.min()) ** 2
-        return normalise(np.array([entry.log_prior for entry in entries]) - _TRUST * plainness)
+        plainness = len(origins.rows) * np.maximum(np.log(losses / losses.min()) - _LUCK, 0) ** 2
+        return normalise(np.array([entry.log_prior for entry in entries]) - plainness)
 
     def _linear(
         self, model: WarpedSpec, support: Support, data: Data, origins: Origins, notes: list[str]
@@ -177,7 +177,7 @@ class AutoSpec:
                 "linear models",
                 family,
                 quantiles,
-                _head_start(16, origins) - 30 * np.mean(np.isin(data.y, support[1:])),
+                _head_start(17, origins) - 30 * np.mean(np.isin(data.y, support[1:])),
             )
         ]
 
@@ -198,6 +198,6 @@ class AutoSpec:
                 "the hurdle",
                 Ensemble.of({"hurdle": fit}, np.ones(1), False, []),
                 quantiles,
-                _head_start(25, origins),
+                _head_start(22, origins),
             )
         ]

@@ -245,9 +245,9 @@ class SingleFit(Fit):
             "AIC": 2 * size - 2 * value,
             "BIC": size * np.log(n) - 2 * value,
         }
-        # Under "mle" the normal approximation stands in for the posterior, and DIC equals AIC.
+        # Where a normal approximation stands in for the posterior, DIC equals AIC.
         statistics["DIC"] = statistics["AIC"]
-        if size and self.options.inference != "mle":
+        if size and self.options.inference not in ("mle", "laplace"):
             point, draws, weights = self.posterior[:3]
             chosen, weights = thin(self.model.space.to_open(draws), weights, 512)
             values = self.model.likelihood(self.modelled(past))(np.vstack([point, draws[chosen]]))

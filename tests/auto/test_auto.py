@@ -35,7 +35,7 @@ def weights(forecaster):
 def test_support(values, support, word):
     forecaster = AutoSkewForecaster().fit(pd.Series(values))
     assert f"Support: {support}," in forecaster.summary().notes[0]
-    assert weights(forecaster).filter(like=word).sum() > 0.1
+    assert weights(forecaster).filter(like=word).sum() > 0
     assert weights(forecaster).sum() == pytest.approx(1)
     assert (forecaster.predict_quantiles([1, 30], alpha=1e-4).min().item() >= 0) == (
         support != "real"

@@ -272,7 +272,9 @@ class Linear:
         for block in structure.of("shift"):
             fresh = np.isin(data.start + np.arange(len(data.y)), self.spec.shifts)
             pair = np.argmax(system.noisy[:, 0] == block.states[0])
-            varying[:, pair] = fresh * (WEAK * self.scales.overall[block.series]) ** 2
+            varying[:, pair] = (
+                fresh * max(WEAK * self.scales.overall[block.series], self.scales.span) ** 2
+            )
         return system._replace(varying=varying)
 
     def dense(self, system: System, theta: Array) -> tuple[Array, Array, Array]:

@@ -24,6 +24,7 @@ class Scales(NamedTuple):
     lean: float = 0.0  # of the opening values, for a skewed start
     direction: float = 1.0  # of the first move, for skew-t shocks
     start: int = 0  # the first row's step, from which a particle filter counts its seeds
+    span: float = 0.0  # from the least value to the largest, where `overall` ignores outliers
 
 
 def robust_size(values: Array) -> float:

@@ -87,7 +87,9 @@ class WarpedSpec(LinearSpec):
             )
         if support.binary:
             sizes, season = np.array([[0.0], [1.0], [1.0], [1.0]]), 0.3
-        scales = Scales(*sizes, x_mean * ~shrunk, x_sd)  # type: ignore[call-arg]
+        first, spread, unit, overall = sizes
+        span = 2 * float(np.nanmax(z) - np.nanmin(z))
+        scales = Scales(first, spread, unit, overall, x_mean * ~shrunk, x_sd, span=span)
         return WarpedScales(support, warp, scales, x_mean * shrunk, season, patterns)
 
     def widen(self, scales: WarpedScales, data: Data) -> WarpedScales:
