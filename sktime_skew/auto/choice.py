@@ -25,9 +25,9 @@ from sktime_skew.models.base import Data
 from sktime_skew.models.origins import Origins
 from sktime_skew.models.statespace.spec import CURVE
 from sktime_skew.models.statespace.structure import seasons
+from sktime_skew.models.warped.layout import blanked
 from sktime_skew.models.warped.model import WarpedSpec
 from sktime_skew.models.warped.reading import Stated
-from sktime_skew.models.warped.spec import blanked
 from sktime_skew.records import record
 
 SUPPORTS = {
@@ -83,57 +83,57 @@ class AutoSpec:
             checks.require(data.y >= 0, data.y, 'is negative. Use support="real".')
         model, warps = self.warped.settled(data)
         support, y = model.stated.read(data), blanked(data, model.episodes)
-        clean, judged = data._replace(y=y[:, None]), self.warped.judged(model, warps, data)
-        origins, weights = next(iter(judged.values())).origins, weigh_warps(judged, clean)
-        names = ["probit"] if support.binary else [f"warped DLM, {name}" for name in judged]
-        average = Ensemble.of(
-            {name: own.fit for name, own in zip(names, judged.values(), strict=True)},
-            weights,
-            False,
-            [],
-        )
-        quantiles = np.average([own.quantiles for own in judged.values()], 0, weights)
-        entries = [
-            Entry("the probit" if support.binary else "the warped DLM", average, quantiles, 0.0)
-        ]
+        clean = data._replace(y=y[:, None])
+        warped, origins = self._warped(model, warps, support, data)
+        entries = [warped]
         dropped: list[str] = []
-        for enter in (
-            (self._linear, self._hurdle) if data.censored is None and not support.binary else ()
-        ):
+        others = data.censored is None and not support.binary
+        for enter in (self._linear, self._hurdle) if others else ():
             try:
                 entries += enter(model, support, clean, origins, dropped)
             except FAILURES as error:
                 dropped.append(f"Dropped a family: {error}")
         shares = self._shares(entries, origins, clean)
         quantiles = support.snap(np.average([entry.quantiles for entry in entries], 0, shares))
-        notes, warnings = review(quantiles, origins, clean, self.rivals)
-        rhythm = self.warped.model.rhythm
-        periods = [round(period, 2) for period in rhythm.profiles + rhythm.waves]
-        chose = ", ".join(
-            f"{entry.name} {share:.0%}" for entry, share in zip(entries, shares, strict=True)
-        )
-        kind, source = self.support, "you said"
+        checked, warnings = review(quantiles, origins, clean, self.rivals)
+        notes = self._findings(support, y[~np.isnan(y)], entries, shares) + checked + dropped
+        families = [entry.average for entry in entries]
+        members = {name: fit for family in families for name, fit in family.members.items()}
+        weights = np.hstack([w * own.weights for own, w in zip(families, shares, strict=True)])
+        considered = [name for family in families for name in family.considered]
+        chosen = Chosen.of(members, weights * (weights > 0.01), False, notes, considered)
+        # The warped DLM bounds the effect of one value. The others must be spared a gross one.
+        low, high = float(np.nanmin(y)), float(np.nanmax(y))
+        room = np.inf if len(entries) == 1 else 3 * (high - low + support.discrete)
+        chosen = replace(chosen, support=support, plausible=(low - room, high + room))
+        return replace(chosen, found=model.episodes, warnings=warnings)
+
+    def _findings(
+        self, support: Support, y: Array, entries: list[Entry], shares: Array
+    ) -> list[str]:
+        rhythm, kind, source = self.warped.model.rhythm, self.support, "you said"
         if kind == "auto":
-            kind, source = _kind(support, y[~np.isnan(y)]), "read from the values"
-        found = [
+            kind, source = _kind(support, y), "read from the values"
+        periods = [round(period, 2) for period in rhythm.profiles + rhythm.waves]
+        chose = (f"{entry.name} {w:.0%}" for entry, w in zip(entries, shares, strict=True))
+        return [
             f"Support: {kind}, as {source}. Seasonal periods tried: {periods or 'none'}.",
-            model.stated.describe(support),
-            f"By their forecasts of the past, it weighs {chose}.",
+            self.warped.model.stated.describe(support),
+            f"By their forecasts of the past, it weighs {', '.join(chose)}.",
         ]
-        members = {name: fit for entry in entries for name, fit in entry.average.members.items()}
-        weights = np.concatenate(
-            [share * entry.average.weights for entry, share in zip(entries, shares, strict=True)]
-        )
-        others = [name for entry in entries for name in entry.average.considered]
-        chosen = Chosen.of(
-            members, weights * (weights > 0.01), False, found + notes + dropped, others
-        )
-        # The warped DLM bounds the effect of one value. The other families must be spared a gross one.
-        room = np.inf if len(entries) == 1 else 3 * (np.nanmax(y) - np.nanmin(y) + support.discrete)
-        plausible = float(np.nanmin(y) - room), float(np.nanmax(y) + room)
-        return replace(
-            chosen, support=support, plausible=plausible, found=model.episodes, warnings=warnings
-        )
+
+    def _warped(
+        self, model: WarpedSpec, warps: list[str], support: Support, data: Data
+    ) -> tuple[Entry, Origins]:
+        """It always enters, and its origins serve every family."""
+        judged = self.warped.judged(model, warps, data)
+        weights, origins = weigh_warps(judged, data), next(iter(judged.values())).origins
+        fits = {
+            "probit" if support.binary else f"warped DLM, {k}": v.fit for k, v in judged.items()
+        }
+        quantiles = np.average([own.quantiles for own in judged.values()], 0, weights)
+        name = "the probit" if support.binary else "the warped DLM"
+        return Entry(name, Ensemble.of(fits, weights, False, []), quantiles, 0.0), origins
 
     def _shares(self, entries: list[Entry], origins: Origins, data: Data) -> Array:
         """Each family has its prior weight, less the square of how plainly it lost.
@@ -172,14 +172,8 @@ class AutoSpec:
         )
         family = average_linear(components, data, support.floor < 0, self.tuning, notes)
         quantiles = support.snap(backtest.of_linear(family, data, origins))
-        return [
-            Entry(
-                "linear models",
-                family,
-                quantiles,
-                _head_start(17, origins) - 30 * np.mean(np.isin(data.y, support[1:])),
-            )
-        ]
+        head_start = _head_start(17, origins) - 30 * np.mean(np.isin(data.y, support[1:]))
+        return [Entry("linear models", family, quantiles, head_start)]
 
     def _hurdle(
         self, model: WarpedSpec, support: Support, data: Data, origins: Origins, notes: list[str]
@@ -193,11 +187,5 @@ class AutoSpec:
         if fit.doubts():  # its Poisson sizes do not suit
             return []
         quantiles = backtest.of_level(fit, data, origins)
-        return [
-            Entry(
-                "the hurdle",
-                Ensemble.of({"hurdle": fit}, np.ones(1), False, []),
-                quantiles,
-                _head_start(22, origins),
-            )
-        ]
+        family = Ensemble.of({"hurdle": fit}, np.ones(1), False, [])
+        return [Entry("the hurdle", family, quantiles, _head_start(22, origins))]

@@ -15,8 +15,8 @@ from sktime_skew.laws.warp import Support, Warp
 from sktime_skew.laws.warped import Warped
 from sktime_skew.models.base import Data
 from sktime_skew.models.warped.episodes import Episode
+from sktime_skew.models.warped.layout import blanked
 from sktime_skew.models.warped.reading import widened
-from sktime_skew.models.warped.spec import blanked
 from sktime_skew.records import saved
 
 

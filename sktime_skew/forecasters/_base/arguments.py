@@ -17,8 +17,8 @@ from sktime_skew.laws.transformed import Transform
 from sktime_skew.models.base import ModelSpec
 from sktime_skew.models.parameters import Priors
 from sktime_skew.models.statespace.spec import Components
+from sktime_skew.models.warped.layout import FEWEST_CYCLES, Rhythm, read_rhythm
 from sktime_skew.models.warped.reading import Stated
-from sktime_skew.models.warped.spec import FEWEST_CYCLES, Rhythm, read_rhythm
 from sktime_skew.priors import InverseWishart, Prior, Uniform
 from sktime_skew.records import Class
 

@@ -5,7 +5,7 @@ from scipy import special
 
 from sktime_skew._types import Array
 from sktime_skew.laws.warped import Shape
-from sktime_skew.models.warped.spec import Errors
+from sktime_skew.models.warped.layout import Errors
 
 _LEVELS = np.array([0.025, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.975])
 _SKEWS, _TAILS = (

@@ -1,4 +1,4 @@
-"""The warped DLM's filter, forecasts and smoother."""
+"""The warped DLM's spec, filter, forecasts and smoother."""
 
 from collections.abc import Callable
 from dataclasses import field, replace
@@ -23,9 +23,7 @@ from sktime_skew.models.statespace.scales import Scales, read_scales, regressor_
 from sktime_skew.models.statespace.spec import HOLIDAY, WAVE
 from sktime_skew.models.warped import tables
 from sktime_skew.models.warped.episodes import Episode
-from sktime_skew.models.warped.propagation import propagate
-from sktime_skew.models.warped.reading import Stated, read_warp, widened
-from sktime_skew.models.warped.spec import (
+from sktime_skew.models.warped.layout import (
     Pattern,
     Rhythm,
     WarpedScales,
@@ -34,6 +32,8 @@ from sktime_skew.models.warped.spec import (
     latent_scales,
     with_waves,
 )
+from sktime_skew.models.warped.propagation import propagate
+from sktime_skew.models.warped.reading import Stated, read_warp, widened
 from sktime_skew.records import record
 
 _LIMIT = 3.0  # sds, past which an error is far

@@ -1,4 +1,4 @@
-"""What the user chose for a warped model, and what it reads from the data."""
+"""How a warped model is laid out: its time scales, default priors, regressors and units."""
 
 from dataclasses import field, replace
 from typing import NamedTuple
@@ -61,7 +61,7 @@ def read_rhythm(
     first = min([*(natural), np.inf])
     if first == np.inf:
         reach = min(max(count / 10, 6), 21)
-    elif first % 1 and first > 20:  # weeks look a quarter ahead
+    elif first > 20 and (first % 1 or first in (52, 53)):  # weeks look a quarter ahead
         reach = first / 4
     else:  # days three weeks, hours two days, months a year and quarters two
         reach = first * (3 if 5 <= first <= 7 else 1 if 7 < first <= 12 else 2)
