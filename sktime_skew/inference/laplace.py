@@ -57,7 +57,7 @@ def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> 
             space, *terms, space.to_open(space.typical if warm is None else warm)
         )
     # Pairs of opposite points. They ignore the seed, so that a forecast does too.
-    half = standard_points(max(options.n_draws or 0, 256) // 2 + 1, space.size, 0) @ root.T
+    half = standard_points(max(options.n_draws or 0, 94) // 2 + 1, space.size, 0) @ root.T
     draws = space.from_open(centre + np.stack([half, -half], axis=1).reshape(-1, space.size))
     problem = "" if settled else "The optimiser did not converge. Use a simpler model."
     return Posterior(
