@@ -13,7 +13,7 @@ from sktime_skew.inference.posterior import Options
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.bernoulli import Hurdle
 from sktime_skew.models.base import Data
-from sktime_skew.models.gamma_beta.model import GammaBetaSpec
+from sktime_skew.models.gamma_beta.spec import GammaBetaSpec
 from sktime_skew.models.probit.propagation import START_PRIORS, ProbitSpec, with_probit_priors
 from sktime_skew.models.statespace.spec import Components
 from sktime_skew.priors import Beta, LogNormal, Uniform

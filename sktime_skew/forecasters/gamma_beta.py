@@ -16,7 +16,7 @@ from sktime_skew.forecasters._base.arguments import (
 )
 from sktime_skew.forecasters._base.members import Forecaster
 from sktime_skew.laws.families import FAMILIES
-from sktime_skew.models.gamma_beta.model import GammaBetaSpec
+from sktime_skew.models.gamma_beta.spec import GammaBetaSpec
 from sktime_skew.models.statespace.structure import seasons
 from sktime_skew.priors import Prior
 

@@ -1,0 +1,187 @@
+"""The parameters of a gamma-beta model, and its exact filter and likelihood.
+
+The rate is mu = lambda g, with log g linear in the regressors. Each draw measures g c(y) against
+its average over the opening rows, so that no power of y or of X overflows.
+"""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from sktime_skew import checks
+from sktime_skew._types import Array, Named
+from sktime_skew.kernels.gamma_beta import run_gamma_beta
+from sktime_skew.kernels.lanes import WIDTH
+from sktime_skew.laws.families import FAMILIES, Family
+from sktime_skew.laws.normal_mixture import log_sum_exp
+from sktime_skew.models import parameters as par
+from sktime_skew.models.base import Data, Likelihood, Model
+from sktime_skew.models.statespace.spec import HOLIDAY
+
+if TYPE_CHECKING:
+    from sktime_skew.models.gamma_beta.spec import GammaBetaScales, GammaBetaSpec
+
+_BLOCK = 2**21  # rows times draws in one kernel call
+_LARGEST = {"shape": 1e8, "power": 200.0}  # a constant series would take them to infinity
+
+
+class _Values(NamedTuple):
+    """Every parameter, fixed or not, for each draw along the last axis."""
+
+    family: Family
+    discount: Array
+    coef: Array  # (effects, draws)
+    reference: Array  # the log of the unit of g c(y)
+    start: Array  # (2, draws) the shape and rate at time zero
+
+
+class GammaBetaFilter(Model):
+    state_names = ["level"]
+
+    def __init__(self, spec: "GammaBetaSpec", scales: "GammaBetaScales") -> None:
+        self.spec, self.scales = spec, scales
+        self.kind = FAMILIES[spec.family]
+        self.columns = [j for j in range(len(spec.regressors)) if j != spec.exposure]
+        self.effects = [f"coef[{spec.regressors[j]}]" for j in self.columns]
+        self.waves = [
+            (2 * np.pi * j / period, phase)
+            for period, harmonics in spec.seasons
+            for j in harmonics or range(1, int(period) // 2 + 1)
+            for phase in ((0.0,) if 2 * j == period else (0.0, np.pi / 2))
+        ]
+        self.effects += [
+            f"seasonal[{'sin' if phase else 'cos'} {2 * np.pi / speed:.4g}]"
+            for speed, phase in self.waves
+        ]
+        self.fixed = {name: getattr(spec, name) for name in ("discount", *self.kind.takes)}
+        self.fixed |= dict(zip(self.effects, self._given_coef(), strict=True))
+        if "minimum" in self.fixed:
+            self.fixed["minimum"] = spec.minimum or scales.least
+        estimated = [self._parameter(name) for name, value in self.fixed.items() if value is None]
+        self.space = par.Space(par.apply_priors(estimated, spec.priors, spec.default_priors))
+        self.opening = Data(scales.y, scales.X, 0, scales.times)
+        if self.effects and not self.kind.discrete:
+            self.note = (
+                "Effects act on a rate or precision: a positive one lowers the level or spread."
+            )
+
+    def _given_coef(self) -> list[Any]:
+        given = self.spec.coef
+        if given is None:
+            return [None] * len(self.effects)
+        size = len(self.effects) if np.size(given) == len(self.effects) else len(self.columns)
+        return [*checks.vector("coef", given, size), *[None] * (len(self.effects) - size)]
+
+    def _parameter(self, name: str) -> par.Parameter:
+        scales = self.scales
+        if name == "discount":
+            return par.bounded(name, 0, 1, 6, 1.2)
+        if name in _LARGEST:
+            return par.positive(
+                name, 2.0 if name == "shape" else 1.5, 1.5 if name == "shape" else 0.7
+            )
+        if name == "location" and self.spec.family == "inverse_gaussian":
+            return par.positive(name, scales.mean, 1.0)._replace(width=0.1)
+        if name == "location" and not self.kind.centred:
+            return par.bounded(name, scales.least - 5 * scales.sd, scales.least, 4, 1)
+        if name == "location":
+            return par.real(name, scales.median, scales.sd, scales.sd / 8)
+        place = self.effects.index(name)
+        if place < len(self.columns):
+            column = self.columns[place]
+            unit = 0.5 if self.spec.kinds.get(column) == HOLIDAY else 1 / scales.x_sd[column]
+            return par.real(name, 0, unit, unit / 10)
+        return par.real(name, 0, 0.5, 0.05)
+
+    def _design(self, data: Data) -> tuple[Array, Array]:
+        """The regressors and waves (n, effects), and the log exposure (n, 1)."""
+        time = data.clock()[:, :1] - self.scales.times[0, 0] + 1
+        speeds, phases = np.reshape(self.waves, (-1, 2)).T
+        design = np.nan_to_num(np.hstack([data.X[:, self.columns], np.cos(time * speeds - phases)]))
+        if self.spec.exposure is None:
+            return design, np.zeros((len(design), 1))
+        exposure = data.X[:, [self.spec.exposure]]
+        if np.any(exposure < 0):
+            raise ValueError(
+                f"The exposure column of X holds {np.nanmin(exposure):g}; it cannot be negative."
+            )
+        return design, np.log(np.maximum(np.nan_to_num(exposure, nan=1.0), 1e-300))
+
+    def _log_g(self, values: _Values, design: tuple[Array, Array]) -> Array:
+        return design[0] @ values.coef + design[1] - values.reference
+
+    def _values(self, theta: Array) -> _Values:
+        named = self.fixed | self.space.named(theta)
+        own = {
+            name: np.minimum(named[name], _LARGEST.get(name, np.inf)) for name in self.kind.takes
+        }
+        family, ones = self.kind(**own), np.ones(len(theta))
+        coef = np.reshape([named[name] * ones for name in self.effects], (-1, len(theta)))
+        (design, offset), y = self._design(self.opening), self.opening.y
+        if not self.kind.discrete and np.ptp(y) == 0:  # a constant series still needs a spread
+            y = y + self.scales.sd * self.kind.centred + self.scales.sd * ("minimum" in own)
+        _, b, log_c = family.terms(y)
+        reference = log_sum_exp(log_c + design @ coef + offset, axis=0) - np.log(len(y))
+        shape = (self.spec.initial_shape or 1.0) * ones
+        if self.spec.initial_rate is None:
+            mean_b = np.maximum(np.mean(b + np.zeros((len(y), 1)), axis=0), 0.5 / len(y))
+            rate = shape / mean_b
+        else:
+            rate = self.spec.initial_rate * np.exp(-reference)
+        return _Values(family, named["discount"] * ones, coef, reference, np.array([shape, rate]))
+
+    def _run(
+        self, theta: Array, data: Data, design: Any, state: Array | None, recording: bool = False
+    ) -> tuple[Array, Array]:
+        """The final (shape, rate, log-likelihood) of each draw, and the record (n, 3, draws)."""
+        count = len(theta)
+        lanes = np.minimum(np.arange(-(-count // WIDTH) * WIDTH), count - 1)
+        values = self._values(theta[lanes])
+        seen = ~np.isnan(data.y[:, 0])
+        gaps = data.clock()[:, 1].copy()
+        states = np.zeros((3, len(lanes)))
+        states[:2] = values.start if state is None else state[lanes].T
+        record = np.empty((len(seen) * recording, 3, len(lanes) // WIDTH, WIDTH))
+        step = max(_BLOCK // len(lanes), 1)
+        for first in range(0, len(seen), step):
+            span = slice(first, first + step)
+            y, log_g = data.y[span], self._log_g(values, (design[0][span], design[1][span]))
+            log_a, b, log_c = values.family.terms(y)
+            terms = np.empty((2, *log_g.shape))
+            terms[0], terms[1] = b, np.exp(np.clip(log_c + log_g, -400, 600))
+            states[2] += (log_a + b * log_g)[seen[span]].sum(axis=0)
+            w, terms, own = (
+                a.reshape(*a.shape[:-1], -1, WIDTH) for a in (values.discount, terms, states)
+            )
+            run_gamma_beta(w, gaps[span], seen[span], terms, own, record[span])
+        return states.T[:count], record.reshape(len(record), 3, len(lanes))[..., :count]
+
+    def likelihood(self, data: Data) -> Likelihood:
+        design = self._design(data)
+        return lambda theta: self._run(theta, data, design, None)[0][:, 2]
+
+    def _check_bounds(self, theta: Array, data: Data) -> None:
+        """New values must also respect the bounds that were estimated."""
+        if not self.kind.centred:
+            allowed = self._values(theta).family.allows(data.y).all(axis=1, keepdims=True)
+            checks.require(np.asarray(allowed), data.y, self.kind.support)
+
+    def filter(self, theta: Array, data: Data, state: Array | None = None) -> Array:
+        self._check_bounds(theta, data)
+        return self._run(theta, data, self._design(data), state)[0][:, :2]
+
+    def _history(self, theta: Array, past: Data) -> tuple[_Values, Array, Array, Array]:
+        """Each row's discount, and its shape and rate (2, n, draws) before and after its value."""
+        values = self._values(theta)
+        record = self._run(theta, past, self._design(past), None, True)[1]
+        discount, after = record[:, 0], record[:, 1:].swapaxes(0, 1)
+        before = discount * np.concatenate([values.start[:, None], after[:, :-1]], axis=1)
+        return values, discount, np.maximum(before, 1e-200), after
+
+    def fitted(self, theta: Array) -> Named:
+        values = self._values(theta[None])
+        with np.errstate(over="ignore"):
+            start = values.start[:, 0] * [1, np.exp(values.reference[0])]
+        fixed = {name: float(value) for name, value in self.fixed.items() if value is not None}
+        arguments = {"coef": values.coef[:, 0], "initial_shape": start[0], "initial_rate": start[1]}
+        return fixed | super().fitted(theta) | arguments
