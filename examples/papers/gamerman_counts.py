@@ -22,6 +22,10 @@ tables = {
 }
 print(pd.concat(tables, axis=1).round(3).to_string())
 
+# The law as an intervention, with no regressor: the level may jump in its first month.
+jump = GammaBetaForecaster(sp=12, harmonics=1, discount_at={"1983-02": 0.1}).fit(y[:-10])
+print(jump.states().loc["1982-12":"1983-03"].round(2))
+
 forecaster = fits["mcmc"]
 forecast = forecaster.predict_interval(held_out, X, coverage=0.95)["killed"][0.95]
 print(forecast.assign(mean=forecaster.predict(held_out, X).round(1), actual=y[-10:]))

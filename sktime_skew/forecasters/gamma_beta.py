@@ -1,8 +1,11 @@
 """The gamma-beta forecaster."""
 
+from collections.abc import Mapping
+from datetime import date
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sktime_skew import checks
 from sktime_skew._types import Named
@@ -15,17 +18,63 @@ from sktime_skew.forecasters._base.arguments import (
     idle_in_single,
 )
 from sktime_skew.forecasters._base.members import Forecaster
+from sktime_skew.frames.grid import Grid, elapsed
+from sktime_skew.frames.series import Series
 from sktime_skew.laws.families import FAMILIES
+from sktime_skew.models.gamma_beta.links import LINKS
 from sktime_skew.models.gamma_beta.spec import GammaBetaSpec
 from sktime_skew.models.statespace.structure import seasons
 from sktime_skew.priors import Prior
+
+
+def _time(label: Any, grid: Grid) -> float | None:
+    """A label's time on the model's clock, or None if it is before the series."""
+    first = grid.labels(np.zeros(1, int))[0]
+    if isinstance(label, str) and grid.kind != "integer":
+        label = pd.Period(label, grid.freq) if grid.kind == "period" else pd.Timestamp(label)
+    elif isinstance(label, date | np.datetime64):
+        label = pd.Timestamp(label)
+    if isinstance(label, pd.Timestamp) and label.tz is None:
+        label = label.tz_localize(grid.tz)
+    if pd.isna(label):
+        raise ValueError("It is missing.")
+    labels = pd.Index([label])
+    grid.locate(labels)  # refuses a label of another kind
+    if label < first:
+        return None
+    if grid.kind == "uneven":
+        return float((elapsed(labels)[0] - grid.times[0]) / grid.clock)
+    return float(grid.steps(labels)[0])
+
+
+def _discounts_by_time(given: Any, grid: Grid) -> dict[float, float]:
+    if not isinstance(given, Mapping | pd.Series | None):
+        raise ValueError(f"discount_at must map time labels to discounts; got {given!r}.")
+    found: dict[float, float] = {}
+    for label, value in () if given is None else given.items():
+        discount = checks.number(f"discount_at[{label!r}]", value, 0, 1, "(]")
+        try:
+            time = _time(label, grid)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"discount_at has {label!r}, which is no time of y. {error}") from None
+        if time in found:
+            raise ValueError(f"discount_at names the time {label!r} twice.")
+        if time is not None:
+            found[time] = discount
+    return found
+
+
+def _intervenes(given: Any, series: Series) -> bool:
+    """Whether any of these discounts falls on the series or its future."""
+    times = _discounts_by_time(given, series.grid)
+    return bool(times) and max(times) >= series.past().clock()[0, 0]
 
 
 @arguments
 class GammaBetaForecaster(Forecaster):
     """Counts, amounts, durations and volatility, with an exact likelihood.
 
-    y has a rate or precision ``mu = level * exposure * exp(X @ coef + season)``, and the level
+    y has a rate or precision ``mu = level * exposure * g(X @ coef + season)``, and the level
     drifts by a gamma-beta law (Gamerman et al., 2013). Times may be uneven. Columns are modelled
     one by one. ``predict`` gives the median where the mean does not exist: always for "pareto" and
     "borel_tanner", and for the other continuous families while little is known of the level.
@@ -38,10 +87,18 @@ class GammaBetaForecaster(Forecaster):
         round a fixed centre, "normal", "laplace" or "power_exponential".
     discount : float in (0, 1], optional
         The share of information that survives each step. Estimated if ``None``.
+    discount_at : dict or pd.Series, optional
+        Time labels, past or future, each with the discount of the step into it. A small one lets
+        the level jump there, as at an intervention. Other steps use ``discount``.
     initial_shape, initial_rate : float, optional
         The level's gamma law at time 0. By default shape one, scaled to the opening values.
+        ``initial_shape=0`` is the vague start: the likelihood is then conditional on the values
+        up to the first that informs the level.
     coef : array, optional
         The coefficients of X, less the exposure column; the seasonal waves' may follow.
+    link : {"log", "identity", "inverse", "softplus"} or callable, default="log"
+        Makes g(x) exp(x), 1 + x, 1 / (1 + x) or log2(1 + exp(x)). A callable is g itself, and
+        acts on each element of an array. Coefficients that make g zero or less have no likelihood.
     shape : float, optional
         Of "gamma" and "generalized_gamma".
     power : float, optional
@@ -74,9 +131,11 @@ class GammaBetaForecaster(Forecaster):
 
     family: str = "poisson"
     discount: float | None = None
+    discount_at: Any = None
     initial_shape: float | None = None
     initial_rate: float | None = None
     coef: Any = None
+    link: Any = "log"
     shape: float | None = None
     power: float | None = None
     location: float | None = None
@@ -103,15 +162,27 @@ class GammaBetaForecaster(Forecaster):
                 f"exposure must name a numeric column of X, one of {numeric}; got {self.exposure!r}."
             )
         lowest = 0.0 if self.family == "inverse_gaussian" else -np.inf
+        shape = checks.optional("initial_shape", self.initial_shape, 0, np.inf, "[)")
+        rate = checks.optional("initial_rate", self.initial_rate, 0, np.inf, "[)")
+        if rate is not None and (rate == 0) != (shape == 0):
+            raise ValueError(
+                "initial_shape and initial_rate can be zero only together, for the vague start; "
+                f"got {self.initial_shape} and {self.initial_rate}."
+            )
+        if not callable(self.link):
+            checks.option("link, unless a function,", self.link, LINKS)
         model = GammaBetaSpec(
             regressors=encoder.names,
             kinds=encoder.kinds,
             seed=context.seed,
             family=checks.option("family", self.family, FAMILIES),
             discount=checks.optional("discount", self.discount, 0, 1, "(]"),
-            initial_shape=checks.optional("initial_shape", self.initial_shape, 0),
-            initial_rate=checks.optional("initial_rate", self.initial_rate, 0),
+            discount_at=_discounts_by_time(self.discount_at, context.series.grid),
+            vague=shape == 0,
+            initial_shape=shape or None,
+            initial_rate=rate or None,
             coef=self.coef,
+            link=self.link,
             shape=checks.optional("shape", self.shape, 0),
             power=checks.optional("power", self.power, 0),
             location=checks.optional("location", self.location, lowest),
@@ -129,7 +200,13 @@ class GammaBetaForecaster(Forecaster):
             if name not in FAMILIES[self.family].takes:
                 yield name, f"family={self.family!r}"
         if not has_X and np.array_equal(self.sp, 1):
-            yield "coef", "X=None and sp=1"
+            yield from ((name, "X=None and sp=1") for name in ("coef", "link"))
+        if not hasattr(self, "_panel"):  # a hurdle's part holds no data of its own
+            return
+        if self._panel.encoder.names == [str(self.exposure)] and np.array_equal(self.sp, 1):
+            yield "link", "sp=1 and only the exposure in X"
+        if not any(_intervenes(self.discount_at, unit.series) for unit in self._panel.every_unit()):
+            yield "discount_at", "no label at or after the first value of y"
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[Named]:

@@ -24,19 +24,22 @@ def log_evidence(shape: Lanes, rate: Lanes, b: Lanes, c: Lanes) -> Lanes:
 
 @kernel
 def run_gamma_beta(
-    discounts: Array, gaps: Array, seen: Array, terms: Array, states: Array, record: Array
+    discounts: Array, ageing: Array, seen: Array, terms: Array, states: Array, record: Array
 ) -> None:
     """Move ``states`` (3, groups, WIDTH), the shape, rate and log evidence, through the rows.
 
+    A row's discount is the draw's to a power, times a factor; ``ageing`` (2, n) holds the two.
     ``terms`` (2, n, groups, WIDTH) holds b(y) and g c(y). ``record`` (n or 0, 3, groups, WIDTH)
     gets each row's discount, and the shape and rate after it.
     """
     w, given, state, out = as_lanes(discounts), as_lanes(terms), as_lanes(states), as_lanes(record)
     for group in range(len(w)):
         shape, rate, evidence = state[0, group], state[1, group], state[2, group]
-        for t in range(len(gaps)):
-            discount = w[group] if gaps[t] == 1.0 else exp(gaps[t] * log(w[group]))
-            discount = larger(discount, smaller(LEAST_SHAPE / shape, spread(1.0)))
+        for t in range(len(seen)):
+            power, factor = ageing[0, t], ageing[1, t]
+            discount = factor * (w[group] if power == 1.0 else exp(power * log(w[group])))
+            floored = larger(discount, smaller(LEAST_SHAPE / shape, spread(1.0)))
+            discount = if_less(0.0, shape, floored, discount)  # a vague start has no shape to lose
             shape, rate = discount * shape, larger(discount * rate, spread(1e-200))
             if seen[t]:
                 b, c = given[0, t, group], given[1, t, group]

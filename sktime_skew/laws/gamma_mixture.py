@@ -9,12 +9,45 @@ from sktime_skew._types import Array
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.families import BorelTanner, Family, Poisson
 from sktime_skew.laws.normal_mixture import log_sum_exp, mixture_moments
+from sktime_skew.laws.stacked import stack
 
 
 def gamma_mixture(family: Family, weights: Array, A: Array, log_rate: Array) -> "GammaMixture":
     """All arrays, the family's parameters too, broadcast to (cells, components)."""
     special_cases = {Poisson: _Counts, BorelTanner: _FiniteOutcomes}
     return special_cases.get(type(family), GammaMixture)(family, weights, A, log_rate)
+
+
+def where_defined(law: "GammaMixture") -> Law:
+    """With NaN for every answer in the cells whose shape or rate is NaN."""
+    blank = np.isnan(law.A + law.log_rate).any(axis=1)
+    if not blank.any():
+        return law
+    parts = [law.take(np.flatnonzero(~blank)), _Undefined(int(blank.sum()), law)]
+    order = np.argsort(np.argsort(blank, kind="stable"))
+    return stack([part for part in parts if part.size], order)
+
+
+class _Undefined(Law):
+    """Cells that have no law, on the support of a neighbour that has one."""
+
+    def __init__(self, size: int, like: Law) -> None:
+        self.size, self.discrete, self.lower = size, like.discrete, like.lower
+
+    def take(self, cells: Array) -> Law:
+        return _Undefined(len(cells), self)
+
+    def cdf(self, x: Array) -> Array:
+        return np.full(x.shape, np.nan)
+
+    def log_pdf(self, x: Array) -> Array:
+        return self.cdf(x)
+
+    def ppf(self, p: Array) -> Array:
+        return self.cdf(p)
+
+    def moments(self) -> tuple[Array, Array]:
+        return np.full(self.size, np.nan), np.full(self.size, np.nan)
 
 
 class GammaMixture(Law):

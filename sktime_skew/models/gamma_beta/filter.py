@@ -1,9 +1,10 @@
 """The parameters of a gamma-beta model, and its exact filter and likelihood.
 
-The rate is mu = lambda g, with log g linear in the regressors. Each draw measures g c(y) against
-its average over the opening rows, so that no power of y or of X overflows.
+The rate is mu = lambda g, with g a function of a linear predictor. Each draw measures g c(y)
+against its average over the opening rows, so that no power of y or of X overflows.
 """
 
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from sktime_skew.laws.families import FAMILIES, Family
 from sktime_skew.laws.normal_mixture import log_sum_exp
 from sktime_skew.models import parameters as par
 from sktime_skew.models.base import Data, Likelihood, Model
+from sktime_skew.models.gamma_beta.links import log_factor
 from sktime_skew.models.statespace.spec import HOLIDAY
 
 if TYPE_CHECKING:
@@ -23,6 +25,13 @@ if TYPE_CHECKING:
 
 _BLOCK = 2**21  # rows times draws in one kernel call
 _LARGEST = {"shape": 1e8, "power": 200.0}  # a constant series would take them to infinity
+NOT_POSITIVE = (
+    'link gives a factor g that is not positive there. Rescale X, or use link="log" or "softplus".'
+)
+TOO_VAGUE = (
+    "initial_shape=0 needs a value that informs the level, such as a count above zero, and a "
+    "later one to estimate from. Give more data, or a positive initial_shape."
+)
 
 
 class _Values(NamedTuple):
@@ -53,6 +62,7 @@ class GammaBetaFilter(Model):
             f"seasonal[{'sin' if phase else 'cos'} {2 * np.pi / speed:.4g}]"
             for speed, phase in self.waves
         ]
+        self.link = spec.link if self.effects else "log"
         self.fixed = {name: getattr(spec, name) for name in ("discount", *self.kind.takes)}
         self.fixed |= dict(zip(self.effects, self._given_coef(), strict=True))
         if "minimum" in self.fixed:
@@ -108,7 +118,35 @@ class GammaBetaFilter(Model):
         return design, np.log(np.maximum(np.nan_to_num(exposure, nan=1.0), 1e-300))
 
     def _log_g(self, values: _Values, design: tuple[Array, Array]) -> Array:
-        return design[0] @ values.coef + design[1] - values.reference
+        """NaN where the link gives no positive g."""
+        return log_factor(self.link, design[0] @ values.coef) + design[1] - values.reference
+
+    def _ageing(self, data: Data) -> Array:
+        """Each row's discount is the usual one to a power, times a factor: (2, n)."""
+        time, gap = data.clock().T
+        power, factor = gap.copy(), np.ones(len(gap))
+        if self.spec.discount_at and len(gap):
+            when, given = np.array(list(self.spec.discount_at.items())).T
+            # Among uneven times, one between two rows acts on the later row.
+            since = time[0] - gap[0] * (1 - 1e-9)
+            inside = (when >= since) & (when <= time[-1])
+            rows = np.searchsorted(time, when[inside])
+            np.multiply.at(factor, rows, given[inside])
+            np.subtract.at(power, rows, 1.0)
+        return np.array([np.maximum(power, 0), factor])
+
+    def _spent(self, data: Data) -> int:
+        """The rows that a vague start needs to make the level's law proper; n + 1 if all fall short.
+
+        That takes some b(y) > 0 and some c(y) > 0. It is read from what is fixed, so that every
+        draw's likelihood is of the same values.
+        """
+        if not self.spec.vague:
+            return 0
+        y = data.y[:, 0]
+        blank = self.fixed.get("minimum", self.fixed.get("location", 0.0))
+        informative = ~np.isnan(y) & (True if blank is None else y != blank)
+        return int(np.argmax(np.append(informative, True))) + 1
 
     def _values(self, theta: Array) -> _Values:
         named = self.fixed | self.space.named(theta)
@@ -121,9 +159,12 @@ class GammaBetaFilter(Model):
         if not self.kind.discrete and np.ptp(y) == 0:  # a constant series still needs a spread
             y = y + self.scales.sd * self.kind.centred + self.scales.sd * ("minimum" in own)
         _, b, log_c = family.terms(y)
-        reference = log_sum_exp(log_c + design @ coef + offset, axis=0) - np.log(len(y))
+        log_g = np.nan_to_num(log_factor(self.link, design @ coef))  # only a unit: any will do
+        reference = log_sum_exp(log_c + log_g + offset, axis=0) - np.log(len(y))
         shape = (self.spec.initial_shape or 1.0) * ones
-        if self.spec.initial_rate is None:
+        if self.spec.vague:
+            shape = rate = 0 * ones
+        elif self.spec.initial_rate is None:
             mean_b = np.maximum(np.mean(b + np.zeros((len(y), 1)), axis=0), 0.5 / len(y))
             rate = shape / mean_b
         else:
@@ -138,14 +179,18 @@ class GammaBetaFilter(Model):
         lanes = np.minimum(np.arange(-(-count // WIDTH) * WIDTH), count - 1)
         values = self._values(theta[lanes])
         seen = ~np.isnan(data.y[:, 0])
-        gaps = data.clock()[:, 1].copy()
+        ageing, spent = self._ageing(data), self._spent(data) if state is None else 0
         states = np.zeros((3, len(lanes)))
         states[:2] = values.start if state is None else state[lanes].T
         record = np.empty((len(seen) * recording, 3, len(lanes) // WIDTH, WIDTH))
         step = max(_BLOCK // len(lanes), 1)
-        for first in range(0, len(seen), step):
-            span = slice(first, first + step)
+        edges = sorted({*range(0, len(seen), step), min(spent, len(seen)), len(seen)})
+        impossible = np.zeros(len(lanes), bool)
+        for first, end in pairwise(edges):
+            span = slice(first, end)
             y, log_g = data.y[span], self._log_g(values, (design[0][span], design[1][span]))
+            if self.link != "log":
+                impossible |= np.isnan(log_g[seen[span]]).any(axis=0)
             log_a, b, log_c = values.family.terms(y)
             terms = np.empty((2, *log_g.shape))
             terms[0], terms[1] = b, np.exp(np.clip(log_c + log_g, -400, 600))
@@ -153,7 +198,10 @@ class GammaBetaFilter(Model):
             w, terms, own = (
                 a.reshape(*a.shape[:-1], -1, WIDTH) for a in (values.discount, terms, states)
             )
-            run_gamma_beta(w, gaps[span], seen[span], terms, own, record[span])
+            run_gamma_beta(w, ageing[:, span].copy(), seen[span], terms, own, record[span])
+            if end <= spent:  # the likelihood is conditional on these rows
+                states[2] = 0.0
+        states[2, impossible] = -np.inf
         return states.T[:count], record.reshape(len(record), 3, len(lanes))[..., :count]
 
     def likelihood(self, data: Data) -> Likelihood:
@@ -166,17 +214,48 @@ class GammaBetaFilter(Model):
             allowed = self._values(theta).family.allows(data.y).all(axis=1, keepdims=True)
             checks.require(np.asarray(allowed), data.y, self.kind.support)
 
+    def _check_link(self, theta: Array, data: Data) -> None:
+        if self.link != "log":
+            log_g = self._log_g(self._values(theta), self._design(data))
+            valid = ~np.isnan(log_g).any(axis=1, keepdims=True)
+            checks.require(np.asarray(valid), data.y, f"has no rate: {NOT_POSITIVE}")
+
+    def require_room(self, theta: Array, data: Data) -> None:
+        self._check_link(theta[None], data)
+        if self._spent(data) + (self.space.size > 0) > np.flatnonzero(~np.isnan(data.y))[-1] + 1:
+            raise ValueError(TOO_VAGUE)
+
+    def statistics(self, theta: Array, data: Data) -> Named:
+        """After a vague start, BIC counts only the values that the likelihood is of."""
+        if not self.spec.vague:
+            return {}
+        count = max(np.sum(~np.isnan(data.y[self._spent(data) :])), 1)
+        return {"BIC": self.space.size * np.log(count) - 2 * self.log_likelihood(theta, data)}
+
+    def notes(self, theta: Array, data: Data) -> list[str]:
+        spent = np.sum(~np.isnan(data.y[: self._spent(data)]))
+        vague = (
+            f"The start is vague: the likelihood is conditional on the first {spent} of the values."
+        )
+        return super().notes(theta, data) + [vague] * self.spec.vague
+
     def filter(self, theta: Array, data: Data, state: Array | None = None) -> Array:
         self._check_bounds(theta, data)
+        self._check_link(theta, data)
         return self._run(theta, data, self._design(data), state)[0][:, :2]
 
     def _history(self, theta: Array, past: Data) -> tuple[_Values, Array, Array, Array]:
-        """Each row's discount, and its shape and rate (2, n, draws) before and after its value."""
+        """Each row's discount, and its shape and rate (2, n, draws) before and after its value.
+
+        After a vague start, the shape is NaN until a value has informed the level.
+        """
         values = self._values(theta)
         record = self._run(theta, past, self._design(past), None, True)[1]
         discount, after = record[:, 0], record[:, 1:].swapaxes(0, 1)
         before = discount * np.concatenate([values.start[:, None], after[:, :-1]], axis=1)
-        return values, discount, np.maximum(before, 1e-200), after
+        before, spent = np.maximum(before, 1e-200), self._spent(past)
+        before[0, :spent] = after[0, : max(spent - 1, 0)] = np.nan
+        return values, discount, before, after
 
     def fitted(self, theta: Array) -> Named:
         values = self._values(theta[None])

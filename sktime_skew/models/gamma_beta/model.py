@@ -11,11 +11,12 @@ from sktime_skew._types import Array
 from sktime_skew.kernels.gamma_beta import LEAST_SHAPE
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.families import Family, log_gamma_draws
-from sktime_skew.laws.gamma_mixture import gamma_mixture
+from sktime_skew.laws.gamma_mixture import gamma_mixture, where_defined
 from sktime_skew.laws.normal_mixture import log_sum_exp, mixture_moments
 from sktime_skew.laws.stacked import stack
 from sktime_skew.models.base import Data, Draws, describe_samples
-from sktime_skew.models.gamma_beta.filter import GammaBetaFilter
+from sktime_skew.models.gamma_beta.filter import NOT_POSITIVE, TOO_VAGUE, GammaBetaFilter, _Values
+from sktime_skew.models.gamma_beta.links import log_factor
 
 _PATHS, _STRATA = 4096, 128
 
@@ -33,21 +34,32 @@ class GammaBeta(GammaBetaFilter):
     def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
         values, _, (shape, rate), _ = self._history(draws.theta, past)
         log_rate = np.log(rate) - self._log_g(values, self._design(past))
-        return gamma_mixture(values.family, draws.weights, shape[rows], log_rate[rows])
+        return where_defined(
+            gamma_mixture(values.family, draws.weights, shape[rows], log_rate[rows])
+        )
+
+    def _log_g_ahead(self, values: _Values, draws: Draws, future: Data) -> Array:
+        """As ``_log_g``, once it is sure that these rows can be forecast."""
+        if not draws.state[:, 0].all():
+            raise ValueError(TOO_VAGUE)
+        log_g = self._log_g(values, self._design(future))
+        if np.isnan(log_g).any():
+            step = np.argwhere(np.isnan(log_g))[0, 0] + 1
+            raise ValueError(f"Step {step} of the forecast has no rate: {NOT_POSITIVE}")
+        return log_g
 
     def _simulate(
         self, draws: Draws, picks: Array, future: Data, rng: np.random.Generator
     ) -> Iterator[_Step]:
         """Equation (7): draw from the one-step law, update as if that had happened, and repeat."""
         values = self._values(draws.theta)
+        ahead = self._log_g_ahead(values, draws, future)
         family = self._picked(values.family, picks)
         w = values.discount[picks]
         shape = draws.state[picks, 0]
         log_rate = np.log(draws.state[picks, 1])
-        for gap, effects in zip(
-            future.clock()[:, 1], self._log_g(values, self._design(future)), strict=True
-        ):
-            discount = np.maximum(w**gap, np.minimum(LEAST_SHAPE / shape, 1))
+        for power, factor, effects in zip(*self._ageing(future), ahead, strict=True):
+            discount = np.maximum(factor * w**power, np.minimum(LEAST_SHAPE / shape, 1))
             shape, log_rate, log_g = discount * shape, log_rate + np.log(discount), effects[picks]
             y = family.draw(shape, log_rate - log_g, rng)
             yield _Step(shape, log_rate, log_g, y)
@@ -59,10 +71,11 @@ class GammaBeta(GammaBetaFilter):
 
     def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
         values, (shape, rate) = self._values(draws.theta), draws.state.T
+        log_g, (power, factor) = self._log_g_ahead(values, draws, future), self._ageing(future)
         # Equation (9), which is exact at the first step.
-        elapsed = np.cumsum(future.clock()[:, 1:], axis=0)[rows]
-        discount = np.maximum(values.discount**elapsed, np.minimum(LEAST_SHAPE / shape, 1))
-        log_rate = np.log(discount * rate) - self._log_g(values, self._design(future))[rows]
+        discount = values.discount ** np.cumsum(power)[rows, None] * np.cumprod(factor)[rows, None]
+        discount = np.maximum(discount, np.minimum(LEAST_SHAPE / shape, 1))
+        log_rate = np.log(discount * rate) - log_g[rows]
         law = gamma_mixture(values.family, draws.weights, discount * shape, log_rate)
         lost = 1 - getattr(law.take(np.arange(1)), "finite_mass", [1.0])[0]
         if lost > 0.01:
@@ -123,7 +136,8 @@ class GammaBeta(GammaBetaFilter):
         for t in range(len(shape) - 1, -1, -1):
             fresh = shape[t, picks] * (1 - discount[t + 1, picks] if t + 1 < len(shape) else 1)
             gained = log_gamma_draws(fresh + 1e-200, rng) - np.log(rate[t, picks])
-            levels[t] = np.logaddexp(carried, gained)
+            with np.errstate(invalid="ignore"):  # a vague start leaves the first shapes NaN
+                levels[t] = np.logaddexp(carried, gained)
             carried = levels[t] + np.log(discount[t, picks])
         return (levels - values.reference[picks]).T
 
@@ -145,9 +159,12 @@ class GammaBeta(GammaBetaFilter):
             "trend": np.column_stack([self._log_levels(draws, past, picks, rng), *ahead])[:, rows]
         }
         (design, offset), k = self._design(past.then(future)), len(self.columns)
-        if self.waves:
+        if self.link != "log":  # then the effects have no separate shares of log g
+            log_g = log_factor(self.link, design[rows] @ values.coef[:, picks]) + offset[rows]
+            parts["regression" if self.spec.regressors else "seasonal"] = log_g.T
+        if self.link == "log" and self.waves:
             parts["seasonal"] = values.coef[k:, picks].T @ design[rows, k:].T
-        if self.spec.regressors:
+        if self.link == "log" and self.spec.regressors:
             parts["regression"] = values.coef[:k, picks].T @ design[rows, :k].T + offset[rows].T
         return {name: describe_samples(samples, levels) for name, samples in parts.items()}
 

@@ -10,6 +10,7 @@ from sktime_skew._types import Array
 from sktime_skew.laws.families import FAMILIES
 from sktime_skew.models import parameters as par
 from sktime_skew.models.base import Data, ModelSpec
+from sktime_skew.models.gamma_beta.links import Link
 from sktime_skew.models.gamma_beta.model import GammaBeta
 from sktime_skew.models.statespace.scales import regressor_scales
 from sktime_skew.models.statespace.spec import Season
@@ -38,9 +39,12 @@ class GammaBetaSpec(ModelSpec):
     kinds: dict[int, str] = field(default_factory=dict)  # as in Components
     family: str = "poisson"
     discount: float | None = None
+    discount_at: dict[float, float] = field(default_factory=dict)  # by time, as in Data.clock
+    vague: bool = False  # whether the initial shape and rate are both zero
     initial_shape: float | None = None
     initial_rate: float | None = None
     coef: Any = None
+    link: Link = "log"
     shape: float | None = None
     power: float | None = None
     location: float | None = None
