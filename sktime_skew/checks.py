@@ -58,6 +58,10 @@ def level(name: str, value: Any) -> float:
     return number(name, value, 0, 1)
 
 
+def levels(name: str, given: Any) -> list[float]:
+    return [level(name, value) for value in (given if np.ndim(given) else [given])]
+
+
 def optional(name: str, value: Any, *interval: Any) -> float | None:
     return None if value is None else number(name, value, *interval)
 

@@ -67,4 +67,4 @@ def of_level(fit: Fit, data: Data, origins: Origins) -> Array:
     if not origins.weights.any():
         return _nothing(origins)
     law = fit.one_step(data, origins.rows)
-    return np.repeat(law.ppf(np.tile(LEVELS, (law.size, 1)))[:, None], len(origins.steps), axis=1)
+    return np.repeat(law.quantiles(LEVELS)[:, None], len(origins.steps), axis=1)

@@ -9,6 +9,7 @@ from sktime_skew._types import Array
 from sktime_skew.checks import Outgrown
 from sktime_skew.fits.base import Fit, Report
 from sktime_skew.fits.ensemble import Ensemble
+from sktime_skew.fits.response import Sources
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.blend import Blend
 from sktime_skew.laws.warp import Support, Warp
@@ -77,6 +78,18 @@ class Chosen(Ensemble):
 
     def components(self, past: Data, future: Data, rows: Array, levels: Array) -> dict[str, Array]:
         return super().components(self._clean(past), future, rows, levels)
+
+    def state_quantiles(self, past: Data, kind: str, levels: Array) -> tuple[list[str], Array]:
+        return super().state_quantiles(self._clean(past), kind, levels)
+
+    def signal(self, past: Data, levels: Array) -> Array:
+        return super().signal(self._clean(past), levels)
+
+    def explain(self, past: Data, future: Data, rows: Array, sources: Sources) -> dict[str, Array]:
+        return super().explain(self._clean(past), future, rows, sources)
+
+    def left_out(self, past: Data) -> Law:
+        return super().left_out(self._clean(past))
 
     def log_likelihood(self, past: Data) -> float:
         return super().log_likelihood(self._clean(past))

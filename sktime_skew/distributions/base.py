@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from skpro.distributions.base import BaseDistribution
 
+from sktime_skew import checks
 from sktime_skew._types import Array
 from sktime_skew.frames.panel import repeat_for_samples
 from sktime_skew.laws.base import Law
@@ -102,6 +103,50 @@ class LawDistribution(BaseDistribution):
         values = self._law.density_power(a).reshape(self.shape)
         return pd.DataFrame(values, self.index, self.columns) if self.ndim else float(values)
 
+    def expected_excess(self, x: Any, tail: str = "upper") -> Any:
+        """How far past ``x`` a value lies on average, counting zero where it does not pass.
+
+        With ``x`` the stock, the upper tail gives the expected lost sales, and the lower one the
+        expected leftover.
+
+        Parameters
+        ----------
+        x : float, array or pd.DataFrame
+        tail : {"upper", "lower"}
+        """
+        checks.option("tail", tail, ("upper", "lower"))
+        return self._boilerplate(f"_{tail}_excess", x=x)
+
+    def tail_mean(self, x: Any, tail: str = "upper") -> Any:
+        """The mean, given a value above ``x``; or, for the "lower" tail, given one at most ``x``.
+
+        Expected shortfall at 5% is ``tail_mean(ppf(0.05), "lower")``. Where the tail has no
+        chance, the result is ``x``.
+        """
+        checks.option("tail", tail, ("upper", "lower"))
+        return self._boilerplate(f"_{tail}_mean", x=x)
+
+    def _excess(self, x: Any, upper: bool) -> Array:
+        points, law = np.array(x, float).ravel(), self._law
+        values = law.beyond(np.nan_to_num(points))[:, int(upper)]
+        endless = np.isinf(law.mean()) & np.isinf(law.upper if upper else law.lower)
+        values = np.where(np.isnan(points), np.nan, np.where(endless, np.inf, values))
+        return values.reshape(self.shape)
+
+    def _upper_excess(self, x: Any) -> Array:
+        return self._excess(x, True)
+
+    def _lower_excess(self, x: Any) -> Array:
+        return self._excess(x, False)
+
+    def _upper_mean(self, x: Any) -> Array:
+        chance = 1 - self._cdf(x)
+        return x + self._excess(x, True) / np.where(chance > 1e-11, chance, np.inf)
+
+    def _lower_mean(self, x: Any) -> Array:
+        chance = self._cdf(x)
+        return x - self._excess(x, False) / np.where(chance > 1e-11, chance, np.inf)
+
     def _pdf(self, x: Any) -> Array:
         return np.exp(self._log_pdf(x))
 
@@ -131,7 +176,7 @@ class LawDistribution(BaseDistribution):
 
     def _energy_x(self, x: Any) -> Array:
         points = np.array(x, float).ravel()
-        distances = self._law.distance(np.nan_to_num(points))
+        distances = self._law.beyond(np.nan_to_num(points)).sum(axis=1)
         return self._row_sums(np.where(np.isnan(points), np.nan, distances))
 
     def _energy_self(self) -> Array:

@@ -6,8 +6,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from sktime_skew._types import Array, Named
+from sktime_skew.fits.response import Sources
 from sktime_skew.laws.base import Law
-from sktime_skew.models.base import Data
+from sktime_skew.models.base import Data, Part
 from sktime_skew.models.warped.episodes import Episode
 
 
@@ -60,6 +61,37 @@ class Fit(ABC):
     def components(
         self, past: Data, future: Data, rows: Array, levels: Array
     ) -> dict[str, Array]: ...
+
+    @abstractmethod
+    def state_quantiles(self, past: Data, kind: str, levels: Array) -> tuple[list[str], Array]:
+        """The states' names, and their quantiles (n, states, levels)."""
+
+    @abstractmethod
+    def signal(self, past: Data, levels: Array) -> Array:
+        """Quantiles (n, r, levels) of the mean of y, given all the past."""
+
+    @abstractmethod
+    def explain(self, past: Data, future: Data, rows: Array, sources: Sources) -> dict[str, Array]:
+        """What each part adds to y (cells,). ``rows`` count through the past into the future."""
+
+    @abstractmethod
+    def responses(self, past: Data, X: Array, count: int, rng: np.random.Generator) -> Array:
+        """Joint draws (count, rows of X, r) of the mean of y, at the latest level."""
+
+    @abstractmethod
+    def left_out(self, past: Data) -> Law:
+        """The law of each row, given all the others."""
+
+    def total(self, future: Data, rows: Array) -> Law | None:
+        """The law of the sum over ``rows``, if it has a closed form."""
+        return None
+
+    @abstractmethod
+    def parts(self) -> list[Part]: ...
+
+    def title(self) -> str:
+        """The model that was chosen, if there was a choice."""
+        return ""
 
     def deviance_residuals(self, past: Data) -> Array:
         raise ValueError('This model has no deviance residuals. Use "pearson" or "quantile".')

@@ -10,11 +10,12 @@ import numpy as np
 from sktime_skew._types import Array, Named
 from sktime_skew.checks import DataError, Outgrown
 from sktime_skew.fits.base import Fit, Report
-from sktime_skew.fits.single import SingleFit, SingleSpec
+from sktime_skew.fits.response import Sources
+from sktime_skew.fits.single import SingleFit, SingleSpec, row_quantiles
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.blend import Blend
 from sktime_skew.laws.normal_mixture import mixture_moments, normalise
-from sktime_skew.models.base import Data, pick
+from sktime_skew.models.base import Data, Part, pick
 from sktime_skew.models.statespace.kalman import LinearSpec
 from sktime_skew.models.warped.episodes import Episode
 from sktime_skew.records import record, saved
@@ -163,6 +164,40 @@ class Ensemble(Fit):
             for name, table in (parts if self.alike else _on_scale_of_y(parts, fit)).items():
                 result[name] = result.get(name, 0.0) + weight * table
         return result
+
+    def state_quantiles(self, past: Data, kind: str, levels: Array) -> tuple[list[str], Array]:
+        if not self.alike:
+            return self.leader.state_quantiles(past, kind, levels)
+        fits, weights = self._weighted()
+        singles = [fit for fit in fits if isinstance(fit, SingleFit)]
+        each = [fit.state_laws(past, kind) for fit in singles]
+        values = row_quantiles(
+            lambda rows: Blend([own(rows) for own in each], weights), past, levels
+        )
+        return singles[0].model.state_names, values
+
+    def signal(self, past: Data, levels: Array) -> Array:
+        fits, weights = self._weighted()
+        return np.average([fit.signal(past, levels) for fit in fits], 0, weights)
+
+    def explain(self, past: Data, future: Data, rows: Array, sources: Sources) -> dict[str, Array]:
+        result: dict[str, Array] = {}
+        for fit, weight in zip(*self._weighted(), strict=True):
+            for name, values in fit.explain(past, future, rows, sources).items():
+                result[name] = result.get(name, 0.0) + weight * values
+        return result
+
+    def responses(self, past: Data, X: Array, count: int, rng: np.random.Generator) -> Array:
+        return self._sample(lambda fit, n: fit.responses(past, X, n, rng), count, rng)
+
+    def left_out(self, past: Data) -> Law:
+        return self._blend(lambda fit: fit.left_out(past))
+
+    def parts(self) -> list[Part]:
+        return self.leader.parts()
+
+    def title(self) -> str:
+        return list(self.members)[int(np.argmax(self.weights))]
 
     def log_likelihood(self, past: Data) -> float:
         return self.leader.log_likelihood(past)

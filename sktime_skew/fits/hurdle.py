@@ -8,11 +8,12 @@ import numpy as np
 from sktime_skew import checks
 from sktime_skew._types import Array, Named
 from sktime_skew.fits.base import Fit, FitSpec, Report
+from sktime_skew.fits.response import TREND, Sources
 from sktime_skew.fits.single import SingleSpec
 from sktime_skew.inference.posterior import Options
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.bernoulli import Hurdle
-from sktime_skew.models.base import Data
+from sktime_skew.models.base import Data, Part
 from sktime_skew.models.gamma_beta.spec import GammaBetaSpec
 from sktime_skew.models.probit.propagation import START_PRIORS, ProbitSpec, with_probit_priors
 from sktime_skew.models.statespace.spec import Components
@@ -20,6 +21,7 @@ from sktime_skew.priors import Beta, LogNormal, Uniform
 from sktime_skew.records import record, saved
 
 OCCURRENCE_DRAWS = 32
+_STRATA = (np.arange(89) + 0.5) / 89
 _LONG = 100  # rows; fewer cannot tell how long spells last
 _SPELLS = {
     "level_var": LogNormal(0.001, 1.5),
@@ -123,6 +125,9 @@ class HurdleFit(Fit):
         gaps = np.append(self.after_event, chances)[:-1]
         return future._replace(times=np.column_stack([future.clock()[:, 0], gaps]))
 
+    def _futures(self, future: Data) -> dict[str, Data]:
+        return {"occurrence": future, "size": self._ahead(future, self._chances(future))}
+
     def _chances(self, future: Data) -> Array:
         steps = np.arange(len(future.y))
         return self.occurrence.forecast(future, steps).mean() if len(steps) else np.zeros(0)
@@ -173,12 +178,52 @@ class HurdleFit(Fit):
         )
 
     def components(self, past: Data, future: Data, rows: Array, levels: Array) -> dict[str, Array]:
-        futures = {"occurrence": future, "size": self._ahead(future, self._chances(future))}
+        futures = self._futures(future)
         return {
             f"{part}_{name}": values
             for part, (fit, data) in self._past(past).items()
             for name, values in fit.components(data, futures[part], rows, levels).items()
         }
+
+    def state_quantiles(self, past: Data, kind: str, levels: Array) -> tuple[list[str], Array]:
+        parts = {
+            k: fit.state_quantiles(d, kind, levels) for k, (fit, d) in self._past(past).items()
+        }
+        names = [f"{part}_{name}" for part, (own, _) in parts.items() for name in own]
+        return names, np.hstack([values for _, values in parts.values()])
+
+    def signal(self, past: Data, levels: Array) -> Array:
+        """The two parts are independent, so pair their quantiles on a lattice."""
+        chance, size = (fit.signal(data, _STRATA) for fit, data in self._past(past).values())
+        pairs = chance * (size[..., np.arange(len(_STRATA)) * 34 % len(_STRATA)] + self.shift)
+        return np.moveaxis(np.quantile(pairs, levels, axis=2, method="hazen"), 0, 2)
+
+    def explain(self, past: Data, future: Data, rows: Array, sources: Sources) -> dict[str, Array]:
+        """Each factor's parts are valued at the midpoint of the other factor."""
+        futures, pasts = self._futures(future), self._past(past).items()
+        chance, size = (
+            fit.explain(data, futures[part], rows, sources) for part, (fit, data) in pasts
+        )
+        size[TREND] = size[TREND] + self.shift
+        result = {TREND: chance[TREND] * size[TREND]}
+        for own, other in ((chance, size), (size, chance)):
+            middle = (other[TREND] + sum(other.values())) / 2
+            for name in [name for name in own if name != TREND]:
+                result[name] = result.get(name, 0.0) + own[name] * middle
+        return result
+
+    def responses(self, past: Data, X: Array, count: int, rng: np.random.Generator) -> Array:
+        chance, size = (
+            fit.responses(data, X, count, rng) for fit, data in self._past(past).values()
+        )
+        return chance * (size + self.shift)
+
+    def left_out(self, past: Data) -> Law:
+        event, amount = (fit.left_out(data) for fit, data in self._past(past).values())
+        return Hurdle(event.mean(), amount, self.shift)
+
+    def parts(self) -> list[Part]:
+        return self.occurrence.parts() + self.size.parts()
 
     def _prefixed(self, ask: Callable[[Fit], Named]) -> Named:
         parts = {"occurrence": self.occurrence, "size": self.size}

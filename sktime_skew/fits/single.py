@@ -1,19 +1,31 @@
 """A fitted model of one series: a weighted set of parameter draws, each with its filter state."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
+from operator import attrgetter, methodcaller
 from typing import Any
 
 import numpy as np
 
 from sktime_skew._types import Array, Named
 from sktime_skew.fits.base import Fit, Report
+from sktime_skew.fits.response import TREND, Sources, shared_out, through
 from sktime_skew.inference import importance, laplace, mcmc, mle
 from sktime_skew.inference.diagnostics import bulk_ess, r_hat, weighted_quantiles
 from sktime_skew.inference.posterior import Options, Posterior, thin
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.transformed import Transform, Transformed
-from sktime_skew.models.base import Data, Draws, Model, ModelSpec, pick
+from sktime_skew.models.base import (
+    Data,
+    Draws,
+    Model,
+    ModelSpec,
+    Naming,
+    Part,
+    RowLaws,
+    over_rows,
+    pick,
+)
 from sktime_skew.models.warped.episodes import Episode
 from sktime_skew.records import record, saved
 
@@ -53,6 +65,12 @@ def _carried(
     count = min(options.n_draws or (16 if rows > LONG_SERIES else 64), 1024)
     chosen, weights = thin(model.space.to_open(posterior.draws), posterior.weights, count)
     return posterior.draws[chosen], weights
+
+
+def row_quantiles(laws: RowLaws, past: Data, levels: Array) -> Array:
+    """As (n, cells of a row, levels)."""
+    values = over_rows(laws, np.arange(len(past.y)), methodcaller("quantiles", levels))
+    return values.reshape(len(past.y), -1, len(levels))
 
 
 @record
@@ -194,7 +212,67 @@ class SingleFit(Fit):
         return law.ppf(np.clip(law.cdf(cells), 1e-12, 1 - 1e-9) * finite).T.reshape(paths.shape)
 
     def components(self, past: Data, future: Data, rows: Array, levels: Array) -> dict[str, Array]:
-        return self.model.components(self.draws, self.modelled(past), future, rows, levels)
+        if not self.parts():
+            raise ValueError("The model has no components: it is noise alone.")
+        laws = self._part_laws(past, future, attrgetter("component"))
+        return {
+            k: over_rows(own, rows, methodcaller("describe", levels)) for k, own in laws.items()
+        }
+
+    def parts(self) -> list[Part]:
+        return self.model.parts()
+
+    def _part_laws(self, past: Data, future: Data, naming: Naming) -> dict[str, RowLaws]:
+        return self.model.part_laws(self.draws, self.modelled(past), future, naming)
+
+    def _signal_laws(self, past: Data, future: Data) -> RowLaws:
+        return self._part_laws(past, future, lambda part: "")[""]
+
+    def state_laws(self, past: Data, kind: str) -> RowLaws:
+        return self.model.state_laws(self.draws, self.modelled(past), kind)
+
+    def state_quantiles(self, past: Data, kind: str, levels: Array) -> tuple[list[str], Array]:
+        return self.model.state_names, row_quantiles(self.state_laws(past, kind), past, levels)
+
+    def _mean_at(self, data: Data, rows: Array, variance: Array, signal: Array) -> Array:
+        return self._restored(self.model.law_at(self.draws, data, rows, signal, variance)).point()
+
+    def _mean_now(self, past: Data, signal: Array) -> Array:
+        rows = np.full(signal.size // past.y.shape[1], len(past.y) - 1)
+        return self._mean_at(past, rows, np.zeros(signal.size), signal)
+
+    def signal(self, past: Data, levels: Array) -> Array:
+        signals = row_quantiles(self._signal_laws(past, past.rows(0, 0)), past, levels)
+        means = through(partial(self._mean_now, past), signals.swapaxes(1, 2)).swapaxes(1, 2)
+        return np.sort(means, axis=2)  # the mean falls as a rate rises
+
+    def explain(self, past: Data, future: Data, rows: Array, sources: Sources) -> dict[str, Array]:
+        r, laws = past.y.shape[1], self._part_laws(past, future, sources.name)
+        parts = {name: over_rows(own, rows, methodcaller("mean")) for name, own in laws.items()}
+        seen = np.flatnonzero(~np.isnan(past.y).all(axis=1))
+        for name in sources.centred & parts.keys():
+            usual = over_rows(laws[name], seen, methodcaller("mean")).reshape(-1, r).mean(axis=0)
+            usual = np.tile(usual, len(rows))
+            parts[name], parts[TREND] = parts[name] - usual, parts.get(TREND, 0.0) + usual
+        variance = over_rows(
+            self._signal_laws(past, future), rows, lambda law: law.anchor()[1] ** 2
+        )
+        mean_at = partial(self._mean_at, past.then(future), rows, variance)
+        return shared_out(parts, mean_at, np.sqrt(variance))
+
+    def responses(self, past: Data, X: Array, count: int, rng: np.random.Generator) -> Array:
+        return through(
+            partial(self._mean_now, past), self.model.signals(self.draws, past, X, count, rng)
+        )
+
+    def left_out(self, past: Data) -> Law:
+        """At the point estimate: it has seen these values, which offsets its own error."""
+        data, theta = self.modelled(past), self.posterior.point[None]
+        draws = Draws(theta, np.ones(1), self.model.filter(theta, data))
+        return self._restored(self.model.left_out(draws, data))
+
+    def total(self, future: Data, rows: Array) -> Law | None:
+        return self.model.total(self.draws, future, rows) if self.transform is None else None
 
     def deviance_residuals(self, past: Data) -> Array:
         return self.model.deviance_residuals(self.draws, self.modelled(past))

@@ -14,6 +14,7 @@ from sktime_skew.records import saved
 
 _KNOTS = [0.02, 0.25, 0.5, 0.75, 0.98]
 _MANY_VALUES = 50
+_LATEST = 28  # rows
 
 
 def _is_number(dtype: Any) -> bool:
@@ -23,6 +24,11 @@ def _is_number(dtype: Any) -> bool:
 def as_floats(frame: pd.DataFrame | pd.Series) -> Array:
     """A fresh, writable float64 copy, with every kind of missing value as NaN."""
     return np.array(frame.to_numpy(dtype=float, na_value=np.nan), order="C")
+
+
+def yes_or_no(X: Array) -> Array:
+    """Which columns hold only zeros and ones."""
+    return np.asarray(np.isin(np.nan_to_num(X), (0, 1)).all(axis=0))
 
 
 def _bends(x: Array, knots: Array) -> Array:
@@ -105,6 +111,42 @@ class Encoder(NamedTuple):
     def kinds(self) -> dict[int, str]:
         added = self._added()
         return {k: kind for k, (_, kind) in enumerate(added, len(self.names) - len(added))}
+
+    def origins(self) -> list[Any]:
+        """The column of X behind each of ``names``; None for a holiday."""
+        holidays = len(self.calendar.names) if self.calendar else 0
+        curves = [
+            (len(knots) - 2) + (len(knots) - 1) * bool(self.memory) for _, knots in self.knots
+        ]
+        bends = [
+            name for (name, _), count in zip(self.knots, curves, strict=True) for _ in range(count)
+        ]
+        return (
+            self.sources[: len(self.sources) - (self.censored is not None)]
+            + [None] * holidays
+            + bends
+        )
+
+    def contrasts(self, X: Array) -> tuple[list[str], Array]:
+        """Each effect's name, and the regressors (effects, 2, k) without it and with it.
+
+        All else stands at its average over the last rows of ``X``, on a day that is no holiday.
+        """
+        origins, kinds = self.origins(), self.kinds
+        places = [k for k in range(len(origins)) if kinds.get(k) != CURVE]
+        usual, flags = X[-_LATEST:].mean(axis=0), yes_or_no(X)
+        usual[[k for k in places if origins[k] is None]] = 0.0
+        rows = np.tile(usual, (len(places), 2, 1))
+        for pair, k in zip(rows, places, strict=True):
+            if flags[k]:
+                pair[:, [j for j in places if origins[j] == origins[k]]] = 0.0
+            pair[1, k] += 1.0
+            for name, knots in self.knots:
+                x = pair[:, self.sources.index(name)]
+                lately = [x[:, None], _bends(x, knots)] * bool(self.memory)
+                columns = [j for j, kind in kinds.items() if kind == CURVE and origins[j] == name]
+                pair[:, columns] = np.hstack([_bends(x, knots), *lately])
+        return [self.names[k] for k in places], rows
 
     def with_curves(self, X: pd.DataFrame | None, curved: Any, by_default: bool) -> "Encoder":
         """With knots for the ``curved`` columns; or, ``by_default``, for those of many values."""

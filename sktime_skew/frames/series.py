@@ -21,7 +21,7 @@ MOST_AHEAD = 100_000
 _RECENT = 1024
 
 
-def _check_rows(rows: Rows, name: str, columns: list[Any]) -> None:
+def check_rows(rows: Rows, name: str, columns: list[Any]) -> None:
     if not rows.labels.is_unique:
         raise ValueError(
             f"{name} has the duplicate label {rows.labels[rows.labels.duplicated()][0]}. "
@@ -54,7 +54,7 @@ class Series:
     def read(
         cls, y: Rows, X: Rows | None, columns: list[Any], encoder: Encoder, needs_grid: bool
     ) -> "Series":
-        _check_rows(y, "y", columns)
+        check_rows(y, "y", columns)
         empty = np.isnan(y.values).all(axis=0)
         if empty.any():
             raise ValueError(
@@ -120,7 +120,7 @@ class Series:
         """X at ``count`` steps from ``start``, NaN where it has no row."""
         values = np.full((count, len(self.encoder.sources)), np.nan)
         if X is not None and values.size:
-            _check_rows(X, "X", self.encoder.sources)
+            check_rows(X, "X", self.encoder.sources)
             steps, exact = self.grid.locate(X.labels)
             inside = exact & (steps >= start) & (steps < start + count)
             values[steps[inside] - start] = X.values[inside]
@@ -139,7 +139,7 @@ class Series:
 
     def update(self, y: Rows, X: Rows | None) -> tuple["Series", Data | None]:
         """The series with these rows, and the new steps; None for those if old ones changed."""
-        _check_rows(y, "y", self.columns)
+        check_rows(y, "y", self.columns)
         if (
             isinstance(y.labels, pd.RangeIndex)
             and y.labels[0] == self.grid.origin == self.first == 0

@@ -111,7 +111,10 @@ def absorb(
 
 @kernel
 def smooth(system: System, y: Array, work: Batch, later: Evidence) -> None:
-    """Turn the filtered moments that a pass over ``y`` recorded into smoothed ones."""
+    """Turn the filtered moments that a pass over ``y`` recorded into smoothed ones.
+
+    Each value's recorded error and precision become those given all the other values.
+    """
     batch, evidence = as_lanes(work), as_lanes(later)
     product, (p, c) = batch.filters.scratch, system.mean.shape
     for t in range(len(y) - 1, -1, -1):
@@ -127,7 +130,10 @@ def smooth(system: System, y: Array, work: Batch, later: Evidence) -> None:
                 cov[i, j] -= dot(original[j], product[i])
         for series in range(y.shape[1] - 1, -1, -1):
             if not np.isnan(y[t, series]):
-                absorb(system, batch, evidence, t, series)
+                score, added = absorb(system, batch, evidence, t, series)
+                precision = batch.trace.precision[t, series] * (1.0 + added)
+                batch.trace.precision[t, series] = precision
+                batch.trace.error[t, series, 0] = score / precision
         step_back(system, batch.filters, evidence, t)
 
 

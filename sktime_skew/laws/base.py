@@ -55,7 +55,7 @@ class Law(ABC):
 
     def describe(self, levels: Array) -> Array:
         """The mean, then the quantiles at ``levels``: (cells, 1 + levels)."""
-        return np.column_stack([self.mean(), self.ppf(np.tile(levels, (self.size, 1)))])
+        return np.column_stack([self.mean(), self.quantiles(levels)])
 
     def mean(self) -> Array:
         return self.moments()[0]
@@ -83,6 +83,17 @@ class Law(ABC):
             certain, mean[cells], np.clip(mean[cells], clipped - reach, clipped + reach)
         )
         return mean
+
+    def point(self, median: bool = False) -> Array:
+        """The steady mean, or the median where that is asked for or there is no mean."""
+        values = np.full(self.size, np.inf) if median else self.steady_mean()
+        undefined = np.flatnonzero(~np.isfinite(values))
+        if len(undefined):
+            values[undefined] = self.take(undefined).quantiles(np.array([0.5]))[:, 0]
+        return values
+
+    def quantiles(self, levels: Array) -> Array:
+        return self.ppf(np.tile(levels, (self.size, 1)))
 
     def anchor(self) -> tuple[Array, Array]:
         """A rough centre and spread; of the log above ``lower`` if that is finite."""
@@ -130,15 +141,16 @@ class Law(ABC):
             )
         return np.where(p <= 0, self.lower, np.where(p >= top, self.upper, x))
 
-    def distance(self, x: Array) -> Array:
-        """E|X - x| for one ``x`` a cell."""
+    def beyond(self, x: Array) -> Array:
+        """E(x - X)+ and E(X - x)+, as (cells, 2), for one ``x`` a cell."""
         inside = np.clip(x, self._breaks[:, 0], self._breaks[:, -1])
         nodes, weights, below = self._quadrature(inside)
         above_x = (
             np.clip(nodes + 1 - inside[:, None], 0, 1) if self.discrete else nodes > x[:, None]
         )
-        area = weights * (above_x * (1 - below) + (1 - above_x) * below)
-        return area.sum(axis=1) + np.abs(x - inside)
+        under, over = weights * (1 - above_x) * below, weights * above_x * (1 - below)
+        areas = np.column_stack([under.sum(axis=1), over.sum(axis=1)])
+        return areas + np.maximum(np.outer(x - inside, [1, -1]), 0)
 
     def self_distance(self) -> Array:
         """E|X - X'| for independent copies."""
@@ -160,7 +172,7 @@ class Law(ABC):
 
     @cached_property
     def _breaks(self) -> Array:
-        return np.clip(self.ppf(np.tile(_LEVELS, (self.size, 1))), -LARGEST, LARGEST)
+        return np.clip(self.quantiles(_LEVELS), -LARGEST, LARGEST)
 
     def _quadrature(self, extra_break: Array) -> tuple[Array, Array, Array]:
         """Nodes, weights and the cdf there, for integrals over the line."""

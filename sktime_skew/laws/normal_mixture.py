@@ -71,7 +71,7 @@ class NormalMixture(Law):
         weights, loc, sd, slope, bound = (part[cells] for part in self.parts)
         return NormalMixture(weights, loc, sd, slope, bound, tail=self.tail)
 
-    def _component_moments(self) -> tuple[Array, Array]:
+    def component_moments(self) -> tuple[Array, Array]:
         _, loc, sd, slope, bound = self.parts
         if not self.skewed:
             return loc, sd**2
@@ -79,12 +79,12 @@ class NormalMixture(Law):
         return loc + slope * mean, sd**2 + slope**2 * variance
 
     def moments(self) -> tuple[Array, Array]:
-        mean, variance = mixture_moments(self.parts[0], *self._component_moments())
+        mean, variance = mixture_moments(self.parts[0], *self.component_moments())
         return mean, variance if self.tail < 0.5 else np.full(self.size, np.inf)
 
     def anchor(self) -> tuple[Array, Array]:
         # The average sd: rare wide components would swamp the variance.
-        weights, (means, variances) = self.parts[0], self._component_moments()
+        weights, (means, variances) = self.parts[0], self.component_moments()
         centre = (weights * means).sum(axis=1)
         return centre, (weights * np.sqrt(variances + (means - centre[:, None]) ** 2)).sum(axis=1)
 
@@ -113,7 +113,7 @@ class NormalMixture(Law):
         rows = [weights, loc, 1 / sd]
         if self.skewed:
             # A skew that rounding would hide takes the kernel's quick branch.
-            mean, variance = self._component_moments()
+            mean, variance = self.component_moments()
             plain = (bound > _UNTRUNCATED) | (np.abs(slope) < 1e-5 * sd) | (weights < 1e-18)
             loc, sd = np.where(plain, mean, loc), np.where(plain, np.sqrt(variance), sd)
             slope, bound = np.where(plain, 0.0, slope), np.where(plain, 0.0, bound)

@@ -15,6 +15,11 @@ def stack(parts: Sequence[Law], order: Array | None = None) -> Law:
     return law if order is None or np.array_equal(order, np.arange(law.size)) else law.take(order)
 
 
+def side_by_side(parts: Sequence[Law]) -> Law:
+    """Of laws that each have one cell a row: cells over rows, then over the parts."""
+    return stack(parts, np.arange(parts[0].size * len(parts)).reshape(len(parts), -1).T.ravel())
+
+
 class Stacked(Law):
     """``places`` says where each cell of the parts, in sequence, stands in the whole."""
 
@@ -82,8 +87,8 @@ class Stacked(Law):
     def ppf(self, p: Array) -> Array:
         return self._each("ppf", p)
 
-    def distance(self, x: Array) -> Array:
-        return self._each("distance", x)
+    def beyond(self, x: Array) -> Array:
+        return self._each("beyond", x)
 
     def self_distance(self) -> Array:
         return self._each("self_distance")

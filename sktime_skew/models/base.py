@@ -9,6 +9,7 @@ import numpy as np
 from sktime_skew import checks
 from sktime_skew._types import Array, Named
 from sktime_skew.laws.base import Law
+from sktime_skew.laws.sampled import Sampled
 from sktime_skew.laws.transformed import Transform
 from sktime_skew.models.parameters import Space
 from sktime_skew.records import record, saved
@@ -48,9 +49,28 @@ class Data(NamedTuple):
         return Data(y, X, self.start, times, censored, days)
 
 
-def describe_samples(samples: Array, levels: Array) -> Array:
-    """As ``Law.describe``, from draws (samples, cells)."""
-    return np.column_stack([samples.mean(axis=0), np.quantile(samples, levels, axis=0).T])
+class Part(NamedTuple):
+    """One term of the signal."""
+
+    component: str
+    period: float = 0.0  # of a season
+    column: int = -1  # of X
+
+
+Naming = Callable[[Part], str]  # parts that get one name are added up
+# The law at some rows. A law of all the rows at once may not fit in memory.
+RowLaws = Callable[[Array], Law]
+_BLOCK = 64
+
+
+def over_rows(laws: RowLaws, rows: Array, reduce: Callable[[Law], Array]) -> Array:
+    """``reduce`` of the law at ``rows``, a block at a time."""
+    return np.concatenate([reduce(laws(rows[k : k + _BLOCK])) for k in range(0, len(rows), _BLOCK)])
+
+
+def sampled(values: Array) -> RowLaws:
+    """From draws (count, n, cells of a row)."""
+    return lambda rows: Sampled(values[:, rows].reshape(len(values), -1).T)
 
 
 @saved
@@ -162,13 +182,35 @@ class Model(ABC):
         """Joint draws of the future (count, n, r)."""
 
     @abstractmethod
-    def components(
-        self, draws: Draws, past: Data, future: Data, rows: Array, levels: Array
-    ) -> dict[str, Array]:
-        """Each part of the signal given all the past, as ``Law.describe`` would give it.
+    def state_laws(self, draws: Draws, past: Data, kind: str) -> RowLaws:
+        """Of the states, skewed where they are skewed. Cells run over rows, then states."""
 
-        ``rows`` count through the past and on into the future.
-        """
+    @abstractmethod
+    def parts(self) -> list[Part]: ...
+
+    @abstractmethod
+    def part_laws(
+        self, draws: Draws, past: Data, future: Data, naming: Naming
+    ) -> dict[str, RowLaws]:
+        """Of the parts of the signal, given all the past. Rows count on into the future."""
+
+    @abstractmethod
+    def law_at(self, draws: Draws, data: Data, rows: Array, mean: Array, variance: Array) -> Law:
+        """Roughly, the law at ``rows`` if their signals had these moments (cells,)."""
+
+    @abstractmethod
+    def signals(
+        self, draws: Draws, past: Data, X: Array, count: int, rng: np.random.Generator
+    ) -> Array:
+        """Joint draws (count, rows of X, r) of the latest signal, with no season or deviation."""
+
+    @abstractmethod
+    def left_out(self, draws: Draws, past: Data) -> Law:
+        """The law of each row given all the others, for a single draw."""
+
+    def total(self, draws: Draws, future: Data, rows: Array) -> Law | None:
+        """The law of the sum over ``rows``, if it has a closed form."""
+        return None
 
     def report(self, theta: Array) -> dict[str, Array]:
         """The estimated quantities by name, as users think of them, for each draw."""

@@ -21,7 +21,7 @@ from sktime_skew._types import Array
 from sktime_skew.distributions.base import PredictiveDistribution
 from sktime_skew.distributions.over_time import ForecastOverTime
 from sktime_skew.fits.base import FitSpec
-from sktime_skew.forecasters._base import saving
+from sktime_skew.forecasters._base import paths, saving
 from sktime_skew.forecasters._base.arguments import Context, Idle, ignored
 from sktime_skew.forecasters._base.panel import Panel, Request, absorb
 from sktime_skew.forecasters._base.parallel import for_each
@@ -32,7 +32,7 @@ from sktime_skew.forecasters._base.reductions import (
     reduced,
     variance,
 )
-from sktime_skew.forecasters._base.unit import Horizon
+from sktime_skew.forecasters._base.unit import Horizon, Learner
 from sktime_skew.frames.calendar import Calendar
 from sktime_skew.frames.panel import Key, join, product, split
 from sktime_skew.frames.regressors import Encoder, as_floats
@@ -52,10 +52,6 @@ def _seed(random_state: Any) -> int:
     if isinstance(random_state, np.random.RandomState | np.random.Generator):
         return int.from_bytes(copy.deepcopy(random_state).bytes(4))
     return checks.whole("random_state", random_state, 0, 2**63)
-
-
-def _levels(name: str, given: Any) -> list[float]:
-    return [checks.level(name, value) for value in (given if np.ndim(given) else [given])]
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -168,13 +164,20 @@ class SktimeAdapter(BaseForecaster):
             warnings.warn(message, stacklevel=3)
         return self
 
-    def _take_in(self, panel: Panel, y: pd.DataFrame, X: Any, estimate: bool) -> Self:
+    def _portable_learner(self, panel: Panel) -> Learner:
         blank = type(self)(**self.get_params(deep=False))  # for workers: it holds no data
-        learner = partial(blank._learner, panel.seed, bool(self.progress) and panel.is_single)
+        return partial(blank._learner, panel.seed, bool(self.progress) and panel.is_single)
+
+    @property
+    def _run(self) -> paths.Run:
+        return partial(for_each, self.get_config(), self.progress, False)
+
+    def _take_in(self, panel: Panel, y: pd.DataFrame, X: Any, estimate: bool) -> Self:
+        learner = self._portable_learner(panel)
         job = partial(
             absorb, panel.columns, panel.encoder, self._joint, self._needs_grid, learner, estimate
         )
-        run = partial(for_each, job, self.get_config(), self.progress, self.on_error == "skip")
+        run = partial(for_each, self.get_config(), self.progress, self.on_error == "skip", job)
         return self._hold(panel.take_in(split(y.index, self._values(y)), X, run, estimate))
 
     def _hold(self, panel: Panel) -> Self:
@@ -244,6 +247,10 @@ class SktimeAdapter(BaseForecaster):
     def _checked_X(self, X: Any) -> Any:
         return self._check_X(X)[0]
 
+    def _checked_frames(self, y: Any, X: Any) -> tuple[pd.DataFrame, Any]:
+        X, y = self._check_X_y(X=X, y=y)[:2]
+        return y, X
+
     def _checked_requests(self, fh: Any, X: Any) -> dict[Key, Request]:
         """As ``_requests``, from what the user gave."""
         self.check_is_fitted()
@@ -263,9 +270,7 @@ class SktimeAdapter(BaseForecaster):
         return frame
 
     def _collect(self, requests: dict[Key, Any], reduce: Any) -> tuple[pd.Index, list[Any]]:
-        results = for_each(
-            partial(reduced, reduce), self.get_config(), self.progress, False, requests
-        )
+        results = self._run(partial(reduced, reduce), requests)
         labels, values = zip(*results.values(), strict=True)
         return join(list(results), labels, self._panel.index_names), list(values)
 
@@ -292,11 +297,13 @@ class SktimeAdapter(BaseForecaster):
 
     def predict_interval(self, fh: Any = None, X: Any = None, coverage: Any = 0.9) -> Any:
         """Central intervals of the forecast's law. ``coverage`` is a share, such as 0.9."""
-        return super().predict_interval(fh, X, _levels("coverage", coverage))
+        return super().predict_interval(fh, X, checks.levels("coverage", coverage))
 
     def predict_quantiles(self, fh: Any = None, X: Any = None, alpha: Any = None) -> Any:
         """Quantiles of the forecast's law. ``alpha`` holds shares; by default 0.05 and 0.95."""
-        return super().predict_quantiles(fh, X, None if alpha is None else _levels("alpha", alpha))
+        return super().predict_quantiles(
+            fh, X, None if alpha is None else checks.levels("alpha", alpha)
+        )
 
     def _predict_var(
         self, fh: ForecastingHorizon, X: Any = None, cov: bool = False
@@ -313,13 +320,13 @@ class SktimeAdapter(BaseForecaster):
     def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
         requests = self._requests(fh, X)
         (index, laws), names = self._collect(requests, None), pd.Index(self._names)
-        paths = None if marginal else partial(self._panel.sample, requests)
+        joint = None if marginal else partial(paths.sample, self._panel, requests, self._run)
         holidays = fh.is_relative and any(
             unit.series.skips_days() for unit in self._panel.every_unit()
         )
         if marginal and not holidays:
             return self._distribution(stack(laws), index, names)
-        return ForecastOverTime(stack(laws), paths, holidays, index, names)
+        return ForecastOverTime(stack(laws), joint, holidays, index, names)
 
     def _distribution(self, law: Law, index: pd.Index, columns: pd.Index) -> Any:
         return PredictiveDistribution(law, index, columns)

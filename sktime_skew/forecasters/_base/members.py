@@ -5,45 +5,35 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy import special
 from sktime.datatypes import convert_to
 
 from sktime_skew import checks
 from sktime_skew._types import Array, Named
 from sktime_skew.checks import check_samples
 from sktime_skew.extras import require_extra
+from sktime_skew.forecasters._base import answers, paths
 from sktime_skew.forecasters._base.adapter import SktimeAdapter
 from sktime_skew.forecasters._base.panel import Panel
-from sktime_skew.forecasters._base.summary import Summary
+from sktime_skew.forecasters._base.reductions import residuals
 from sktime_skew.forecasters._base.unit import Horizon, Unit
 from sktime_skew.frames import panel
 from sktime_skew.frames.panel import Key
 from sktime_skew.frames.tidy import tidy
-from sktime_skew.inference.diagnostics import residual_checks
 
 STATE_KINDS = ("smoothed", "filtered", "predicted")
-
-
-def _residuals(unit: Unit, kind: str, rng: np.random.Generator) -> Array:
-    past = unit.series.past()
-    if kind == "deviance":
-        return unit.fit.deviance_residuals(past)
-    law, y = unit.fit.one_step(past, np.arange(len(past.y))), past.y.ravel()
-    if kind == "pearson":
-        mean, variance = law.moments()
-        result = (y - np.where(np.isfinite(mean), mean, 0)) / np.sqrt(variance)
-        if not np.isfinite(variance[~np.isnan(y)]).any():
-            raise ValueError('This model\'s forecasts have no variance. Use kind="quantile".')
-        return result.reshape(past.y.shape)
-    x = np.nan_to_num(y)[:, None]
-    below = (law.cdf(x) - rng.random(x.shape) * law.mass(x))[:, 0]
-    scores = special.ndtri(np.clip(below, 1e-16, 1 - 1e-16))
-    return np.where(np.isnan(y), np.nan, scores).reshape(past.y.shape)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Forecaster(SktimeAdapter):
     """The members that every forecaster has beside sktime's."""
+
+    summary = answers.summary
+    overview = answers.overview
+    effects = answers.effects
+    explain = answers.explain
+    anomalies = answers.anomalies
+    predict_total = answers.predict_total
+    impact = answers.impact
 
     @property
     def _fitted(self) -> Panel:
@@ -108,6 +98,32 @@ class Forecaster(SktimeAdapter):
         states = self._fitted.over_units(frame)
         return states.iloc[:, np.argsort(states.columns.get_level_values(0), kind="stable")]
 
+    def state_quantiles(self, alpha: Any, kind: str = "smoothed") -> pd.DataFrame:
+        """Quantiles of each state at each time, from its own law, which may be skewed.
+
+        Parameters
+        ----------
+        alpha : float or list of float
+        kind : {"smoothed", "filtered", "predicted"}
+            As in ``states``.
+
+        Returns
+        -------
+        pd.DataFrame
+            Columns are (state, alpha).
+        """
+        checks.option("kind", kind, STATE_KINDS)
+        levels = checks.levels("alpha", alpha)
+
+        def frame(key: Key, unit: Unit) -> pd.DataFrame:
+            if not unit.fit.state_count():
+                raise ValueError("The model has no states: it is noise alone.")
+            names, values = unit.fit.state_quantiles(unit.series.past(), kind, np.array(levels))
+            columns = panel.product([self._fitted.named(unit, name) for name in names], levels)
+            return pd.DataFrame(values.reshape(len(values), -1), unit.labels(), columns)
+
+        return self._fitted.over_units(frame)
+
     def sample_states(self, n_samples: int = 1000, random_state: Any = None) -> Any:
         """Joint draws of the smoothed path.
 
@@ -136,20 +152,19 @@ class Forecaster(SktimeAdapter):
     ) -> pd.DataFrame:
         """Joint draws of the future, for sums over a lead time and running maxima.
 
+        The series of a panel move together, as far as their past errors did.
+
         Returns
         -------
         pd.DataFrame
             Indexed by (sample, time), with a panel's levels in between.
         """
-        requests, labels = self._checked_requests(fh, X), []
-        for units, horizon, _ in requests.values():
-            unit, steps, own = units[0].locate(horizon)
-            if steps[0] <= unit.series.last:
-                raise ValueError(f"sample_paths needs future times, but fh includes {own[0]}.")
-            labels.append(own)
+        requests = self._checked_requests(fh, X)
+        labels = paths.future_labels(requests, "sample_paths")
         index = panel.join(list(requests), labels, self._fitted.index_names)
         count = check_samples(n_samples, len(index) * len(self._names))
-        values = self._fitted.sample(requests, count, random_state).reshape(count * len(index), -1)
+        values = paths.sample(self._fitted, requests, self._run, count, random_state)
+        values = values.reshape(count * len(index), -1)
         return pd.DataFrame(values, panel.repeat_for_samples(index, count), self._names)
 
     def predict_components(
@@ -164,7 +179,11 @@ class Forecaster(SktimeAdapter):
         pd.DataFrame
             Columns are (component, "mean" or "lower" or "upper").
         """
-        levels = 0.5 + checks.level("coverage", coverage) * np.array([-0.5, 0.5])
+        table = self._components(fh, X, coverage).drop(columns="median", level=1)
+        return table.set_axis(table.columns.remove_unused_levels(), axis=1)
+
+    def _components(self, fh: Any, X: Any, coverage: float) -> pd.DataFrame:
+        levels = 0.5 + checks.level("coverage", coverage) * np.array([-0.5, 0.5, 0.0])
         requests = self._checked_requests(fh, X)
 
         def frame(key: Key, unit: Unit) -> pd.DataFrame:
@@ -172,10 +191,10 @@ class Forecaster(SktimeAdapter):
             unit, steps, labels = unit.locate(horizon)
             columns, parts = unit.series.columns, {}
             for name, cells in unit.components(steps, regressors, levels).items():
-                table = cells.reshape(len(steps), -1, 3)
+                table = cells.reshape(len(steps), -1, 4)
                 for j, column in enumerate(columns):
                     label = name if len(self._fitted.columns) == 1 else f"{name}[{column}]"
-                    for k, statistic in enumerate(("mean", "lower", "upper")):
+                    for k, statistic in enumerate(("mean", "lower", "upper", "median")):
                         parts[label, statistic] = table[:, j, k]
             return pd.DataFrame(parts, labels)
 
@@ -195,7 +214,7 @@ class Forecaster(SktimeAdapter):
 
         def frame(key: Key, unit: Unit) -> pd.DataFrame:
             return pd.DataFrame(
-                _residuals(unit, kind, next(streams)), unit.labels(), unit.series.columns
+                residuals(unit, kind, next(streams)), unit.labels(), unit.series.columns
             )
 
         return self._as_y(self._fitted.over_units(frame))
@@ -245,21 +264,6 @@ class Forecaster(SktimeAdapter):
             list(tables.values()), panel.key_index(list(tables), self._fitted.index_names)
         )
         return dict(frame.items())
-
-    def summary(self) -> Summary:
-        """Estimates with 95% intervals, information criteria, and diagnostics, as text or HTML."""
-        streams, sections = self._fitted.streams(), {}
-        for key, units in self._fitted.units.items():
-            for unit in units:
-                report = unit.report()
-                checked: Named = {}
-                residuals = _residuals(unit, "quantile", next(streams))
-                for column, own in zip(unit.series.columns, residuals.T, strict=True):
-                    suffix = f"[{column}]" if residuals.shape[1] > 1 else ""
-                    checked |= {f"residual {k}{suffix}": v for k, v in residual_checks(own).items()}
-                label = key + tuple(unit.series.columns if len(units) > 1 else ())
-                sections[label] = report._replace(statistics=report.statistics | checked)
-        return Summary(type(self).__name__, sections)
 
     def _parameter_draws(self, member: str) -> dict[str, Array]:
         units = self._fitted.only_series(member)

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from sktime_skew._types import Array
 from sktime_skew.forecasters._base.unit import Horizon, Learner, Unit
 from sktime_skew.frames.panel import Key, Rows, join, public_key, split
 from sktime_skew.frames.regressors import Encoder
@@ -167,14 +166,9 @@ class Panel:
             seen[digest] += 1
             yield np.random.default_rng([int(seed), digest, seen[digest]])
 
-    def sample(self, requests: dict[Key, Request], count: int, random_state: Any) -> Array:
-        """Joint draws (count, cells), with cells over series, then rows, then columns."""
-        streams, blocks = self.streams(random_state), []
-        for units, horizon, X in requests.values():
-            located = (unit.locate(horizon) for unit in units)
-            parts = [unit.sample(steps, X, count, next(streams)) for unit, steps, _ in located]
-            blocks.append(np.concatenate(parts, axis=2).reshape(count, -1))
-        return np.hstack(blocks)
+    def grouped(self, each: Iterator[Any]) -> dict[Key, list[Any]]:
+        """Something for each unit in turn, by series."""
+        return {key: [next(each) for _ in units] for key, units in self.units.items()}
 
     def named(self, unit: Unit, name: str) -> str:
         """A name that tells apart the columns that are modelled one by one."""
@@ -189,6 +183,20 @@ class Panel:
             frames.append(parts[0] if len(parts) == 1 else pd.concat(parts, axis=1, sort=True))
         index = join(list(self.units), [own.index for own in frames], self.index_names)
         return (frames[0] if len(frames) == 1 else pd.concat(frames)).set_axis(index)
+
+    def stacked(self, tables: dict[Key, dict[Any, pd.DataFrame]], name: Any) -> pd.DataFrame:
+        """Tables by series and by column of y, below one another. ``name`` is their own index's."""
+        many = len(self.columns) > 1
+        frames = {
+            key + (column,) * many: own
+            for key, each in tables.items()
+            for column, own in each.items()
+        }
+        names = [*self.index_names[:-1], *["column"] * many, name]
+        index = join(list(frames), [own.index for own in frames.values()], names)
+        return pd.concat([own for own in frames.values() if len(own)] or frames.values()).set_axis(
+            index
+        )
 
     def only_series(self, member: str) -> list[Unit]:
         if not self.is_single:

@@ -29,10 +29,10 @@ def _run_chunk(chunk: list[tuple[Key, tuple[Any, ...]]], meta: tuple[Any, bool])
 
 
 def for_each(
-    job: Callable[..., Any],
     config: dict[str, Any],
     progress: bool,
     skip: bool,
+    job: Callable[..., Any],
     tasks: dict[Key, Any],
 ) -> dict[Key, Any]:
     """``job(*arguments)`` for each series. If ``skip``, a bad series' result is its error."""

@@ -1,10 +1,11 @@
-"""What a forecast's law is reduced to: a point, quantiles, variances and covariances."""
+"""What a forecast's law is reduced to: a point, quantiles, variances, covariances, residuals."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from sktime_skew._types import Array
 from sktime_skew.forecasters._base.unit import Horizon, Unit, predictive
@@ -15,16 +16,11 @@ _COVARIANCE_PATHS = 10_000
 
 
 def point_forecast(point: str, law: Law) -> Array:
-    """The mean, or the median where that is asked for or there is no mean."""
-    values = law.steady_mean() if point == "mean" else np.full(law.size, np.inf)
-    undefined = np.flatnonzero(~np.isfinite(values))
-    if len(undefined):
-        values[undefined] = law.take(undefined).ppf(np.full((len(undefined), 1), 0.5))[:, 0]
-    return values
+    return law.point(point == "median")
 
 
 def quantiles(levels: Array, law: Law) -> Array:
-    return law.ppf(np.tile(levels, (law.size, 1)))
+    return law.quantiles(levels)
 
 
 def variance(law: Law) -> Array:
@@ -51,3 +47,22 @@ def covariances(seed: int, units: list[Unit], horizon: Horizon, X: Rows | None) 
             shared = np.where(np.eye(len(sd)), 1, gaps @ gaps.T * np.outer(ahead, ahead))
             blocks.append(np.where(shared == 0, 0, np.outer(sd, sd)) * shared)
     return np.stack(blocks, axis=1)
+
+
+def residuals(unit: Unit, kind: str, rng: np.random.Generator, last: int | None = None) -> Array:
+    """One-step residuals (rows, columns), of all the rows or of the ``last`` few."""
+    past = unit.series.past()
+    if kind == "deviance":
+        return unit.fit.deviance_residuals(past)
+    rows = np.arange(len(past.y))[-(last or len(past.y)) :]
+    law, y = unit.fit.one_step(past, rows), past.y[rows].ravel()
+    if kind == "pearson":
+        mean, variance = law.moments()
+        result = (y - np.where(np.isfinite(mean), mean, 0)) / np.sqrt(variance)
+        if not np.isfinite(variance[~np.isnan(y)]).any():
+            raise ValueError('This model\'s forecasts have no variance. Use kind="quantile".')
+        return result.reshape(len(rows), -1)
+    x = np.nan_to_num(y)[:, None]
+    below = (law.cdf(x) - rng.random(x.shape) * law.mass(x))[:, 0]
+    scores = special.ndtri(np.clip(below, 1e-16, 1 - 1e-16))
+    return np.where(np.isnan(y), np.nan, scores).reshape(len(rows), -1)

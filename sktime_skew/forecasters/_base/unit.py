@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from sktime_skew.fits.base import Fit, FitSpec, Report
 from sktime_skew.frames.panel import Rows
 from sktime_skew.frames.series import Series
 from sktime_skew.laws.base import Law
-from sktime_skew.laws.stacked import stack
+from sktime_skew.laws.stacked import side_by_side, stack
 from sktime_skew.models.base import Data
 from sktime_skew.records import saved
 
@@ -136,6 +136,9 @@ class Unit(NamedTuple):
             )
         return report._replace(notes=report.notes + notes)
 
+    def by_column(self, results: list[Any]) -> dict[Any, Any]:
+        return dict(zip(self.series.columns, results, strict=True))
+
     def labels(self) -> pd.Index:
         return self.series.grid.run(self.series.first, len(self.series))
 
@@ -146,4 +149,4 @@ def predictive(units: list[Unit], horizon: Horizon, X: Rows | None) -> tuple[pd.
     for unit in units:
         unit, steps, labels = unit.locate(horizon)
         laws.append(unit.law(steps, X))
-    return labels, stack(laws, np.arange(laws[0].size * len(laws)).reshape(len(laws), -1).T.ravel())
+    return labels, side_by_side(laws)

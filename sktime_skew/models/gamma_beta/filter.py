@@ -52,12 +52,13 @@ class GammaBetaFilter(Model):
         self.kind = FAMILIES[spec.family]
         self.columns = [j for j in range(len(spec.regressors)) if j != spec.exposure]
         self.effects = [f"coef[{spec.regressors[j]}]" for j in self.columns]
-        self.waves = [
-            (2 * np.pi * j / period, phase)
+        waves = [
+            (period, 2 * np.pi * j / period, phase)
             for period, harmonics in spec.seasons
             for j in harmonics or range(1, int(period) // 2 + 1)
             for phase in ((0.0,) if 2 * j == period else (0.0, np.pi / 2))
         ]
+        self.periods, self.waves = [wave[0] for wave in waves], [wave[1:] for wave in waves]
         self.effects += [
             f"seasonal[{'sin' if phase else 'cos'} {2 * np.pi / speed:.4g}]"
             for speed, phase in self.waves

@@ -11,12 +11,14 @@ from sktime_skew._types import Array
 from sktime_skew.kernels.gamma_beta import LEAST_SHAPE
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.families import Family, log_gamma_draws
+from sktime_skew.laws.gamma_levels import GammaLevels
 from sktime_skew.laws.gamma_mixture import gamma_mixture, where_defined
 from sktime_skew.laws.normal_mixture import log_sum_exp, mixture_moments
 from sktime_skew.laws.stacked import stack
-from sktime_skew.models.base import Data, Draws, describe_samples
+from sktime_skew.models.base import Data, Draws, Naming, Part, RowLaws, sampled
 from sktime_skew.models.gamma_beta.filter import NOT_POSITIVE, TOO_VAGUE, GammaBetaFilter, _Values
 from sktime_skew.models.gamma_beta.links import log_factor
+from sktime_skew.models.statespace.spec import HOLIDAY
 
 _PATHS, _STRATA = 4096, 128
 
@@ -28,6 +30,10 @@ class _Step(NamedTuple):
     log_rate: Array  # of lambda
     log_g: Array
     y: Array
+
+
+def _samples(data: Data) -> int:
+    return int(np.clip(4_000_000 // len(data.y), 200, 4000))
 
 
 class GammaBeta(GammaBetaFilter):
@@ -146,27 +152,84 @@ class GammaBeta(GammaBetaFilter):
     ) -> Array:
         return np.exp(self._log_levels(draws, past, draws.pick(count, rng), rng))[..., None]
 
-    def components(
-        self, draws: Draws, past: Data, future: Data, rows: Array, levels: Array
-    ) -> dict[str, Array]:
+    def state_laws(self, draws: Draws, past: Data, kind: str) -> RowLaws:
+        if kind == "smoothed":
+            rng = np.random.default_rng(self.spec.seed)
+            return sampled(self.sample_states(draws, past, _samples(past), rng))
+        values, _, before, after = self._history(draws.theta, past)
+        shape, rate = before if kind == "predicted" else after
+        return lambda rows: GammaLevels(
+            draws.weights, shape[rows], rate[rows] * np.exp(values.reference)
+        )
+
+    def parts(self) -> list[Part]:
+        """The level, each effect in turn, and any exposure."""
+        columns = self.columns + [self.spec.exposure] * (self.spec.exposure is not None)
+        regressors = [
+            Part("holidays" if self.spec.kinds.get(k) == HOLIDAY else "regression", column=k)
+            for k in columns
+            if k is not None
+        ]
+        waves = [Part("seasonal", period) for period in self.periods]
+        return [
+            Part("trend"),
+            *regressors[: len(self.columns)],
+            *waves,
+            *regressors[len(self.columns) :],
+        ]
+
+    def part_laws(
+        self, draws: Draws, past: Data, future: Data, naming: Naming
+    ) -> dict[str, RowLaws]:
+        """Of log mu. Under another link, the effects share log g as they share the predictor."""
         rng, values = np.random.default_rng(self.spec.seed), self._values(draws.theta)
-        picks = draws.pick(1000, rng)
+        whole, names = past.then(future), np.array([naming(part) for part in self.parts()])
+        picks, (design, offset) = draws.pick(_samples(whole), rng), self._design(whole)
         ahead = [
             log_gamma_draws(step.shape, rng) - step.log_rate - values.reference[picks]
             for step in self._simulate(draws, picks, future, rng)
         ]
-        parts = {
-            "trend": np.column_stack([self._log_levels(draws, past, picks, rng), *ahead])[:, rows]
+        coef, effects = values.coef[:, picks].T, names[1 : 1 + len(self.effects)]
+        level = np.column_stack([self._log_levels(draws, past, picks, rng), *ahead])
+        slope: Array | float = 1.0
+        if self.link != "log":
+            predictor = coef @ design.T
+            predictor = np.where(predictor == 0, 1e-12, predictor)
+            at_zero = np.nan_to_num(log_factor(self.link, np.zeros(1)))
+            level, slope = level + at_zero, (log_factor(self.link, predictor) - at_zero) / predictor
+        sums = {
+            str(name): (name == names[0]) * level + slope * (coef * (effects == name) @ design.T)
+            for name in dict.fromkeys(names)
         }
-        (design, offset), k = self._design(past.then(future)), len(self.columns)
-        if self.link != "log":  # then the effects have no separate shares of log g
-            log_g = log_factor(self.link, design[rows] @ values.coef[:, picks]) + offset[rows]
-            parts["regression" if self.spec.regressors else "seasonal"] = log_g.T
-        if self.link == "log" and self.waves:
-            parts["seasonal"] = values.coef[k:, picks].T @ design[rows, k:].T
-        if self.link == "log" and self.spec.regressors:
-            parts["regression"] = values.coef[:k, picks].T @ design[rows, :k].T + offset[rows].T
-        return {name: describe_samples(samples, levels) for name, samples in parts.items()}
+        sums[names[-1]] += offset.T
+        return {name: sampled(own) for name, own in sums.items()}
+
+    def law_at(self, draws: Draws, data: Data, rows: Array, mean: Array, variance: Array) -> Law:
+        """With the gamma law of mu whose log has these moments."""
+        shape, family = 0.5 + 1 / np.maximum(variance, 1e-9), self._values(draws.theta).family
+        usual = {k: np.sum(draws.weights * v) for k, v in family.parameters.items()}
+        log_rate = special.digamma(shape) - mean
+        return gamma_mixture(self.kind(**usual), np.ones(1), shape[:, None], log_rate[:, None])
+
+    def signals(
+        self, draws: Draws, past: Data, X: Array, count: int, rng: np.random.Generator
+    ) -> Array:
+        values, picks = self._values(draws.theta), draws.pick(count, rng)
+        design, offset = self._design(Data(X[:, :1], X))
+        design[:, len(self.columns) :] = 0.0
+        level = log_gamma_draws(draws.state[picks, 0], rng) - np.log(draws.state[picks, 1])
+        return (level + self._log_g(values, (design, offset))[:, picks]).T[..., None]
+
+    def left_out(self, draws: Draws, past: Data) -> Law:
+        """Later rows count as earlier ones do: each by the discounts that lie between."""
+        values, discount, before, _ = self._history(draws.theta, past)
+        log_g, (_, b, log_c) = self._log_g(values, self._design(past)), values.family.terms(past.y)
+        gained = np.array(np.broadcast_arrays(b, np.exp(np.minimum(log_c + log_g, 600))))
+        gained, later = np.where(np.isnan(past.y), 0.0, gained), np.zeros_like(before)
+        for t in range(len(past.y) - 1, 0, -1):
+            later[:, t - 1] = discount[t] * (later[:, t] + gained[:, t])
+        shape, rate = np.nan_to_num(before) + later + 1e-200
+        return gamma_mixture(values.family, draws.weights, shape, np.log(rate) - log_g)
 
     def deviance_residuals(self, draws: Draws, past: Data) -> Array:
         """Equation (17), against the one-step mean of mu."""

@@ -13,7 +13,7 @@ from sktime_skew.laws.base import Law
 from sktime_skew.laws.covariance import markov_cov, regress
 from sktime_skew.laws.normal_mixture import NormalMixture, log_sum_exp
 from sktime_skew.laws.selection import Joint
-from sktime_skew.models.base import MOST_PATH_STATES, Data, Draws, Sampler
+from sktime_skew.models.base import MOST_PATH_STATES, Data, Draws, RowLaws, Sampler
 from sktime_skew.models.gaussian.gibbs import gibbs_sampler
 from sktime_skew.models.gaussian.skewed_start import (
     Closed,
@@ -22,7 +22,8 @@ from sktime_skew.models.gaussian.skewed_start import (
     gaussian_start,
     lean,
 )
-from sktime_skew.models.statespace.kalman import KalmanModel, LinearSpec, Loadings, Moments
+from sktime_skew.models.statespace.kalman import KalmanModel, LinearSpec
+from sktime_skew.models.statespace.passes import Loadings, Moments, at_step
 from sktime_skew.models.statespace.scales import Scales
 from sktime_skew.records import record
 
@@ -112,14 +113,53 @@ class DLM(KalmanModel):
         moments, deviance = Moments(mean[:, rows], var[:, rows]), self._deviance(draws.state)
         return self._law(draws.weights, moments, deviance[:, None], self._offset(future, rows))
 
-    def states(self, draws: Draws, past: Data, kind: str) -> tuple[Array, Array]:
-        moments, deviance = self._running(draws, past, kind, self._own_states)
+    def _given(self, draws: Draws, data: Data, kind: str, loadings: Loadings) -> Moments:
+        moments, deviance = self._running(draws, data, kind, loadings)
         mean, var, columns = moments.mean[..., 0], moments.var, moments.mean[..., 1:]
         if self.k:
             u_mean, u_cov = self.start.pieces(deviance).moments()
             mean = mean + (columns @ u_mean[..., None])[..., 0]
             var = var + ((columns @ u_cov) * columns).sum(axis=-1)
-        return self._mixed_states(draws.weights, Moments(mean[..., None], var))
+        return Moments(mean[..., None], var)
+
+    def _laws(
+        self, draws: Draws, data: Data, kind: str, loadings: Loadings, offset: Array
+    ) -> RowLaws:
+        (mean, var), deviance = self._running(draws, data, kind, loadings)
+
+        def at(rows: Array) -> Law:
+            seen = deviance[:, rows[:1] if kind == "smoothed" else rows]
+            return self._law(draws.weights, Moments(mean[:, rows], var[:, rows]), seen, offset)
+
+        return at
+
+    def _last_states(self, draws: Draws, picks: Array, rng: np.random.Generator) -> Array:
+        (p, c), u = (
+            self.system.mean.shape,
+            self.start.sample(self._deviance(draws.state), picks, rng),
+        )
+        columns = draws.state[picks, c * c : c * c + p * c].reshape(-1, p, c)[..., 1:]
+        return super()._last_states(draws, picks, rng) + (columns @ u[..., None])[..., 0]
+
+    def left_out(self, draws: Draws, past: Data) -> Law:
+        return super().left_out(draws, past) if self.k else self._gaussian_left_out(draws, past)
+
+    def total(self, draws: Draws, future: Data, rows: Array) -> Law:
+        """The sum is linear in the last state and the later noises: carry its loading backward."""
+        system, wanted = self._prepare(future)[0], set(rows.tolist())
+        each = [self.linear.dense(system, theta[None])[:2] for theta in draws.theta]
+        G, W = (np.stack(parts, axis=1) for parts in zip(*each, strict=True))
+        loading = np.zeros((len(draws.theta), *system.observation.shape[1:]))
+        variance = np.zeros(loading.shape[:2])
+        for t in range(len(future.y) - 1, -1, -1):
+            loading = loading + (t in wanted) * at_step(system.observation, t)
+            variance += (loading @ at_step(W, t) * loading).sum(axis=-1)
+            loading = loading @ at_step(G, t)
+        variance += (loading @ self._unpack(draws.state)[1] * loading).sum(axis=-1)
+        mean = self._moments(draws.theta, future, "filtered", self._observed, draws.state).mean
+        moments = Moments(mean[:, rows].sum(axis=1, keepdims=True), variance[:, None])
+        deviance, offset = self._deviance(draws.state)[:, None], self._offset(future, rows)
+        return self._law(draws.weights, moments, deviance, offset.sum(axis=0))
 
     def state_law(self, theta: Array, data: Data, row: int | None) -> tuple[Array, list[Joint]]:
         """Given ``data``, the states at one row or at all: a weight and a law for each side of u."""
@@ -151,21 +191,6 @@ class DLM(KalmanModel):
         """As ``state_law``, for u in the user's units."""
         deviance = self._deviance(self.filter(theta, data))[0]
         return self.start.through(deviance, self.start.user_scale, np.zeros((self.k, self.k)))
-
-    def components(
-        self, draws: Draws, past: Data, future: Data, rows: Array, levels: Array
-    ) -> dict[str, Array]:
-        mean, var = self._moments(
-            draws.theta, past.then(future), "smoothed", self._component_loadings
-        )
-        parts, r, deviance = {}, self.linear.r, self._deviance(draws.state)[:, None]
-        for place, name in enumerate(self._component_masks()):
-            part = np.s_[:, rows, place * r : (place + 1) * r]
-            offset = self.linear.shift * (name == "trend")
-            parts[name] = self._law(
-                draws.weights, Moments(mean[part], var[part]), deviance, offset
-            ).describe(levels)
-        return parts
 
     def sample_states(
         self, draws: Draws, past: Data, count: int, rng: np.random.Generator

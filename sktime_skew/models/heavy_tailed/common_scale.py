@@ -17,14 +17,26 @@ from sktime_skew.laws.base import Law
 from sktime_skew.laws.normal_mixture import NormalMixture
 from sktime_skew.laws.stacked import stack
 from sktime_skew.models import parameters as par
-from sktime_skew.models.base import Data, Draws, Likelihood
+from sktime_skew.models.base import Data, Draws, Likelihood, RowLaws
 from sktime_skew.models.heavy_tailed.shocks import PATHS, scale_step, stratified
 from sktime_skew.models.heavy_tailed.skew_t import DISCOUNT
-from sktime_skew.models.statespace.kalman import KalmanModel, LinearSpec, Loadings, Moments
+from sktime_skew.models.statespace.kalman import KalmanModel, LinearSpec
+from sktime_skew.models.statespace.passes import Loadings, Moments
 from sktime_skew.models.statespace.scales import Scales
 from sktime_skew.records import record
 
 _LEAST_DF = 2.5  # of a forecast, so that it has a variance
+
+
+def _student(weights: Array, mean: Array, var: Array, df: Array) -> NormalMixture:
+    """Mixed over draws. ``mean`` and ``var`` are (draws, n, m), and ``df`` is (draws, n or 1)."""
+    scales = nodes.student(1 / df.ravel(), np.zeros(df.size))
+    shares, factors = (part.reshape(*df.shape, 1, -1) for part in (scales.weight, scales.variance))
+    parts = np.broadcast_arrays(
+        weights[:, None, None, None] * shares, mean[..., None], np.sqrt(var[..., None] * factors)
+    )
+    weights, loc, sd = (part.transpose(1, 2, 0, 3).reshape(mean[0].size, -1) for part in parts)
+    return NormalMixture(weights, loc, sd, tail=1 / df.min())
 
 
 @record
@@ -94,17 +106,8 @@ class CommonScale(KalmanModel):
 
     def _law(self, draws: Draws, data: Data, rows: Array, state: Array | None) -> Law:
         (mean, var), df = self._at_scale(draws, data, "predicted", self._observed, state)
-        mean = (mean[..., 0, 0] + self.linear.obs_offset(data)[:, 0]).T[rows, :, None]
-        df = df.T[rows if df.shape[1] > 1 else [0]]
-        scales = nodes.student(1 / df.ravel(), np.zeros(df.size))
-        weights, factors = (
-            part.reshape(*df.shape, -1) for part in (scales.weight, scales.variance)
-        )
-        parts = np.broadcast_arrays(
-            draws.weights[:, None] * weights, mean, np.sqrt(var[..., 0].T[rows, :, None] * factors)
-        )
-        weights, loc, sd = (part.reshape(len(rows), -1) for part in parts)
-        return NormalMixture(weights, loc, sd, tail=1 / df.min())
+        mean, own = mean[..., 0] + self.linear.obs_offset(data), rows if df.shape[1] > 1 else [0]
+        return _student(draws.weights, mean[:, rows], var[:, rows], df[:, own])
 
     def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
         return self._law(draws.at_most(250_000 // len(rows) + 1), past, rows, None)
@@ -144,6 +147,30 @@ class CommonScale(KalmanModel):
     def _given(self, draws: Draws, data: Data, kind: str, loadings: Loadings) -> Moments:
         moments, df = self._at_scale(draws, data, kind, loadings)
         return moments._replace(var=moments.var * (df / (df - 2))[..., None])
+
+    def _laws(
+        self, draws: Draws, data: Data, kind: str, loadings: Loadings, offset: Array
+    ) -> RowLaws:
+        """Student's t for each draw."""
+        (mean, var), df = self._at_scale(draws, data, kind, loadings)
+
+        def at(rows: Array) -> Law:
+            own = df[:, rows if df.shape[1] > 1 else [0]]
+            return _student(draws.weights, mean[:, rows][..., 0] + offset, var[:, rows], own)
+
+        return at
+
+    def _scale(self, draws: Draws) -> Array:
+        shape, rate = self._gamma(draws)
+        return rate / shape
+
+    def _last_states(self, draws: Draws, picks: Array, rng: np.random.Generator) -> Array:
+        centre = self._unpack(draws.state)[0][picks]
+        gaps = super()._last_states(draws, picks, rng) - centre
+        return centre + self._stretch(draws, picks, rng)[:, 0] * gaps
+
+    def left_out(self, draws: Draws, past: Data) -> Law:
+        return self._gaussian_left_out(draws, past)
 
     def _stretch(self, draws: Draws, picks: Array, rng: np.random.Generator) -> Array:
         """A draw of the present scale's root for each pick."""

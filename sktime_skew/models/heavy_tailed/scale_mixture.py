@@ -1,6 +1,7 @@
 """Gamerman's section 5: scale mixtures of normals, with a drifting observation precision."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +15,12 @@ from sktime_skew.kernels.shocks import EVERY_STATE, NOTHING, Form
 from sktime_skew.kernels.system import System
 from sktime_skew.laws import nodes
 from sktime_skew.models import parameters as par
-from sktime_skew.models.base import Data, Draws, Sampler
+from sktime_skew.models.base import Data, Draws, RowLaws, Sampler
 from sktime_skew.models.gaussian.dlm import DLMSpec
 from sktime_skew.models.gaussian.gibbs import aimed, build_target, chain_rows, new_chains
 from sktime_skew.models.heavy_tailed.shocks import Noise, ShockModel
-from sktime_skew.models.statespace.kalman import LinearSpec
+from sktime_skew.models.statespace.kalman import LinearSpec, mixed
+from sktime_skew.models.statespace.passes import Loadings
 from sktime_skew.models.statespace.scales import Scales
 from sktime_skew.records import record
 
@@ -189,19 +191,22 @@ class ScaleMixture(ShockModel):
         theta, factors = self._given_scales(draws, past, count, rng)
         return self.gaussian._draw_states(theta, past, None, rng, self._keep_states, None, factors)
 
-    def components(
-        self, draws: Draws, past: Data, future: Data, rows: Array, levels: Array
-    ) -> dict[str, Array]:
+    def state_laws(self, draws: Draws, past: Data, kind: str) -> RowLaws:
+        if kind != "smoothed":
+            return super().state_laws(draws, past, kind)
+        return self._smoothed(draws, past, past.rows(0, 0), self._own_states, self._state_shift)
+
+    def _smoothed(
+        self, draws: Draws, past: Data, future: Data, loadings: Loadings, offset: Array
+    ) -> RowLaws:
         rng, count = np.random.default_rng(self.spec.seed), self._averaged(past.then(future))
         theta, factors = self._given_scales(draws, past, count, rng)
         if len(future.y):
             ahead = self._write_script(draws, draws.pick(count, rng), len(future.y), rng).heavy
             factors = np.concatenate([factors, np.stack([ahead, ahead], axis=-1)], axis=1)
         whole = past.then(future)
-        moments = self.gaussian._moments(
-            theta, whole, "smoothed", self._component_loadings, factors=factors
-        )
-        return self._mixed_components(np.full(count, 1 / count), moments, rows, levels)
+        moments = self.gaussian._moments(theta, whole, "smoothed", loadings, factors=factors)
+        return partial(mixed, np.full(count, 1 / count), moments, offset)
 
     def shocks(self, draws: Draws, past: Data) -> dict[str, Array]:
         """Posterior geometric means, which exist however heavy the tails."""

@@ -1,6 +1,7 @@
 """What the models with heavy-tailed shocks share: their filter, forecasts and sample paths."""
 
 from abc import abstractmethod
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,13 @@ from sktime_skew.kernels.lanes import WIDTH
 from sktime_skew.kernels.shocks import EVERY_STATE, LEVEL, NOTHING, Form, Shocks, run_shocks
 from sktime_skew.kernels.system import System
 from sktime_skew.laws.base import Law
+from sktime_skew.laws.conditioning import given, toward
 from sktime_skew.laws.nodes import Nodes
 from sktime_skew.laws.normal_mixture import NormalMixture
 from sktime_skew.laws.stacked import stack
-from sktime_skew.models.base import Data, Draws
-from sktime_skew.models.statespace.kalman import KalmanModel, Loadings, Moments
+from sktime_skew.models.base import Data, Draws, RowLaws
+from sktime_skew.models.statespace.kalman import KalmanModel, signal_cov, with_signal
+from sktime_skew.models.statespace.passes import Loadings, Moments
 
 PATHS = 2048
 _NO_SHOCKS = Shocks(zeros(1, 0, 5), zeros(1, 0, 5), zeros(1, 2), zeros(0, 8))
@@ -228,3 +231,52 @@ class ShockModel(KalmanModel):
         moments, heavy, _ = self._predicted(draws, data, loadings, None)
         spread = self._noise(draws.theta).state.second_moment()[:, None, None]
         return moments._replace(var=moments.var + heavy * spread)
+
+    def _scale(self, draws: Draws) -> Array:
+        return draws.state[:, -1]
+
+    def _laws(
+        self, draws: Draws, data: Data, kind: str, loadings: Loadings, offset: Array
+    ) -> RowLaws:
+        """Exact over the nodes, given the filter's normal state a row earlier, then at the
+        moments of all the draws. Later rows count as normal evidence.
+        """
+        few, target = draws.at_most(WIDTH), super()._laws(draws, data, kind, loadings, offset)
+        (mean, var), heavy, scale = self._predicted(few, data, partial(with_signal, loadings), None)
+        errors = (data.y - self.linear.obs_offset(data))[:, 0] - mean[..., -1, 0]
+        V, m, noise = (
+            scale * self._heavy_noise(few.theta)[1][:, None],
+            len(offset),
+            self._filter_noise(few.theta),
+        )
+        # Axes: rows, loadings, draws, observation nodes, state nodes.
+        obs, state = (
+            Nodes(*(a[:, :, None] for a in noise.obs)),
+            Nodes(*(a[:, None] for a in noise.state)),
+        )
+
+        def at(rows: Array) -> Law:
+            def own(values: Array) -> Array:
+                return np.atleast_3d(values[:, rows]).transpose(1, 2, 0)[..., None, None]
+
+            error, noise, shock = own(errors), own(V), np.sqrt(own(heavy[..., -1]))
+            reach, seen = (
+                own(signal_cov(heavy)) / (shock + 1e-150),
+                ~np.isnan(error) & (kind != "predicted"),
+            )
+            parts = np.broadcast_arrays(
+                few.weights[:, None, None] * obs.weight * state.weight,
+                own(mean[..., :m, 0] + offset) + reach * state.mean,
+                np.sqrt(own(var[..., :m]) + own(heavy[..., :m]) * state.variance),
+                reach * state.slope,
+                np.where(seen, error - np.sqrt(noise) * obs.mean - shock * state.mean, 0.0),
+                np.where(
+                    seen, own(var[..., -1]) + noise * obs.variance + shock**2 * state.variance, 1.0
+                ),
+                seen * (np.sqrt(noise) * obs.slope + shock * state.slope),
+                seen * (own(signal_cov(var)) + reach * shock * state.variance),
+            )
+            flat = [part.reshape(len(rows) * m, -1) for part in parts]
+            return toward(given(NormalMixture(*flat[:4]), *flat[4:]), *target(rows).moments())
+
+        return at

@@ -9,11 +9,13 @@ from scipy import special
 
 from sktime_skew._types import Array
 from sktime_skew.laws.base import Law
-from sktime_skew.laws.normal_mixture import mixture_moments
-from sktime_skew.models.base import Data, Draws
+from sktime_skew.laws.normal_mixture import NormalMixture, mixture_moments
+from sktime_skew.models.base import Data, Draws, RowLaws
 from sktime_skew.models.probit.propagation import Probit
-from sktime_skew.models.statespace.kalman import at_step
+from sktime_skew.models.statespace.passes import at_step
 from sktime_skew.records import saved
+
+_STRATA = (np.arange(512) + 0.5) / 512  # quantiles that stand for a cloud, one state at a time
 
 
 @saved
@@ -99,12 +101,29 @@ class CloudProbit(Probit):
         packed = np.hstack([ones, means, ones * cov[np.triu_indices(len(cov))]])
         return Draws(ones * draws.theta, weights, packed)
 
+    def _causal_clouds(self, draws: Draws, past: Data, kind: str) -> Iterator[Cloud]:
+        clouds = self._predicted if kind == "predicted" else self._clouds
+        return clouds(draws.theta, past, np.arange(len(past.y)))
+
+    def state_laws(self, draws: Draws, past: Data, kind: str) -> RowLaws:
+        if kind == "smoothed":
+            return super().state_laws(draws, past, kind)
+        p, locs, sds = self.linear.p, [], []
+        for weights, means, cov in self._causal_clouds(draws, past, kind):
+            order = np.argsort(means[:, :p].T)
+            ends = np.cumsum(weights[order], axis=1)
+            places = np.minimum([np.searchsorted(own, _STRATA) for own in ends], len(weights) - 1)
+            locs.append(np.take_along_axis(means[:, :p].T, np.take_along_axis(order, places, 1), 1))
+            sds.append(np.sqrt(np.maximum(np.diag(cov)[:p, None], 0)))
+        loc, sd, equal = np.array(locs), np.array(sds), np.full(len(_STRATA), 1 / len(_STRATA))
+        return lambda rows: NormalMixture(
+            equal, np.concatenate(loc[rows]), np.concatenate(sd[rows])
+        )
+
     def states(self, draws: Draws, past: Data, kind: str) -> tuple[Array, Array]:
         if kind == "smoothed":
             return super().states(draws, past, kind)
-        clouds = (self._predicted if kind == "predicted" else self._clouds)(
-            draws.theta, past, np.arange(len(past.y))
-        )
+        clouds = self._causal_clouds(draws, past, kind)
         moments = np.array(
             [mixture_moments(w, means.T, np.diag(cov)[:, None]) for w, means, cov in clouds]
         )

@@ -11,15 +11,21 @@ from sktime_skew.laws.covariance import markov_cov
 from sktime_skew.laws.normal_mixture import normalise
 from sktime_skew.laws.orthant import Orthant
 from sktime_skew.laws.selection import Joint, SelectedNormal
-from sktime_skew.models.base import MOST_PATH_STATES, Data, Draws, describe_samples
+from sktime_skew.models.base import (
+    MOST_PATH_STATES,
+    Data,
+    Draws,
+    RowLaws,
+    sampled,
+)
 from sktime_skew.models.probit.cloud import Cloud, CloudProbit
 from sktime_skew.models.probit.propagation import ProbitSpec, with_recent
-from sktime_skew.models.statespace.kalman import at_step
+from sktime_skew.models.statespace.passes import Loadings, at_step
 from sktime_skew.models.statespace.scales import Scales
 from sktime_skew.records import record, saved
 
 MOST_VALUES = 500
-_POINTS = 2**13
+_POINTS, _DRAWS = 2**13, 4000
 _SCALABLE = 'Use method="ep" or "lookahead", whose cost is linear in the length of the series.'
 
 
@@ -150,13 +156,10 @@ class ExactProbit(CloudProbit):
         laws = map(SelectedNormal._from_joint, self._joints(draws.theta, past))
         return np.stack([law.sample(count, rng)[:, : self.linear.p] for law in laws], axis=1)
 
-    def components(
-        self, draws: Draws, past: Data, future: Data, rows: Array, levels: Array
-    ) -> dict[str, Array]:
-        whole = past.then(future)
-        rng = np.random.default_rng(self.spec.seed)
-        p = self.linear.p
-        states = self.sample_states(draws, whole, 4000, rng)[:, rows, None]
-        F = np.broadcast_to(self._dense(draws.theta, whole).F[..., :p], (*whole.y.shape, p))[rows]
-        parts = {k: (states * F * mask[:p]).sum(-1) for k, mask in self._component_masks().items()}
-        return {k: describe_samples(part.reshape(4000, -1), levels) for k, part in parts.items()}
+    def _laws(
+        self, draws: Draws, data: Data, kind: str, loadings: Loadings, offset: Array
+    ) -> RowLaws:
+        """Smoothed laws only, from exact draws. The others come from the clouds."""
+        states = self.sample_states(draws, data, _DRAWS, np.random.default_rng(self.spec.seed))
+        own = loadings(self._prepare(data)[0])[..., : self.linear.p]
+        return sampled((own @ states[..., None])[..., 0] + offset)

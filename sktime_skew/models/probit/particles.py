@@ -28,7 +28,7 @@ from sktime_skew.laws.sobol import scrambled
 from sktime_skew.models.base import Data, Draws
 from sktime_skew.models.probit.cloud import Cloud, CloudProbit
 from sktime_skew.models.probit.propagation import ProbitSpec
-from sktime_skew.models.statespace.kalman import at_step
+from sktime_skew.models.statespace.passes import at_step
 from sktime_skew.models.statespace.scales import Scales
 from sktime_skew.records import record, saved
 

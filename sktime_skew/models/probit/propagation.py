@@ -6,6 +6,7 @@ The other methods build on this one, whose likelihood is what they all estimate 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,9 +22,12 @@ from sktime_skew.kernels.smoother import new_evidence
 from sktime_skew.kernels.system import System
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.bernoulli import Binary
+from sktime_skew.laws.conditioning import toward
 from sktime_skew.laws.covariance import psd_root
-from sktime_skew.models.base import Data, Draws, Likelihood
-from sktime_skew.models.statespace.kalman import KalmanModel, LinearSpec, Loadings, Moments
+from sktime_skew.laws.normal_mixture import NormalMixture
+from sktime_skew.models.base import Data, Draws, Likelihood, RowLaws
+from sktime_skew.models.statespace.kalman import KalmanModel, LinearSpec, signal_cov, with_signal
+from sktime_skew.models.statespace.passes import Loadings, Moments
 from sktime_skew.models.statespace.scales import Scales, regressor_scales
 from sktime_skew.models.statespace.spec import Components, NoisePriors, StartPriors
 from sktime_skew.records import record, saved
@@ -199,7 +203,6 @@ class Probit(KalmanModel):
         return self._law(self._chances(draws.weights, moments, past)[rows])
 
     def _present(self, draws: Draws) -> Draws:
-        """The state after the last row, as a mixture of packed Gaussian states."""
         return draws._replace(state=draws.state.now)
 
     def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
@@ -240,6 +243,39 @@ class Probit(KalmanModel):
             return self._causal(draws.theta, data, kind, loadings)
         sites = self._sites(draws.theta, data)
         return self._moments(draws.theta, data._replace(y=0 * data.y), kind, loadings, sites=sites)
+
+    def _laws(
+        self, draws: Draws, data: Data, kind: str, loadings: Loadings, offset: Array
+    ) -> RowLaws:
+        """A row's own sign skews the state. The other rows and series count as normal evidence."""
+        target = super()._laws(draws, data, kind, loadings, offset)
+        if kind == "predicted" or self.extended:
+            return target
+        few, m = draws._replace(state=draws.theta).at_most(WIDTH), len(offset)
+        mean, var = self._causal(few.theta, data, "predicted", partial(with_signal, loadings))
+        signs = np.nan_to_num(2 * data.y[:, :1] - 1) / np.sqrt(var[..., -1:] + 1e-300)
+        slope, z = signs * signal_cov(var), mean[..., -1:, 0] + self.linear.obs_offset(data)[:, :1]
+        sd = np.sqrt(np.maximum(var[..., :m] - slope**2, 0))
+        parts = np.broadcast_arrays(mean[..., :m, 0] + offset, sd, slope, signs * z)
+
+        def at(rows: Array) -> Law:
+            loc, sd, slope, bound = (own[:, rows].reshape(len(own), -1).T for own in parts)
+            law = NormalMixture(few.weights, loc, sd, slope, bound)
+            return toward(law, *target(rows).moments())
+
+        return at
+
+    def law_at(self, draws: Draws, data: Data, rows: Array, mean: Array, variance: Array) -> Law:
+        latent = super().law_at(draws, data, rows, mean, variance)
+        return self._law(1 - latent.cdf(np.zeros((latent.size, 1))))
+
+    def left_out(self, draws: Draws, past: Data) -> Law:
+        """Expectation propagation's cavity laws."""
+        sites, blank = self._sites(draws.theta, past), past._replace(y=0 * past.y)
+        shift, variance, _ = self._hindsight(draws.theta, blank, sites)
+        mean = self._moments(draws.theta, blank, "predicted", self._observed, sites=sites).mean
+        moments = Moments(mean + shift[..., None], variance[None])
+        return self._law(self._chances(np.ones(1), moments, past))
 
     def sample_states(
         self, draws: Draws, past: Data, count: int, rng: np.random.Generator

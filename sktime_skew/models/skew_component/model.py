@@ -22,12 +22,14 @@ from sktime_skew.kernels.lanes import WIDTH
 from sktime_skew.kernels.mixture import legendre
 from sktime_skew.kernels.system import System
 from sktime_skew.laws.base import Law
-from sktime_skew.laws.normal_mixture import NormalMixture
+from sktime_skew.laws.conditioning import toward
+from sktime_skew.laws.normal_mixture import NormalMixture, mixture_moments
 from sktime_skew.models import parameters as par
-from sktime_skew.models.base import Data, Draws
+from sktime_skew.models.base import Data, Draws, Part, RowLaws
 from sktime_skew.models.statespace.backward import backward_chain
-from sktime_skew.models.statespace.kalman import KalmanModel, LinearSpec, Loadings, Moments
+from sktime_skew.models.statespace.kalman import KalmanModel, LinearSpec
 from sktime_skew.models.statespace.linear import extend, window
+from sktime_skew.models.statespace.passes import Loadings, Moments
 from sktime_skew.models.statespace.scales import Scales
 from sktime_skew.records import record
 
@@ -107,9 +109,8 @@ class SkewComponent(KalmanModel):
     def _state_shift(self) -> Array:
         return np.append(self.linear.state_shift[: self.linear.p], np.zeros(self.count))
 
-    def _component_masks(self) -> dict[str, Array]:
-        masks = super()._component_masks() if self.linear.p else {}
-        return masks | {"skew": 1.0 * (np.arange(len(self.system.mean)) >= self.first)}
+    def _part_states(self) -> list[tuple[Part, range]]:
+        return [*super()._part_states(), (Part("skew"), range(self.first, len(self.system.mean)))]
 
     def _constants(self, theta: Array) -> Array:
         """Each draw's L, mu, Sigma and P (draws, components, 3 + r) at the first step."""
@@ -196,20 +197,54 @@ class SkewComponent(KalmanModel):
         draws = self._affordable(draws, max(len(rows), len(future.y) // 10), rule)
         return self._law(draws, future, rows, draws.state, rule)
 
-    def states(self, draws: Draws, past: Data, kind: str) -> tuple[Array, Array]:
+    def _nodes_law(self, draws: Draws, data: Data, loadings: Loadings) -> tuple[Array, ...]:
+        """The predicted weights, means and sds (n, m, draws, nodes of both peaks)."""
+        weights, means, var = self._predicted(draws, data, loadings, None, self.rule, slice(None))
+        parts = np.broadcast_arrays(weights, means, np.sqrt(var))
+        return tuple(part.reshape(*means.shape[:2], len(draws.theta), -1) for part in parts)
+
+    def _given(self, draws: Draws, data: Data, kind: str, loadings: Loadings) -> Moments:
         if kind == "smoothed":
-            chain = backward_chain(self, draws, past, self.carried)
-            return self._mixed_states(chain.weights, chain.moments(self._own_states(self.system)))
+            chain = backward_chain(self, draws, data, self.carried)
+            return chain.moments(loadings(self._prepare(data)[0]))
         if kind == "filtered":
-            mean, var = self._moments(_paired(draws.theta), past, kind, self._own_states)
-            return self._mixed_states(draws.weights, Moments(mean[::2], var[::2]))
-        draws = self._affordable(draws, len(past.y), self.rule)
-        weights, means, var = self._predicted(
-            draws, past, self._own_states, None, self.rule, slice(None)
-        )
-        mean = (weights * means).sum(axis=(2, 3))
-        squares = weights * (var + (means - mean[..., None, None]) ** 2)
-        return mean + self._state_shift, squares.sum(axis=(2, 3))
+            mean, var = self._moments(_paired(draws.theta), data, kind, loadings)
+            return Moments(mean[::2], var[::2])
+        weights, means, sds = self._nodes_law(draws, data, loadings)
+        mean, var = mixture_moments(weights / draws.weights[:, None], means, sds**2)
+        return Moments(mean.transpose(2, 0, 1)[..., None], var.transpose(2, 0, 1))
+
+    def _enough(self, draws: Draws, rows: int, kind: str) -> Draws:
+        if kind == "predicted":
+            return self._affordable(draws, rows, self.rule)
+        return draws.at_most(WIDTH) if kind == "smoothed" else draws
+
+    def states(self, draws: Draws, past: Data, kind: str) -> tuple[Array, Array]:
+        return super().states(self._enough(draws, len(past.y), kind), past, kind)
+
+    def _laws(
+        self, draws: Draws, data: Data, kind: str, loadings: Loadings, offset: Array
+    ) -> RowLaws:
+        """The predicted law over the nodes. Its own row and later ones count as normal evidence."""
+        target = super()._laws(self._enough(draws, len(data.y), kind), data, kind, loadings, offset)
+        few = self._affordable(draws.at_most(WIDTH), len(data.y) * len(offset), self.rule)
+        parts = self._nodes_law(few, data, loadings)
+
+        def at(rows: Array) -> Law:
+            weights, loc, sd = (part[rows].reshape(len(rows) * len(offset), -1) for part in parts)
+            law = NormalMixture(weights, loc, sd)
+            # The skewed state is a point at each node: spread it over the gap to the next.
+            blur = 0.1**2 * law.moments()[1][:, None]
+            law = NormalMixture(
+                weights, loc + np.tile(offset, len(rows))[:, None], np.sqrt(np.maximum(sd**2, blur))
+            )
+            return toward(law, *target(rows).moments())
+
+        return at
+
+    def _present(self, draws: Draws) -> Draws:
+        peaks = draws.state.reshape(2 * len(draws.state), -1)
+        return Draws(_paired(draws.theta), _paired(draws.weights) * peaks[:, -2], peaks)
 
     def sample_states(
         self, draws: Draws, past: Data, count: int, rng: np.random.Generator
@@ -217,20 +252,11 @@ class SkewComponent(KalmanModel):
         chain = backward_chain(self, draws, past, self.carried)
         return chain.sample(self._own_states(self.system)[0], count, rng) + self._state_shift
 
-    def components(
-        self, draws: Draws, past: Data, future: Data, rows: Array, levels: Array
-    ) -> dict[str, Array]:
-        whole = past.then(future)
-        chain = backward_chain(self, draws, whole, self.carried)
-        moments: Moments = chain.moments(self._component_loadings(self._prepare(whole)[0]))
-        return self._mixed_components(chain.weights, moments, rows, levels)
-
     def sample_paths(
         self, draws: Draws, future: Data, count: int, rng: np.random.Generator
     ) -> Array:
         """Lemma 4."""
-        peaks = draws.state.reshape(2 * len(draws.state), -1)
-        draws = Draws(_paired(draws.theta), _paired(draws.weights) * peaks[:, -2], peaks)
+        draws = self._present(draws)
         picks, size = draws.pick(count, rng), self.count
         constants, given = self._constants(draws.theta)[picks], window(self.given, future)
         psi, omega = np.split(draws.state[picks, -self.extra_state : -2], 2, axis=1)

@@ -13,8 +13,9 @@ from sktime_skew._types import Array
 from sktime_skew.kernels.lanes import WIDTH
 from sktime_skew.laws.covariance import psd_root, regress
 from sktime_skew.models.base import Data, Draws, pick
-from sktime_skew.models.statespace.kalman import KalmanModel, Moments
+from sktime_skew.models.statespace.kalman import KalmanModel
 from sktime_skew.models.statespace.linear import extend
+from sktime_skew.models.statespace.passes import Moments
 
 
 class Chain(NamedTuple):

@@ -1,50 +1,26 @@
-"""What all models built on the Kalman steps share: running the kernels over draws and time."""
+"""What all models built on the Kalman steps share: the laws of their states and of their parts."""
 
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from sktime_skew import checks
 from sktime_skew._types import Array, Named
-from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
-from sktime_skew.kernels.kalman import Batch, Trace, new_batch, new_trace, read_out, run_filter
-from sktime_skew.kernels.lanes import WIDTH
-from sktime_skew.kernels.smoother import new_evidence, new_path, sample_path, smooth
-from sktime_skew.kernels.system import AUTOREGRESSION, TRANSITION, System, state_size
+from sktime_skew.kernels.kalman import Trace
+from sktime_skew.kernels.system import System
+from sktime_skew.laws.base import Law
+from sktime_skew.laws.conditioning import moved, node_moments
 from sktime_skew.laws.covariance import psd_root
 from sktime_skew.laws.normal_mixture import NormalMixture, mixture_moments
-from sktime_skew.models.base import Data, Draws, Likelihood, Model, ModelSpec
-from sktime_skew.models.statespace.linear import Linear
+from sktime_skew.models.base import Data, Draws, ModelSpec, Naming, Part, RowLaws
+from sktime_skew.models.statespace.passes import KalmanPasses, Loadings, Moments
 from sktime_skew.models.statespace.scales import Scales, read_scales
-from sktime_skew.models.statespace.spec import HOLIDAY, WAVE, Components
+from sktime_skew.models.statespace.spec import HOLIDAY, Components
+from sktime_skew.models.statespace.structure import Block
 from sktime_skew.records import record
 
-# A kernel call covers at most this many steps times p squared. That bounds the memory of a
-# recorded pass, and returns to Python often enough for Ctrl-C.
-_BLOCK_WORK = 2**20
-_GROUPS_A_CALL = 32
-
-Loadings = Callable[[System], Array]
-
-
-class Moments(NamedTuple):
-    """Of m linear functions of the state, for each draw and row."""
-
-    mean: Array  # (draws, n, m, c)
-    var: Array  # (draws, n, m)
-
-
-def at_step(values: Array, t: int) -> Array:
-    return values[t if len(values) > 1 else 0]
-
-
-def transit(system: System, G: Array, states: Array, t: int) -> Array:
-    """Move rows of states through step ``t``. ``G`` holds each row's entries, if they are constant."""
-    entries = G if len(system.transition) == 1 else system.transition[t]
-    moved = np.add.reduceat(entries * states[:, system.columns], system.row_starts[:-1], axis=1)
-    return moved + at_step(system.offset, t)
+_COMPONENTS = {"level": "trend", "slope": "trend", "shift": "trend", "state": "signal"}
+_LASTING = ("trend", "signal", "regression", "holidays")
 
 
 @record
@@ -57,290 +33,176 @@ class LinearSpec(ModelSpec):
         return read_scales(self.components.seasons, data)
 
 
-class KalmanModel(Model):
+def mixed(weights: Array, moments: Moments, offset: Array, rows: Array) -> NormalMixture:
+    """Normal laws, mixed over the draws."""
+    mean, var = moments.mean[:, rows][..., 0] + offset, moments.var[:, rows]
+    loc, var = (values.reshape(len(weights), -1).T for values in (mean, var))
+    return NormalMixture(weights, loc, np.sqrt(var))
+
+
+def with_signal(loadings: Loadings, system: System) -> Array:
+    """The ``loadings``, their sums with the first series' own, then that alone."""
+    own, seen = np.broadcast_arrays(loadings(system), system.observation[:, :1])
+    return np.concatenate([own, own + seen, seen[:, :1]], axis=1)
+
+
+def signal_cov(variances: Array) -> Array:
+    """From the variances of ``with_signal``: each loading's covariance with the signal."""
+    own, sums = np.split(variances[..., :-1], 2, axis=-1)
+    return (sums - own - variances[..., -1:]) / 2
+
+
+class KalmanModel(KalmanPasses):
     """A linear system, seen through some filter made of the Kalman steps."""
 
-    extra_state = 0  # numbers that a filter keeps after the packed Kalman state
-
     def __init__(self, spec: LinearSpec, scales: Scales, noise_may_vary: bool = False) -> None:
-        self.spec, self.scales = spec, scales
-        self.linear = linear = Linear(spec.components, scales, noise_may_vary)
-        self.state_names = linear.structure.names
-        self.estimates_dynamics = any(
-            kind in (TRANSITION, AUTOREGRESSION) and first >= 0 for kind, first, *_ in linear.slots
-        )
-
-    @cached_property
-    def system(self) -> System:
-        return self.linear.template(self.linear.mean[:, None], self.linear.cov)
-
-    def _run(
-        self, system: System, theta: Array, y: Array, batch: Batch, resume: bool, predicted: bool
-    ) -> None:
-        run_filter(system, theta, y, batch, resume, predicted)
-
-    def _prepare(self, data: Data) -> tuple[System, Array]:
-        return self.linear.during(self.system, data), data.y - self.linear.obs_offset(data)
-
-    def _blocks(self, data: Data) -> list[tuple[System, Array]]:
-        step = max(16, _BLOCK_WORK // (len(self.system.mean) + 2) ** 2)
-        firsts = range(0, max(len(data.y), 1), step)
-        return [self._prepare(data.rows(first, first + step)) for first in firsts]
-
-    def _blank_states(self, groups: int) -> Array:
-        return np.zeros((groups, state_size(self.system) + self.extra_state, WIDTH))
-
-    def _filterer(self, data: Data) -> Callable[[Array, Array | None], Array]:
-        blocks = self._blocks(data)
-        batch = new_batch(blocks[0][0], self._blank_states(0))
-
-        def run(theta: Array, state: Array | None) -> Array:
-            groups = to_lanes(theta)
-            states = self._blank_states(len(groups)) if state is None else to_lanes(state)
-            for first in range(0, len(groups), _GROUPS_A_CALL):
-                some = slice(first, first + _GROUPS_A_CALL)
-                work = batch._replace(states=states[some])
-                for index, (system, y) in enumerate(blocks):
-                    self._run(system, groups[some], y, work, index > 0 or state is not None, False)
-            return from_lanes(states, len(theta))
-
-        return run
-
-    def filter(self, theta: Array, data: Data, state: Array | None = None) -> Array:
-        return self._filterer(data)(theta, state)
-
-    def _state_log_likelihood(self, state: Array) -> Array:
-        return -0.5 * state[:, 0]
-
-    def likelihood(self, data: Data) -> Likelihood:
-        run = self._filterer(data)
-        return lambda theta: self._state_log_likelihood(run(theta, None))
-
-    def require_room(self, theta: Array, data: Data) -> None:
-        """With variances fixed at zero, the first few values decide all the rest."""
-        linear = self.linear
-        if np.diag(linear.noises.noisy)[linear.p :].all():
-            return
-        system = linear.during(linear.template(linear.mean[:, None], linear.cov), data)
-        batch = new_batch(system, zeros(1, state_size(system)), new_trace(system, len(data.y)))
-        run_filter(
-            system, to_lanes(theta[None]), data.y - linear.obs_offset(data), batch, False, False
-        )
-        certain = batch.trace.precision[..., 0] * system.least_variance > 0.1
-        off = certain & (np.abs(batch.trace.error[..., 0, 0]) > 1e-3 * self.scales.unit)
-        # Each coordinate of a skewed start can explain one such value.
-        explained = np.cumsum(off).reshape(off.shape) < self.system.mean.shape[1]
-        problem = (
-            "is impossible with obs_var and state_var at zero. Leave one at None, to estimate it."
-        )
-        checks.require(~off | explained, data.y, problem)
-
-    def _moments(
-        self,
-        theta: Array,
-        data: Data,
-        kind: str,
-        loadings: Loadings,
-        state: Array | None = None,
-        watch: Callable[[Trace, slice], None] | None = None,
-        factors: Array | None = None,
-        sites: Array | None = None,
-    ) -> Moments:
-        """Read ``loadings`` off the predicted, filtered or smoothed states.
-
-        ``watch`` sees the trace of each pass, over one span of rows for one group of draws.
-        ``factors`` (draws, n, columns) are each draw's multipliers of the noise, and
-        ``sites`` (draws, n, r, 2) what it adds to each observation and to its variance.
-        """
-        blocks, groups = self._blocks(data), to_lanes(theta)
-        rows = [np.ascontiguousarray(loadings(system), float) for system, _ in blocks]
-        edges = np.cumsum([0] + [len(y) for _, y in blocks])
-        shape, smoothing = (len(groups), len(data.y), rows[0].shape[1]), kind == "smoothed"
-        means, variances = np.empty((*shape, self.system.mean.shape[1], WIDTH)), zeros(*shape)
-        states = self._blank_states(len(groups)) if state is None else to_lanes(state)
-        trace = new_trace(blocks[0][0], edges[1] if smoothing or watch else 0, edges[1])
-        work = new_batch(blocks[0][0], states, trace)
-        given = {"factors": factors, "sites": sites}
-        scripts = {name: to_lanes(values) for name, values in given.items() if values is not None}
-
-        def run(g: int, index: int, opening: Array) -> Batch:
-            own: dict[str, Any] = {
-                name: v[g, edges[index] : edges[index + 1]] for name, v in scripts.items()
-            }
-            batch, resume = work._replace(states=opening, **own), index > 0 or state is not None
-            system, y = blocks[index]
-            self._run(system, groups[g : g + 1], y, batch, resume, kind == "predicted")
-            return batch
-
-        for g in range(len(groups)):
-            openings, order = [states[g : g + 1]] * len(blocks), range(len(blocks))
-            if smoothing:  # keep only each block's opening state, and filter it again going back
-                for index in order[:-1]:
-                    openings[index + 1] = run(g, index, openings[index].copy()).states
-                order, later = order[::-1], new_evidence(self.system)
-            for index in order:
-                batch, span = run(g, index, openings[index]), slice(edges[index], edges[index + 1])
-                if smoothing:
-                    smooth(*blocks[index], batch, later)
-                if watch:
-                    watch(Trace(*(part[: span.stop - span.start] for part in trace)), span)
-                read_out(trace.mean, trace.cov, rows[index], means[g, span], variances[g, span])
-        return Moments(from_lanes(means, len(theta)), from_lanes(variances, len(theta)))
-
-    def _moments_and_scales(
-        self, theta: Array, data: Data, kind: str, loadings: Loadings, state: Array | None
-    ) -> tuple[Moments, Array]:
-        """With what a filter with a drifting scale recorded of it (draws, n, 2)."""
-        records = []
-
-        def watch(trace: Trace, span: slice) -> None:
-            records.append(trace.scale.copy())
-
-        moments = self._moments(theta, data, kind, loadings, state, watch)
-        scales = np.concatenate(records).reshape(-1, len(data.y), 2, WIDTH)
-        return moments, from_lanes(scales, len(theta))
-
-    def joint_moments(
-        self, theta: Array, data: Data, kind: str, rows: Array
-    ) -> tuple[Array, Array]:
-        """The mean (rows, draws, size, c) and whole covariance at ``rows``, for up to eight draws."""
-        count, (size, c) = len(theta), self.system.mean.shape
-        mean, cov = np.empty((len(rows), count, size, c)), np.empty((len(rows), count, size, size))
-
-        def watch(trace: Trace, span: slice) -> None:
-            inside = (rows >= span.start) & (rows < span.stop)
-            for kept, values in ((mean, trace.mean), (cov, trace.cov)):
-                kept[inside] = np.moveaxis(values[rows[inside] - span.start, ..., :count], -1, 1)
-
-        self._moments(theta, data, kind, lambda system: np.zeros((1, 0, size)), watch=watch)
-        return mean, cov
+        super().__init__(spec.components, scales, noise_may_vary)
+        self.spec = spec
 
     def _given(self, draws: Draws, data: Data, kind: str, loadings: Loadings) -> Moments:
-        """The moments that ``states`` and ``components`` mix over the draws."""
+        """Each draw's moments of the predicted, filtered or smoothed ``loadings``."""
         return self._moments(draws.theta, data, kind, loadings)
+
+    def _laws(
+        self, draws: Draws, data: Data, kind: str, loadings: Loadings, offset: Array
+    ) -> RowLaws:
+        """The laws of ``loadings`` plus an ``offset``. A model with skewed states replaces this."""
+        return partial(mixed, draws.weights, self._given(draws, data, kind, loadings), offset)
 
     def states(self, draws: Draws, past: Data, kind: str) -> tuple[Array, Array]:
         return self._mixed_states(draws.weights, self._given(draws, past, kind, self._own_states))
-
-    def components(
-        self, draws: Draws, past: Data, future: Data, rows: Array, levels: Array
-    ) -> dict[str, Array]:
-        moments = self._given(draws, past.then(future), "smoothed", self._component_loadings)
-        return self._mixed_components(draws.weights, moments, rows, levels)
 
     def _mixed_states(self, weights: Array, moments: Moments) -> tuple[Array, Array]:
         mean, var = mixture_moments(weights, moments.mean[..., 0].T, moments.var.T)
         return mean.T + self._state_shift, var.T
 
-    @property
-    def _state_shift(self) -> Array:
-        return self.linear.state_shift[: len(self.state_names)]
+    def state_laws(self, draws: Draws, past: Data, kind: str) -> RowLaws:
+        return self._laws(draws, past, kind, self._own_states, self._state_shift)
 
-    def _mixed_components(
-        self, weights: Array, moments: Moments, rows: Array, levels: Array
-    ) -> dict[str, Array]:
-        """Each component as a mixture of normals over the draws."""
-        parts, r = {}, self.linear.r
-        for place, name in enumerate(self._component_masks()):
-            part = np.s_[:, rows, place * r : (place + 1) * r]
-            mean = moments.mean[..., 0][part] + self.linear.shift * (name == "trend")
-            loc, var = (values.reshape(len(weights), -1).T for values in (mean, moments.var[part]))
-            parts[name] = NormalMixture(weights, loc, np.sqrt(var)).describe(levels)
-        return parts
+    def _part(self, block: Block) -> Part:
+        spec, blocks = self.linear.spec, self.linear.structure.of(block.component)
+        if block.component == "seasonal":
+            return Part("seasonal", spec.seasons[blocks.index(block) // self.linear.r][0])
+        if block.component == "regression":
+            holiday = spec.kinds.get(block.source) == HOLIDAY
+            return Part("holidays" if holiday else "regression", column=block.source)
+        return Part(_COMPONENTS.get(block.component, block.component))
 
-    def _unpack(self, state: Array) -> tuple[Array, Array]:
-        """The mean (draws, p) and covariance (draws, p, p) in packed states."""
-        p, c = self.system.mean.shape
-        (i, j), cov, first = np.triu_indices(p), np.empty((len(state), p, p)), c * c + p * c
-        cov[:, i, j] = cov[:, j, i] = state[:, first : first + len(i)]
-        return state[:, c * c : first : c], cov
+    def _part_states(self) -> list[tuple[Part, range]]:
+        return [(self._part(block), block.states) for block in self.linear.structure.blocks]
 
-    def _simulate(
-        self,
-        draws: Draws,
-        picks: Array,
-        future: Data,
-        rng: np.random.Generator,
-        disturb: Callable[[int, Array, Array], Array],
-    ) -> Array:
-        """Futures (picks, n, r). ``disturb(t, moved states, Gaussian noise)`` gives the new states."""
-        system = self._prepare(future)[0]
-        G, W, _ = self.linear.matrices(draws.theta, system)
-        mean, cov = self._unpack(draws.state)
-        noise_root, values = psd_root(W)[picks], []
-        normal = rng.standard_normal(mean[picks].shape)
-        states = mean[picks] + np.einsum("sij,sj->si", psd_root(cov)[picks], normal)
-        for t in range(len(future.y)):
-            noise = np.einsum("sij,sj->si", noise_root, rng.standard_normal(states.shape))
-            states = disturb(t, transit(system, G[picks], states, t), noise)
-            values.append(states @ at_step(system.observation, t).T)
-        return np.stack(values, axis=1) + self.linear.obs_offset(future)
+    def parts(self) -> list[Part]:
+        return [part for part, _ in self._part_states()]
 
-    def _observed(self, system: System) -> Array:
-        return system.observation
-
-    def _own_states(self, system: System) -> Array:
-        return np.eye(len(self.state_names), len(system.mean))[None]
-
-    def _component_masks(self) -> dict[str, Array]:
-        names = {"level": "trend", "slope": "trend", "shift": "trend", "state": "signal"}
+    def _masks(self, naming: Naming) -> dict[str, Array]:
+        """Which states each name stands for."""
         masks: dict[str, Array] = {}
-        for block in self.linear.structure.blocks:
-            name = names.get(block.component, block.component)
-            if name == "regression":
-                kind = self.linear.spec.kinds.get(block.source, "")
-                name = {HOLIDAY: "holidays", WAVE: "seasonal"}.get(kind, name)
-            if name == "deviation" and self.linear.spec.fading[block.source].scales_season:
-                name = "seasonal"
-            masks.setdefault(name, np.zeros(len(self.system.mean)))[block.states] = 1.0
-        if not masks:
-            raise ValueError("The model has no components: it is noise alone.")
+        for part, states in self._part_states():
+            masks.setdefault(naming(part), np.zeros(len(self.system.mean)))[states] = 1.0
         return masks
 
-    def _component_loadings(self, system: System) -> Array:
-        masks = self._component_masks().values()
-        return np.concatenate([system.observation * mask for mask in masks], axis=1)
+    def _part_loadings(self, naming: Naming) -> tuple[list[str], Loadings, Array]:
+        """The names, with their loadings and offsets: over names, then series."""
+        masks = self._masks(naming) or {naming(Part("trend")): np.zeros(len(self.system.mean))}
+        offset = np.outer([name == naming(Part("trend")) for name in masks], self.linear.shift)
 
-    def _draw_states(
-        self,
-        theta: Array,
-        data: Data,
-        state: Array | None,
-        rng: np.random.Generator,
-        keep: Callable[[System, Array], Array],
-        skew: Array | None = None,
-        factors: Array | None = None,
-        sites: tuple[Array, Array] | None = None,
+        def loadings(system: System) -> Array:
+            return np.concatenate([system.observation * mask for mask in masks.values()], axis=1)
+
+        return list(masks), loadings, offset.ravel()
+
+    def part_laws(
+        self, draws: Draws, past: Data, future: Data, naming: Naming
+    ) -> dict[str, RowLaws]:
+        names, loadings, offset = self._part_loadings(naming)
+        laws = self._smoothed(draws, past, future, loadings, offset)
+
+        def one(place: int, rows: Array) -> Law:
+            cells = np.arange(len(rows) * len(offset)).reshape(len(rows), len(names), -1)
+            return laws(rows).take(cells[:, place].ravel())
+
+        return {name: partial(one, place) for place, name in enumerate(names)}
+
+    def _smoothed(
+        self, draws: Draws, past: Data, future: Data, loadings: Loadings, offset: Array
+    ) -> RowLaws:
+        return self._laws(draws, past.then(future), "smoothed", loadings, offset)
+
+    def _scale(self, draws: Draws) -> Array:
+        """What multiplies each draw's observation variance now."""
+        return np.ones(len(draws.weights))
+
+    def law_at(self, draws: Draws, data: Data, rows: Array, mean: Array, variance: Array) -> Law:
+        p, shape = self.linear.p, (len(rows), self.linear.r)
+        noises = np.diagonal(self.linear.matrices(draws.theta)[1], axis1=1, axis2=2)
+        noise = draws.weights * self._scale(draws) @ np.nan_to_num(noises[:, p : p + shape[1]])
+        offset = np.broadcast_to(self.linear.obs_offset(data), data.y.shape)[rows]
+        loc, variance = mean.reshape(shape) + offset - self.linear.shift, variance.reshape(shape)
+        return NormalMixture(
+            np.ones(1), loc.reshape(-1, 1), np.sqrt(variance + noise).reshape(-1, 1)
+        )
+
+    def _present(self, draws: Draws) -> Draws:
+        """The state after the last row, as a mixture of packed Gaussian states."""
+        return draws
+
+    def _last_states(self, draws: Draws, picks: Array, rng: np.random.Generator) -> Array:
+        mean, cov = self._unpack(draws.state)
+        normal = rng.standard_normal(mean[picks].shape)
+        for draw in np.unique(picks):
+            normal[picks == draw] @= psd_root(cov[draw]).T
+        return mean[picks] + normal
+
+    def signals(
+        self, draws: Draws, past: Data, X: Array, count: int, rng: np.random.Generator
     ) -> Array:
-        """One path of a Gaussian model for each row of ``theta``, given the ``skew`` variable.
+        present, last = self._present(draws), past.rows(len(past.y) - 1)
+        states = self._last_states(present, present.pick(count, rng), rng)
+        mask = self._masks(lambda part: str(part.component in _LASTING)).get("True", 0.0)
+        loadings = [self._prepare(last._replace(X=x[None]))[0].observation[0] for x in X]
+        return np.einsum("mri,si->smr", np.array(loadings) * mask, states) + self.linear.shift
 
-        ``keep`` reduces the paths of one group (WIDTH, n, states) to what is wanted of them.
-        ``sites`` holds sets of sites, and which set each path takes.
+    def _hindsight(
+        self, theta: Array, data: Data, sites: Array | None = None
+    ) -> tuple[Array, Array, Array]:
+        """For one draw of a Gaussian filter: how far later rows move each value's one-step mean,
+        its variance given them too, and its one-step variance (de Jong, 1989). All are (n, r).
         """
-        (system, y), groups = self._prepare(data), to_lanes(theta)
-        states = self._blank_states(len(groups)) if state is None else to_lanes(state)
-        weights = to_lanes(np.ones((len(theta), 1)) if skew is None else np.insert(skew, 0, 1, 1))
-        work, path = new_batch(system, states, new_trace(system, len(y))), new_path(system, len(y))
-        kept = []
-        for g, group in enumerate(groups):
-            path.weights[:] = weights[g]
-            rng.standard_normal(out=path.shocks)
-            if sites is not None:
-                rng.standard_normal(out=path.errors)
-                work = work._replace(
-                    sites=to_lanes(sites[0][sites[1][g * WIDTH : (g + 1) * WIDTH]])[0]
-                )
-            if factors is not None:
-                work = work._replace(factors=to_lanes(factors[g * WIDTH : (g + 1) * WIDTH])[0])
-            sample_path(system, group, y, work._replace(states=states[g:]), state is not None, path)
-            kept.append(keep(system, path.states[1:].transpose(2, 0, 1)))
-        return np.concatenate(kept)[: len(theta)]
+        error, precision = np.empty((2, *data.y.shape))
 
-    def _keep_states(self, system: System, paths: Array) -> Array:
-        return paths[..., : len(self.state_names)] + self._state_shift
+        def watch(trace: Trace, span: slice) -> None:
+            error[span], precision[span] = trace.error[..., 0, 0], trace.precision[..., 0]
 
-    def _keep_observations(self, system: System, paths: Array) -> Array:
-        return (system.observation * paths[:, :, None]).sum(axis=-1)
+        before = self._moments(theta, data, "predicted", self._observed, sites=sites)
+        after = self._moments(theta, data, "smoothed", self._observed, watch=watch, sites=sites)
+        y = self._prepare(data)[1]
+        value, noise = (0.0, 0.0) if sites is None else np.moveaxis(sites[0], -1, 0)
+        mean = np.where(np.isnan(y), after.mean[0, ..., 0], y + value - error)
+        variance = np.where(np.isnan(y), after.var[0], 1 / np.maximum(precision, 1e-300) - noise)
+        variance = np.clip(variance, 1e-300, before.var[0] + 1e-300)
+        return mean - before.mean[0, ..., 0], variance, before.var[0] + 1e-300
+
+    def _gaussian_left_out(self, draws: Draws, past: Data) -> Law:
+        shift, variance, before = self._hindsight(draws.theta, past)
+        return moved(self._every_step(draws, past), shift.ravel(), (variance / before).ravel())
+
+    def _every_step(self, draws: Draws, past: Data) -> NormalMixture:
+        assert isinstance(law := self.one_step(draws, past, np.arange(len(past.y))), NormalMixture)
+        return law
+
+    def left_out(self, draws: Draws, past: Data) -> Law:
+        """What later rows say of the signal is its smoothed law over its filtered one."""
+        loadings = self._part_loadings(lambda part: "")[1]
+        (m, P), (f, filtered), (s, smoothed) = (
+            (own.mean[0, ..., 0].ravel(), own.var[0].ravel() + 1e-200)
+            for kind in ("predicted", "filtered", "smoothed")
+            for own in [self._given(draws, past, kind, loadings)]
+        )
+        usable = smoothed > 1e-9 * P  # else that ratio is all rounding
+        variance = 1 / (1 / P + usable * np.maximum(1 / smoothed - 1 / filtered, 0))
+        shift = usable * variance * ((s - m) / smoothed - (f - m) / filtered)
+        law = self._every_step(draws, past)
+        return moved(law, shift, 1 - (P - variance) / np.maximum(node_moments(law)[1], P))
 
     def report(self, theta: Array) -> dict[str, Array]:
         return super().report(self.linear.report(theta))

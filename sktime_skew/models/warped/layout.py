@@ -38,6 +38,10 @@ class Rhythm:
     recurring: bool = False  # whether to learn days or weeks that stand out each year
 
     @property
+    def each_day(self) -> int:
+        return max(round((self.year or 0) / 365.25), 1)
+
+    @property
     def long(self) -> list[int]:
         """The profiles that also get a rough pattern: the plain mean of the cycles so far.
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,14 +14,15 @@ from sktime_skew.kernels.kalman import new_batch
 from sktime_skew.kernels.system import System, state_size
 from sktime_skew.kernels.warped import DRIFTS, MEAN, SITE, TABLES, VARIANCE, Rows, Work, run_warped
 from sktime_skew.laws.base import Law
-from sktime_skew.laws.normal_mixture import NormalMixture
 from sktime_skew.laws.warped import ShapedMixture, Warped
 from sktime_skew.models import parameters as par
-from sktime_skew.models.base import Data, Draws, Likelihood
+from sktime_skew.models.base import Data, Draws, Likelihood, Naming, Part, RowLaws
 from sktime_skew.models.origins import Origins, choose_origins
-from sktime_skew.models.statespace.kalman import KalmanModel, LinearSpec, Loadings, Moments
+from sktime_skew.models.statespace.kalman import KalmanModel, LinearSpec, mixed
+from sktime_skew.models.statespace.passes import Loadings, Moments
 from sktime_skew.models.statespace.scales import Scales, read_scales, regressor_scales
 from sktime_skew.models.statespace.spec import HOLIDAY, WAVE
+from sktime_skew.models.statespace.structure import Block
 from sktime_skew.models.warped import tables
 from sktime_skew.models.warped.episodes import Episode
 from sktime_skew.models.warped.layout import (
@@ -129,9 +131,7 @@ class WarpedModel(KalmanModel):
             self.tables += tables.recurring(rhythm.year < 60)
         if spec.holiday_offsets:
             columns = [k for k, kind in spec.components.kinds.items() if kind == HOLIDAY]
-            self.tables += tables.holidays(
-                columns, spec.holiday_offsets, max(round((rhythm.year or 0) / 365.25), 1)
-            )
+            self.tables += tables.holidays(columns, spec.holiday_offsets, rhythm.each_day)
         own = [
             par.positive("scale_gain", 0.015, 1.0),
             par.positive("scale_time", rhythm.reach, 1.0),
@@ -338,27 +338,74 @@ class WarpedModel(KalmanModel):
             draws.theta[picks], past, None, rng, self._keep_states, sites=(sites, picks)
         )
 
-    def components(
-        self, draws: Draws, past: Data, future: Data, rows: Array, levels: Array
-    ) -> dict[str, Array]:
+    def _part(self, block: Block) -> Part:
+        rhythm, plain = self.spec.rhythm, len(self.columns)
+        if block.component == "deviation" and self.linear.spec.fading[block.source].scales_season:
+            return Part("seasonal", rhythm.long[0])
+        if block.component != "regression":
+            return super()._part(block)
+        if block.source < plain:
+            return Part("regression", column=self.columns[block.source])
+        periods = [period for period, _ in rhythm.harmonics() for _ in ("cos", "sin")]
+        return Part("seasonal", [*periods, *rhythm.long[1:]][block.source - plain])
+
+    def parts(self) -> list[Part]:
+        return super().parts() + [table.part for table in self.tables]
+
+    def part_laws(
+        self, draws: Draws, past: Data, future: Data, naming: Naming
+    ) -> dict[str, RowLaws]:
         """A table's part is its value just after each row, since a table is not smoothed."""
         whole, draws = past.then(future), draws.at_most(8)
-        mean, var = self._given(draws, whole, "smoothed", self._component_loadings)
-        mean[..., 0] += self.linear.shift * (np.array(list(self._component_masks())) == "trend")
-        parts = {
-            name: np.stack([mean[..., k, 0], var[..., k]], -1)
-            for k, name in enumerate(self._component_masks())
-        }
+        names, loadings, offset = self._part_loadings(naming)
+        mean, var = self._given(draws, whole, "smoothed", loadings)
+        moments = np.stack([mean[..., 0] + offset, var], axis=-1)
+        parts = {name: moments[:, :, k] for k, name in enumerate(names)}
         record = self.runner(whole, None, True)(draws.theta).record
-        for k, table in enumerate(self.tables):
-            parts[table.component] = (
-                parts.get(table.component, 0.0) + record[..., TABLES + 2 * k :][..., :2]
-            )
-        laws = {name: own[:, rows].T for name, own in parts.items()}
+        for k, name in enumerate(naming(table.part) for table in self.tables):
+            parts[name] = parts.get(name, 0.0) + record[..., TABLES + 2 * k :][..., :2]
         return {
-            k: NormalMixture(draws.weights, mean, np.sqrt(var)).describe(levels)
-            for k, (mean, var) in laws.items()
+            name: partial(
+                mixed, draws.weights, Moments(own[..., :1, None], own[..., 1:]), np.zeros(1)
+            )
+            for name, own in parts.items()
         }
+
+    def law_at(self, draws: Draws, data: Data, rows: Array, mean: Array, variance: Array) -> Law:
+        mean, variance = super().law_at(draws, data, rows, mean, variance).moments()
+        sd = np.sqrt(variance) * (self.sizes(data)[rows] if np.ptp(rows) else 1.0)
+        latent = ShapedMixture(np.ones(1), mean[:, None], sd[:, None], self.read.errors.shape)
+        return Warped(latent, self.read.warp, self.read.support)
+
+    def signals(
+        self, draws: Draws, past: Data, X: Array, count: int, rng: np.random.Generator
+    ) -> Array:
+        """A holiday counts as on a weekday, averaged over its day."""
+        result, picks = super().signals(draws, past, X, count, rng), draws.pick(count, rng)
+        steps = self.spec.rhythm.each_day
+        for first, table in zip(self.firsts, self.tables, strict=False):
+            if table.reads_X:
+                rows = np.repeat(X, steps, axis=0)
+                cells = table.cells(Data(rows[:, :1], rows, days=np.zeros(len(rows), int)))
+                mean, var = (draws.state[picks, first + k :: 2][:, : table.size] for k in (0, 1))
+                values = np.where(cells < 0, 0.0, rng.normal(mean, np.sqrt(var))[:, cells])
+                result += values.reshape(count, len(X), steps).mean(axis=2, keepdims=True)
+        return result
+
+    def left_out(self, draws: Draws, past: Data) -> Law:
+        """The state has seen every other row; the tables and the errors' size, the earlier ones."""
+        record = self.runner(past, None, True)(draws.theta).record[0]
+        sites, tabled = (
+            record[None, :, None, SITE : SITE + 2],
+            record[:, TABLES + 1 :: 2].sum(axis=1),
+        )
+        shift, variance, before = (own[:, 0] for own in self._hindsight(draws.theta, past, sites))
+        sd = np.sqrt(record[:, VARIANCE] * (variance + tabled) / (before + tabled)) * self.sizes(
+            past
+        )
+        loc = (record[:, MEAN] + shift)[:, None] + self.linear.obs_offset(past)
+        latent = ShapedMixture(np.ones(1), loc, sd[:, None], self.read.errors.shape)
+        return Warped(latent, self.read.warp, self.read.support)
 
     def require_room(self, theta: Array, data: Data) -> None:
         if np.diag(self.linear.noises.noisy).any():

@@ -7,18 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.models.base import Data
+from sktime_skew.models.base import Data, Part
 from sktime_skew.models.statespace.spec import SdPrior
+
+_HOLIDAYS = Part("holidays")
 
 
 class Table(NamedTuple):
     name: str
-    component: str
+    part: Part
     size: int
     cells: Callable[[Data], Array]  # each row's cell, or -1
     sd: SdPrior  # of a cell at the start
     drift: SdPrior | None = None  # of its change between two visits
     recurs: float = 0.0  # the chance that a far error here will come again: a heavy-tailed prior
+    reads_X: bool = False  # whether X picks its cell
 
 
 def phases(period: int, data: Data) -> Array:
@@ -50,17 +53,24 @@ def _week(data: Data) -> Array:
 def profile(period: int, reach: int, share: float) -> Table:
     drift = 0.04 * np.sqrt(period / reach), 1.2
     return Table(
-        f"profile[{period}]", "seasonal", period, partial(phases, period), (share, 1.2), drift
+        f"profile[{period}]",
+        Part("seasonal", period),
+        period,
+        partial(phases, period),
+        (share, 1.2),
+        drift,
     )
 
 
 def recurring(weekly: bool) -> list[Table]:
     """Days that stand out each year, on a date or as the nth weekday of a month; or such weeks."""
     if weekly:
-        return [Table("profile[week]", "seasonal", 52, _week, (0.15, 1.2), None, 0.3)]
+        return [
+            Table("profile[week]", Part("seasonal", 365.25 / 7), 52, _week, (0.15, 1.2), None, 0.3)
+        ]
     return [
-        Table("recurring[date]", "holidays", 372, _date, (0.1, 1.0), None, 0.1),
-        Table("recurring[weekday]", "holidays", 420, _nth_weekday, (0.1, 1.0), None, 0.1),
+        Table("recurring[date]", _HOLIDAYS, 372, _date, (0.1, 1.0), None, 0.1),
+        Table("recurring[weekday]", _HOLIDAYS, 420, _nth_weekday, (0.1, 1.0), None, 0.1),
     ]
 
 
@@ -81,6 +91,6 @@ def holidays(columns: list[int], offsets: list[int], each_day: int) -> list[Tabl
         return np.where(cell < 0, -1, kind * each_day + phases(each_day, data))
 
     return [
-        Table("holiday[shared]", "holidays", 6 * each_day, shared, (0.7, 1.0)),
-        Table("holiday[own]", "holidays", 2 * len(columns), own, (0.7, 1.0), None, 0.8),
+        Table("holiday[shared]", _HOLIDAYS, 6 * each_day, shared, (0.7, 1.0), reads_X=True),
+        Table("holiday[own]", _HOLIDAYS, 2 * len(columns), own, (0.7, 1.0), None, 0.8, True),
     ]

@@ -1,0 +1,197 @@
+"""The members that answer an analyst's next questions. ``Forecaster`` names each in its body."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_skew import checks
+from sktime_skew.distributions.base import PredictiveDistribution
+from sktime_skew.forecasters._base import anomalies as odd_values
+from sktime_skew.forecasters._base import overview as figures
+from sktime_skew.forecasters._base import paths, questions, totals
+from sktime_skew.forecasters._base.reductions import reduced
+from sktime_skew.forecasters._base.summary import Summary, section
+from sktime_skew.forecasters._base.unit import Horizon, Unit
+from sktime_skew.frames.panel import Key, key_index, public_key, split
+from sktime_skew.frames.series import check_rows
+
+if TYPE_CHECKING:
+    from sktime_skew.forecasters._base.members import Forecaster
+
+
+def _each_unit(
+    job: Callable[..., dict[Any, Any]], units: list[Unit], *arguments: Any
+) -> dict[Any, Any]:
+    """One series' results by column. An argument that is a list has an entry for each unit."""
+    results: dict[Any, Any] = {}
+    for k, unit in enumerate(units):
+        results |= job(unit, *(own[k] if isinstance(own, list) else own for own in arguments))
+    return results
+
+
+def _ask(self: "Forecaster", job: Callable[..., Any], *arguments: Any) -> dict[Key, dict[Any, Any]]:
+    """An argument that is a dict has an entry for each series."""
+    tasks = {
+        key: (units, *(own[key] if isinstance(own, dict) else own for own in arguments))
+        for key, units in self._fitted.units.items()
+    }
+    return self._run(partial(_each_unit, job), tasks)
+
+
+def effects(self: "Forecaster", coverage: float = 0.9) -> pd.DataFrame:
+    """What each regressor, category level and holiday does, in the units of y.
+
+    An effect is the change in the mean of y, at the latest level, for one unit more than the
+    recent average. A yes/no column goes from no to yes, and a level from the first level.
+
+    Returns
+    -------
+    pd.DataFrame
+        ``effect`` (the posterior median), ``lower`` and ``upper``; and ``percent`` where y is never
+        negative. With no regressors or holidays it is empty.
+    """
+    coverage = checks.level("coverage", coverage)
+    tables = _ask(self, questions.effects, coverage, self._fitted.grouped(self._fitted.streams()))
+    return self._fitted.stacked(tables, "regressor")
+
+
+def explain(self: "Forecaster", fh: Any = None, X: Any = None) -> pd.DataFrame:
+    """Why the forecast is what it is: what each part adds to y, past or future.
+
+    Each row sums to ``predict``; in the past, to the smoothed fit. A yes/no regressor counts from
+    no, and any other from its average. Where parts multiply, the trend gets what y would be without
+    the others, and they share the rest in proportion to their terms.
+
+    Returns
+    -------
+    pd.DataFrame
+        Columns ``trend``, ``seasonal_<period>``, ``holidays``, each regressor, and ``deviation``.
+    """
+    requests = self._checked_requests(fh, X)
+    horizons, regressors = ({key: own[k] for key, own in requests.items()} for k in (1, 2))
+    tables = _ask(self, questions.explanation, horizons, regressors, self.point == "median")
+    table = self._fitted.stacked(tables, self._fitted.index_names[-1])
+    return table.fillna(0.0)  # a series adds nothing through a part that it lacks
+
+
+def anomalies(self: "Forecaster", alpha: float = 0.01) -> pd.DataFrame:
+    """The past values that are too unlikely, given the values both before and after them.
+
+    Parameters
+    ----------
+    alpha : float
+        About this share of ordinary values is listed too.
+
+    Returns
+    -------
+    pd.DataFrame
+        ``value``, the ``expected`` value, the ``lower`` and ``upper`` limits of what would pass,
+        and the ``probability`` of a value as far out.
+    """
+    learner = self._portable_learner(self._fitted)
+    tables = _ask(self, odd_values.anomalies, checks.level("alpha", alpha), learner)
+    return self._fitted.stacked(tables, self._fitted.index_names[-1])
+
+
+def predict_total(self: "Forecaster", fh: Any = None, X: Any = None, over: Any = "time") -> Any:
+    """The law of a sum of future values, such as the demand over a lead time.
+
+    Parameters
+    ----------
+    over : str or list of str
+        The index levels to sum across: "time", a level of a panel, or several.
+
+    Returns
+    -------
+    PredictiveDistribution
+        A row for each label of the levels that are left, or the one row "total". It is exact for a
+        Gaussian model's sum over time; otherwise it is the law of 1,000 to 10,000 joint paths.
+    """
+    law, index = totals.total(self._fitted, self._checked_requests(fh, X), self._run, over)
+    return PredictiveDistribution(law, index, pd.Index(self._names))
+
+
+def impact(self: "Forecaster", y: Any, X: Any = None, coverage: float = 0.9) -> pd.DataFrame:
+    """How later values differ from what was forecast without the change. Nothing is updated.
+
+    Parameters
+    ----------
+    y : as at ``fit``
+        The values after the cutoff, when the change was in force. Missing ones are left out.
+    X : as at ``predict``
+        Such as control series, which the change did not touch.
+
+    Returns
+    -------
+    pd.DataFrame
+        ``actual``, ``expected``, and their difference ``effect`` with its ``lower`` and ``upper``
+        limits; the same summed so far; and the ``probability`` of so large a sum, in either
+        direction, if nothing had changed.
+    """
+    coverage, panel = checks.level("coverage", coverage), self._fitted
+    y, X = panel.new_rows(*self._checked_frames(y, X))
+    actual, regressors, requests = split(y.index, self._values(y)), panel.split_X(X), {}
+    for key, rows in actual.items():
+        if key not in panel.units:
+            raise ValueError(f"No series {public_key(key)!r} was fitted.")
+        check_rows(rows, "y", panel.columns)
+        requests[key] = panel.units[key], Horizon(rows.labels, False), regressors.get(key)
+    paths.future_labels(requests, "impact", "y")
+    expected, tables = self._run(partial(reduced, self._point_forecast()), requests), {}
+    for key, draws in paths.draws(
+        panel, requests, self._run, paths.enough_paths(panel), None, False
+    ):
+        (labels, values), points = actual[key], expected[key][1].reshape(len(draws[0]), -1)
+        tables[key] = {
+            name: pd.DataFrame(
+                paths.comparison(values[:, j], points[:, j], draws[..., j], coverage), labels
+            )[~np.isnan(values[:, j])]
+            for j, name in enumerate(panel.columns)
+        }
+    return panel.stacked(tables, panel.index_names[-1])
+
+
+def overview(self: "Forecaster") -> pd.DataFrame:
+    """One row a series, to sort the worst to the top.
+
+    Returns
+    -------
+    pd.DataFrame
+        ``length``, ``kind``, ``seasons`` and the chosen ``model``. For the last 400 one-step
+        forecasts, the ``coverage`` of 90% intervals and the ``score``: the median's error over
+        seasonal naive's. The number of ``anomalies``. ``status`` is "ok", a warning, or why the
+        series failed.
+    """
+    panel = self._fitted
+    found = _ask(self, figures.overview, type(self).__name__, self._portable_learner(panel))
+    for key, text in panel.failures.items():
+        own = found.get(key) or {name: {} for name in panel.columns}
+        found[key] = {name: row | {"status": f"failed: {text}"} for name, row in own.items()}
+    named = len(panel.columns) > 1 or panel.is_single
+    rows = {key + (name,) * named: row for key, own in found.items() for name, row in own.items()}
+    index = key_index(list(rows), [*panel.index_names[:-1], *["column"] * named, None])
+    return pd.DataFrame(list(rows.values()), index).astype(
+        {"length": "Int64", "anomalies": "Int64"}
+    )
+
+
+def _section(unit: Unit, name: str, rng: np.random.Generator) -> dict[Any, Any]:
+    return {tuple(unit.series.columns): section(unit, name, rng)}
+
+
+def summary(self: "Forecaster") -> Summary:
+    """The model in a sentence, its effects, how well it fits, any warning, and then the details.
+
+    Of a panel, it gives one screen: how the series fared, and which did worst.
+    """
+    panel, name = self._fitted, type(self).__name__
+    found = _ask(self, _section, name, panel.grouped(panel.streams()))
+    sections = {
+        key + columns * (len(each) > 1): own
+        for key, each in found.items()
+        for columns, own in each.items()
+    }
+    return Summary(name, sections, panel.failures)

@@ -1,0 +1,78 @@
+"""A few plain figures about one series and its fit."""
+
+from typing import Any
+
+import numpy as np
+
+from sktime_skew._types import Array, Named
+from sktime_skew.forecasters._base.anomalies import anomalies
+from sktime_skew.forecasters._base.unit import Learner, Unit
+from sktime_skew.frames.spacing import seasonal_periods
+
+COVERAGE, WORSE = 0.9, 1.2
+_RECENT = 400
+
+
+def kind_of(y: Array) -> str:
+    seen = y[~np.isnan(y)]
+    if seen.min() < 0 or np.isin(seen, (0, 1)).all():
+        return "real" if seen.min() < 0 else "binary"
+    if np.mean(seen == 0) >= 0.2:
+        return "intermittent"
+    return "non-negative" if np.any(seen % 1) else "counts"
+
+
+def seasons(unit: Unit) -> list[float]:
+    return sorted({round(part.period, 2) for part in unit.fit.parts() if part.period})
+
+
+def naive_period(unit: Unit) -> int:
+    periods = seasons(unit) or seasonal_periods(unit.series.grid)
+    return min((round(p) for p in periods if 2 * p <= len(unit.series)), default=1)
+
+
+def records(unit: Unit) -> list[Named]:
+    """For each column: how its recent one-step forecasts did. NaN where there are too few."""
+    past, period = unit.series.past(), naive_period(unit)
+    rows, figures = np.arange(len(past.y))[period:][-_RECENT:], []
+    levels = np.array([(1 - COVERAGE) / 2, 0.5, (1 + COVERAGE) / 2])
+    found = unit.fit.one_step(past, rows).quantiles(levels) if len(rows) else np.zeros((0, 3))
+    for column, y in enumerate(past.y.T):
+        (low, middle, high), value, naive = (
+            found[column :: past.y.shape[1]].T,
+            y[rows],
+            y[rows - period],
+        )
+        known = ~np.isnan(value + naive + middle)
+        ours, theirs = (np.abs(value - own)[known].sum() for own in (middle, naive))
+        covered = ((low <= value) & (value <= high))[known]
+        figures.append(
+            {
+                "length": int(np.sum(~np.isnan(y))),
+                "kind": kind_of(y),
+                "seasons": ", ".join(f"{p:g}" for p in seasons(unit)) or "none",
+                "model": unit.fit.title(),
+                "coverage": covered.mean() if known.any() else np.nan,
+                "score": ours / theirs if theirs else 1.0 if known.any() else np.nan,
+            }
+        )
+    return figures
+
+
+def warnings_of(unit: Unit, figures: Named) -> list[str]:
+    found = unit.fit.problems() + unit.fit.doubts()
+    if np.isnan(figures["score"]):
+        return [*found, "There are too few values to check the forecasts."]
+    poor = f"One step ahead, its error is {figures['score']:.2f} times seasonal naive's."
+    return found + [poor] * bool(figures["score"] > WORSE and figures["length"] >= 30)
+
+
+def overview(unit: Unit, name: str, learner: Learner) -> dict[Any, Named]:
+    """For each column."""
+    rows = unit.by_column(records(unit))
+    for column, odd in anomalies(unit, 0.01, learner).items():
+        own = rows[column]
+        status = " ".join(warnings_of(unit, own))
+        own |= {"model": own["model"] or name, "anomalies": len(odd)}
+        own["status"] = f"warning: {status}" if status else "ok"
+    return rows

@@ -1,0 +1,166 @@
+"""Joint draws of a panel's future, and the sums and comparisons that are made from them."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sktime_skew._types import Array
+from sktime_skew.forecasters._base import dependence
+from sktime_skew.forecasters._base.dependence import Link
+from sktime_skew.forecasters._base.panel import Panel, Request
+from sktime_skew.forecasters._base.reductions import residuals
+from sktime_skew.forecasters._base.unit import Horizon, Unit
+from sktime_skew.frames.panel import Key, Rows
+from sktime_skew.laws.base import Law
+from sktime_skew.laws.sampled import Sampled
+from sktime_skew.laws.stacked import side_by_side
+
+# Calls a job on each series' arguments, perhaps on other processes.
+Run = Callable[[Callable[..., Any], dict[Key, Any]], dict[Key, Any]]
+_BATCH_VALUES = 20_000_000  # drawn at once
+
+
+class Stream(NamedTuple):
+    """One unit's randomness."""
+
+    rng: np.random.Generator
+    link: Link | None = None
+
+
+def future_labels(requests: dict[Key, Request], member: str, source: str = "fh") -> list[pd.Index]:
+    """Each series' labels, which must all lie ahead."""
+    labels = []
+    for units, horizon, _ in requests.values():
+        unit, steps, own = units[0].locate(horizon)
+        if steps[0] <= unit.series.last:
+            raise ValueError(
+                f"{member} needs future times, after the cutoff, but {source} includes {own[0]}."
+            )
+        labels.append(own)
+    return labels
+
+
+def _recent_errors(
+    units: list[Unit], streams: list[np.random.Generator]
+) -> list[tuple[Array, Array]]:
+    """For each unit, its last times and its quantile residuals there."""
+    results = []
+    for unit, rng in zip(units, streams, strict=True):
+        count, series = min(len(unit.series), dependence.RECENT), unit.series
+        labels = series.grid.labels(series.last + np.arange(1 - count, 1))
+        errors = residuals(unit, "quantile", rng, count)
+        # The opening forecasts are vague, so their errors say nothing.
+        errors[: max(min(len(series) // 5, 14) + count - len(series), 0)] = np.nan
+        results.append((np.asarray(getattr(labels, "asi8", labels)), errors))
+    return results
+
+
+def streams(panel: Panel, run: Run, random_state: Any, linked: bool) -> dict[Key, list[Stream]]:
+    own = list(panel.streams(random_state))
+    if not linked or len(panel.units) == 1:
+        return panel.grouped(map(Stream, own))
+    fixed = panel.grouped(panel.streams())
+    found = run(_recent_errors, {key: (units, fixed[key]) for key, units in panel.units.items()})
+    recent = [pair for pairs in found.values() for pair in pairs]
+    times = np.unique(np.concatenate([own for own, _ in recent]))[-dependence.RECENT :]
+    tables, behind = [], []
+    for stamps, errors in recent:
+        table, inside = np.full((len(times), errors.shape[1]), np.nan), stamps >= times[0]
+        table[np.searchsorted(times, stamps[inside])] = errors[inside]
+        tables.append(dependence.standardised(table))
+        behind.append(int(np.sum(times > stamps[-1])))
+    trust = dependence.trust(np.hstack(tables))
+    seed = int(own[0].spawn(1)[0].integers(2**63))
+    links = (
+        Link(*pair, trust, seed) if trust else None for pair in zip(tables, behind, strict=True)
+    )
+    return panel.grouped(map(Stream, own, links))
+
+
+def _draw(unit: Unit, steps: Array, X: Rows | None, count: int, stream: Stream) -> Array:
+    last = unit.series.last
+    if stream.link is None or steps[0] <= last:
+        return unit.sample(steps, X, count, stream.rng)
+    future, least = unit.series.future(steps, X), max(count, dependence.FEWEST_DRAWS)
+    if future.y.size > dependence.MOST_STEPS:
+        raise ValueError(
+            f"Joint paths of a panel reach at most {dependence.MOST_STEPS:,} steps ahead; got "
+            f"{future.y.size:,}. Resample y, or take each series alone with get_series."
+        )
+    paths = unit.fit.sample_paths(future, least, stream.rng)
+    return dependence.coupled(paths, stream.link, stream.rng)[:count, steps - last - 1]
+
+
+def _series_paths(
+    units: list[Unit], horizon: Horizon, X: Rows | None, count: int, own: list[Stream]
+) -> Array:
+    """Draws (count, steps, columns)."""
+    located = zip((unit.locate(horizon) for unit in units), own, strict=True)
+    return np.concatenate(
+        [_draw(unit, steps, X, count, s) for (unit, steps, _), s in located], axis=2
+    )
+
+
+def draws(
+    panel: Panel,
+    requests: dict[Key, Request],
+    run: Run,
+    count: int,
+    random_state: Any,
+    linked: bool = True,
+) -> Iterator[tuple[Key, Array]]:
+    """Each series' joint draws (count, steps, columns), made a batch at a time."""
+    own, keys = streams(panel, run, random_state, linked), list(requests)
+    size = max(_BATCH_VALUES // (count * len(requests[keys[0]][1].values)), 1)
+    for first in range(0, len(keys), size):
+        tasks = {key: (*requests[key], count, own[key]) for key in keys[first : first + size]}
+        yield from run(_series_paths, tasks).items()
+
+
+def sample(
+    panel: Panel, requests: dict[Key, Request], run: Run, count: int, random_state: Any
+) -> Array:
+    """Joint draws (count, cells), with cells over series, then rows, then columns."""
+    blocks = draws(panel, requests, run, count, random_state)
+    return np.hstack([own.reshape(count, -1) for _, own in blocks])
+
+
+def enough_paths(panel: Panel) -> int:
+    return int(np.clip(100_000 // len(panel.units), 1000, 10_000))
+
+
+def lead_time_total(
+    units: list[Unit], horizon: Horizon, X: Rows | None, count: int, own: list[Stream]
+) -> Law:
+    """Of one series over time, with a cell for each column."""
+    laws = []
+    for whole, stream in zip(units, own, strict=True):
+        unit, steps, _ = whole.locate(horizon)
+        future = unit.series.future(steps, X)
+        exact = unit.fit.total(future, steps - future.start)
+        laws.append(exact or Sampled(unit.sample(steps, X, count, stream.rng).sum(axis=1).T))
+    return side_by_side(laws)
+
+
+def comparison(actual: Array, expected: Array, paths: Array, coverage: float) -> dict[str, Array]:
+    """Of one column's values with its forecast and its ``paths`` (count, steps)."""
+    levels, gaps = [(1 - coverage) / 2, (1 + coverage) / 2], actual - paths
+    sums = np.nancumsum(gaps, axis=1)
+    (lower, upper), (low, high) = (
+        np.quantile(own, levels, 0, method="inverted_cdf") for own in (gaps, sums)
+    )
+    # The actual values count as one more path, so that no chance is zero.
+    tail = 1 + np.minimum(np.sum(sums >= 0, axis=0), np.sum(sums <= 0, axis=0))
+    return {
+        "actual": actual,
+        "expected": expected,
+        "effect": actual - expected,
+        "lower": lower,
+        "upper": upper,
+        "cumulative": np.nancumsum(actual - expected),
+        "cumulative_lower": low,
+        "cumulative_upper": high,
+        "probability": np.minimum(2 * tail / (len(paths) + 1), 1),
+    }
