@@ -11,7 +11,7 @@ from sktime_skew.fits.single import SingleFit, SingleSpec
 from sktime_skew.forecasters._base.arguments import Context, Idle, arguments, checked_transform
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.forecasters._base.unit import Unit
-from sktime_skew.frames.panel import Key
+from sktime_skew.frames.panel import Key, repeat_for_samples
 from sktime_skew.models.heavy_tailed.scale_mixture import (
     NOISES,
     PARTS,
@@ -32,16 +32,24 @@ class ScaleMixtureDLM(StructuralModel):
 
     Parameters
     ----------
-    obs_noise : {"t", "normal", "laplace"}, default="t"
-        Heavy tails here absorb outliers. ``obs_var`` is the squared scale at the start.
-    state_noise : {"t", "normal", "laplace"}, default="t"
-        Heavy tails here allow sudden shifts. ``state_var`` is the squared scale.
+    obs_noise : {"t", "normal", "laplace", "logistic", "power_exponential", "stable"}, default="t"
+        Heavy tails here absorb outliers. ``obs_var`` is the squared scale at a precision of one.
+    state_noise : str, default="t"
+        One of the same. Heavy tails here allow sudden shifts. ``state_var`` is the squared scale.
     df : float above 1, or dict, optional
         The degrees of freedom of the t noises. Estimated if ``None``; a prior is put on
         ``"inverse_df"``, in (0, 0.5). A dict such as ``{"obs": 4, "state": None}`` gives each noise
         its own.
     discount : float in (0, 1], optional
         How much the precision remembers each step; one holds it constant. Estimated if ``None``.
+    initial_shape, initial_rate : float, optional
+        The precision's gamma law at time 0. It divides ``obs_var``, so fix that at one to state the
+        law in the data's units. By default its mean is one, and its shape is what the discount
+        holds steady. A shape alone keeps that mean; a rate alone has shape one.
+    power : float in [0.5, 1.95], default=1.5
+        Of the "power_exponential" noises: one is Laplace, and two would be normal.
+    stable_index : float in (1, 1.95], default=1.7
+        Of the "stable" noises, which have a mean but no variance. Two would be normal.
     inference : {"mcmc", "importance", "mle"}, default="mcmc"
         The Gibbs sampler; or weighted draws from, or the maximum of, the approximate likelihood.
 
@@ -59,6 +67,10 @@ class ScaleMixtureDLM(StructuralModel):
     state_noise: str = "t"
     df: float | dict[str, float | None] | None = None
     discount: float | None = None
+    initial_shape: float | None = None
+    initial_rate: float | None = None
+    power: float = 1.5
+    stable_index: float = 1.7
     inference: str = "mcmc"
     transform: Any = None
 
@@ -74,6 +86,15 @@ class ScaleMixtureDLM(StructuralModel):
             for part, df in self.df.items()
         }
 
+    def _checked_initial(self) -> tuple[float, float] | None:
+        shape = checks.optional("initial_shape", self.initial_shape, 0)
+        rate = checks.optional("initial_rate", self.initial_rate, 0)
+        if rate is None:
+            return None if shape is None else (shape, shape)
+        shape = shape or 1.0
+        checks.number("initial_rate / initial_shape", rate / shape, 1e-12, 1e100, "[]")
+        return shape, rate
+
     def _spec(self, context: Context) -> SingleSpec:
         model = ScaleMixtureSpec(
             components=self._component_spec(context),
@@ -83,13 +104,18 @@ class ScaleMixtureDLM(StructuralModel):
             state_noise=checks.option("state_noise", self.state_noise, NOISES),
             df=self._checked_df(),
             discount=checks.optional("discount", self.discount, 0, 1, "(]"),
+            initial=self._checked_initial(),
+            power=checks.number("power", self.power, 0.5, 1.95, "[]"),
+            stable_index=checks.number("stable_index", self.stable_index, 1, 1.95, "(]"),
         )
         return context.single(model, self)
 
     def _idle(self, has_X: bool) -> Idle:
         yield from super()._idle(has_X)
-        if "t" not in (self.obs_noise, self.state_noise):
-            yield "df", f"obs_noise={self.obs_noise!r} and state_noise={self.state_noise!r}"
+        owners = {"df": "t", "power": "power_exponential", "stable_index": "stable"}
+        for name, noise in owners.items():
+            if noise not in (self.obs_noise, self.state_noise):
+                yield name, f"obs_noise={self.obs_noise!r} and state_noise={self.state_noise!r}"
 
     def shocks(self) -> pd.DataFrame:
         """The volatility path, and each point's outlier and level-shift weights, given all data.
@@ -111,6 +137,36 @@ class ScaleMixtureDLM(StructuralModel):
             )
 
         return self._fitted.over_units(frame)
+
+    def sample_shocks(self, n_samples: int = 1000, random_state: Any = None) -> pd.DataFrame:
+        """Joint posterior draws of the precision path and of each point's weights.
+
+        They come in turn from up to 16 Gibbs chains, each at one draw of the parameters, so they
+        are not independent.
+
+        Returns
+        -------
+        pd.DataFrame
+            Indexed by (sample, time), with a panel's levels in between. "precision" is lambda,
+            "outlier" gamma and "level_shift" delta. "volatility" is the root of ``obs_var`` over
+            lambda.
+        """
+        streams = self._fitted.streams(random_state)
+        size = sum(4 * len(unit.series) for unit in self._fitted.every_unit())
+        count = checks.check_samples(n_samples, size)
+
+        def frame(key: Key, unit: Unit) -> pd.DataFrame:
+            fit = unit.fit
+            assert isinstance(fit, SingleFit) and isinstance(fit.model, ScaleMixture)
+            past = fit.modelled(unit.series.past())
+            drawn = fit.model.sample_shocks(fit.draws, past, count, next(streams))
+            names = pd.Index([self._fitted.named(unit, name) for name in drawn]).repeat(count)
+            return pd.DataFrame(np.concatenate(list(drawn.values())).T, unit.labels(), names)
+
+        wide = self._fitted.over_units(frame)  # a column for each name and sample
+        values = wide.to_numpy().reshape(len(wide), -1, count).transpose(2, 0, 1)
+        index = repeat_for_samples(wide.index, count)
+        return pd.DataFrame(values.reshape(len(index), -1), index, wide.columns[::count])
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[Named]:

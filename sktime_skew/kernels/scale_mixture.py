@@ -24,8 +24,10 @@ from sktime_skew.kernels.smoother import Path, cholesky
 from sktime_skew.kernels.special import exp, log, log_gamma_half_step
 from sktime_skew.kernels.system import System, start
 
-NORMAL, STUDENT, LAPLACE = range(3)
+NORMAL, STUDENT, LAPLACE = range(3)  # any later noise has a table
 DISCOUNT, OBS_VAR = 2, 3  # in Mixing, after each noise's 1 / df
+# A table's log variances are GRID_UNIT sinh(u), for even steps of u out to GRID_REACH either way.
+GRID_UNIT, GRID_REACH, GRID_SIZE = 0.1, 7.0, 2001
 
 
 class Mixing(NamedTuple):
@@ -33,11 +35,13 @@ class Mixing(NamedTuple):
     places: tuple[int, ...]  # of each 1 / df, the discount and V among the parameters; else -1
     fixed: tuple[float, ...]  # the first three, where they are not parameters
     learning: bool  # whether the parameters move
+    tables: Array  # (2, GRID_SIZE) the log density of each noise's log weight, if it has a table
+    initial: tuple[float, float]  # lambda's shape and rate at time 0; zeros for the steady law
 
 
 class Latent(NamedTuple):
     weights: Array  # (n, 3) delta, gamma and 1 / lambda
-    squares: Array  # (n, 3) of the state's shock and the observation's, and a spare
+    squares: Array  # (n, 4) of the state's shock and the observation's; lambda's rate and shape
 
 
 @inlined
@@ -92,6 +96,36 @@ def _draw_weight(noise: int, df: float, size: float, square: float, last: float,
 
 
 @helper
+def _look_up(tables: Array, kind: int, x: float) -> float:
+    place = (np.arcsinh(x / GRID_UNIT) / GRID_REACH + 1.0) * (0.5 * (GRID_SIZE - 1))
+    if not 0.0 <= place < GRID_SIZE - 1:
+        return -np.inf
+    below = int(place)
+    return tables[kind, below] + (place - below) * (tables[kind, below + 1] - tables[kind, below])
+
+
+@helper
+def _draw_from_table(
+    tables: Array, kind: int, size: float, square: float, last: float, rng: Any
+) -> float:
+    """As ``_draw_weight``, by Metropolis steps in the log weight."""
+    x = np.log(last)
+    prior = _look_up(tables, kind, x)
+    # A proposal from the likelihood alone reaches an outlier's own mode in one step.
+    new = np.log(square / (2.0 * rng.standard_gamma(0.5 * size)))
+    proposed = _look_up(tables, kind, new)
+    if prior - proposed < rng.standard_exponential():
+        x, prior = new, proposed
+    for sd in (2.0, 0.6, 0.15):  # a law near the normal is a narrow peak with a long tail
+        new = x + sd * rng.standard_normal()
+        proposed = _look_up(tables, kind, new)
+        loss = 0.5 * (size * (new - x) + square * (np.exp(-new) - np.exp(-x)))
+        if prior - proposed + loss < rng.standard_exponential():
+            x, prior = new, proposed
+    return np.exp(x)
+
+
+@helper
 def _draw_weights(
     target: Target, mixing: Mixing, theta: Lanes, latent: Latent, V: Lanes, rank: float, rng: Any
 ) -> None:
@@ -121,24 +155,41 @@ def _draw_weights(
             square = squares[t, 0] if kind == 0 else squares[t, 1] / (V * weights[t, 2])
             drawn, size = weights[t, kind], rank if kind == 0 else 1.0
             for c in range(CHAINS):
-                value = _draw_weight(
-                    mixing.noises[kind], lane(df, c), size, lane(square, c), lane(drawn, c), rng
-                )
+                noise, seen, last = mixing.noises[kind], lane(square, c), lane(drawn, c)
+                if noise > LAPLACE:
+                    value = _draw_from_table(mixing.tables, kind, size, seen, last, rng)
+                else:
+                    value = _draw_weight(noise, lane(df, c), size, seen, last, rng)
                 drawn = with_lane(with_lane(drawn, c, value), c + CHAINS, value)
             weights[t, kind] = drawn
 
 
 @helper
-def _filter_precision(latent: Latent, w: Lanes, V: Lanes) -> Lanes:
-    """Theorem 1 for the noise, from the steady shape. Keeps each rate; returns the log evidence."""
-    shape, n = 0.5 / (1.0 - w), len(latent.weights)
-    rate, evidence = shape, n * log_gamma_half_step(shape - 0.5)
+def _filter_precision(mixing: Mixing, latent: Latent, w: Lanes, V: Lanes) -> Lanes:
+    """Theorem 1 for the noise. Keeps each rate and shape; returns the log evidence."""
+    n, steady = len(latent.weights), mixing.initial[0] == 0.0
+    shape, rate, evidence = spread(mixing.initial[0]), spread(mixing.initial[1]), spread(0.0)
+    if steady:
+        shape = 0.5 / (1.0 - w)
+        rate, evidence = shape, n * log_gamma_half_step(shape - 0.5)
     for t in range(n):
+        if not steady:
+            evidence += log_gamma_half_step(w * shape)
+            shape = w * shape + 0.5
         c = 0.5 * latent.squares[t, 1] / (V * latent.weights[t, 1])
         evidence -= shape * log_one_plus(c / (w * rate)) + 0.5 * log(w * rate * V)
         rate = w * rate + c
-        latent.squares[t, 2] = rate
+        latent.squares[t, 2], latent.squares[t, 3] = rate, shape
     return evidence
+
+
+@helper
+def _paired_gamma(shape: Lanes, rng: Any) -> Lanes:
+    drawn = spread(0.0)
+    for c in range(CHAINS):
+        value = rng.standard_gamma(lane(shape, c))
+        drawn = with_lane(with_lane(drawn, c, value), c + CHAINS, value)
+    return drawn
 
 
 @helper
@@ -150,22 +201,18 @@ def _draw_precisions(
         if mixing.places[which] >= 0:
             density = _nudge(target, theta, mixing.places[which], 0.5, rng)
             variance = theta[mixing.places[OBS_VAR]] if mixing.places[OBS_VAR] >= 0 else V
-            _settle(
-                theta,
-                density + _filter_precision(latent, _value(mixing, theta, DISCOUNT), variance),
-                rng,
-            )
-    w, precision = _value(mixing, theta, DISCOUNT), spread(0.0)
+            w = _value(mixing, theta, DISCOUNT)
+            _settle(theta, density + _filter_precision(mixing, latent, w, variance), rng)
+    w, n = _value(mixing, theta, DISCOUNT), len(latent.weights)
     _filter_precision(
-        latent, w, theta[mixing.places[OBS_VAR]] if mixing.places[OBS_VAR] >= 0 else V
+        mixing, latent, w, theta[mixing.places[OBS_VAR]] if mixing.places[OBS_VAR] >= 0 else V
     )
-    for c in range(CHAINS):
-        value = rng.standard_gamma(0.5 / (1.0 - lane(w, c)))
-        precision = with_lane(with_lane(precision, c, value), c + CHAINS, value)
-    n = len(latent.weights)
-    precision /= latent.squares[n - 1, 2]
+    precision = _paired_gamma(latent.squares[n - 1, 3], rng) / latent.squares[n - 1, 2]
     for t in range(n - 1, -1, -1):
-        if t < n - 1:  # the step's gamma has shape one half: a squared normal
+        if t < n - 1 and mixing.initial[0] > 0.0:
+            step = _paired_gamma((1.0 - w) * latent.squares[t, 3], rng)
+            precision = w * precision + step / latent.squares[t, 2]
+        elif t < n - 1:  # the steady step's gamma has shape one half: a squared normal
             normal = paired_normal(rng)
             precision = w * precision + 0.5 * normal * normal / latent.squares[t, 2]
         latent.weights[t, 2] = 1.0 / precision
@@ -182,7 +229,7 @@ def run_mixture_chains(
     rng: Any,
     out: Array,
 ) -> None:
-    """As ``run_chains``. A missing value's noise is drawn too, so lambda keeps its steady shape."""
+    """As ``run_chains``. A missing value's noise is drawn too, so it adds to lambda's shape."""
     batch, path, chains = as_lanes(work[0]), as_lanes(work[1]), as_lanes(work[2])
     draws, latent, theta, p = as_lanes(out), as_lanes(scales), chains.theta, len(system.mean) - 1
     for s in range(len(draws)):
@@ -205,7 +252,7 @@ def run_mixture_chains(
             latent.squares[t, 1] = keep(path.shocks[t + 1, p] * path.shocks[t + 1, p], accepted)
         V = batch.filters.W[p, p] + 1e-300
         _draw_weights(target, mixing, theta, latent, V, rank, rng)
-        if mixing.places[DISCOUNT] >= 0 or mixing.fixed[DISCOUNT] < 1.0:
+        if mixing.places[DISCOUNT] >= 0 or mixing.fixed[DISCOUNT] < 1.0 or mixing.initial[0] > 0.0:
             _draw_precisions(target, mixing, theta, latent, V, rng)
         for t in range(len(y)):
             batch.factors[t, 0] = latent.weights[t, 0]

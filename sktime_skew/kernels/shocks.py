@@ -24,9 +24,9 @@ NOTHING, LEVEL, EVERY_STATE = range(3)
 
 
 class Shocks(NamedTuple):
-    obs: Array  # (groups, nodes, 5, WIDTH)
+    obs: Array  # (groups, stages, nodes, 5, WIDTH)
     state: Array  # (groups, nodes, 5, WIDTH); only one of the two may have slopes
-    summary: Array  # (groups, 2, WIDTH) the discount, and the variance of the state's nodes
+    summary: Array  # (groups, stages, 2, WIDTH) the discount, and the variance of the state's nodes
     work: Array  # (pairs, 8, WIDTH)
 
 
@@ -117,6 +117,7 @@ def _observe(
     shocks: Shocks,
     form: Form,
     group: int,
+    stage: int,
     t: int,
     y: float,
     scale: Lanes,
@@ -141,7 +142,8 @@ def _observe(
         reach[i] *= if_less(0.0, q_state, 1.0 / q_state, 0.0)
     q_state *= state_scale
     q_obs = filters.W[form.obs_state, form.obs_state] * scale
-    density = _weigh(shocks.obs[group], state, form, filters.error[0], q, q_obs, q_state, work)
+    obs = shocks.obs[group, stage]
+    density = _weigh(obs, state, form, filters.error[0], q, q_obs, q_state, work)
     filters.deviance[0, 0] -= 2.0 * density
 
     score, shift, size, weight = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
@@ -183,23 +185,26 @@ def run_shocks(
     predicted: bool,
     nodes: Shocks,
     form: Form,
+    stages: Array,
+    first_scale: float,
 ) -> None:
     """As ``run_filter``, for one series. A state's last number is its scale.
 
     Predicted moments leave out the shocks that have nodes, which the one-step law adds. Factors
     with three columns script a future: the normal and the heavy state noise's multipliers, and a
-    shift of the level.
+    shift of the level. ``stages`` says which observation nodes and discount each step takes.
     """
     theta, batch, shocks = as_lanes(draws), as_lanes(work), as_lanes(nodes)
     filters, trace, script = batch.filters, batch.trace, batch.factors
     for group in range(len(theta)):
         start(system, theta[group], filters)
-        packed, scale = batch.states[group], spread(1.0)
+        packed, scale = batch.states[group], spread(first_scale)
         if resume:
             exchange(filters, packed, not resume)
             scale = packed[len(packed) - 1]
-        discount, average = shocks.summary[group, 0], shocks.summary[group, 1]
         for t in range(len(y)):
+            stage = stages[t]
+            discount, average = shocks.summary[group, stage, 0], shocks.summary[group, stage, 1]
             predict(system, filters, t)
             state_scale = scale if form.common else spread(1.0)
             normal, heavy = state_scale, average * state_scale
@@ -214,7 +219,7 @@ def run_shocks(
             if np.isnan(y[t, 0]):
                 _add_noise(system, filters, form, spread(0.0), heavy)
             else:
-                size = _observe(system, batch, shocks, form, group, t, y[t, 0], scale)
+                size = _observe(system, batch, shocks, form, group, stage, t, y[t, 0], scale)
                 scale = larger(scale * (discount + (1.0 - discount) * size), spread(1e-12))
             if len(trace.mean) and not predicted:
                 record_moments(filters, trace, t)

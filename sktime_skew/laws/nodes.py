@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_skew._types import Array
+from sktime_skew.laws.mixing import quadrature
 from sktime_skew.laws.normal_mixture import normalise
 
 HALF_NORMAL_MEAN = np.sqrt(2 / np.pi)
@@ -56,6 +57,12 @@ def laplace(count: int) -> Nodes:
     return _symmetric(
         np.tile(weight, (count, 1)), np.tile(np.exp(x) / (weight @ np.exp(x)), (count, 1))
     )
+
+
+def tabulated(noise: str, index: float, count: int) -> Nodes:
+    """One of the laws of ``laws.mixing``."""
+    weight, variance = quadrature(noise, index)
+    return _symmetric(np.tile(weight, (count, 1)), np.tile(variance, (count, 1)))
 
 
 def widened(tail: Array, doubt: Array) -> Array:

@@ -9,10 +9,11 @@ from sktime_skew._types import Array, Named
 from sktime_skew.kernels.arrays import zeros
 from sktime_skew.kernels.gibbs import CHAINS, Target
 from sktime_skew.kernels.lanes import WIDTH
-from sktime_skew.kernels.scale_mixture import NORMAL, Latent, Mixing, run_mixture_chains
+from sktime_skew.kernels.scale_mixture import GRID_SIZE, NORMAL, Latent, Mixing, run_mixture_chains
 from sktime_skew.kernels.shocks import EVERY_STATE, NOTHING, Form
 from sktime_skew.kernels.system import System
 from sktime_skew.laws import nodes
+from sktime_skew.laws.mixing import log_density, matching_variance
 from sktime_skew.models import parameters as par
 from sktime_skew.models.base import Data, Draws, Sampler
 from sktime_skew.models.gaussian.dlm import DLMSpec
@@ -22,7 +23,8 @@ from sktime_skew.models.statespace.kalman import LinearSpec
 from sktime_skew.models.statespace.scales import Scales
 from sktime_skew.records import record
 
-NOISES = ("normal", "t", "laplace")  # in the kernel's order
+TABULATED = ("logistic", "power_exponential", "stable")
+NOISES = ("normal", "t", "laplace", *TABULATED)  # in the kernel's order
 PARTS = ("state", "obs")  # likewise
 _SPACING = 3  # sweeps for each kept draw: the latent scales slow the chains
 _BURN_IN, _MOST_CHAINS = 40, 16
@@ -50,6 +52,12 @@ class ScaleMixtureSpec(LinearSpec):
     obs_noise: str
     df: float | dict[str, float | None] | None  # shared, or by part
     discount: float | None
+    initial: tuple[float, float] | None = None  # lambda's shape and rate; else the steady law
+    power: float = 1.5
+    stable_index: float = 1.7
+
+    def index(self, noise: str) -> float:
+        return {"power_exponential": self.power, "stable": self.stable_index}.get(noise, 0.0)
 
     def tail(self, part: str, noise: str) -> tuple[str, float | None]:
         """The name of one noise's 1 / df, and its value unless it is estimated."""
@@ -88,6 +96,9 @@ class ScaleMixture(ShockModel):
             NOTHING if self.noises[0] == "normal" else EVERY_STATE, False, False, linear.p
         )
         self.heavy_tailed = self.noises != ("normal", "normal") or spec.discount != 1
+        if spec.initial:
+            self.heavy_tailed, self.counts_steps, self.extra_state = True, True, 2
+            self.first_scale = spec.initial[1] / spec.initial[0]
         # Given the latent scales, the model is this one with time-varying variances.
         own = (*self.df_names, "discount")
         priors = {name: p for name, p in spec.components.priors.items() if name not in own}
@@ -97,24 +108,49 @@ class ScaleMixture(ShockModel):
         df = self.spec.df
         dfs = {f"df[{part}]": v for part, v in df.items()} if isinstance(df, dict) else {"df": df}
         given = dfs | {"discount": self.spec.discount}
+        given |= dict(zip(("initial_shape", "initial_rate"), self.spec.initial or (), strict=False))
+        for name, noise in (("power", "power_exponential"), ("stable_index", "stable")):
+            given[name] = self.spec.index(noise) if noise in self.noises else None
         return {name: v for name, v in given.items() if v is not None} | super().fitted(theta)
 
     def _noise(self, theta: Array) -> Noise:
+        return self._noise_after(theta, 0)
+
+    def _noise_after(self, theta: Array, steps: int) -> Noise:
         named = self._named(theta)
-        discount = named["discount"]
+        discount = w = named["discount"]
+        if self.spec.initial:
+            # The next value adds a half to this shape; the rest is the share that the scale keeps.
+            gained = np.where(w < 1, (1 - w**steps) / np.maximum(1 - w, 1e-300), steps) / 2
+            shape = w * (w**steps * self.spec.initial[0] + gained)
+            discount = shape / (shape + 0.5)
 
         def shock(kind: int, doubt: Array | None) -> nodes.Nodes:
             noise, tail = self.noises[kind], named[self.tails[kind]]
             if noise == "laplace":
                 return nodes.laplace(len(theta))
+            if noise in TABULATED:
+                return nodes.tabulated(noise, self.spec.index(noise), len(theta))
             if noise == "normal" and doubt is None:
                 return nodes.normal(len(theta))
             return nodes.student(tail, 0 * tail if doubt is None else doubt)
 
-        doubt = None if self.spec.discount == 1 else (1 - discount) / discount
-        state, obs = (named[name] for name in self.tails)
-        obs = nodes.widened(obs, 0 * obs if doubt is None or self.noises[1] == "laplace" else doubt)
+        known = self.spec.discount == 1 and not self.spec.initial
+        doubt = (
+            None if known or self.noises[1] not in ("normal", "t") else (1 - discount) / discount
+        )
+        state, obs = (
+            named[name] + (noise == "stable") / self.spec.stable_index
+            for name, noise in zip(self.tails, self.noises, strict=True)
+        )
+        obs = nodes.widened(obs, 0 * obs if doubt is None else doubt)
         return Noise(shock(1, doubt), shock(0, None), discount, np.maximum(state, obs))
+
+    def _unseen_variance(self, state: nodes.Nodes) -> Array:
+        if self.noises[0] != "stable":
+            return super()._unseen_variance(state)
+        # The law has no variance, and that of its nodes would swamp the state.
+        return np.full(len(state.weight), matching_variance("stable", self.spec.stable_index))
 
     def _chains(self, data: Data, starts: Array, learning: bool) -> _Chains:
         (system, y), names = self._prepare(data), self.space.names
@@ -128,12 +164,23 @@ class ScaleMixture(ShockModel):
             for noise, tail in zip(self.noises, self.tails, strict=True)
         )
         fixed = tuple(float(self.fixed[name] or 0) for name in own[:3])
-        mixing = Mixing((state, obs), places, fixed, learning)
+        tables = np.zeros((2, GRID_SIZE))
+        for table, noise in zip(tables, self.noises, strict=True):
+            if noise in TABULATED:
+                table[:] = log_density(noise, self.spec.index(noise))
+        initial = self.spec.initial or (0.0, 0.0)
+        mixing = Mixing((state, obs), places, fixed, learning, tables, initial)
         groups = []
         for first in range(0, len(starts), CHAINS):
             batch, *rest = new_chains(system, len(y), starts[first : first + CHAINS])
-            latent = Latent(np.ones((len(y), 3, WIDTH)), zeros(len(y), 3))
-            groups.append(((batch._replace(factors=np.ones((len(y), 2, WIDTH))), *rest), latent))
+            latent = Latent(np.ones((len(y), 3, WIDTH)), zeros(len(y), 4))
+            factors = np.ones((len(y), 2, WIDTH))
+            if self.spec.initial:
+                # Start as noisy as the data. With far too little noise the states pass through
+                # every value, and no residual is left to correct lambda.
+                V = self._heavy_noise(rest[1].theta.T)[1]
+                factors[:, 1] = latent.weights[:, 2] = self.scales.unit**2 / np.where(V > 0, V, 1)
+            groups.append(((batch._replace(factors=factors), *rest), latent))
 
         return _Chains(system, y, target, mixing, groups)
 
@@ -202,6 +249,20 @@ class ScaleMixture(ShockModel):
             theta, whole, "smoothed", self._component_loadings, factors=factors
         )
         return self._mixed_components(np.full(count, 1 / count), moments, rows, levels)
+
+    def sample_shocks(
+        self, draws: Draws, past: Data, count: int, rng: np.random.Generator
+    ) -> dict[str, Array]:
+        """Joint draws (count, n) of what ``shocks`` averages, and of lambda."""
+        theta, weights = self._latent(draws, past, count, rng)
+        level_shift, outlier, variance = np.moveaxis(weights, -1, 0)
+        V = np.resize(self._heavy_noise(theta[:_MOST_CHAINS])[1], count)  # the chains take turns
+        return {
+            "volatility": np.sqrt(variance * V[:, None]),
+            "outlier": outlier,
+            "level_shift": level_shift,
+            "precision": 1 / variance,
+        }
 
     def shocks(self, draws: Draws, past: Data) -> dict[str, Array]:
         """Posterior geometric means, which exist however heavy the tails."""

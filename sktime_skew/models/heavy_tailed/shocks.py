@@ -20,7 +20,7 @@ from sktime_skew.models.base import Data, Draws
 from sktime_skew.models.statespace.kalman import KalmanModel, Loadings, Moments
 
 PATHS = 2048
-_NO_SHOCKS = Shocks(zeros(1, 0, 5), zeros(1, 0, 5), zeros(1, 2), zeros(0, 8))
+_NO_SHOCKS = Shocks(zeros(1, 1, 0, 5), zeros(1, 0, 5), zeros(1, 1, 2), zeros(0, 8))
 
 
 class Noise(NamedTuple):
@@ -44,6 +44,16 @@ class Script(NamedTuple):
 def _packed(nodes: Nodes) -> Array:
     log_weight = np.log(np.maximum(nodes.weight, 1e-300))
     return to_lanes(np.stack([log_weight, *nodes[1:]], axis=-1))
+
+
+def _by_stage(noises: list[Noise], axis: int) -> Nodes:
+    """The observation's nodes, with an axis of stages."""
+    return Nodes(*(np.stack(part, axis) for part in zip(*(n.obs for n in noises), strict=True)))
+
+
+def _seen(y: Array) -> Array:
+    """How many values come before each row, and then how many in all."""
+    return np.r_[0, np.cumsum(~np.isnan(y[:, 0]))]
 
 
 def stratified(count: int, rng: np.random.Generator) -> Array:
@@ -80,6 +90,10 @@ class ShockModel(KalmanModel):
     """One series, with nodes on the observation noise, the state noise or both."""
 
     extra_state = 1  # the drifting scale
+    # A scale with a starting law of its own is known better with each value seen, so the noise
+    # depends on their count. The state then keeps that count, before the scale.
+    counts_steps = False
+    first_scale = 1.0
     form: Form
     heavy_tailed: bool
     fixed: dict[str, float | None]  # the model's own parameters; None for those that are estimated
@@ -87,6 +101,24 @@ class ShockModel(KalmanModel):
 
     @abstractmethod
     def _noise(self, theta: Array) -> Noise: ...
+
+    def _noise_after(self, theta: Array, steps: int) -> Noise:
+        return self._noise(theta)
+
+    def _unseen_variance(self, state: Nodes) -> Array:
+        """Of the normal that stands for the state's shock where a value is missing."""
+        return state.second_moment()
+
+    def _steps(self, state: Array | None) -> int:
+        """How many values lie behind a state, where that matters."""
+        return int(state[0, -2].flat[0]) if self.counts_steps and state is not None else 0
+
+    def _stages(self, steps: Array) -> tuple[Array, Array]:
+        """The few counts that stand for ``steps``, each to within 5%, and which one each takes."""
+        if not self.counts_steps or len(steps) == 0:
+            return np.zeros(1, int), np.zeros(len(steps), np.intp)
+        rounded = np.rint(2 ** (np.rint(8 * np.log2(np.maximum(steps, 1))) / 8)).astype(int)
+        return np.unique(np.where(steps < 16, steps, rounded), return_inverse=True)
 
     def _named(self, theta: Array) -> dict[str, Array]:
         named = self.fixed | self.space.named(theta)
@@ -96,23 +128,32 @@ class ShockModel(KalmanModel):
         named, dfs = super().report(theta).items(), self.df_names
         return {dfs.get(name, name): 1 / v if name in dfs else v for name, v in named}
 
-    def _filter_noise(self, theta: Array) -> Noise:
+    def _filter_noise(self, theta: Array, steps: int = 0) -> Noise:
         """With at most one skew-normal in each pair of nodes, as the closed form needs."""
-        noise = self._noise(theta)
+        noise = self._noise_after(theta, steps)
         both = self.form.heavy == LEVEL and not self.form.skewed_state
         return noise._replace(state=noise.state.without_slopes()) if both else noise
 
     def _run(
         self, system: System, theta: Array, y: Array, batch: Batch, resume: bool, predicted: bool
     ) -> None:
+        seen = self._steps(batch.states if resume else None) + _seen(y)
         if batch.factors.shape[1] == 3:  # a scripted future uses no nodes
-            shocks = _NO_SHOCKS
+            shocks, stages = _NO_SHOCKS, np.zeros(len(y), np.intp)
         else:
-            obs, state, discount, _ = self._filter_noise(from_lanes(theta, len(theta) * WIDTH))
-            summary = to_lanes(np.column_stack([discount, state.second_moment()]))
-            work = zeros(obs.weight.shape[1] * state.weight.shape[1], 8)
-            shocks = Shocks(_packed(obs), _packed(state), summary, work)
-        run_shocks(system, theta, y, batch, resume, predicted, shocks, self.form)
+            counts, stages = self._stages(seen[:-1])
+            rows = from_lanes(theta, len(theta) * WIDTH)
+            noises = [self._filter_noise(rows, count) for count in counts]
+            obs, state = _by_stage(noises, 1), noises[0].state
+            spread = self._unseen_variance(state)
+            summary = np.stack([np.column_stack([n.discount, spread]) for n in noises], axis=1)
+            work = zeros(obs.weight.shape[2] * state.weight.shape[1], 8)
+            shocks = Shocks(_packed(obs), _packed(state), to_lanes(summary), work)
+        run_shocks(
+            system, theta, y, batch, resume, predicted, shocks, self.form, stages, self.first_scale
+        )
+        if self.counts_steps:
+            batch.states[:, -2] = seen[-1]
 
     def _heavy_noise(self, theta: Array) -> tuple[Array, Array]:
         """The part of each draw's W that has nodes, and V."""
@@ -141,9 +182,11 @@ class ShockModel(KalmanModel):
         mean, var, heavy, V = (
             part.T[rows, :, None, None] for part in (mean, var[..., 0], heavy[..., 0], V)
         )
-        noise = self._filter_noise(draws.theta)
-        obs = Nodes(*(a[:, :, None] for a in noise.obs))
-        level = Nodes(*(a[:, None] for a in noise.state))
+        counts, stages = self._stages(self._steps(state) + _seen(data.y)[rows])
+        noises = [self._filter_noise(draws.theta, count) for count in counts]
+        chosen = stages if len(counts) > 1 else [0]
+        obs = Nodes(*(a[chosen, :, :, None] for a in _by_stage(noises, 0)))
+        level = Nodes(*(a[:, None] for a in noises[0].state))
         parts = np.broadcast_arrays(
             draws.weights[:, None, None] * obs.weight * level.weight,
             mean + np.sqrt(V) * obs.mean + np.sqrt(heavy) * level.mean,
@@ -151,10 +194,16 @@ class ShockModel(KalmanModel):
             np.sqrt(V) * obs.slope + np.sqrt(heavy) * level.slope,
         )
         weights, loc, sd, slope = (part.reshape(len(rows), -1) for part in parts)
-        return NormalMixture(weights, loc, sd, slope, tail=self._tail(draws))
+        return NormalMixture(weights, loc, sd, slope, tail=self._tail(noises))
 
-    def _tail(self, draws: Draws) -> float:
-        return float(self._noise(draws.theta).tail.max()) if self.heavy_tailed else 0.0
+    def _tail(self, noises: list[Noise]) -> float:
+        return max(float(noise.tail.max()) for noise in noises) if self.heavy_tailed else 0.0
+
+    def _ahead(self, draws: Draws, steps: int) -> list[Noise]:
+        """The noise of each of the next steps."""
+        counts, stages = self._stages(self._steps(draws.state) + np.arange(steps))
+        noises = [self._noise_after(draws.theta, count) for count in counts]
+        return [noises[stage] for stage in stages]
 
     def _fewer(self, draws: Draws, cells: int) -> Draws:
         """Fewer draws, where a law over all of them and their nodes would not fit in memory."""
@@ -169,10 +218,10 @@ class ShockModel(KalmanModel):
         self, draws: Draws, picks: Array, steps: int, rng: np.random.Generator, joint: bool = True
     ) -> Script:
         """Unless ``joint``, all steps share one weighted set of observation noises: smooth bands."""
-        noise, (heavy, V) = self._noise(draws.theta), self._heavy_noise(draws.theta)
-        scale, discount, rows = draws.state[picks, -1], noise.discount[picks], []
+        heavy, V = self._heavy_noise(draws.theta)
+        scale, rows = draws.state[picks, -1], []
         level_sd = np.sqrt(heavy[picks, 0, 0])
-        for step in range(steps):
+        for step, noise in enumerate(self._ahead(draws, steps)):
             state_scale = scale if self.form.common else np.ones(len(picks))
             shift, variance, _ = _draw(noise.state, picks, rng)
             if joint or step == 0:
@@ -181,11 +230,12 @@ class ShockModel(KalmanModel):
             level = shift * level_sd * np.sqrt(state_scale)
             noises = obs_mean * np.sqrt(own), obs_var * own
             rows.append((state_scale, state_scale * variance, level, *noises, weight))
-            scale = scale * scale_step(discount, rng)
+            scale = scale * scale_step(noise.discount[picks], rng)
         return Script(*np.transpose(rows, (1, 2, 0)))
 
     def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
-        steady = self.form.heavy == NOTHING and np.all(self._noise(draws.theta).discount == 1)
+        [noise] = self._ahead(draws, 1)
+        steady = self.form.heavy == NOTHING and np.all(noise.discount == 1)
         if steady or rows[-1] == 0:
             return self._next_law(self._fewer(draws, len(rows)), future, rows, draws.state)
         # Shocks add up and the scale wanders, so mix Gaussian forecasts over simulated scripts.
@@ -200,7 +250,7 @@ class ShockModel(KalmanModel):
         mean += draws.weights @ expected.mean[..., 0, 0] - weights @ mean  # shocks have mean zero
         mean += self.linear.obs_offset(future)[:, 0]
         sd = np.sqrt(var[..., 0] + script.obs_var)
-        law = NormalMixture(weights, mean.T[later], sd.T[later], tail=self._tail(draws))
+        law = NormalMixture(weights, mean.T[later], sd.T[later], tail=self._tail([noise]))
         if rows[0] > 0:
             return law
         return stack([self._next_law(draws, future.rows(0, 1), rows[:1], draws.state), law])
