@@ -5,16 +5,18 @@ import pandas as pd
 import pytest
 from helpers import assert_mean, assert_share, slow
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
 from sktime_skew import GaussianDLM, ScaleMixtureDLM
 from sktime_skew.datasets import simulate
 from sktime_skew.kernels.scale_mixture import run_mixture_chains
 from sktime_skew.models.gaussian.gibbs import aimed
-from sktime_skew.priors import Beta, InverseGamma, LogNormal
+from sktime_skew.priors import Beta, InverseGamma, InverseWishart, LogNormal
 
 
 def mixing(noise, df, n, rng):
+    if noise == "logistic":  # from Kolmogorov's law
+        return 12 * (special.kolmogi(rng.random(n)) / np.pi) ** 2
     return {
         "normal": np.ones(n),
         "t": df / rng.chisquare(df, n),
@@ -24,7 +26,8 @@ def mixing(noise, df, n, rng):
 
 @pytest.mark.parametrize(
     ("obs_noise", "state_noise", "tails"),
-    [("t", "t", 1), ("t", "t", 2), ("laplace", "normal", 0), ("normal", "laplace", 0)],
+    [("t", "t", 1), ("t", "t", 2), ("laplace", "normal", 0), ("normal", "laplace", 0)]
+    + [pytest.param("logistic", "logistic", 0, marks=pytest.mark.slow)],
 )
 def test_gibbs_keeps_the_joint_distribution(obs_noise, state_noise, tails):
     """Geweke: from a draw of the parameters, the scales and y, sweeps must give another such draw."""
@@ -122,6 +125,20 @@ def test_each_noise_may_have_its_own_degrees_of_freedom():
     assert light.get_fitted_params()["df[obs]"] == 2.5
 
 
+@pytest.mark.slow
+def test_an_inverse_wishart_prior_on_w_matches_quadrature():
+    """With no observation noise, the steps are t draws whose squared scale is W."""
+    steps, x = np.array([0.5, -1.0, 6.0, 0.2, -0.7, 1.4]), np.linspace(-8, 8, 800)
+    known = {"obs_var": 1e-8, "df": 3, "discount": 1, "initial_mean": 0, "initial_cov": 0}
+    forecaster = ScaleMixtureDLM(
+        priors={"state_var": InverseWishart(4, 2.0)}, n_chains=64, n_draws=16_000, **known
+    )
+    [chains] = forecaster.fit(pd.Series(steps.cumsum())).to_arviz().posterior.values()
+    likelihood = stats.t.logpdf(steps[:, None], 3, 0, np.exp(x / 2)).sum(axis=0)
+    posterior = special.softmax(likelihood + stats.invwishart(4, 2.0).logpdf(np.exp(x)) + x)
+    assert_mean(np.log(chains.to_numpy()).mean(axis=1), posterior @ x)
+
+
 def test_tells_an_outlier_from_a_level_shift():
     y = simulate(GaussianDLM(obs_var=1.0, state_var=0.05), 150, random_state=0)
     y[40] += 10
@@ -147,7 +164,7 @@ def test_follows_a_change_in_volatility_and_updates_without_a_chain(monkeypatch)
     )
 
 
-@pytest.mark.parametrize("noise", ["t", "laplace"])
+@pytest.mark.parametrize("noise", ["t", "laplace", *slow("logistic")])
 def test_filter_and_forecast_match_a_particle_filter(noise):
     rng, count = np.random.default_rng(0), 100_000
     model = ScaleMixtureDLM(
@@ -162,7 +179,11 @@ def test_filter_and_forecast_match_a_particle_filter(noise):
         initial_cov=1,
     )
     y = simulate(model, 100, random_state=1)
-    density = stats.t(4).pdf if noise == "t" else stats.laplace(scale=np.sqrt(0.5)).pdf
+    density = {
+        "t": stats.t(4),
+        "laplace": stats.laplace(scale=np.sqrt(0.5)),
+        "logistic": stats.logistic(scale=np.sqrt(3) / np.pi),
+    }[noise].pdf
 
     def step(x):
         return x @ [[1, 0], [1, 1]] + np.sqrt(

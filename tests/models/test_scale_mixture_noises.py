@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_mean, assert_share, slow
+from helpers import assert_mean, assert_share
 from numpy.testing import assert_allclose
 from scipy import integrate, interpolate, stats
 
@@ -71,7 +71,7 @@ def test_weights_have_their_exact_posterior_mean(noise, index, part):
     assert_mean((1 / drawn).reshape(4, 100, 16, -1).mean(axis=1).reshape(64, -1), -slope / v)
 
 
-@pytest.mark.parametrize("case", slow(*TYPICAL))
+@pytest.mark.parametrize("case", TYPICAL)
 def test_smoothed_draws_match_quadrature_over_the_level(case):
     y, truth = pd.Series([0.5, 1.0, 5.0, 1.5]), law(*case)
     x, knots = np.linspace(-15, 20, 701), np.sinh(np.linspace(0, 4.3, 120))
