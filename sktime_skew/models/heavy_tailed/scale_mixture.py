@@ -172,15 +172,15 @@ class ScaleMixture(ShockModel):
         mixing = Mixing((state, obs), places, fixed, learning, tables, initial)
         groups = []
         for first in range(0, len(starts), CHAINS):
-            batch, *rest = new_chains(system, len(y), starts[first : first + CHAINS])
+            batch, path, chains = new_chains(system, len(y), starts[first : first + CHAINS])
             latent = Latent(np.ones((len(y), 3, WIDTH)), zeros(len(y), 4))
             factors = np.ones((len(y), 2, WIDTH))
             if self.spec.initial:
                 # Start as noisy as the data. With far too little noise the states pass through
                 # every value, and no residual is left to correct lambda.
-                V = self._heavy_noise(rest[1].theta.T)[1]
+                V = self._heavy_noise(chains.theta.T)[1]
                 factors[:, 1] = latent.weights[:, 2] = self.scales.unit**2 / np.where(V > 0, V, 1)
-            groups.append(((batch._replace(factors=factors), *rest), latent))
+            groups.append(((batch._replace(factors=factors), path, chains), latent))
 
         return _Chains(system, y, target, mixing, groups)
 
