@@ -6,12 +6,32 @@ import numpy as np
 
 from sktime_skew import checks
 from sktime_skew._types import Array
+from sktime_skew.laws.base import Law
+from sktime_skew.laws.blend import Blend
 from sktime_skew.laws.covariance import regress
 from sktime_skew.laws.normal_mixture import log_sum_exp, normalise
-from sktime_skew.laws.selection import Joint, SelectedNormal
+from sktime_skew.laws.selection import NODES, Joint, SelectedNormal, VectorLaw
+
+
+def _check_term(other: Any, dim: int) -> None:
+    if not isinstance(other, VectorLaw) or other.dim != dim:
+        raise ValueError(
+            f"other must be a closed or unified skew-normal, or a mixture of them, with dim={dim}; "
+            f"got {other!r}. For a normal use add_normal, and for a constant use affine."
+        )
 
 
 class _Convertible(SelectedNormal):
+    def add(self, other: Any) -> Any:
+        """The law of X plus an independent variable whose law is ``other``.
+
+        The latent dimensions add up. The result is of this class, or a mixture if ``other`` is.
+        """
+        _check_term(other, self.dim)
+        if isinstance(other, SkewNormalMixture):
+            return SkewNormalMixture(other.weights, [self.add(law) for law in other.components])
+        return self._from_joint(self.joint.plus(other.joint))
+
     def to_closed(self) -> "ClosedSkewNormal":
         """The same law as a ``ClosedSkewNormal``."""
         return ClosedSkewNormal._from_joint(self.joint)
@@ -45,6 +65,8 @@ class ClosedSkewNormal(_Convertible):
     >>> law = ClosedSkewNormal([0, 0], [[1, 0.5], [0.5, 1]], skew_matrix=[[3, 0]])
     >>> law.marginal([0]).mean().round(3)
     array([0.757])
+    >>> law.add(law).marginal([0]).ppf([0.05, 0.95]).round(2)
+    array([0.14, 3.16])
     """
 
     def __init__(
@@ -126,7 +148,7 @@ class UnifiedSkewNormal(_Convertible):
         return self.joint.latent_cov / np.outer(self._latent_sd, self._latent_sd)
 
 
-class SkewNormalMixture:
+class SkewNormalMixture(VectorLaw):
     """A mixture of closed or unified skew-normals, with the same methods.
 
     The states of ``TwoPieceNormalDLM`` have such a law, with a component for each piece.
@@ -174,9 +196,12 @@ class SkewNormalMixture:
         """The variance of each coordinate."""
         return np.diag(self.cov()).copy()
 
-    def _log_terms(self, x: Any) -> Array:
+    def _weighted(self, logs: list[Array]) -> Array:
         with np.errstate(divide="ignore"):
-            return np.stack([law.log_pdf(x) for law in self.components], -1) + np.log(self.weights)
+            return np.stack(logs, -1) + np.log(self.weights)
+
+    def _log_terms(self, x: Any) -> Array:
+        return self._weighted([law.log_pdf(x) for law in self.components])
 
     def log_pdf(self, x: Any) -> Any:
         """The log density at one point (dim,) or at several (points, dim)."""
@@ -185,6 +210,21 @@ class SkewNormalMixture:
     def pdf(self, x: Any) -> Any:
         """The density."""
         return np.exp(self.log_pdf(x))
+
+    def log_mgf(self, t: Any) -> Any:
+        """``log E exp(t @ X)`` at one point (dim,) or at several (points, dim)."""
+        return log_sum_exp(self._weighted([law.log_mgf(t) for law in self.components]))
+
+    def _with_weight(self) -> list[Any]:
+        return [self.components[k] for k in np.flatnonzero(self.weights)]
+
+    def _coordinate_law(self, count: int = NODES) -> Law:
+        laws = [law._coordinate_law(count) for law in self._with_weight()]
+        return Blend(laws, self.weights[self.weights > 0])
+
+    def _support(self) -> tuple[Array, Array]:
+        ends = np.array([law._support() for law in self._with_weight()])
+        return ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> Array:
         """Exact, independent draws (n_samples, dim)."""
@@ -197,6 +237,21 @@ class SkewNormalMixture:
         """The law of ``matrix @ X + offset``."""
         return type(self)(self.weights, [law.affine(matrix, offset) for law in self.components])
 
+    def add(self, other: Any) -> "SkewNormalMixture":
+        """The law of X plus an independent variable whose law is ``other``.
+
+        If that is a mixture too, the result has a component for each pair.
+        """
+        _check_term(other, self.dim)
+        if not isinstance(other, SkewNormalMixture):
+            other = SkewNormalMixture([1.0], [other])
+        pairs = [own.add(law) for own in self.components for law in other.components]
+        return type(self)(np.outer(self.weights, other.weights).ravel(), pairs)
+
+    def add_normal(self, mean: Any, cov: Any) -> "SkewNormalMixture":
+        """The law of X plus an independent normal. ``cov`` is a scalar, a diagonal or a matrix."""
+        return type(self)(self.weights, [law.add_normal(mean, cov) for law in self.components])
+
     def marginal(self, indices: Any) -> "SkewNormalMixture":
         """The law of some of the coordinates."""
         return type(self)(self.weights, [law.marginal(indices) for law in self.components])
@@ -205,7 +260,15 @@ class SkewNormalMixture:
         """The law of the other coordinates, given these ``values`` at these ``indices``."""
         given = self.marginal(indices)
         weights = normalise(given._log_terms(checks.vector("values", values, given.dim)))
-        return type(self)(weights, [law.condition(indices, values) for law in self.components])
+        if not np.isfinite(weights).all():
+            raise ValueError(f"values must be possible under this truncated law; got {values!r}.")
+        # A component that the values rule out has no conditional law. Its marginal holds its place.
+        others = np.delete(np.arange(self.dim), indices)
+        laws = [
+            law.condition(indices, values) if weight > 0 else law.marginal(others)
+            for weight, law in zip(weights, self.components, strict=True)
+        ]
+        return type(self)(weights, laws)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(dim={self.dim}, weights={self.weights.round(3).tolist()})"

@@ -3,19 +3,24 @@
 Every operation is done on that joint normal, where it is ordinary linear algebra.
 """
 
+from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy import stats
+from scipy import linalg, stats
 
 from sktime_skew import checks
 from sktime_skew._types import Array
+from sktime_skew.laws.base import Law
 from sktime_skew.laws.covariance import psd_root, regress
-from sktime_skew.laws.normal_mixture import log_sum_exp, normalise
+from sktime_skew.laws.normal_mixture import NormalMixture, log_sum_exp, normalise
 from sktime_skew.laws.orthant import MOST_BY_QUADRATURE, Orthant, orthant_pieces
 
 _POINTS = 2**16
+NODES = 2**15  # of a coordinate's law: each is a term of every cdf
+_SMOOTH = 0.1  # with this share of its variance left given U, a coordinate hides the gaps in nodes
+_ROUNDING = 1e-12
 
 
 class Joint(NamedTuple):
@@ -27,6 +32,16 @@ class Joint(NamedTuple):
 
     def marginal(self, kept: Array) -> "Joint":
         return Joint(self.mean[kept], self.cov[np.ix_(kept, kept)], self.cross[kept], *self[3:])
+
+    def plus(self, other: "Joint") -> "Joint":
+        """The sum with an independent X, under both selections."""
+        return Joint(
+            self.mean + other.mean,
+            self.cov + other.cov,
+            np.hstack([self.cross, other.cross]),
+            np.r_[self.latent_mean, other.latent_mean],
+            linalg.block_diag(self.latent_cov, other.latent_cov),
+        )
 
     def regression(self) -> tuple[Array, Array]:
         """X given U: the coefficients, and the covariance left over."""
@@ -44,7 +59,58 @@ def _log_orthant(means: Array, cov: Array) -> Array:
     return np.array([Orthant(mean, cov).log_probability(2**13)[0] for mean in means])
 
 
-class SelectedNormal:
+class VectorLaw(ABC):
+    """What a selected normal and a mixture of them work out in the same way."""
+
+    @property
+    @abstractmethod
+    def dim(self) -> int: ...
+
+    @abstractmethod
+    def log_mgf(self, t: Any) -> Any: ...
+
+    @abstractmethod
+    def _coordinate_law(self, count: int = NODES) -> Law:
+        """Each coordinate's own law, as a cell; over ``count`` nodes where they are quasi-random."""
+
+    @abstractmethod
+    def _support(self) -> tuple[Array, Array]:
+        """Each coordinate's least and greatest value."""
+
+    @cached_property
+    def _only_coordinate(self) -> Law:
+        if self.dim != 1:
+            raise ValueError(
+                f"cdf and ppf need a law of one coordinate, and this has {self.dim}. "
+                "Choose one with marginal, as in law.marginal([0])."
+            )
+        return self._coordinate_law()
+
+    def cdf(self, x: Any) -> Any:
+        """The chance of a value at or below each ``x``, for a law of one coordinate.
+
+        It is exact for one latent dimension, and for more by quadrature or quasi-Monte Carlo.
+        Choose a coordinate with ``marginal``.
+        """
+        x = checks.finite("x", x)
+        below = self._only_coordinate.cdf(x.reshape(1, -1)).reshape(x.shape)
+        low, high = self._support()
+        return np.where(x >= high[0], 1.0, np.where(x <= low[0], 0.0, below))[()]
+
+    def ppf(self, p: Any) -> Any:
+        """The quantile at each level ``p`` in [0, 1], for a law of one coordinate: see ``cdf``."""
+        p = checks.finite("p", p)
+        if (outside := p[(p < 0) | (p > 1)]).size:
+            raise ValueError(f"p must be in [0, 1]; got {outside[0]:g}.")
+        quantiles = self._only_coordinate.ppf(p.reshape(1, -1))
+        return np.clip(quantiles, *self._support()).reshape(p.shape)[()]
+
+    def mgf(self, t: Any) -> Any:
+        """The moment generating function, ``E exp(t @ X)``: see ``log_mgf``."""
+        return np.exp(self.log_mgf(t))
+
+
+class SelectedNormal(VectorLaw):
     joint: Joint
 
     @classmethod
@@ -92,14 +158,20 @@ class SelectedNormal:
         """The variance of each coordinate."""
         return np.diag(self.cov()).copy()
 
-    def log_pdf(self, x: Any) -> Any:
-        """The log density at one point (dim,) or at several (points, dim)."""
-        mean, cov, cross, latent_mean, latent_cov = self.joint
-        x = checks.finite("x", x)
+    def _points(self, name: str, value: Any) -> Array:
+        x = checks.finite(name, value)
         if self.dim == 1 and (x.ndim == 0 or x.shape[-1] != 1):
             x = x[..., None]
         if x.shape[-1:] != (self.dim,):
-            raise ValueError(f"x must have {self.dim} coordinates on its last axis; got {x.shape}.")
+            raise ValueError(
+                f"{name} must have {self.dim} coordinates on its last axis; got {x.shape}."
+            )
+        return x
+
+    def log_pdf(self, x: Any) -> Any:
+        """The log density at one point (dim,) or at several (points, dim)."""
+        mean, cov, cross, latent_mean, latent_cov = self.joint
+        x = self._points("x", x)
         checks.covariance("For a density to exist, the scale matrix", cov, self.dim, True)
         gaps, slopes = x.reshape(-1, self.dim) - mean, np.linalg.solve(cov, cross)
         normal = stats.multivariate_normal(
@@ -121,6 +193,64 @@ class SelectedNormal:
         """The density."""
         return np.exp(self.log_pdf(x))
 
+    def log_mgf(self, t: Any) -> Any:
+        """``log E exp(t @ X)`` at one point (dim,) or at several (points, dim).
+
+        It is by quadrature up to three latent dimensions, else by quasi-Monte Carlo.
+        """
+        mean, cov, cross, latent_mean, latent_cov = self.joint
+        t = self._points("t", t)
+        rows = t.reshape(-1, self.dim)
+        # Tilting X by exp(t X) only moves U's mean.
+        selection = _log_orthant(latent_mean + rows @ cross, latent_cov) - self._log_mass
+        values = rows @ mean + 0.5 * np.sum(rows @ cov * rows, axis=1) + selection
+        return values.reshape(t.shape[:-1])[()]
+
+    @cached_property
+    def _noise_var(self) -> Array:
+        """Of each coordinate given U: zero for a truncated normal."""
+        rest = np.diag(self._regression[1])
+        return np.where(rest > _ROUNDING * np.diag(self.joint.cov), rest, 0.0)
+
+    def _support(self) -> tuple[Array, Array]:
+        mean, cov, _, latent_mean, latent_cov = self.joint
+        slopes, noisy = self._regression[0], self._noise_var > 0
+        matters = slopes**2 * np.diag(latent_cov) > _ROUNDING * np.diag(cov)[:, None]
+        slopes = np.where(matters, slopes, 0.0)
+        corner = mean - slopes @ latent_mean
+        return (
+            np.where(noisy | (slopes < 0).any(axis=1), -np.inf, corner),
+            np.where(noisy | (slopes > 0).any(axis=1), np.inf, corner),
+        )
+
+    def _coordinate_law(self, count: int = NODES) -> Law:
+        # Given U a coordinate is normal, so its law is a mixture over nodes on U.
+        mean, _, _, latent_mean, latent_cov = self.joint
+        slopes, k = self._regression[0], len(latent_mean)
+        centre, sd = mean[:, None], np.sqrt(self._noise_var)[:, None]
+        if k == 0:
+            return NormalMixture(np.ones(1), centre, sd)
+        if k == 1 or (k <= MOST_BY_QUADRATURE and np.all(self._noise_var >= _SMOOTH * self.var())):
+            rays = orthant_pieces(latent_mean, latent_cov)
+            loc = centre + slopes @ (rays.base - latent_mean).T
+            return NormalMixture(rays.weights(), loc, sd, slopes @ rays.direction.T, rays.bound)
+        points, log_weights = self._orthant.weighted(count, 0)
+        weights, gaps = normalise(log_weights), points - latent_mean
+        loc = centre + slopes @ gaps.T
+        between = (loc - (loc @ weights)[:, None]) ** 2 @ weights
+        if np.all(self._noise_var >= _SMOOTH * (self._noise_var + between)):
+            return NormalMixture(weights, loc, sd)
+        # Points would give a cdf of steps. So the element of U that moves a coordinate most is
+        # integrated exactly: given the others it is a truncated normal.
+        precision = np.linalg.inv(latent_cov)
+        spreads = 1 / np.sqrt(np.diag(precision))
+        chosen = np.abs(slopes * spreads).argmax(axis=1)
+        spread = spreads[chosen, None]
+        slope = spread * slopes[np.arange(self.dim), chosen, None]
+        scores = spread * (precision[chosen] @ gaps.T)
+        bound = points.T[chosen] / spread - scores
+        return NormalMixture(weights, loc - slope * scores, sd, slope, bound)
+
     def sample(self, n_samples: int = 1, random_state: Any = None) -> Array:
         """Exact, independent draws (n_samples, dim)."""
         count = checks.whole("n_samples", n_samples, 1, 10**8)
@@ -138,24 +268,43 @@ class SelectedNormal:
         offset = checks.vector("offset", offset, len(A))
         return self._from_joint(Joint(A @ mean + offset, A @ cov @ A.T, A @ cross, *latent))
 
+    def add_normal(self, mean: Any, cov: Any) -> Self:
+        """The law of X plus an independent normal. ``cov`` is a scalar, a diagonal or a matrix."""
+        mean, cov = checks.vector("mean", mean, self.dim), checks.covariance("cov", cov, self.dim)
+        joint = self.joint
+        return self._from_joint(joint._replace(mean=joint.mean + mean, cov=joint.cov + cov))
+
+    def _chosen(self, indices: Any) -> Array:
+        try:
+            return np.arange(self.dim)[np.atleast_1d(indices)]
+        except IndexError:
+            raise IndexError(
+                f"indices must be whole numbers below {self.dim}; got {indices!r}."
+            ) from None
+
     def marginal(self, indices: Any) -> Self:
         """The law of some of the coordinates."""
-        return self._from_joint(self.joint.marginal(np.atleast_1d(indices)))
+        return self._from_joint(self.joint.marginal(self._chosen(indices)))
 
     def condition(self, indices: Any, values: Any) -> Self:
         """The law of the other coordinates, given these ``values`` at these ``indices``."""
         mean, cov, cross, latent_mean, latent_cov = self.joint
-        given = np.arange(self.dim)[np.atleast_1d(indices)]
+        given = self._chosen(indices)
         rest = np.setdiff1d(np.arange(self.dim), given)
         gap = checks.vector("values", values, len(given)) - mean[given]
         block = cov[np.ix_(given, given)]
         own, latent = regress(cov[np.ix_(rest, given)], block), regress(cross[given].T, block)
+        moved, left = latent_mean + latent @ gap, latent_cov - latent @ cross[given]
+        # In a truncated normal the values decide elements of U, which then select nothing.
+        free = np.diag(left) > _ROUNDING * np.diag(latent_cov)
+        if np.any(~free & (moved < -_ROUNDING * np.sqrt(np.diag(latent_cov)))):
+            raise ValueError(f"values must be possible under this truncated law; got {values!r}.")
         joint = Joint(
             mean[rest] + own @ gap,
             cov[np.ix_(rest, rest)] - own @ cov[np.ix_(given, rest)],
-            cross[rest] - own @ cross[given],
-            latent_mean + latent @ gap,
-            latent_cov - latent @ cross[given],
+            (cross[rest] - own @ cross[given])[:, free],
+            moved[free],
+            left[np.ix_(free, free)],
         )
         return self._from_joint(joint)
 
