@@ -12,6 +12,16 @@ from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.models.skew_component.model import MOST_COMPONENTS, VARIANCE, SkewComponentSpec
 
 
+def _refuse_coupling(name: str, matrices: Array) -> None:
+    square = matrices.ndim >= 2 and matrices.shape[-1] == matrices.shape[-2]
+    if square and np.any(matrices * (1 - np.eye(matrices.shape[-1]))):
+        raise ValueError(
+            f"{name} must be diagonal. The fold that skews a component is defined for a scalar "
+            "only, so the components must be independent. To share one among several series, "
+            "use skew_loading."
+        )
+
+
 @arguments
 class SkewComponentDLM(StructuralModel):
     """A dynamic linear model with a skewed autoregressive component (Naveau et al., 2005).
@@ -26,6 +36,7 @@ class SkewComponentDLM(StructuralModel):
     ----------
     skew_transition : float, (components,), (time,) or (time, components), optional
         L, in (-1, 1). Zero gives a Gaussian model. Estimated if ``None``, like the next three.
+        A matrix L must be diagonal, since the fold is defined for a scalar only.
     skew_mean : float or (components,), optional
         The mean of eta, which sets where the fold falls.
     skew_var : float or (components,), optional
@@ -61,13 +72,16 @@ class SkewComponentDLM(StructuralModel):
 
     _joint = True
 
-    def _skew_table(self, r: int) -> Array:
+    def _skew_table(self, n: int, r: int) -> Array:
         """L, mu, Sigma and P as (time, components, 3 + r), NaN where estimated."""
         names = ("skew_transition", "skew_mean", "skew_var", "skew_loading")
         given = {name: getattr(self, name) for name in names}
         L, mean, variance, P = (
             np.array(np.nan) if v is None else checks.finite(k, v) for k, v in given.items()
         )
+        _refuse_coupling("skew_var", variance)
+        if L.ndim != 2 or len(L) < n or len(L) > MOST_COMPONENTS:  # else its rows may be the steps
+            _refuse_coupling("skew_transition", L)
         if variance.ndim == 2 and np.array_equal(variance, np.diag(np.diag(variance))):
             variance = np.diag(variance)
         if L.ndim == 2 and 1 < len(L) <= MOST_COMPONENTS and np.array_equal(L, np.diag(np.diag(L))):
@@ -117,7 +131,7 @@ class SkewComponentDLM(StructuralModel):
         return checks.vector("skew_initial_mean", mean, len(shock_var)), variance
 
     def _spec(self, context: Context) -> SingleSpec:
-        table = self._skew_table(len(context.series.columns))
+        table = self._skew_table(len(context.series), len(context.series.columns))
         model = SkewComponentSpec(
             components=self._component_spec(context),
             transform=checked_transform(self.transform),
