@@ -241,9 +241,15 @@ class SingleFit(Fit):
         rows = np.full(signal.size // past.y.shape[1], len(past.y) - 1)
         return self._mean_at(past, rows, np.zeros(signal.size), signal)
 
+    def _size_now(self, past: Data, signal: Array) -> Array:
+        """One sd above the mean."""
+        law = self.model.law_at(self.draws, past, np.zeros(len(signal), int), signal, 0 * signal)
+        return law.mean() + np.sqrt(law.moments()[1])
+
     def signal(self, past: Data, levels: Array) -> Array:
         signals = row_quantiles(self._signal_laws(past, past.rows(0, 0)), past, levels)
-        means = through(partial(self._mean_now, past), signals.swapaxes(1, 2)).swapaxes(1, 2)
+        size = self._size_now if self.model.fixed_location else self._mean_now
+        means = through(partial(size, past), signals.swapaxes(1, 2)).swapaxes(1, 2)
         return np.sort(means, axis=2)  # the mean falls as a rate rises
 
     def explain(self, past: Data, future: Data, rows: Array, sources: Sources) -> dict[str, Array]:

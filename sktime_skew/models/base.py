@@ -139,6 +139,7 @@ class Model(ABC):
     averages_draws = True  # else it runs at the point estimate alone
     climbs = 1  # searches for the mode, from different starts
     estimates_dynamics = False  # whether a parameter sets how the state moves
+    fixed_location = False  # whether the state sets only the spread
     note = ""
 
     @abstractmethod

@@ -50,6 +50,7 @@ class GammaBetaFilter(Model):
     def __init__(self, spec: "GammaBetaSpec", scales: "GammaBetaScales") -> None:
         self.spec, self.scales = spec, scales
         self.kind = FAMILIES[spec.family]
+        self.fixed_location = self.kind.centred
         self.columns = [j for j in range(len(spec.regressors)) if j != spec.exposure]
         self.effects = [f"coef[{spec.regressors[j]}]" for j in self.columns]
         waves = [

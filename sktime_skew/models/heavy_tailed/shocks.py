@@ -279,7 +279,7 @@ class ShockModel(KalmanModel):
         if kind != "predicted":
             return super()._given(draws, data, kind, loadings)
         moments, heavy, _ = self._predicted(draws, data, loadings, None)
-        spread = self._noise(draws.theta).state.second_moment()[:, None, None]
+        spread = self._unseen_variance(self._noise(draws.theta).state)[:, None, None]
         return moments._replace(var=moments.var + heavy * spread)
 
     def _scale(self, draws: Draws) -> Array:

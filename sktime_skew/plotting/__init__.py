@@ -1,0 +1,27 @@
+"""Plots of a fitted forecaster. They need matplotlib, from the ``plot`` extra.
+
+Each returns its axes. All but ``plot_panel`` take ``series``, the label of one series of a panel.
+"""
+
+from sktime_skew.plotting.answers import plot_anomalies, plot_effects, plot_impact
+from sktime_skew.plotting.fitted import (
+    plot_components,
+    plot_diagnostics,
+    plot_parameters,
+    plot_signal,
+)
+from sktime_skew.plotting.forecasts import plot_density, plot_forecast, plot_panel, plot_probability
+
+__all__ = [
+    "plot_anomalies",
+    "plot_components",
+    "plot_density",
+    "plot_diagnostics",
+    "plot_effects",
+    "plot_forecast",
+    "plot_impact",
+    "plot_panel",
+    "plot_parameters",
+    "plot_probability",
+    "plot_signal",
+]

@@ -1,0 +1,139 @@
+"""Plots of effects, anomalies and the impact of a change."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_skew import checks
+from sktime_skew._types import Array
+from sktime_skew.forecasters._base.members import Forecaster
+from sktime_skew.plotting._canvas import (
+    BLUE,
+    GREY,
+    READABLE,
+    RED,
+    band,
+    finish,
+    grid,
+    legend,
+    line,
+    name_of,
+    observed,
+    one_series,
+    own_rows,
+    plain,
+    readable,
+    times_of,
+)
+
+
+def _own_column(table: pd.DataFrame, past: pd.Series) -> pd.DataFrame:
+    if table.index.nlevels == 1:
+        return table
+    return table[table.index.get_level_values(0) == past.name].droplevel(0)
+
+
+def plot_effects(
+    forecaster: Forecaster,
+    *,
+    coverage: float = 0.9,
+    n_effects: int = 20,
+    series: Any = None,
+    column: Any = None,
+    ax: Any = None,
+) -> Any:
+    """The ``n_effects`` largest of ``effects()``, each with its interval."""
+    forecaster, _, past = one_series(forecaster, series, column)
+    table = _own_column(forecaster.effects(coverage), past)
+    if table.empty:
+        raise ValueError("There are no effects to plot: fit with X or with holidays.")
+    largest = table["effect"].abs().nlargest(checks.whole("n_effects", n_effects, 1, 1000))
+    table = table.loc[largest.index].sort_values("effect")
+    ax, places = grid(ax, 1, 1, (7, 1.2 + 0.26 * len(table)))[0, 0], np.arange(len(table))
+    ax.hlines(
+        places,
+        table["lower"],
+        table["upper"],
+        BLUE,
+        alpha=0.4,
+        lw=4,
+        label=f"{coverage:.0%} interval",
+    )
+    ax.plot(table["effect"], places, "o", color=BLUE, markersize=4, label="effect")
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.set_yticks(places, map(plain, table.index))
+    ax.set(xlabel=f"change in {name_of(past)}, for one unit more", ylim=(-0.7, len(table) - 0.3))
+    legend(ax)
+    return ax
+
+
+def plot_anomalies(
+    forecaster: Forecaster,
+    *,
+    alpha: float = 0.01,
+    n_history: int | None = None,
+    series: Any = None,
+    column: Any = None,
+    ax: Any = None,
+) -> Any:
+    """The history with its ``anomalies()``, each beside the range that was expected.
+
+    Parameters
+    ----------
+    n_history : int, optional
+        Show the last steps. By default it shows the 400 round the least likely value.
+    """
+    forecaster, _, past = one_series(forecaster, series, column)
+    table = _own_column(forecaster.anomalies(alpha), past)
+    if n_history is None and len(table):
+        past = past.iloc[
+            : max(past.index.get_loc(table["probability"].idxmin()) + READABLE // 2, READABLE)
+        ]
+    past, ax = past.tail(readable(n_history)), grid(ax, 1, 1, (8, 3.6))[0, 0]
+    shown = table[table.index.isin(past.index)]
+    observed(ax, past)
+    times, count = times_of(shown.index), f"{len(shown)} of {len(table)} shown"
+    ax.vlines(times, shown["lower"], shown["upper"], BLUE, alpha=0.4, lw=4, label="expected range")
+    ax.plot(times, shown["value"], "o", color=RED, fillstyle="none", label=f"anomalies ({count})")
+    finish(ax, past.index, name_of(past))
+    legend(ax)
+    return ax
+
+
+def plot_impact(
+    forecaster: Forecaster,
+    y: Any,
+    X: Any = None,
+    *,
+    coverage: float = 0.9,
+    n_history: int | None = None,
+    series: Any = None,
+    column: Any = None,
+    ax: Any = None,
+) -> Array:
+    """``impact()`` in three rows: the values beside their forecast, the effect, and its sum.
+
+    Parameters
+    ----------
+    n_history : int, optional
+        How many steps before the change to show; by default twice as many as after it.
+    ax : three matplotlib axes, optional
+    """
+    forecaster, _, past = one_series(forecaster, series, column)
+    table = _own_column(forecaster.impact(own_rows(y, series), own_rows(X, series), coverage), past)
+    axes, label = grid(ax, 3, 1, (8, 6.5), sharex=True)[:, 0], f"{coverage:.0%} interval"
+    actual, (top, each, summed) = table["actual"], axes
+    observed(top, pd.concat([past.tail(readable(n_history, 2 * len(table))), actual]))
+    band(top, table.index, actual - table["upper"], actual - table["lower"], label)
+    line(top, table.index, table["expected"], "expected with no change")
+    for own, name, prefix in ((each, "effect", ""), (summed, "cumulative", "cumulative_")):
+        band(own, table.index, table[f"{prefix}lower"], table[f"{prefix}upper"], label)
+        line(own, table.index, table[name], name)
+        own.axhline(0, color=GREY, linewidth=0.8)
+    for own, name in zip(axes, (name_of(past), "effect", "cumulative effect"), strict=True):
+        own.axvline(times_of(past.index)[-1], color=GREY, linestyle=":", label="cutoff")
+        own.set_ylabel(name)
+    legend(top)
+    finish(summed, past.index)
+    return axes
