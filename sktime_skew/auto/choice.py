@@ -11,14 +11,16 @@ import numpy as np
 
 from sktime_skew import checks
 from sktime_skew._types import Array
-from sktime_skew.auto import backtest
+from sktime_skew.auto import backtest, pooling
 from sktime_skew.auto.chosen import Chosen
+from sktime_skew.auto.lesson import Footing, Lesson
 from sktime_skew.auto.linear import FAILURES, Tuning, average_linear
 from sktime_skew.auto.review import review
 from sktime_skew.fits.base import Fit
 from sktime_skew.fits.ensemble import Ensemble
 from sktime_skew.fits.hurdle import HurdleSpec, default_occurrence, default_size
-from sktime_skew.fits.warped import WarpsSpec, past_losses, weigh_warps
+from sktime_skew.fits.single import SingleSpec
+from sktime_skew.fits.warped import WarpsSpec, judge, past_losses, weigh_warps
 from sktime_skew.laws.normal_mixture import normalise
 from sktime_skew.laws.warp import Support
 from sktime_skew.models.base import Data
@@ -40,6 +42,7 @@ SUPPORTS = {
 }
 _SHORT = 200  # steps; on a longer series the warped DLM alone does as well
 _MOST_EFFECTS = 12
+_CYCLES = 4  # of a season, after which a series knows it as well as the others do
 _LUCK = 0.15  # a gap in the log loss that counts for nothing
 
 
@@ -77,6 +80,8 @@ class AutoSpec:
     curved: bool  # whether the user asked for the curves among the regressors
     rivals: list[int]  # the periods of the seasonal naive forecasts that it should beat
     tuning: Tuning
+    lesson: Lesson | None = None
+    epoch: int = 0  # the number of step zero, counted from 1970
 
     def fit(self, data: Data, last: Fit | None = None) -> Chosen:
         if self.support not in ("auto", "real"):
@@ -94,6 +99,10 @@ class AutoSpec:
             except FAILURES as error:
                 dropped.append(f"Dropped a family: {error}")
         shares = self._shares(entries, origins, clean)
+        if self.lesson is not None:
+            entries, shares = self._with_lesson(
+                self.lesson, entries, shares, model, support, origins, data
+            )
         quantiles = support.snap(np.average([entry.quantiles for entry in entries], 0, shares))
         checked, warnings = review(quantiles, origins, clean, self.rivals)
         notes = self._findings(support, y[~np.isnan(y)], entries, shares) + checked + dropped
@@ -107,6 +116,46 @@ class AutoSpec:
         room = np.inf if len(entries) == 1 else 3 * (high - low + support.discrete)
         chosen = replace(chosen, support=support, plausible=(low - room, high + room))
         return replace(chosen, found=model.episodes, warnings=warnings)
+
+    def teach(self, data: Data, footing: Footing) -> Lesson | None:
+        """What this series can tell others, if it stands on their ``footing``."""
+        model, chosen = self.warped.settled(data)[0], self.fit(data)
+        if not pooling.suits(footing, chosen.support):
+            return None
+        model = pooling.on_footing(model, footing, data)
+        (judged,) = self.warped.judged(model, [footing.warp], data).values()
+        wins = dict.fromkeys(chosen.considered, 0.0) | dict(
+            zip(chosen.members, chosen.weights, strict=True)
+        )
+        return pooling.read_lesson(judged.fit, data, footing, self.epoch, wins)
+
+    def _with_lesson(
+        self,
+        lesson: Lesson,
+        entries: list[Entry],
+        shares: Array,
+        model: WarpedSpec,
+        support: Support,
+        origins: Origins,
+        data: Data,
+    ) -> tuple[list[Entry], Array]:
+        """Favour the candidates that won elsewhere, and let the pooled model in."""
+        longest = max([*lesson.shapes, (model.rhythm.year or 0) * bool(model.holiday_offsets)])
+        long = len(data.y) > max(_SHORT, _CYCLES * longest)
+        if long or not pooling.suits(lesson.footing, support):
+            return entries, shares
+        entries = [own._replace(average=pooling.favoured(own.average, lesson)) for own in entries]
+        spec = pooling.pooled_spec(model, lesson, data, self.epoch)
+        pooled = SingleSpec(model=spec, options=self.warped.options).fit(data)
+        fit, _, quantiles = judge(pooled, data, origins)
+        share = pooling.share(fit, entries[0].average, shares[0], lesson, data)
+        entry = Entry(
+            "the pooled model",
+            Ensemble.of({"pooled warped DLM": fit}, np.ones(1), False, []),
+            quantiles,
+            0.0,
+        )
+        return [*entries, entry], np.append(shares * (1 - share), share)
 
     def _findings(
         self, support: Support, y: Array, entries: list[Entry], shares: Array

@@ -37,10 +37,10 @@ class Judged(NamedTuple):
     quantiles: Array
 
 
-def judge(fit: SingleFit, data: Data) -> Judged:
+def judge(fit: SingleFit, data: Data, origins: Origins | None = None) -> Judged:
     """Forecast the past from many origins, and learn the errors' size and shape from that."""
     assert isinstance(model := fit.model, WarpedModel)
-    origins, read = model.origins(data, max(model.spec.horizon, 2)), model.read
+    origins, read = origins or model.origins(data, max(model.spec.horizon, 2)), model.read
     mean, variance, _ = (
         model.runner(data, origins)(fit.posterior.point[None]).ahead[0].transpose(2, 0, 1)
     )
@@ -50,7 +50,9 @@ def judge(fit: SingleFit, data: Data) -> Judged:
         errors = standard_errors(model.intervals(data)[rows[used]], mean[used], sd[used])
         phases = (data.start + rows[used]) % period
         read = read._replace(
-            errors=learn_errors(errors, origins.weights[used], phases, period, len(origins.rows))
+            errors=learn_errors(
+                errors, origins.weights[used], phases, period, len(origins.rows), read.errors
+            )
         )
         fit = fit.with_scales(read)
     shape, sizes = read.errors

@@ -1,20 +1,30 @@
 """The automatic forecaster."""
 
 from dataclasses import replace
-from typing import Any, ClassVar
+from functools import partial
+from typing import Any, ClassVar, Self
+
+import pandas as pd
 
 from sktime_skew import checks
 from sktime_skew._types import Named
 from sktime_skew.auto.choice import SUPPORTS, AutoSpec
+from sktime_skew.auto.lesson import Lesson
 from sktime_skew.auto.linear import Tuning
 from sktime_skew.fits.warped import WarpsSpec
+from sktime_skew.forecasters._base import teaching
 from sktime_skew.forecasters._base.arguments import (
     Context,
+    Idle,
     arguments,
     checked_horizon,
     checked_support,
 )
 from sktime_skew.forecasters._base.members import Forecaster
+from sktime_skew.forecasters._base.panel import Panel
+from sktime_skew.forecasters._base.parallel import for_each
+from sktime_skew.frames.panel import Key, Rows, split
+from sktime_skew.frames.spacing import epoch, seasonal_periods
 from sktime_skew.inference.posterior import Options
 from sktime_skew.models.warped.model import WarpedSpec
 
@@ -34,6 +44,10 @@ class AutoSkewForecaster(Forecaster):
         Seasonal periods. "auto" takes those of the index, once the data span them 1.4 times.
     support : {"auto", "binary", "counts", "intermittent", "non-negative", "real"}, default="auto"
         A support that you state is enforced. One that was read gives way to later values.
+    pool : bool, default=False
+        Whether the series of the panel given to ``fit`` learn from each other: their seasonal
+        shapes, effects, variances and errors, and which models win. A short series borrows much,
+        and a long one nothing. ``pretrain`` learns the same from other series, beforehand.
 
     Examples
     --------
@@ -50,7 +64,9 @@ class AutoSkewForecaster(Forecaster):
     floor: Any = "auto"
     ceiling: Any = "auto"
     horizon: int | None = None
+    pool: bool = False
 
+    _tags = {"capability:pretrain": True}
     _tuning: ClassVar[Tuning] = Tuning()
     _finds_effects = True
 
@@ -60,7 +76,7 @@ class AutoSkewForecaster(Forecaster):
         stated = named._replace(
             **{name: own for name, own in given._asdict().items() if own != "auto"}
         )
-        rhythm = context.rhythm(self.sp)[0]
+        rhythm, lesson, grid = context.rhythm(self.sp)[0], context.lesson, context.series.grid
         model = WarpedSpec(
             components=replace(context.components(), trend="damped"),
             warp="auto",
@@ -77,7 +93,44 @@ class AutoSkewForecaster(Forecaster):
             curved=self.curved is not None,
             rivals=sorted({1, *rhythm.profiles, *context.rhythm("auto")[0].profiles}),
             tuning=self._tuning,
+            lesson=lesson if lesson and lesson.footing.periods == seasonal_periods(grid) else None,
+            epoch=epoch(grid),
         )
+
+    def _learn(self, panel: Panel, y: dict[Key, Rows], X: Any, skip: bool) -> Lesson | None:
+        """From these series, and from any that it was pretrained on."""
+        teachers = teaching.gather(panel, self._reader(panel), y, panel.split_X(X), skip)
+        learner = self._portable_learner(replace(panel, lesson=None))
+        run = partial(for_each, self.get_config(), self.progress, skip)
+        return teaching.learn(teachers, learner, run, getattr(self, "lesson_", None))
+
+    def _pretrain(self, y: pd.DataFrame, X: Any = None, fh: Any = None) -> Self:
+        before, rows = getattr(self, "lesson_", None), split(y.index, self._values(y))
+        lesson = self._learn(self._empty_panel(y, X), rows, X, self.on_error == "skip")
+        if lesson is None or (before and before.size.count == lesson.size.count):
+            raise ValueError(
+                f"No series can teach: pretrain needs some with {teaching.FEWEST_VALUES} values "
+                "that vary, and of the kind and frequency of any earlier pretraining."
+            )
+        self.lesson_ = lesson
+        return self
+
+    def _taught(self, panel: Panel, y: dict[Key, Rows], X: Any) -> Panel:
+        if panel.is_single and panel.units:  # it may have been taken from a pooled panel
+            return panel
+        pooled = checks.option("pool", self.pool, (False, True)) and not panel.is_single
+        lesson = self._learn(panel, y, X, True) if pooled else getattr(self, "lesson_", None)
+        return replace(panel, lesson=lesson)
+
+    def _fit(self, y: pd.DataFrame, X: Any, fh: Any) -> Self:
+        super()._fit(y, X, fh)
+        if hasattr(self, "lesson_"):
+            teaching.check_use(self.lesson_, self._panel)
+        return self
+
+    def _idle(self, has_X: bool) -> Idle:
+        if self._panel.is_single:
+            yield "pool", "a single series"
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[Named]:

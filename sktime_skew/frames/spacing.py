@@ -159,3 +159,10 @@ def steps_a_year(grid: Grid) -> float | None:
     first, last = days_of(grid, 0, 2 + 2 * round(max([1, *periods])))[0][[0, -2]]
     year = 365.25 * 2 * round(max([1, *periods])) / max(last - first, 1)
     return next((period for period in periods if abs(period / year - 1) < 0.02), float(year))
+
+
+def epoch(grid: Grid) -> int:
+    """The number of step zero, counted from 1970, so that series agree on a season's phase."""
+    if grid.kind != "offset":
+        return grid.origin // grid.step
+    return round(wall(grid.labels(np.zeros(1, int)))[0] / DAY / 365.25 * (steps_a_year(grid) or 0))

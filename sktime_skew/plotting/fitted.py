@@ -56,7 +56,9 @@ def plot_components(
     """
     forecaster, _, past = one_series(forecaster, series)
     X, known = own_rows(X, series), past_steps(forecaster)[-max(_shown(forecaster, n_history), 1) :]
-    tables = [forecaster._components(own, X, coverage) for own in (known, fh) if own is not None]
+    tables = [
+        forecaster._component_table(own, X, coverage) for own in (known, fh) if own is not None
+    ]
     table = pd.concat(tables).groupby(level=0).first()
     names = table.columns.unique(0)
     axes = grid(ax, len(names), 1, (8, 0.8 + 1.6 * len(names)), sharex=True)[:, 0]

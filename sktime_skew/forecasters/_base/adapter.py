@@ -18,12 +18,13 @@ from sktime.forecasting.base._base import _format_moving_cutoff_predictions
 
 from sktime_skew import checks
 from sktime_skew._types import Array
+from sktime_skew.auto.lesson import Lesson
 from sktime_skew.distributions.base import PredictiveDistribution
 from sktime_skew.distributions.over_time import ForecastOverTime
 from sktime_skew.fits.base import FitSpec
 from sktime_skew.forecasters._base import paths, saving
 from sktime_skew.forecasters._base.arguments import Context, Idle, ignored
-from sktime_skew.forecasters._base.panel import Panel, Request, absorb
+from sktime_skew.forecasters._base.panel import Panel, Reader, Request, absorb
 from sktime_skew.forecasters._base.parallel import for_each
 from sktime_skew.forecasters._base.reductions import (
     covariances,
@@ -34,13 +35,14 @@ from sktime_skew.forecasters._base.reductions import (
 )
 from sktime_skew.forecasters._base.unit import Horizon, Learner
 from sktime_skew.frames.calendar import Calendar
-from sktime_skew.frames.panel import Key, join, product, split
+from sktime_skew.frames.panel import Key, Rows, join, product, split
 from sktime_skew.frames.regressors import Encoder, as_floats
 from sktime_skew.frames.series import Series
 from sktime_skew.frames.spacing import infer_grid, steps_a_year
 from sktime_skew.frames.tidy import tidy
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.stacked import stack
+from sktime_skew.records import from_plain, to_plain
 
 _KEPT = ("_converter_store_y", "_y", "_X")  # what sktime notes at fit, and a saved file keeps
 _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
@@ -98,8 +100,8 @@ class SktimeAdapter(BaseForecaster):
     def _idle(self, has_X: bool) -> Idle:
         yield from ()
 
-    def _learner(self, seed: int, progress: bool, series: Series) -> FitSpec:
-        return self._spec(Context(series, seed, progress))
+    def _learner(self, seed: int, progress: bool, lesson: Lesson | None, series: Series) -> FitSpec:
+        return self._spec(Context(series, seed, progress, lesson))
 
     def __copy__(self) -> Self:
         other = type(self).__new__(type(self))
@@ -154,31 +156,41 @@ class SktimeAdapter(BaseForecaster):
             calendar=Calendar.read(self.holidays, times, grid, self._many_effects)
         )
 
-    def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
+    def _empty_panel(self, y: pd.DataFrame, X: pd.DataFrame | None) -> Panel:
         checks.option("point", self.point, ("mean", "median"))
         checks.option("on_error", self.on_error, ("raise", "skip"))
         columns, names, seed = y.columns.tolist(), list(y.index.names), _seed(self.random_state)
-        panel = Panel(columns=columns, index_names=names, encoder=self._encoder(y, X), seed=seed)
-        self._take_in(panel, y, X, True)
-        for message in ignored(self, bool(panel.encoder.names)):
+        return Panel(columns=columns, index_names=names, encoder=self._encoder(y, X), seed=seed)
+
+    def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
+        self._take_in(self._empty_panel(y, X), y, X, True)
+        for message in ignored(self, bool(self._panel.encoder.names)):
             warnings.warn(message, stacklevel=3)
         return self
 
+    def _reader(self, panel: Panel) -> Reader:
+        return Reader(panel.columns, panel.encoder, self._joint, self._needs_grid)
+
+    def _taught(self, panel: Panel, y: dict[Key, Rows], X: Any) -> Panel:
+        """With any lesson, before these rows are estimated from."""
+        return panel
+
     def _portable_learner(self, panel: Panel) -> Learner:
         blank = type(self)(**self.get_params(deep=False))  # for workers: it holds no data
-        return partial(blank._learner, panel.seed, bool(self.progress) and panel.is_single)
+        return partial(
+            blank._learner, panel.seed, bool(self.progress) and panel.is_single, panel.lesson
+        )
 
     @property
     def _run(self) -> paths.Run:
         return partial(for_each, self.get_config(), self.progress, False)
 
     def _take_in(self, panel: Panel, y: pd.DataFrame, X: Any, estimate: bool) -> Self:
-        learner = self._portable_learner(panel)
-        job = partial(
-            absorb, panel.columns, panel.encoder, self._joint, self._needs_grid, learner, estimate
-        )
+        rows = split(y.index, self._values(y))
+        panel = self._taught(panel, rows, X) if estimate else panel
+        job = partial(absorb, self._reader(panel), self._portable_learner(panel), estimate)
         run = partial(for_each, self.get_config(), self.progress, self.on_error == "skip", job)
-        return self._hold(panel.take_in(split(y.index, self._values(y)), X, run, estimate))
+        return self._hold(panel.take_in(rows, X, run, estimate))
 
     def _hold(self, panel: Panel) -> Self:
         self._panel, self._cutoff = panel, panel.cutoff()
@@ -337,6 +349,9 @@ class SktimeAdapter(BaseForecaster):
         state["added"] = {
             k: v for k, v in vars(self).items() if k[0] != "_" and k not in state["params"]
         }
+        state["pretrained"] = {
+            k: to_plain(state["added"].pop(k)) for k in self.get_pretrained_params(False)
+        }
         if not self.is_fitted:
             return saving.write(state, None)
         state["fitted"] = {name: self.__dict__[name] for name in _KEPT if name in self.__dict__}
@@ -349,6 +364,10 @@ class SktimeAdapter(BaseForecaster):
         type(self).__init__(self, **state["params"])
         self.set_config(**state["config"]).set_tags(**state["tags"])
         self.__dict__.update(state.get("added", {}))
+        if pretrained := from_plain(state.get("pretrained", {})):
+            self.__dict__.update(
+                pretrained, _pretrained_attrs=list(pretrained), _state="pretrained"
+            )
         if panel is not None:
             self.__dict__.update({k: v for k, v in state["fitted"].items() if k in _KEPT})
             self._y_metadata, self._y_mtype_last_seen = state["form"], state["form"]["mtype"]

@@ -108,7 +108,7 @@ def predict_total(self: "Forecaster", fh: Any = None, X: Any = None, over: Any =
     -------
     PredictiveDistribution
         A row for each label of the levels that are left, or the one row "total". It is exact for a
-        Gaussian model's sum over time; otherwise it is the law of 1,000 to 10,000 joint paths.
+        Gaussian model's sum over time; otherwise it is the law of 1,000 to 5,000 joint paths.
     """
     law, index = totals.total(self._fitted, self._checked_requests(fh, X), self._run, over)
     return PredictiveDistribution(law, index, pd.Index(self._names))

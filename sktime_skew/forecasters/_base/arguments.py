@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, dataclass_transform
 import numpy as np
 
 from sktime_skew import checks
+from sktime_skew.auto.lesson import Lesson
 from sktime_skew.fits.single import METHODS, SingleSpec
 from sktime_skew.frames.series import Series
 from sktime_skew.frames.spacing import seasonal_periods, steps_a_year
@@ -105,6 +106,7 @@ class Context(NamedTuple):
     series: Series
     seed: int
     progress: bool = False
+    lesson: Lesson | None = None
 
     def components(self) -> Components:
         """A level for each column, and the regressors."""

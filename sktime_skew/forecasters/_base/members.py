@@ -179,10 +179,10 @@ class Forecaster(SktimeAdapter):
         pd.DataFrame
             Columns are (component, "mean" or "lower" or "upper").
         """
-        table = self._components(fh, X, coverage).drop(columns="median", level=1)
+        table = self._component_table(fh, X, coverage).drop(columns="median", level=1)
         return table.set_axis(table.columns.remove_unused_levels(), axis=1)
 
-    def _components(self, fh: Any, X: Any, coverage: float) -> pd.DataFrame:
+    def _component_table(self, fh: Any, X: Any, coverage: float) -> pd.DataFrame:
         levels = 0.5 + checks.level("coverage", coverage) * np.array([-0.5, 0.5, 0.0])
         requests = self._checked_requests(fh, X)
 

@@ -6,12 +6,13 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import field, replace
 from operator import methodcaller
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
+from sktime_skew.auto.lesson import Lesson
 from sktime_skew.forecasters._base.unit import Horizon, Learner, Unit
 from sktime_skew.frames.panel import Key, Rows, join, public_key, split
 from sktime_skew.frames.regressors import Encoder
@@ -21,29 +22,38 @@ from sktime_skew.records import record
 Request = tuple[list[Unit], Horizon, Rows | None]  # one series' units, its horizon and its X
 
 
+class Reader(NamedTuple):
+    """Reads one series' rows: a ``Series`` for each column, unless they are modelled jointly."""
+
+    columns: list[Any]
+    encoder: Encoder
+    joint: bool
+    needs_grid: bool
+
+    def split(self, y: Rows) -> list[tuple[Rows, list[Any]]]:
+        spans = [slice(None)] if self.joint else [slice(j, j + 1) for j in range(len(self.columns))]
+        return [(Rows(y.labels, y.values[:, span]), self.columns[span]) for span in spans]
+
+    def read(self, y: Rows, X: Rows | None) -> list[Series]:
+        return [
+            Series.read(own, X, names, self.encoder, self.needs_grid)
+            for own, names in self.split(y)
+        ]
+
+
 def absorb(
-    columns: list[Any],
-    encoder: Encoder,
-    joint: bool,
-    needs_grid: bool,
+    reader: Reader,
     learner: Learner,
     estimate: bool,
     units: list[Unit] | None,
     y: Rows,
     X: Rows | None,
 ) -> list[Unit]:
-    """One series' units, new or updated: one for each column, unless they are modelled jointly."""
-    spans = [slice(None)] if joint else [slice(j, j + 1) for j in range(len(columns))]
-    result = []
-    for place, span in enumerate(spans):
-        own = Rows(y.labels, y.values[:, span])
-        if units is None:
-            result.append(
-                Unit.learn(Series.read(own, X, columns[span], encoder, needs_grid), learner)
-            )
-        else:
-            result.append(units[place].update(own, X, learner, estimate))
-    return result
+    """One series' units, new or updated."""
+    if units is None:
+        return [Unit.learn(series, learner) for series in reader.read(y, X)]
+    pairs = zip(units, reader.split(y), strict=True)
+    return [unit.update(own, X, learner, estimate) for unit, (own, _) in pairs]
 
 
 def _warn_of_problems(fitted: dict[Key, list[Unit]]) -> None:
@@ -68,6 +78,7 @@ class Panel:
     seed: int
     units: dict[Key, list[Unit]] = field(default_factory=dict)
     failures: dict[Key, str] = field(default_factory=dict)
+    lesson: Lesson | None = None  # from other series, or from these
 
     @property
     def is_single(self) -> bool:

@@ -128,7 +128,7 @@ def sample(
 
 
 def enough_paths(panel: Panel) -> int:
-    return int(np.clip(100_000 // len(panel.units), 1000, 10_000))
+    return int(np.clip(100_000 // len(panel.units), 1000, 5000))
 
 
 def lead_time_total(

@@ -28,7 +28,7 @@ class Horizon(NamedTuple):
 
 
 @contextmanager
-def _labelled(series: Series, data: Data) -> Iterator[None]:
+def labelled(series: Series, data: Data) -> Iterator[None]:
     try:
         yield
     except DataError as error:
@@ -45,7 +45,7 @@ class Unit(NamedTuple):
     @classmethod
     def learn(cls, series: Series, learner: Learner, last: Fit | None = None) -> "Unit":
         past = series.past()
-        with _labelled(series, past):
+        with labelled(series, past):
             return cls(series, learner(series).fit(past, last))
 
     def update(self, y: Rows, X: Rows | None, learner: Learner, estimate: bool) -> "Unit":
@@ -54,7 +54,7 @@ class Unit(NamedTuple):
         if estimate:
             return self.learn(series, learner, self.fit)
         data = series.past() if new is None else new
-        with _labelled(series, data), suppress(Outgrown):
+        with labelled(series, data), suppress(Outgrown):
             if new is None:
                 return Unit(series, self.fit.rerun(data))
             return Unit(series, self.fit.advance(new) if len(new.y) else self.fit)

@@ -43,7 +43,7 @@ class Linear:
             (b, -1) for b in structure.of("deviation") if spec.fading[b.source].scales_season
         ]
         self.stationary: list[int] = []
-        self._shrinkers: dict[str, int] = {}
+        self.shrinkers: dict[str, int] = {}
         self.shift, self.state_shift = np.zeros(r), np.zeros(p + r)
         if structure.trend in ("level", "linear", "damped"):
             self.state_shift[:r] = self.shift = scales.first
@@ -118,10 +118,10 @@ class Linear:
 
     def _shrink(self, kind: str, state: int) -> None:
         """Let one parameter set the prior variance of all the coefficients of a ``kind``."""
-        if kind not in self._shrinkers:
-            self._shrinkers[kind] = len(self.parameters)
+        if kind not in self.shrinkers:
+            self.shrinkers[kind] = len(self.parameters)
             self.parameters.append(par.variance(f"{kind}_var", *self.spec.shrunk[kind], 1e-13))
-        self.slots.append((kinds.START_VARIANCE, self._shrinkers[kind], 0, 0, state))
+        self.slots.append((kinds.START_VARIANCE, self.shrinkers[kind], 0, 0, state))
 
     def start_weakly(self, states: Array) -> None:
         """Give the weak start to each autoregression that has a state flagged in ``states``."""
@@ -154,6 +154,10 @@ class Linear:
             if block.component == "seasonal" and block.source:
                 shape -= 1 / block.source  # no season is special
             self.cov[area] = ((WEAK if sd is None else sd) * spread) ** 2 * shape
+        for block, column in self.regressed:
+            if column in self.spec.known:
+                state, (mean, sd) = block.states[0], self.spec.known[column]
+                self.mean[state], self.cov[state, state] = mean, sd**2
         for block in structure.of("level"):
             self.mean[block.series] = scales.first[block.series] + priors.level_mean
             # It is the level at the average X that starts near the first value.

@@ -72,6 +72,7 @@ class Components:
     # Of the regressors that are not plain columns of X: HOLIDAY, CURVE or WAVE, by position.
     kinds: dict[int, str] = field(default_factory=dict)
     shrunk: dict[str, SdPrior] = field(default_factory=dict)  # kinds whose prior sd is estimated
+    known: dict[int, tuple[float, float]] = field(default_factory=dict)  # priors' means and sds
     fading: list[Fading] = field(default_factory=list)
     shifts: list[int] = field(default_factory=list)  # steps at which the level starts afresh
     trend: str | None = "level"

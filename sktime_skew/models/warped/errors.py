@@ -39,14 +39,16 @@ def _shape(quantiles: Array) -> Shape:
     return Shape(loc, scale, float(_SKEWS[best]), float(_TAILS[best]))
 
 
-def learn_errors(errors: Array, weights: Array, phases: Array, period: int, origins: int) -> Errors:
-    """From standard ``errors`` at these ``phases``. Few ``origins`` leave them nearly normal."""
+def learn_errors(
+    errors: Array, weights: Array, phases: Array, period: int, origins: int, prior: Errors
+) -> Errors:
+    """From standard ``errors`` at these ``phases``. Few ``origins`` leave them near the ``prior``."""
     if len(errors) < 10:
-        return Errors()
+        return prior
     size = np.minimum(np.abs(errors), 3) + 1e-9
     relative = weights / weights.mean()
     usual = np.average(size, weights=weights)
-    sizes = (np.bincount(phases, relative * size / usual, period) + _PHASE_PRIOR) / (
+    sizes = (np.bincount(phases, relative * size / usual, period) + _PHASE_PRIOR * prior.sizes) / (
         np.bincount(phases, relative, period) + _PHASE_PRIOR
     )
     own = np.quantile(errors / sizes[phases], _LEVELS, weights=weights, method="inverted_cdf")
@@ -55,7 +57,7 @@ def learn_errors(errors: Array, weights: Array, phases: Array, period: int, orig
     return Errors(
         _shape(
             trust * (own - 0.5 * np.average(errors.clip(-3, 3), weights=weights))
-            + (1 - trust) * special.ndtri(_LEVELS)
+            + (1 - trust) * prior.shape.error(special.ndtri(_LEVELS))
         ),
         sizes,
     )

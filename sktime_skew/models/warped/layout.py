@@ -36,6 +36,7 @@ class Rhythm:
     waves: list[float] = field(default_factory=list)  # periods with a smooth, fixed curve
     year: float | None = None  # where the rows have dates
     recurring: bool = False  # whether to learn days or weeks that stand out each year
+    patterned: bool = True
 
     @property
     def each_day(self) -> int:
@@ -48,7 +49,7 @@ class Rhythm:
         The first's strength may pass. The others are regressors, since a table alone is slow to
         tell a weekend from a passing deviation.
         """
-        return [period for period in self.profiles if period >= 24]
+        return [period for period in self.profiles if period >= 24 and self.patterned]
 
     def harmonics(self) -> list[tuple[float, int]]:
         """Each wave's period and number."""
@@ -179,7 +180,8 @@ def with_waves(base: Components, rhythm: Rhythm) -> tuple[Components, list[int]]
     waves += [f"seasonal_{period}_pattern" for period in rhythm.long[1:]]
     kinds |= dict.fromkeys(range(len(names), len(names) + len(waves)), WAVE)
     shrunk = {WAVE: (0.6, 1.2), CURVE: (0.4, 1.2)}
-    return replace(base, regressors=names + waves, kinds=kinds, shrunk=shrunk), columns
+    known = {place: base.known[k] for place, k in enumerate(columns) if k in base.known}
+    return replace(base, regressors=names + waves, kinds=kinds, shrunk=shrunk, known=known), columns
 
 
 def design(data: Data, columns: list[int], rhythm: Rhythm, patterns: tuple[Pattern, ...]) -> Array:

@@ -48,6 +48,7 @@ class WarpedSpec(LinearSpec):
     stated: Stated
     rhythm: Rhythm
     horizon: int
+    least_shift: float = 0.0  # of the log warp
     textbook: bool = False  # with the other DLMs' priors and start
     learns_errors: bool = True  # their shape, and their size by phase and over time
     episodes: list[Episode] = field(default_factory=list)
@@ -66,7 +67,7 @@ class WarpedSpec(LinearSpec):
                 data.y,
                 f'is negative. Give a floor, or use another warp than "{self.warp}".',
             )
-        warp = read_warp(self.warp, y[~np.isnan(y)], support)
+        warp = read_warp(self.warp, y[~np.isnan(y)], support, self.least_shift)
         components, columns = with_waves(self.components, self.rhythm)
         z = rest = warp.forward(y)[0]
         patterns: tuple[Pattern, ...] = ()

@@ -87,7 +87,7 @@ def applicable(seen: Array, support: Support) -> list[str]:
     return [*curved, "identity", *["empirical"] * (len(seen) >= 30)]
 
 
-def read_warp(name: str, seen: Array, support: Support) -> Warp:
+def read_warp(name: str, seen: Array, support: Support, least_shift: float = 0.0) -> Warp:
     """The warp of this name. Yes/no values get the probit's threshold at zero."""
     if support.binary and name == "identity":
         return Warp(scores=np.array([-0.5, 0.5]))
@@ -109,7 +109,10 @@ def read_warp(name: str, seen: Array, support: Support) -> Warp:
     shift = (
         float(np.quantile(positive, 0.1)) if name == "log" and len(positive) < len(seen) else 0.0
     )
-    knots = base + np.array([0.0 if shift else positive.min() / 20, 2 * positive.max()])
+    shift = max(shift, least_shift)
+    knots = base + np.array(
+        [0.0 if shift else positive.min() / 20, 2 * max(positive.max(), 10 * least_shift)]
+    )
     return Warp(knots, None, 0.5 * (name == "sqrt"), shift - base)
 
 

@@ -1,0 +1,142 @@
+"""What the series of a panel gain from each other, and how well totals are covered.
+
+The folder is that of collections_of_series.py, which names the sources.
+"""
+
+import timing  # noqa: F401  # isort: skip
+import argparse
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from collections_of_series import backtests, regressors
+from joblib import Parallel, delayed
+from scores import LEVELS, crps
+
+import sktime_skew as ss
+
+FIRST_VALUES = {"cash_machines": 5, "pasta": 5, "retail": 8, "m4_hourly": 16}
+MOST_SERIES = 40
+
+
+def wide(folder, name, about):
+    """A column for each series, up to the last time that most of them reach."""
+    long = pd.read_csv(folder / f"{name}.csv.gz", parse_dates=["time"])
+    table = long.set_index(["time", "series"])["y"].unstack().asfreq(about["freq"])
+    return table[: table.index[table.notna().mean(axis=1) >= 0.5][-1]]
+
+
+def as_panel(table):
+    columns = {name: own for name, own in table.items() if own.count()}
+    return pd.concat(columns, names=["series", "time"]).to_frame("y")
+
+
+def cuts(table, about, count, stride):
+    """The past and the future, at several origins."""
+    for back in stride * np.arange(count):
+        end = len(table) - back - about["horizon"]
+        past = table[:end].tail(about["history"])
+        yield past.loc[:, past.count() > 0], table[end:].head(about["horizon"])
+
+
+def loss(forecaster, future, unit):
+    """The mean over series of the CRPS, each in its ``unit``."""
+    found = forecaster.predict_quantiles(range(1, len(future) + 1), alpha=list(LEVELS))
+    each = []
+    for name in unit.index[unit > 0].intersection(future.columns[future.count() > 0]):
+        seen = future[name].notna().to_numpy()
+        each.append(crps(future[name][seen], found.loc[name].to_numpy()[seen]) / unit[name])
+    return np.mean(each)
+
+
+def new_series(folder, name, about):
+    """Half of the series teach. The others show only their last few values."""
+    rows = []
+    for past, future in cuts(wide(folder, name, about), about, 3, 19):
+        new = past.iloc[-FIRST_VALUES[name] :, 1::2].dropna(axis=1)
+        taught = ss.AutoSkewForecaster().pretrain(as_panel(past.iloc[-400:, ::2]))
+        fits = (own.fit(as_panel(new)) for own in (taught, ss.AutoSkewForecaster()))
+        rows.append([loss(own, future, future[new.columns].mean()) for own in fits])
+    pooled, alone = np.mean(rows, axis=0)
+    return {"pretrained": pooled, "alone": alone, "ratio": pooled / alone}
+
+
+def full_length(folder, name, about):
+    rows = []
+    for past, future in cuts(
+        wide(folder, name, about).iloc[:, :MOST_SERIES],
+        about,
+        min(about["origins"], 2),
+        about["stride"],
+    ):
+        fits = (ss.AutoSkewForecaster(pool=pool).fit(as_panel(past)) for pool in (True, False))
+        rows.append([loss(own, future, past.diff(about["season"]).abs().mean()) for own in fits])
+    pooled, alone = np.mean(rows, axis=0)
+    return {"pooled": pooled, "alone": alone, "ratio": pooled / alone}
+
+
+def inside(law, actual):
+    """The chance that each value's randomised cdf lies in the middle 90%."""
+    top, mass = law.cdf(actual).to_numpy(), law.pmf(actual).to_numpy() + 1e-12
+    return np.mean(np.clip(np.minimum(top, 0.95) - np.maximum(top - mass, 0.05), 0, None) / mass)
+
+
+def across_series(folder, name, about):
+    """The total at each step, as it is and as it would be if the series were independent."""
+    rows, rng = [], np.random.default_rng(0)
+    table = wide(folder, name, about).iloc[:, :24].interpolate(limit=3, limit_area="inside")
+    for past, future in cuts(table, about, 10, max(about["horizon"] // 4, about["history"] // 40)):
+        future = future[past.columns].dropna(axis=1)
+        fitted, fh = (
+            ss.AutoSkewForecaster().fit(as_panel(past[future.columns])),
+            range(1, len(future) + 1),
+        )
+        actual = future.sum(axis=1).to_numpy()[:, None]
+        apart = fitted.predict_proba(fh).sample(500, rng).to_numpy().reshape(500, -1, len(fh), 1)
+        low, high = np.quantile(apart.sum(axis=1), [0.05, 0.95], axis=0)
+        rows.append(
+            [
+                inside(fitted.predict_total(fh, over="series"), actual),
+                np.mean((low <= actual) & (actual <= high)),
+            ]
+        )
+    return dict(zip(["covered", "if independent"], np.mean(rows, axis=0), strict=True))
+
+
+def over_time(folder, name, about):
+    """Each series' sum over the horizon."""
+    cases, rows = list(backtests(folder, name, about)), []
+    for past, future, _ in cases[:: max(len(cases) // 40, 1)]:
+        fitted = ss.AutoSkewForecaster().fit(past["y"], regressors(past))
+        total = fitted.predict_total(1 + np.flatnonzero(future["y"].notna()), regressors(future))
+        rows.append(inside(total, future["y"].sum()))
+    return {"covered": np.mean(rows), "cases": len(rows)}
+
+
+def quietly(work, *arguments):
+    with warnings.catch_warnings(action="ignore"):
+        return work(*arguments)
+
+
+if __name__ == "__main__":
+    works = {work.__name__: work for work in (new_series, full_length, across_series, over_time)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("what", choices=works)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("names", nargs="*")
+    given = parser.parse_args()
+    abouts = json.loads((given.folder / "collections.json").read_text())
+    # A panel's series must share their dates, and M4's are made up.
+    panels = [
+        k
+        for k, own in abouts.items()
+        if own["series"] >= 4 and k not in ("pasta_promotions", "m4_weekly")
+    ]
+    names = given.names or list(
+        {"new_series": FIRST_VALUES, "over_time": abouts}.get(given.what, panels)
+    )
+    jobs = (delayed(quietly)(works[given.what], given.folder, k, abouts[k]) for k in names)
+    table = pd.DataFrame(Parallel(-1)(jobs), names)
+    print(table.round(3).to_string(), table.mean().round(3).to_string(), sep="\nMean:\n")

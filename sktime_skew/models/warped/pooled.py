@@ -1,0 +1,104 @@
+"""The warped DLM of one series, with the priors that related series have taught.
+
+Their seasonal shapes and holiday effects are further regressors, whose coefficients start near one
+for the average shape, and near zero for the ways in which the series differed.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_skew._types import Array
+from sktime_skew.kernels.system import System
+from sktime_skew.models.base import Data, Part
+from sktime_skew.models.statespace.structure import Block
+from sktime_skew.models.warped.layout import Errors, Rhythm, WarpedScales, blanked, latent_scales
+from sktime_skew.models.warped.model import WarpedModel, WarpedSpec
+from sktime_skew.priors import LogNormal
+from sktime_skew.records import record, saved
+
+_STRENGTH_SD = 0.2  # of an average shape's coefficient
+
+
+def cells_of(period: float, steps: Array) -> Array:
+    """Which cell of a shape each step falls in. Steps count from 1970, so all series agree."""
+    return np.minimum(
+        (steps % period / period * round(period) + 1e-9).astype(int), round(period) - 1
+    )
+
+
+@saved
+class Borrowed(NamedTuple):
+    """All on the latent scale."""
+
+    epoch: int  # the number of step zero, counted from 1970
+    shapes: dict[float, Array]  # by period (1 + k, cells): the average, then how series differ
+    rest: float  # the sd of what those leave of a season
+    holidays: Array  # the effect of each column of X that is a holiday, and zero for the others
+    unit: tuple[float, float]  # the mean and variance of the log of the unit of the priors
+    # Of each log: its mean and sd, and the power of the unit in which it is measured.
+    parameters: dict[str, tuple[float, float, float]]
+    errors: Errors
+
+    def terms(self) -> list[tuple[Part, float, float]]:
+        """Each further regressor's part, and its coefficient's prior mean and sd."""
+        average, other = (1.0, _STRENGTH_SD), (0.0, 1.0)
+        terms = [
+            (Part("seasonal", period), *(other if k else average))
+            for period, shapes in self.shapes.items()
+            for k in range(len(shapes))
+        ]
+        return terms + [(Part("holidays"), 1.0, 2 * _STRENGTH_SD)] * bool(self.holidays.any())
+
+    def extend(self, data: Data) -> Data:
+        """With the further regressors in place of any columns past those of ``holidays``."""
+        X, steps = data.X[:, : len(self.holidays)], self.epoch + data.start + np.arange(len(data.y))
+        parts = [shapes[:, cells_of(period, steps)].T for period, shapes in self.shapes.items()]
+        parts += [np.nan_to_num(X) @ self.holidays[:, None]] * bool(self.holidays.any())
+        return data._replace(X=np.hstack([X, *parts]))
+
+
+@record
+class PooledSpec(WarpedSpec):
+    borrowed: Borrowed
+
+    def calibrate(self, data: Data) -> WarpedScales:
+        """The unit is between the others' and its own, which is read with the known effects taken off."""
+        data, y = self.borrowed.extend(data), blanked(data, self.episodes)
+        read, known = super().calibrate(data), self.components.known
+        effects = np.zeros(data.X.shape[1])
+        effects[list(known)] = [mean for mean, _ in known.values()]
+        z = read.warp.forward(y)[0] - np.nan_to_num(data.X) @ effects
+        inside = (y > read.support.floor) & (y < read.support.ceiling)
+        (first, spread, own, _), _ = latent_scales(z, inside, Rhythm(reach=self.rhythm.reach), [])
+        (mean, variance), count = self.borrowed.unit, float(np.sum(inside))
+        trust = variance / (variance + 3 / max(count - 2, 0.01) + 0.02)
+        unit = np.exp(mean + trust * np.clip(np.log(own) - mean, -4, 4))
+        if read.support.binary:
+            first, spread, unit = read.latent[:3]
+        spread = np.maximum(spread, 2 * unit)
+        season = max(self.borrowed.rest, 0.15 * unit[0]) if self.borrowed.shapes else read.season
+        latent = read.latent._replace(first=first, spread=spread, unit=unit, overall=spread)
+        return read._replace(latent=latent, season=season, errors=self.borrowed.errors)
+
+    def build(self, scales: WarpedScales) -> "PooledModel":
+        unit, parameters = scales.latent.unit[0], self.borrowed.parameters.items()
+        priors = {
+            k: LogNormal(np.exp(mean) * unit**power, sd) for k, (mean, sd, power) in parameters
+        }
+        return PooledModel(
+            replace(self, components=replace(self.components, default_priors=priors)), scales
+        )
+
+
+class PooledModel(WarpedModel):
+    spec: PooledSpec
+
+    def _prepare(self, data: Data) -> tuple[System, Array]:
+        return super()._prepare(self.spec.borrowed.extend(data))
+
+    def _part(self, block: Block) -> Part:
+        part, borrowed = super()._part(block), self.spec.borrowed
+        further = part.column - len(borrowed.holidays)
+        return part if further < 0 else borrowed.terms()[further][0]
