@@ -16,9 +16,9 @@ _MOST_DIRECTIONS = 8
 
 @saved
 class Spread(NamedTuple):
-    """Of a vector over ``count`` series. Its covariance is ``root.T @ root``."""
+    """Of a vector over so many ``series``. Its covariance is ``root.T @ root``."""
 
-    count: float
+    series: float
     mean: Array
     root: Array
 
@@ -33,7 +33,7 @@ class Spread(NamedTuple):
 
 
 def _merged(spreads: list[Spread]) -> Spread:
-    counts = np.array([own.count for own in spreads])
+    counts = np.array([own.series for own in spreads])
     shares = counts / counts.sum()
     mean = shares @ [own.mean for own in spreads]
     rows = [
@@ -76,7 +76,7 @@ class Lesson:
 
     def __repr__(self) -> str:
         periods = [round(period, 2) for period in self.shapes]
-        return f"<what {self.size.count:.0f} series teach: seasons {periods}, {len(self.effects)} effects>"
+        return f"<what {self.size.series:.0f} series teach: seasons {periods}, {len(self.effects)} effects>"
 
 
 def merge(lessons: Sequence[Lesson]) -> Lesson:

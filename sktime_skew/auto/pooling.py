@@ -112,23 +112,23 @@ def _directions(spread: Spread) -> tuple[Array, float]:
     """The average shape and the main ways in which series differ, and the variance left over."""
     sizes = np.mean(spread.root**2, axis=1)
     kept = np.cumsum(sizes) - sizes < 0.97 * sizes.sum()
-    unseen = (sizes.sum() + 0.1 * np.mean(spread.mean**2)) * _FEW / (spread.count + _FEW)
+    unseen = (sizes.sum() + 0.1 * np.mean(spread.mean**2)) * _FEW / (spread.series + _FEW)
     return np.vstack([spread.mean, spread.root[kept]]), float(sizes[~kept].sum() + unseen)
 
 
 def _unit(size: Spread, mean: float) -> tuple[float, float]:
     """By regression on the log mean, since small counts are relatively noisier."""
     cov = size.root.T @ size.root
-    slope = cov[0, 1] / (cov[0, 0] + 1 / size.count) * size.count / (size.count + 2 * _FEW)
+    slope = cov[0, 1] / (cov[0, 0] + 1 / size.series) * size.series / (size.series + 2 * _FEW)
     gap = np.clip(np.log(mean) - size.mean[0], *(np.array([-3, 3]) * np.sqrt(cov[0, 0])))
-    return size.mean[1] + slope * gap, cov[1, 1] - slope * cov[0, 1] + 0.03 + 1 / size.count
+    return size.mean[1] + slope * gap, cov[1, 1] - slope * cov[0, 1] + 0.03 + 1 / size.series
 
 
 def _effect(spread: Spread) -> tuple[float, float]:
     """The mean and sd of the true effects: the estimates' variance, less their own errors'."""
     (mean, error), total = spread.mean, spread.variance[0]
     between = max(total - error, 0.2 * total) + (0.1 * mean) ** 2
-    return mean, np.sqrt(between + (total + error + mean**2 / spread.count) * _FEW / spread.count)
+    return mean, np.sqrt(between + (total + error + mean**2 / spread.series) * _FEW / spread.series)
 
 
 def pooled_spec(model: WarpedSpec, lesson: Lesson, data: Data, epoch: int) -> PooledSpec:
@@ -139,7 +139,7 @@ def pooled_spec(model: WarpedSpec, lesson: Lesson, data: Data, epoch: int) -> Po
     found = {
         p: _directions(own)
         for p, own in sorted(lesson.shapes.items())
-        if own.count >= min(3, lesson.size.count / 2)
+        if own.series >= min(3, lesson.size.series / 2)
     }
     profiles = {
         *rhythm.profiles,
@@ -168,7 +168,7 @@ def pooled_spec(model: WarpedSpec, lesson: Lesson, data: Data, epoch: int) -> Po
         {
             name: (
                 own.mean[0],
-                np.sqrt(own.variance[0] + own.mean[1] + _FEW**2 / own.count),
+                np.sqrt(own.variance[0] + own.mean[1] + _FEW**2 / own.series),
                 round(own.mean[2]),
             )
             for name, own in lesson.parameters.items()
@@ -190,7 +190,7 @@ def pooled_spec(model: WarpedSpec, lesson: Lesson, data: Data, epoch: int) -> Po
 def favoured(family: Ensemble, lesson: Lesson) -> Ensemble:
     """With more weight on the candidates that won for other series."""
     wins = np.array([lesson.wins[k].mean[0] if k in lesson.wins else 0.0 for k in family.members])
-    trust = 0.5 * lesson.size.count / (lesson.size.count + 10)
+    trust = 0.5 * lesson.size.series / (lesson.size.series + 10)
     return replace(family, weights=normalise(np.log(family.weights) + trust * np.log(wins + 0.02)))
 
 

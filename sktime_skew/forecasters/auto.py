@@ -107,7 +107,7 @@ class AutoSkewForecaster(Forecaster):
     def _pretrain(self, y: pd.DataFrame, X: Any = None, fh: Any = None) -> Self:
         before, rows = getattr(self, "lesson_", None), split(y.index, self._values(y))
         lesson = self._learn(self._empty_panel(y, X), rows, X, self.on_error == "skip")
-        if lesson is None or (before and before.size.count == lesson.size.count):
+        if lesson is None or (before and before.size.series == lesson.size.series):
             raise ValueError(
                 f"No series can teach: pretrain needs some with {teaching.FEWEST_VALUES} values "
                 "that vary, and of the kind and frequency of any earlier pretraining."

@@ -1,6 +1,8 @@
 """Runs one job for each series of a panel, in chunks, on sktime's parallel backends."""
 
+import warnings
 from collections.abc import Callable
+from concurrent.futures import BrokenExecutor
 from typing import Any
 
 from sktime.utils.parallel import parallelize
@@ -10,7 +12,7 @@ from sktime_skew.extras import require_extra
 from sktime_skew.frames.panel import Key, public_key
 
 _FEWEST_CHUNKS, _LARGEST_CHUNK = 16, 100
-_PROGRESS_STEPS = 10
+_PROGRESS_STEPS, _RETRIES = 10, 2
 QUIET_SECONDS = 1  # before a bar appears
 
 
@@ -26,6 +28,16 @@ def _run_chunk(chunk: list[tuple[Key, tuple[Any, ...]]], meta: tuple[Any, bool])
                 raise ValueError(f"Series {public_key(key)!r}: {error}") from error
             results.append(ValueError(str(error)))
     return results
+
+
+def _run_wave(chunks: list[Any], meta: tuple[Any, bool], backend: Any, options: Any) -> list[Any]:
+    """Jobs change nothing, so they can run again if a worker dies. Dask does that itself."""
+    for _ in range(_RETRIES):
+        try:
+            return parallelize(_run_chunk, chunks, meta, backend, options)
+        except BrokenExecutor:
+            warnings.warn("A worker process died, so its series are run again.", stacklevel=2)
+    return parallelize(_run_chunk, chunks, meta, backend, options)
 
 
 def for_each(
@@ -54,9 +66,7 @@ def for_each(
         wave = wave if backend else 1
         for first in range(0, len(chunks), wave):
             some = chunks[first : first + wave]
-            for done in parallelize(
-                _run_chunk, some, meta, backend, config["backend:parallel:params"]
-            ):
+            for done in _run_wave(some, meta, backend, config["backend:parallel:params"]):
                 results += done
                 bar.update(len(done))
     return dict(zip(tasks, results, strict=True))
