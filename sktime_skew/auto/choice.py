@@ -43,6 +43,10 @@ SUPPORTS = {
 _SHORT = 200  # steps; on a longer series the warped DLM alone does as well
 _MOST_EFFECTS = 12
 _CYCLES = 4  # of a season, after which a series knows it as well as the others do
+_FINE, _MOST_KURTOSIS = (
+    8,
+    5.5,
+)  # a usual step, in whole numbers; and of past errors, a normal's is 3
 _LUCK = 0.15  # a gap in the log loss that counts for nothing
 
 
@@ -89,8 +93,8 @@ class AutoSpec:
         model, warps = self.warped.settled(data)
         support, y = model.stated.read(data), blanked(data, model.episodes)
         clean = data._replace(y=y[:, None])
-        warped, origins = self._warped(model, warps, support, data)
-        entries = [warped]
+        origins = model.origins(data, max(model.horizon, 2), ~np.isnan(y))
+        entries: list[Entry] = []
         dropped: list[str] = []
         others = data.censored is None and not support.binary
         for enter in (self._linear, self._hurdle) if others else ():
@@ -98,6 +102,9 @@ class AutoSpec:
                 entries += enter(model, support, clean, origins, dropped)
             except FAILURES as error:
                 dropped.append(f"Dropped a family: {error}")
+        spared = bool(entries)  # no family but the warped DLM bounds the effect of a gross value
+        if self.lesson is not None or not self._settled(entries, model, support, origins, clean):
+            entries.insert(0, self._warped(model, warps, support, data, origins))
         shares = self._shares(entries, origins, clean)
         if self.lesson is not None:
             entries, shares = self._with_lesson(
@@ -111,9 +118,8 @@ class AutoSpec:
         weights = np.hstack([w * own.weights for own, w in zip(families, shares, strict=True)])
         considered = [name for family in families for name in family.considered]
         chosen = Chosen.of(members, weights * (weights > 0.01), False, notes, considered)
-        # The warped DLM bounds the effect of one value. The others must be spared a gross one.
         low, high = float(np.nanmin(y)), float(np.nanmax(y))
-        room = np.inf if len(entries) == 1 else 3 * (high - low + support.discrete)
+        room = 3 * (high - low + support.discrete) if spared else np.inf
         chosen = replace(chosen, support=support, plausible=(low - room, high + room))
         return replace(chosen, found=model.episodes, warnings=warnings)
 
@@ -171,18 +177,47 @@ class AutoSpec:
             f"By their forecasts of the past, it weighs {', '.join(chose)}.",
         ]
 
+    def _settled(
+        self,
+        entries: list[Entry],
+        model: WarpedSpec,
+        support: Support,
+        origins: Origins,
+        data: Data,
+    ) -> bool:
+        """Whether the linear forms leave the warped DLM nothing to add, so that it need not be fitted."""
+        y, used = data.y[~np.isnan(data.y)], origins.weights > 0
+        coarse = support.discrete and np.median(np.abs(np.diff(y, prepend=y[0]))) < _FINE
+        cycles = any(own.period for own in model.components.fading)
+        if (
+            len(entries) != 1
+            or coarse
+            or cycles
+            or data.X.size
+            or np.isin(y, support[1:]).any()
+            or not used.any()
+        ):
+            return False
+        (low, middle, high), truth = (
+            entries[0].quantiles[used][:, [0, 3, -1]].T,
+            data.y[origins.targets(len(data.y)), 0][used],
+        )
+        errors = (truth - middle) / (high - low + 1e-100)
+        squares = (errors - errors.mean()) ** 2
+        heavy = np.mean(squares**2) >= _MOST_KURTOSIS * np.mean(squares) ** 2
+        return not (heavy or review(entries[0].quantiles, origins, data, self.rivals)[1])
+
     def _warped(
-        self, model: WarpedSpec, warps: list[str], support: Support, data: Data
-    ) -> tuple[Entry, Origins]:
-        """It always enters, and its origins serve every family."""
-        judged = self.warped.judged(model, warps, data)
-        weights, origins = weigh_warps(judged, data), next(iter(judged.values())).origins
+        self, model: WarpedSpec, warps: list[str], support: Support, data: Data, origins: Origins
+    ) -> Entry:
+        judged = self.warped.judged(model, warps, data, origins)
+        weights = weigh_warps(judged, data)
         fits = {
             "probit" if support.binary else f"warped DLM, {k}": v.fit for k, v in judged.items()
         }
         quantiles = np.average([own.quantiles for own in judged.values()], 0, weights)
         name = "the probit" if support.binary else "the warped DLM"
-        return Entry(name, Ensemble.of(fits, weights, False, []), quantiles, 0.0), origins
+        return Entry(name, Ensemble.of(fits, weights, False, []), quantiles, 0.0)
 
     def _shares(self, entries: list[Entry], origins: Origins, data: Data) -> Array:
         """Each family has its prior weight, less the square of how plainly it lost.
@@ -212,11 +247,10 @@ class AutoSpec:
             or max(rhythm.profiles, default=1) > 24
         ):
             return []
-        shifts = [start for start, values in model.episodes if len(values) == 0]
         components = replace(
             base,
             regressors=names,
-            shifts=shifts,
+            shifts=model.shifts,
             seasons=seasons([*rhythm.profiles, *rhythm.waves], None),
         )
         family = average_linear(components, data, support.floor < 0, self.tuning, notes)

@@ -12,7 +12,8 @@ from sktime_skew.fits.base import Fit, Report
 from sktime_skew.fits.response import TREND, Sources, shared_out, through
 from sktime_skew.inference import importance, laplace, mcmc, mle
 from sktime_skew.inference.diagnostics import bulk_ess, r_hat, weighted_quantiles
-from sktime_skew.inference.posterior import Options, Posterior, thin
+from sktime_skew.inference.posterior import LONG_SERIES, Options, Posterior, thin
+from sktime_skew.inference.progress import counting
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.transformed import Transform, Transformed
 from sktime_skew.models.base import (
@@ -35,7 +36,6 @@ METHODS = {
     "mcmc": mcmc.estimate,
     "laplace": laplace.estimate,
 }
-LONG_SERIES = 2000
 _FEW_VALUES = 7  # for each parameter
 
 
@@ -101,7 +101,8 @@ class SingleSpec:
         if space.size == 0:
             posterior = Posterior(np.zeros(0), np.zeros((1, 0)), np.ones(1))
         else:
-            posterior = METHODS[options.inference](model, data, options, warm)
+            with counting(options.progress and options.inference != "mcmc"):  # chains have a bar
+                posterior = METHODS[options.inference](model, data, options, warm)
         model.require_room(posterior.point, data)
         posterior = posterior._replace(
             problem=model.problem(posterior.point, data) or posterior.problem

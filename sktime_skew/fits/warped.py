@@ -168,7 +168,9 @@ class WarpsSpec:
             model, components=components, learns_errors=model.learns_errors and not support.binary
         ), warps
 
-    def judged(self, model: WarpedSpec, warps: list[str], data: Data) -> dict[str, Judged]:
+    def judged(
+        self, model: WarpedSpec, warps: list[str], data: Data, origins: Origins | None = None
+    ) -> dict[str, Judged]:
         """The fits of the warps that are in the running.
 
         Under the normal approximation only the first is estimated. The priors are relative to each
@@ -178,14 +180,14 @@ class WarpsSpec:
             f"{warp} warp": replace(model, warp=warp) for warp in warps
         }.items()
         first = SingleSpec(model=spec, options=self.options).fit(data)
-        found, shared = {name: judge(first, data)}, self.options.inference == "laplace"
+        found, shared = {name: judge(first, data, origins)}, self.options.inference == "laplace"
         for name, spec in others:
             fit = (
                 first.moved_to(spec, data)
                 if shared
                 else SingleSpec(model=spec, options=self.options).fit(data)
             )
-            found[name] = judge(fit, data)
+            found[name] = judge(fit, data, origins)
         kept = compress(found.items(), weigh_warps(found, data))
         return {
             name: own._replace(fit=own.fit.rerun(data)) if own.fit.draws.state is None else own

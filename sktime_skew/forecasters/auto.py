@@ -86,7 +86,7 @@ class AutoSkewForecaster(Forecaster):
             holiday_offsets=context.holiday_offsets(),
         )
         # Its quasi-random points are a fixed design, so the seed moves only sampled paths.
-        warped = WarpsSpec(model=model, options=Options("laplace", 0))
+        warped = WarpsSpec(model=model, options=Options("laplace", 0, progress=context.progress))
         return AutoSpec(
             warped=warped,
             support=self.support,

@@ -8,6 +8,7 @@ from sktime_skew.inference.optimise import cholesky
 from sktime_skew.inference.posterior import (
     Options,
     Posterior,
+    dear,
     effective_size,
     log_posterior,
     normal_approximation,
@@ -55,7 +56,7 @@ def _scouting_round(space: Space, centre: Array, root: Array, size: int, seed: i
 
 
 def adapt(
-    space: Space, target: Likelihood, centre: Array, root: Array, count: int, seed: int
+    space: Space, target: Likelihood, centre: Array, root: Array, count: int, scouts: int, seed: int
 ) -> tuple[Array, Array]:
     """Draws and their log weights, in rounds, each proposed from the moments of all before it.
 
@@ -65,7 +66,7 @@ def adapt(
     count, root, values = max(count, 32), 1.3 * root, np.empty(0)
     rounds = [
         _round(centre, root, count // 4, seed),
-        _scouting_round(space, centre, root, count, seed + 1),
+        _scouting_round(space, centre, root, scouts, seed + 1),
     ]
     while True:
         z = np.concatenate([draws for draws, _ in rounds])
@@ -90,10 +91,12 @@ def adapt(
 def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> Posterior:
     space = model.space
     target = log_posterior(space, model.likelihood(data))
-    count = options.n_draws or DEFAULT_DRAWS * (1 + space.size // 8)
-    z, log_weights = adapt(
-        space, target, *normal_approximation(model, target, warm), count, options.seed
+    count = options.n_draws or DEFAULT_DRAWS * (1 + space.size // 8) // (
+        4 if dear(model, data) else 1
     )
+    centre, root = normal_approximation(model, data, target, warm)
+    scouts = max(count, 32) // (4 if dear(model, data) else 1)
+    z, log_weights = adapt(space, target, centre, root, count, scouts, options.seed)
     weights = normalise(log_weights)
     size = effective_size(weights)
     if size < _LEAST_SHARE * min(count, DEFAULT_DRAWS):

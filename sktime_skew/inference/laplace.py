@@ -50,7 +50,7 @@ def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> 
     space, terms, settled = model.space, model.terms(data), True
     if terms is None:
         centre, root = normal_approximation(
-            model, log_posterior(space, model.likelihood(data)), warm
+            model, data, log_posterior(space, model.likelihood(data)), warm
         )
     else:
         centre, root, settled = score_mode(

@@ -44,7 +44,7 @@ def metropolis(space: Space, target: Likelihood, z: Array, rng: np.random.Genera
 def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> Posterior:
     space, chains, rng = model.space, options.n_chains, np.random.default_rng(options.seed)
     target = log_posterior(space, model.likelihood(data))
-    centre, root = normal_approximation(model, target, warm)
+    centre, root = normal_approximation(model, data, target, warm)
     starts = centre + 1.5 * rng.standard_normal((chains, space.size)) @ root.T
     sampler = model.sampler(data, space.from_open(starts), rng)
     sampler = sampler or metropolis(space, target, starts, rng)

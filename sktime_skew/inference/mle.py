@@ -5,22 +5,32 @@ from scipy import optimize
 
 from sktime_skew._types import Array
 from sktime_skew.inference.optimise import finite_or_least, match_normal, maximise
-from sktime_skew.inference.posterior import Options, Posterior, starting_points
+from sktime_skew.inference.posterior import Options, Posterior, dear, find_mode, starting_points
 from sktime_skew.laws.sobol import standard_points
-from sktime_skew.models.base import Data, Model
+from sktime_skew.models.base import Data, Likelihood, Model
 
 _SHORT = 100
 _DROP = 1.9207  # of the log-likelihood at a 95% limit: half the chi-squared quantile
 
 
+def _on_closed_scale(model: Model, data: Data) -> Likelihood:
+    likelihood = model.likelihood(data)
+    return finite_or_least(lambda x: likelihood(model.space.from_closed(x)))
+
+
 def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> Posterior:
-    space, likelihood = model.space, model.likelihood(data)
-    target = finite_or_least(lambda x: likelihood(space.from_closed(x)))
+    space, target = model.space, _on_closed_scale(model, data)
     # With no prior to choose, components can trade roles: on a short series, or by their dynamics.
     peaks = space.size >= 3 and (len(data.y) <= _SHORT or model.estimates_dynamics)
     climbs = max(model.climbs, 4 if peaks else 1)
     starts = space.to_closed(space.from_open(starting_points(space, climbs, warm)))
-    mode = maximise(target, starts, 1e-7, climbs)
+    mode = find_mode(
+        lambda rows: target if rows is data else _on_closed_scale(model, rows),
+        data,
+        starts,
+        1e-3 if dear(model, data) else 1e-7,
+        climbs,
+    )
     # Errors are normal on the closed scale, so intervals read from these draws keep their bounds.
     root = match_normal(target, mode, np.where(space.free, 1e4, 3.0))[1]
     errors = standard_points(256, space.size, 0) @ root.T
@@ -35,8 +45,7 @@ def limits_at_zero(model: Model, data: Data, posterior: Posterior) -> dict[str, 
 
     The likelihood is far from normal there, so the curvature at zero gives a limit many times too low.
     """
-    space, likelihood = model.space, model.likelihood(data)
-    target = finite_or_least(lambda x: likelihood(space.from_closed(x)))
+    space, target = model.space, _on_closed_scale(model, data)
     top = space.to_closed(posterior.point)
 
     def above_limit(x: float, k: int) -> float:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_skew._types import Array
+from sktime_skew.inference import progress
 from sktime_skew.models.base import Likelihood
 
 _LENGTHS = np.array([1.0, 1.5, 2.5, 4.0, 0.6, 0.3, 0.08, 0.01])
@@ -27,6 +28,7 @@ def finite_or_least(function: Likelihood) -> Likelihood:
     def guarded(points: Array) -> Array:
         with np.errstate(all="ignore"):
             values = function(points)
+        progress.count(len(points))
         return np.where(np.isfinite(values), values, -1e300)
 
     return guarded

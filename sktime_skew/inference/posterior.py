@@ -1,16 +1,19 @@
 """What every kind of inference returns, and the few draws that forecasts carry."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.inference.optimise import finite_or_least, match_normal, maximise
+from sktime_skew.inference.optimise import Mode, finite_or_least, match_normal, maximise
 from sktime_skew.laws.normal_mixture import normalise
 from sktime_skew.laws.sobol import standard_points
-from sktime_skew.models.base import Likelihood, Model
+from sktime_skew.models.base import Data, Likelihood, Model
 from sktime_skew.models.parameters import Space
 from sktime_skew.records import saved
+
+LONG_SERIES = 2000
 
 
 @saved
@@ -53,10 +56,36 @@ def starting_points(space: Space, climbs: int, warm: Array | None) -> Array:
     return points
 
 
+def dear(model: Model, data: Data) -> bool:
+    """Whether to spare evaluations: each is slow, and so long a series' posterior is nearly normal."""
+    return model.costly and len(data.y) > 2 * LONG_SERIES
+
+
+def find_mode(
+    target_of: Callable[[Data], Likelihood],
+    data: Data,
+    starts: Array,
+    tolerance: float,
+    climbs: int,
+) -> Mode:
+    """On a long series, the search is made on its opening, and only finished on all of it."""
+    seen = np.flatnonzero(~np.isnan(data.y).all(axis=1))
+    if len(seen) > 2 * LONG_SERIES:
+        rough = maximise(target_of(data.rows(0, seen[LONG_SERIES // 2])), starts, 0.1, climbs)
+        starts, climbs = np.vstack([rough.x, starts[[0, -1]]]), 1
+    return maximise(target_of(data), starts, tolerance, climbs)
+
+
 def normal_approximation(
-    model: Model, target: Likelihood, warm: Array | None
+    model: Model, data: Data, target: Likelihood, warm: Array | None
 ) -> tuple[Array, Array]:
-    mode = maximise(target, starting_points(model.space, model.climbs, warm), 1e-2, model.climbs)
+    """``target`` is the log posterior given ``data``."""
+
+    def target_of(rows: Data) -> Likelihood:
+        return target if rows is data else log_posterior(model.space, model.likelihood(rows))
+
+    starts = starting_points(model.space, model.climbs, warm)
+    mode = find_mode(target_of, data, starts, 1e-2, model.climbs)
     return match_normal(target, mode, np.where(model.space.free, 1e4, 4.0))
 
 

@@ -86,8 +86,11 @@ def predict(system: System, filters: Filters, t: int) -> None:
     p, c = mean.shape
     set_step(system, filters, t)
     row = moved[p]  # one row of G times the covariance
+    still, moving = system.still
     for i in range(p):
-        first, end, reach = starts[i], starts[i + 1], system.reach[i]
+        first, end, reach, changed = starts[i], starts[i + 1], system.reach[i], i
+        if still <= i < moving:  # coefficients keep their covariances with each other
+            reach, changed = system.reach[moving], moving
         g, source = G[first], columns[first]
         for j in range(reach, p):
             row[j] = g * cov[min(source, j), max(source, j)]
@@ -98,8 +101,8 @@ def predict(system: System, filters: Filters, t: int) -> None:
             for k in range(first + 1, end):
                 value += G[k] * mean[columns[k], j]
             moved[i, p + j] = value
-        k = first
-        for j in range(i, p):
+        k = starts[changed]
+        for j in range(changed, p):
             value = G[k] * row[columns[k]]
             k += 1
             while k < starts[j + 1]:
@@ -107,7 +110,7 @@ def predict(system: System, filters: Filters, t: int) -> None:
                 k += 1
             moved[i, j] = value
     for i in range(p):
-        for j in range(i, p):
+        for j in range(moving if still <= i < moving else i, p):
             cov[i, j] = moved[i, j]
         for j in range(c):
             mean[i, j] = moved[i, p + j]

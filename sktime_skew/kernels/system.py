@@ -29,6 +29,7 @@ class System(NamedTuple):
     row_starts: Array  # (p + 1,) G in compressed rows; each row stores at least one entry
     columns: Array  # (entries,)
     reach: Array  # (p,) the least column that each row, or any below it, uses
+    still: tuple[int, int]  # the first and the end of a run of states that G leaves as they are
     transition: Array  # (time, entries)
     observation: Array  # (time, r, p) F
     offset: Array  # (time, p), added to the state

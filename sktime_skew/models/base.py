@@ -137,6 +137,7 @@ class Model(ABC):
     space: Space
     state_names: list[str]
     averages_draws = True  # else it runs at the point estimate alone
+    costly = False  # whether a step of its filter costs many Gaussian ones
     climbs = 1  # searches for the mode, from different starts
     estimates_dynamics = False  # whether a parameter sets how the state moves
     fixed_location = False  # whether the state sets only the spread

@@ -97,6 +97,7 @@ class ShockModel(KalmanModel):
     # depends on their count. The state then keeps that count, before the scale.
     counts_steps = False
     first_scale = 1.0
+    costly = True
     form: Form
     heavy_tailed: bool
     fixed: dict[str, float | None]  # the model's own parameters; None for those that are estimated

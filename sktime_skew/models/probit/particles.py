@@ -146,7 +146,9 @@ class ParticleProbit(CloudProbit):
         batch = new_batch(system, states, new_trace(system, len(y), len(y)))
         if method != "lookahead":  # the last state was sampled, so it leaves no doubt behind
             noises = np.isin(system.slots[:, 0], (VARIANCE, CORRELATION))
-            system = system._replace(transition=0 * system.transition, slots=system.slots[noises])
+            system = system._replace(
+                transition=0 * system.transition, still=(0, 0), slots=system.slots[noises]
+            )
             batch.factors[0, 0] = method == "optimal"
         run_filter(system, to_lanes(theta), y, batch, packed is not None, False)
         scale = signs * np.sqrt(batch.trace.precision[..., 0])

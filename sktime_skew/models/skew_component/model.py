@@ -59,6 +59,7 @@ class SkewComponentSpec(LinearSpec):
 
 class SkewComponent(KalmanModel):
     spec: SkewComponentSpec
+    costly = True
     climbs = 6  # the signs of L and P give the likelihood several peaks
     note = "The filter carries the state as a mixture of two normals, so its likelihood is approximate."
 

@@ -240,6 +240,7 @@ class Linear:
             self.row_starts,
             self.columns,
             _reach(self.row_starts, self.columns),
+            (self.p - len(self.structure.of("regression")), self.p),
             self.entries,
             np.empty((0, self.r, self.p + self.r)),
             np.empty((0, self.p + self.r)),

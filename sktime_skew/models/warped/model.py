@@ -95,6 +95,17 @@ class WarpedSpec(LinearSpec):
         scales = Scales(first, spread, unit, overall, x_mean * ~shrunk, x_sd, span=span)
         return WarpedScales(support, warp, scales, x_mean * shrunk, season, patterns)
 
+    def origins(self, data: Data, horizon: int, seen: Array) -> Origins:
+        """The past forecasts that judge a model of this spec. None reaches across a shift."""
+        shifts = np.array(self.shifts, int) - data.start
+        return choose_origins(seen, horizon, max([0, *self.rhythm.profiles]), shifts)
+
+    @property
+    def shifts(self) -> list[int]:
+        return self.components.shifts + [
+            start for start, values in self.episodes if not len(values)
+        ]
+
     def widen(self, scales: WarpedScales, data: Data) -> WarpedScales:
         support = widened(scales.support, data.y[~np.isnan(data.y)])
         return scales if support == scales.support else scales._replace(support=support)
@@ -118,9 +129,8 @@ class WarpedModel(KalmanModel):
 
     def __init__(self, spec: WarpedSpec, scales: WarpedScales) -> None:
         components, self.columns = with_waves(spec.components, spec.rhythm)
-        shifts = components.shifts + [start for start, values in spec.episodes if len(values) == 0]
         super().__init__(
-            replace(spec, components=replace(components, shifts=shifts)), scales.latent, True
+            replace(spec, components=replace(components, shifts=spec.shifts)), scales.latent, True
         )
         self.spec, self.read, rhythm, unit = spec, scales, spec.rhythm, float(scales.latent.unit[0])
         # A longer period only adds to what the shorter ones hold.
@@ -224,16 +234,12 @@ class WarpedModel(KalmanModel):
         return run
 
     def origins(self, data: Data, horizon: int) -> Origins:
-        """The past forecasts that judge this model. None reaches across a shift."""
         linear = self.linear
         varies = (
             linear.noises.varying or len(linear.entries) > 1 or linear.structure.state_offset.any()
         )
         seen = ~np.isnan(self.intervals(data)[:, 0])
-        shifts = np.array(linear.spec.shifts, int) - data.start
-        return choose_origins(
-            seen, 1 if varies else horizon, max([0, *self.spec.rhythm.profiles]), shifts
-        )
+        return self.spec.origins(data, 1 if varies else horizon, seen)
 
     def terms(self, data: Data) -> tuple[Likelihood, Array]:
         origins = self.origins(data, self.spec.horizon)
