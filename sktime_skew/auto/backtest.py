@@ -15,8 +15,8 @@ from sktime_skew.models.base import Data
 from sktime_skew.models.origins import Origins
 from sktime_skew.models.statespace.kalman import LinearSpec
 from sktime_skew.models.warped.layout import Rhythm, WarpedScales
-from sktime_skew.models.warped.model import WarpedSpec
 from sktime_skew.models.warped.reading import Stated
+from sktime_skew.models.warped.spec import WarpedSpec
 
 _HEAVIEST = 2
 

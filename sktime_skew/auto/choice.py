@@ -28,8 +28,8 @@ from sktime_skew.models.origins import Origins
 from sktime_skew.models.statespace.spec import CURVE
 from sktime_skew.models.statespace.structure import seasons
 from sktime_skew.models.warped.layout import blanked
-from sktime_skew.models.warped.model import WarpedSpec
 from sktime_skew.models.warped.reading import Stated
+from sktime_skew.models.warped.spec import WarpedSpec
 from sktime_skew.records import record
 
 SUPPORTS = {
@@ -43,10 +43,9 @@ SUPPORTS = {
 _SHORT = 200  # steps; on a longer series the warped DLM alone does as well
 _MOST_EFFECTS = 12
 _CYCLES = 4  # of a season, after which a series knows it as well as the others do
-_FINE, _MOST_KURTOSIS = (
-    8,
-    5.5,
-)  # a usual step, in whole numbers; and of past errors, a normal's is 3
+_FINE = 8  # whole numbers in a usual step, from which rounding does not matter
+_MOST_KURTOSIS = 5.5  # of past errors; a normal's is 3
+_HOPELESS = -5.0  # a log prior weight that is not worth a fit
 _LUCK = 0.15  # a gap in the log loss that counts for nothing
 
 
@@ -193,6 +192,7 @@ class AutoSpec:
             len(entries) != 1
             or coarse
             or cycles
+            or model.episodes  # left out, so the errors below would not show them
             or data.X.size
             or np.isin(y, support[1:]).any()
             or not used.any()
@@ -241,8 +241,10 @@ class AutoSpec:
             for k, name in enumerate(base.regressors)
             if self.curved or base.kinds.get(k) != CURVE
         ]
+        head_start = _head_start(17, origins) - 30 * np.mean(np.isin(data.y, support[1:]))
         if (
-            len(data.y) > _SHORT
+            head_start < _HOPELESS
+            or len(data.y) > _SHORT
             or len(names) > _MOST_EFFECTS
             or max(rhythm.profiles, default=1) > 24
         ):
@@ -255,7 +257,6 @@ class AutoSpec:
         )
         family = average_linear(components, data, support.floor < 0, self.tuning, notes)
         quantiles = support.snap(backtest.of_linear(family, data, origins))
-        head_start = _head_start(17, origins) - 30 * np.mean(np.isin(data.y, support[1:]))
         return [Entry("linear models", family, quantiles, head_start)]
 
     def _hurdle(

@@ -16,8 +16,9 @@ from sktime_skew.laws.warped import Shape
 from sktime_skew.models.base import Data, over_rows
 from sktime_skew.models.statespace.spec import CURVE, HOLIDAY
 from sktime_skew.models.warped.layout import Errors, blanked
-from sktime_skew.models.warped.model import WarpedModel, WarpedSpec
+from sktime_skew.models.warped.model import WarpedModel
 from sktime_skew.models.warped.pooled import Borrowed, PooledModel, PooledSpec, cells_of
+from sktime_skew.models.warped.spec import WarpedSpec
 
 _DRAWS = 400
 _SHIFT = 0.3

@@ -10,6 +10,7 @@ import numpy as np
 from sktime_skew._types import Array, Named
 from sktime_skew.fits.base import Fit, Report
 from sktime_skew.fits.response import TREND, Sources, shared_out, through
+from sktime_skew.frames.regressors import yes_or_no
 from sktime_skew.inference import importance, laplace, mcmc, mle
 from sktime_skew.inference.diagnostics import bulk_ess, r_hat, weighted_quantiles
 from sktime_skew.inference.posterior import LONG_SERIES, Options, Posterior, thin
@@ -238,9 +239,9 @@ class SingleFit(Fit):
     def _mean_at(self, data: Data, rows: Array, variance: Array, signal: Array) -> Array:
         return self._restored(self.model.law_at(self.draws, data, rows, signal, variance)).point()
 
-    def _mean_now(self, past: Data, signal: Array) -> Array:
+    def _mean_now(self, past: Data, signal: Array, variance: float = 0.0) -> Array:
         rows = np.full(signal.size // past.y.shape[1], len(past.y) - 1)
-        return self._mean_at(past, rows, np.zeros(signal.size), signal)
+        return self._mean_at(past, rows, np.full(signal.size, variance), signal)
 
     def _size_now(self, past: Data, signal: Array) -> Array:
         """One sd above the mean."""
@@ -268,9 +269,25 @@ class SingleFit(Fit):
         return shared_out(parts, mean_at, np.sqrt(variance))
 
     def responses(self, past: Data, X: Array, count: int, rng: np.random.Generator) -> Array:
-        return through(
-            partial(self._mean_now, past), self.model.signals(self.draws, past, X, count, rng)
-        )
+        signals = self.model.signals(self.draws, past, X, count, rng)
+        if past.y.shape[1] > 1 or not yes_or_no(past.y).all():
+            return through(partial(self._mean_now, past), signals)
+        # A chance is flat near 0 and 1, where most draws of a vague level or a strong spell lie.
+        # So those are averaged over, and the draws differ in their coefficients alone.
+        levels = signals.mean(axis=1, keepdims=True)
+        variance = levels.var() + self._passing_variance(past)
+        mean_at = partial(self._mean_now, past, variance=variance)
+        return through(mean_at, signals - levels + levels.mean())
+
+    def _passing_variance(self, past: Data) -> float:
+        """Of the seasons and deviations, over the history."""
+        laws = self._part_laws(past, past.rows(0, 0), lambda part: str(part.lasting))
+        if "False" not in laws:
+            return 0.0
+        rows = np.arange(len(past.y))
+        means = over_rows(laws["False"], rows, methodcaller("mean"))
+        spreads = over_rows(laws["False"], rows, lambda law: law.anchor()[1])
+        return float(means.var() + np.mean(spreads**2))
 
     def left_out(self, past: Data) -> Law:
         """At the point estimate: it has seen these values, which offsets its own error."""

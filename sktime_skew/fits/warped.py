@@ -21,8 +21,9 @@ from sktime_skew.models.statespace.structure import seasons
 from sktime_skew.models.warped.episodes import Episode, find_episodes
 from sktime_skew.models.warped.errors import learn_errors, standard_errors
 from sktime_skew.models.warped.layout import blanked, default_components, read_drift
-from sktime_skew.models.warped.model import WarpedModel, WarpedSpec
+from sktime_skew.models.warped.model import WarpedModel
 from sktime_skew.models.warped.reading import applicable, read_cycle, read_warp
+from sktime_skew.models.warped.spec import WarpedSpec
 from sktime_skew.records import record
 
 _LEAST_WEIGHT = 0.08  # a lighter warp would cost more time than it adds

@@ -26,7 +26,7 @@ from sktime_skew.forecasters._base.parallel import for_each
 from sktime_skew.frames.panel import Key, Rows, split
 from sktime_skew.frames.spacing import epoch, seasonal_periods
 from sktime_skew.inference.posterior import Options
-from sktime_skew.models.warped.model import WarpedSpec
+from sktime_skew.models.warped.spec import WarpedSpec
 
 
 @arguments

@@ -16,8 +16,8 @@ from sktime_skew.forecasters._base.arguments import (
 )
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.models.statespace.structure import seasons
-from sktime_skew.models.warped.model import WarpedSpec
 from sktime_skew.models.warped.reading import WARPS
+from sktime_skew.models.warped.spec import WarpedSpec
 
 
 @arguments

@@ -56,6 +56,11 @@ class Part(NamedTuple):
     period: float = 0.0  # of a season
     column: int = -1  # of X
 
+    @property
+    def lasting(self) -> bool:
+        """Whether it stays as it is, unlike a season or a deviation."""
+        return self.component in ("trend", "signal", "regression", "holidays")
+
 
 Naming = Callable[[Part], str]  # parts that get one name are added up
 # The law at some rows. A law of all the rows at once may not fit in memory.

@@ -6,7 +6,7 @@ import pytest
 from estimators import SUBJECTS, each, panel, regressors
 from helpers import DenseGaussian, Z, assert_mean, assert_share, slow
 from numpy.testing import assert_allclose
-from scipy import integrate, stats
+from scipy import integrate, signal, stats
 
 import sktime_skew as ss
 from sktime_skew.datasets import load_late_flights, load_van_drivers
@@ -25,11 +25,11 @@ def shop(seed, kind="log", n=200):
     rng, days = np.random.default_rng(seed), pd.date_range("2024", periods=n)
     X = pd.DataFrame({"promo": 1.0 * (rng.random(n) < 0.2)}, days)
     level, noise = np.cumsum(rng.normal(0, 0.02, n)), rng.normal(0, 0.2, n)
-    signal, last = level + 0.4 * X["promo"], level[-1]
+    mean, last = level + 0.4 * X["promo"], level[-1]
     y, truth = {
-        "log": (50 * np.exp(signal + noise), 50 * np.exp(last + 0.02) * np.expm1(0.4)),
-        "sqrt": (25 * (2 + signal + noise) ** 2, 25 * ((2.4 + last) ** 2 - (2 + last) ** 2)),
-        "counts": (rng.poisson(2 * np.exp(signal)), 2 * np.exp(last) * np.expm1(0.4)),
+        "log": (50 * np.exp(mean + noise), 50 * np.exp(last + 0.02) * np.expm1(0.4)),
+        "sqrt": (25 * (2 + mean + noise) ** 2, 25 * ((2.4 + last) ** 2 - (2 + last) ** 2)),
+        "counts": (rng.poisson(2 * np.exp(mean)), 2 * np.exp(last) * np.expm1(0.4)),
     }[kind]
     return pd.Series(y, days, float), X, truth
 
@@ -90,6 +90,20 @@ def test_effects_cover_the_truth(forecaster, kind):
         row = forecaster.fit(y, X).effects().loc["promo"]
         hits.append(row["lower"] < truth < row["upper"])
     assert_share(hits, 0.9)
+
+
+@pytest.mark.parametrize(
+    "forecaster", [ss.DynamicProbitForecaster(ar_order=1), *slow(ss.AutoSkewForecaster())]
+)
+def test_the_effect_on_a_chance_is_averaged_over_spells(forecaster):
+    """Outside a spell the chance is near zero, and there the offer would seem to do nothing."""
+    rng, n = np.random.default_rng(0), 1500
+    spells = signal.lfilter([2 * 0.6], [1, -0.8], rng.normal(size=n))  # of sd 2
+    X = pd.DataFrame({"offer": 1.0 * (rng.random(n) < 0.5)})
+    y = 1.0 * (spells - 3 + X["offer"] + rng.normal(size=n) > 0)
+    truth = np.diff(stats.norm.cdf([-3, -2], scale=5**0.5)).item()
+    effect, lower, upper = forecaster.fit(y, X).effects(0.99).loc["offer"].iloc[:3]
+    assert 0 < lower < truth < upper and truth / 2 < effect < 2 * truth
 
 
 @pytest.mark.parametrize(

@@ -30,10 +30,11 @@ def test_pearson_residuals_of_a_gaussian_model_are_its_quantile_residuals():
     assert_allclose(forecaster.residuals("pearson"), forecaster.residuals("quantile"), atol=1e-8)
 
 
-def test_identical_series_of_a_panel_get_independent_paths():
+def test_identical_series_of_a_panel_move_together_but_are_not_copies():
     forecaster = SUBJECTS["gaussian"].fixed.clone().fit(pd.concat({"a": Y, "b": Y}).to_frame())
     paths = forecaster.sample_paths([1], n_samples=2000).to_numpy().reshape(-1, 2)
-    assert abs(np.corrcoef(paths.T)[0, 1]) < Z / np.sqrt(2000)
+    assert np.corrcoef(paths.T)[0, 1] > Z / np.sqrt(2000)
+    assert not np.isin(paths[:, 0], paths[:, 1]).any()
 
 
 def test_an_ensembles_density_integrates_to_its_cdf():

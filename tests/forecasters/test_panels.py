@@ -28,13 +28,14 @@ def test_a_series_is_forecast_as_it_would_be_alone(subject):
     together = subject.new().fit(y)
     quantiles = together.predict_quantiles([0, 2])
     law = together.predict_proba([0, 2])
-    paths = together.sample_paths([2], n_samples=4)
+    paths = together.sample_paths([2], n_samples=500)
     for shop in "abc":
         alone = subject.new().fit(y.loc[shop])
         pd.testing.assert_frame_equal(
             quantiles.loc[shop], alone.predict_quantiles([0, 2]), check_exact=True
         )
-        assert_array_equal(paths.xs(shop, level="shop"), alone.sample_paths([2], n_samples=4))
+        draws = paths.xs(shop, level="shop"), alone.sample_paths([2], n_samples=500)
+        assert_array_equal(*np.sort(draws, axis=1))  # a panel's dependence only reorders them
         assert_array_equal(forecast(together.get_series(shop)), forecast(alone))
     actual = pd.DataFrame({"y": 1.0}, law.index)
     assert_allclose(

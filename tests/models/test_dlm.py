@@ -19,7 +19,7 @@ from sktime_skew import (
     TwoPieceNormalDLM,
 )
 from sktime_skew.datasets import load_johnson_johnson, simulate
-from sktime_skew.models.statespace import kalman
+from sktime_skew.models.statespace import passes
 
 CASES = cases("DLM")
 AIRLINE = np.log(load_airline())
@@ -65,7 +65,7 @@ def test_draws_follow_the_exact_laws(case):
 def test_time_varying_singular_system_with_gaps_matches_dense_gaussian(
     block_work, varying, monkeypatch
 ):
-    monkeypatch.setattr(kalman, "_BLOCK_WORK", block_work)
+    monkeypatch.setattr(passes, "_BLOCK_WORK", block_work)
     rng, n, h = np.random.default_rng(0), 40, 3
     F, G = rng.normal(size=(n + h, 2, 3)), 0.5 * rng.normal(size=(n + h, 3, 3))
     G[:, 2] = 0

@@ -10,7 +10,7 @@ from scipy import stats
 import sktime_skew as ss
 from sktime_skew.datasets import load_johnson_johnson
 from sktime_skew.distributions import ClosedSkewNormal, SkewNormalMixture
-from sktime_skew.models.statespace import kalman
+from sktime_skew.models.statespace import passes
 
 Y = pd.Series([3.0, np.nan, 1.5, 4.0], pd.period_range("2020-01", periods=4, freq="M"))
 M0, C0, V, W, LOADING = np.array([1.0, 0.2]), np.diag([0.5, 0.1]), 4.0, np.diag([0.3, 0]), [2, -0.3]
@@ -96,7 +96,7 @@ def test_posterior_of_u(name, time, known):
 
 
 def test_laws_agree_with_the_moments_across_blocks_and_transforms(monkeypatch):
-    monkeypatch.setattr(kalman, "_BLOCK_WORK", 1)
+    monkeypatch.setattr(passes, "_BLOCK_WORK", 1)
     y = load_johnson_johnson()
     X = pd.DataFrame({"x": np.sin(np.arange(len(y)) ** 2.0)}, y.index)
     forecaster = ss.TwoPieceNormalDLM(sp=4, transform="log", inference="mle").fit(y, X)

@@ -20,7 +20,6 @@ from sktime_skew.models.statespace.structure import Block
 from sktime_skew.records import record
 
 _COMPONENTS = {"level": "trend", "slope": "trend", "shift": "trend", "state": "signal"}
-_LASTING = ("trend", "signal", "regression", "holidays")
 
 
 @record
@@ -158,7 +157,7 @@ class KalmanModel(KalmanPasses):
     ) -> Array:
         present, last = self._present(draws), past.rows(len(past.y) - 1)
         states = self._last_states(present, present.pick(count, rng), rng)
-        mask = self._masks(lambda part: str(part.component in _LASTING)).get("True", 0.0)
+        mask = self._masks(lambda part: str(part.lasting)).get("True", 0.0)
         loadings = [self._prepare(last._replace(X=x[None]))[0].observation[0] for x in X]
         return np.einsum("mri,si->smr", np.array(loadings) * mask, states) + self.linear.shift
 

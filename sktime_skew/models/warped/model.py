@@ -1,13 +1,12 @@
-"""The warped DLM's spec, filter, forecasts and smoother."""
+"""The warped DLM's filter, forecasts and smoother."""
 
 from collections.abc import Callable
-from dataclasses import field, replace
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sktime_skew import checks
 from sktime_skew._types import Array, Named
 from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
 from sktime_skew.kernels.kalman import new_batch
@@ -17,101 +16,25 @@ from sktime_skew.laws.base import Law
 from sktime_skew.laws.warped import ShapedMixture, Warped
 from sktime_skew.models import parameters as par
 from sktime_skew.models.base import Data, Draws, Likelihood, Naming, Part, RowLaws
-from sktime_skew.models.origins import Origins, choose_origins
-from sktime_skew.models.statespace.kalman import KalmanModel, LinearSpec, mixed
+from sktime_skew.models.origins import Origins
+from sktime_skew.models.statespace.kalman import KalmanModel, mixed
 from sktime_skew.models.statespace.passes import Loadings, Moments
-from sktime_skew.models.statespace.scales import Scales, read_scales, regressor_scales
-from sktime_skew.models.statespace.spec import HOLIDAY, WAVE
+from sktime_skew.models.statespace.spec import HOLIDAY
 from sktime_skew.models.statespace.structure import Block
 from sktime_skew.models.warped import tables
-from sktime_skew.models.warped.episodes import Episode
 from sktime_skew.models.warped.layout import (
-    Pattern,
-    Rhythm,
     WarpedScales,
     blanked,
     design,
-    latent_scales,
     with_waves,
 )
 from sktime_skew.models.warped.propagation import propagate
-from sktime_skew.models.warped.reading import Stated, read_warp, widened
-from sktime_skew.records import record
+
+if TYPE_CHECKING:
+    from sktime_skew.models.warped.spec import WarpedSpec
 
 _LIMIT = 3.0  # sds, past which an error is far
 _NOWHERE = np.zeros(0, np.int64)
-
-
-@record
-class WarpedSpec(LinearSpec):
-    warp: str
-    stated: Stated
-    rhythm: Rhythm
-    horizon: int
-    least_shift: float = 0.0  # of the log warp
-    textbook: bool = False  # with the other DLMs' priors and start
-    learns_errors: bool = True  # their shape, and their size by phase and over time
-    episodes: list[Episode] = field(default_factory=list)
-    holiday_offsets: list[int] = field(default_factory=list)
-
-    def check(self, data: Data) -> Data:
-        self.stated.check(data.y)
-        return data
-
-    def calibrate(self, data: Data) -> WarpedScales:
-        y = blanked(data, self.episodes)
-        support = self.stated.read(data)
-        if self.warp in ("sqrt", "log") and support.floor == -np.inf:
-            checks.require(
-                data.y >= 0,
-                data.y,
-                f'is negative. Give a floor, or use another warp than "{self.warp}".',
-            )
-        warp = read_warp(self.warp, y[~np.isnan(y)], support, self.least_shift)
-        components, columns = with_waves(self.components, self.rhythm)
-        z = rest = warp.forward(y)[0]
-        patterns: tuple[Pattern, ...] = ()
-        for period in self.rhythm.long:
-            pattern, rest = Pattern.read(rest, data, period)
-            patterns += (pattern,)
-        latent = Data(z[:, None], design(data, columns, self.rhythm, patterns))
-        x_mean, x_sd = regressor_scales(latent)
-        shrunk = np.isin(np.arange(len(x_mean)), list(components.kinds))
-        x_sd[[k for k, kind in components.kinds.items() if kind == WAVE]] = 1.0
-        seasons = [round(period) for period, _ in components.seasons]
-        sizes, season = latent_scales(
-            latent.y[:, 0], (y > support.floor) & (y < support.ceiling), self.rhythm, seasons
-        )
-        if self.textbook:
-            sizes = np.array(read_scales(components.seasons, latent)[:4])
-        if support.discrete:  # a unit far below one step of y would make a steady count certain
-            sizes[1:] = np.maximum(
-                sizes[1:], 0.4 * warp.forward(np.nanmedian(y, keepdims=True) + 0.5)[1]
-            )
-        if support.binary:
-            sizes, season = np.array([[0.0], [1.0], [1.0], [1.0]]), 0.3
-        first, spread, unit, overall = sizes
-        span = 2 * float(np.nanmax(z) - np.nanmin(z))
-        scales = Scales(first, spread, unit, overall, x_mean * ~shrunk, x_sd, span=span)
-        return WarpedScales(support, warp, scales, x_mean * shrunk, season, patterns)
-
-    def origins(self, data: Data, horizon: int, seen: Array) -> Origins:
-        """The past forecasts that judge a model of this spec. None reaches across a shift."""
-        shifts = np.array(self.shifts, int) - data.start
-        return choose_origins(seen, horizon, max([0, *self.rhythm.profiles]), shifts)
-
-    @property
-    def shifts(self) -> list[int]:
-        return self.components.shifts + [
-            start for start, values in self.episodes if not len(values)
-        ]
-
-    def widen(self, scales: WarpedScales, data: Data) -> WarpedScales:
-        support = widened(scales.support, data.y[~np.isnan(data.y)])
-        return scales if support == scales.support else scales._replace(support=support)
-
-    def build(self, scales: WarpedScales) -> "WarpedModel":
-        return WarpedModel(self, scales)
 
 
 class Pass(NamedTuple):
@@ -125,9 +48,9 @@ class Pass(NamedTuple):
 class WarpedModel(KalmanModel):
     """Its own kernel filters. Each row then has a Gaussian site, so the shared smoother applies."""
 
-    spec: WarpedSpec
+    spec: "WarpedSpec"
 
-    def __init__(self, spec: WarpedSpec, scales: WarpedScales) -> None:
+    def __init__(self, spec: "WarpedSpec", scales: WarpedScales) -> None:
         components, self.columns = with_waves(spec.components, spec.rhythm)
         super().__init__(
             replace(spec, components=replace(components, shifts=spec.shifts)), scales.latent, True

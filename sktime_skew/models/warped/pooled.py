@@ -14,7 +14,8 @@ from sktime_skew.kernels.system import System
 from sktime_skew.models.base import Data, Part
 from sktime_skew.models.statespace.structure import Block
 from sktime_skew.models.warped.layout import Errors, Rhythm, WarpedScales, blanked, latent_scales
-from sktime_skew.models.warped.model import WarpedModel, WarpedSpec
+from sktime_skew.models.warped.model import WarpedModel
+from sktime_skew.models.warped.spec import WarpedSpec
 from sktime_skew.priors import LogNormal
 from sktime_skew.records import record, saved
 
