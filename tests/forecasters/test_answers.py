@@ -115,6 +115,20 @@ def test_the_seat_belt_law_agrees_with_durbin_and_koopman(forecaster):
     assert abs(np.log1p(percent / 100) + 0.280) < 0.126
 
 
+def test_a_holiday_that_always_dips_is_no_anomaly_even_at_first():
+    rng, days = np.random.default_rng(0), pd.date_range("2015", "2022-12-31")
+    fairs = pd.DatetimeIndex([f"{2015 + k}-05-{3 + 2 * k:02}" for k in range(8)])
+    y = pd.Series(rng.normal(100, 2, len(days)) - 60 * days.isin(fairs), days)
+    y["2015-09-09"] -= 60
+    odd = (
+        ss.WarpedDLM(holidays={"fair": fairs}, episodes=False, warp="identity")
+        .fit(y)
+        .anomalies(1e-4)
+        .index
+    )
+    assert "2015-09-09" in odd and not odd.isin(fairs).any()
+
+
 def test_levels_curves_and_holidays_have_rows():
     rng, days = np.random.default_rng(0), pd.date_range("2021", periods=800)
     X = pd.DataFrame(

@@ -323,16 +323,21 @@ class WarpedModel(KalmanModel):
         return result
 
     def left_out(self, draws: Draws, past: Data) -> Law:
-        """The state has seen every other row; the tables and the errors' size, the earlier ones."""
-        record = self.runner(past, None, True)(draws.theta).record[0]
-        sites, tabled = (
-            record[None, :, None, SITE : SITE + 2],
-            record[:, TABLES + 1 :: 2].sum(axis=1),
+        """The profiles and the errors' size have seen the earlier rows; the rest, all other rows."""
+        record, starts = (
+            self.runner(past, None, True)(draws.theta).record[0],
+            self._own(draws.theta)[1][0],
         )
+        sites = record[None, :, None, SITE : SITE + 2]
         shift, variance, before = (own[:, 0] for own in self._hindsight(draws.theta, past, sites))
-        sd = np.sqrt(record[:, VARIANCE] * (variance + tabled) / (before + tabled)) * self.sizes(
-            past
-        )
+        for k, table in enumerate(self.tables):
+            after = record[:, TABLES + 2 * k :][:, :2]
+            if table.drift:
+                variance, before = variance + after[:, 1], before + after[:, 1]
+            else:
+                moved, old, new = tables.hindsight(table.cells(past), after, starts[k])
+                shift, variance, before = shift + moved, variance + new, before + old
+        sd = np.sqrt(record[:, VARIANCE] * variance / before) * self.sizes(past)
         loc = (record[:, MEAN] + shift)[:, None] + self.linear.obs_offset(past)
         latent = ShapedMixture(np.ones(1), loc, sd[:, None], self.read.errors.shape)
         return Warped(latent, self.read.warp, self.read.support)

@@ -94,3 +94,22 @@ def holidays(columns: list[int], offsets: list[int], each_day: int) -> list[Tabl
         Table("holiday[shared]", _HOLIDAYS, 6 * each_day, shared, (0.7, 1.0), reads_X=True),
         Table("holiday[own]", _HOLIDAYS, 2 * len(columns), own, (0.7, 1.0), None, 0.8, True),
     ]
+
+
+def hindsight(cells: Array, after: Array, start: float) -> Array:
+    """How far later visits move each row's cell, and its variance without them and with them (3, n).
+
+    The cells do not drift, and start with the variance ``start``. ``after`` is each row's cell once
+    it has seen the row, so the later visits are a cell's last law divided by that.
+    """
+    result, rows = np.zeros((3, len(cells))), np.flatnonzero(cells >= 0)
+    rows = rows[np.argsort(cells[rows], kind="stable")]
+    own, (mean, var) = cells[rows], after[rows].T
+    first, last = np.diff(own, prepend=-1) > 0, np.searchsorted(own, own, "right") - 1
+    old_mean = np.where(first, 0.0, np.roll(mean, 1))
+    old_var = np.where(first, start, np.roll(var, 1))
+    told = var[last] < var  # a far value widens a cell, and then says nothing firm
+    new_var = 1 / (1 / old_var + told * (1 / var[last] - 1 / var))
+    new_mean = new_var * (old_mean / old_var + told * (mean[last] / var[last] - mean / var))
+    result[:, rows] = new_mean - old_mean, old_var, new_var
+    return result
