@@ -106,18 +106,19 @@ def car_parts(folder):
         [crps(y[39:], np.tile(np.quantile(y[27:39], LEVELS), (12, 1))) for _, y in table.items()]
     )
     print(
-        f"Car parts, {table.shape[1]:,} series, CRPS\n{'quantiles of the last 12 months':34}{recent:.4f}"
+        f"Car parts, {table.shape[1]:,} series, CRPS\n{'quantiles of the last 12 months':40}{recent:.4f}"
     )
     for model in (
         ss.HurdleForecaster(),
         ss.AutoSkewForecaster(sp=12),
+        ss.AutoSkewForecaster(sp=12, pool=True),
         ss.WarpedDLM(sp=12),
         ss.GammaBetaForecaster(),
     ):
         model.set_config(**{"backend:parallel": "loky"})
         quantiles = model.fit(train).predict_quantiles(range(1, 13), alpha=list(LEVELS))
         print(
-            f"{type(model).__name__:34}{crps(table[39:].T.stack()[quantiles.index], quantiles.to_numpy()):.4f}"
+            f"{model!r:40}{crps(table[39:].T.stack()[quantiles.index], quantiles.to_numpy()):.4f}"
         )
 
 

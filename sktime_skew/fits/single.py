@@ -239,9 +239,9 @@ class SingleFit(Fit):
     def _mean_at(self, data: Data, rows: Array, variance: Array, signal: Array) -> Array:
         return self._restored(self.model.law_at(self.draws, data, rows, signal, variance)).point()
 
-    def _mean_now(self, past: Data, signal: Array, variance: float = 0.0) -> Array:
+    def _mean_now(self, past: Data, signal: Array, variance: Any = 0.0) -> Array:
         rows = np.full(signal.size // past.y.shape[1], len(past.y) - 1)
-        return self._mean_at(past, rows, np.full(signal.size, variance), signal)
+        return self._mean_at(past, rows, np.resize(variance, signal.size), signal)
 
     def _size_now(self, past: Data, signal: Array) -> Array:
         """One sd above the mean."""
@@ -270,24 +270,26 @@ class SingleFit(Fit):
 
     def responses(self, past: Data, X: Array, count: int, rng: np.random.Generator) -> Array:
         signals = self.model.signals(self.draws, past, X, count, rng)
-        if past.y.shape[1] > 1 or not yes_or_no(past.y).all():
-            return through(partial(self._mean_now, past), signals)
-        # A chance is flat near 0 and 1, where most draws of a vague level or a strong spell lie.
-        # So those are averaged over, and the draws differ in their coefficients alone.
-        levels = signals.mean(axis=1, keepdims=True)
-        variance = levels.var() + self._passing_variance(past)
-        mean_at = partial(self._mean_now, past, variance=variance)
-        return through(mean_at, signals - levels + levels.mean())
+        variance = self._passing_variance(past)
+        if yes_or_no(past.y).all():
+            # A chance is flat near 0 and 1, where most draws of a vague level lie. So the level is
+            # averaged over too, and the draws differ in their coefficients alone.
+            levels = signals.mean(axis=1, keepdims=True)
+            signals = signals - levels + levels.mean(axis=0)
+            variance = variance + levels.var(axis=0)[0]
+        return through(partial(self._mean_now, past, variance=variance), signals)
 
-    def _passing_variance(self, past: Data) -> float:
-        """Of the seasons and deviations, over the history."""
-        laws = self._part_laws(past, past.rows(0, 0), lambda part: str(part.lasting))
-        if "False" not in laws:
-            return 0.0
-        rows = np.arange(len(past.y))
-        means = over_rows(laws["False"], rows, methodcaller("mean"))
-        spreads = over_rows(laws["False"], rows, lambda law: law.anchor()[1])
-        return float(means.var() + np.mean(spreads**2))
+    def _passing_variance(self, past: Data) -> Array:
+        """Of each column's seasons and deviations, over the history."""
+        laws = self._part_laws(
+            past, past.rows(0, 0), lambda part: "" if part.lasting else "passing"
+        )
+        if "passing" not in laws:
+            return np.zeros(past.y.shape[1])
+        seen = np.flatnonzero(~np.isnan(past.y).all(axis=1))
+        moments = over_rows(laws["passing"], seen, lambda law: np.column_stack(law.anchor()))
+        means, sds = moments.reshape(len(seen), -1, 2).T
+        return np.asarray(means.var(axis=1) + np.mean(sds**2, axis=1))
 
     def left_out(self, past: Data) -> Law:
         """At the point estimate: it has seen these values, which offsets its own error."""

@@ -112,14 +112,20 @@ def line(ax: Any, index: pd.Index, values: Any, label: str, steps: bool = False)
 
 
 def legend(ax: Any) -> None:
-    """Above the axes, where it hides nothing."""
+    """In room made above the data, where it hides neither them nor a title."""
+    width, height = ax.get_position().size * ax.figure.get_size_inches()
+    columns = max(int(width), 1)
+    rows = -(-len(ax.get_legend_handles_labels()[0]) // columns)
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + (high - low) * 0.2 * rows / height, auto=None)
     ax.legend(
         frameon=False,
         fontsize="small",
-        ncols=6,
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        loc="upper left",
         borderaxespad=0.1,
+        columnspacing=1,
+        handlelength=1.5,
     )
 
 

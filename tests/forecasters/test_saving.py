@@ -43,6 +43,7 @@ _VARIANTS = {
     "auto_amounts": (ss.AutoSkewForecaster(), "real"),
     "pipeline": (LogTransformer() * ss.GaussianDLM(n_draws=32), "real"),
     "panel": (ss.GaussianDLM(n_draws=32), "real"),
+    "pooled_panel": (ss.AutoSkewForecaster(pool=True), "counts"),
     "system": (ss.GaussianDLM(system=_TREND, n_draws=32), "real"),
 }
 ALL = SUBJECTS | {name: Subject(model, None, kind) for name, (model, kind) in _VARIANTS.items()}
@@ -51,7 +52,7 @@ ALL = SUBJECTS | {name: Subject(model, None, kind) for name, (model, kind) in _V
 def rows(name):
     """y to fit, y to update with, and X."""
     y = ALL[name].y()
-    if name != "panel":
+    if "panel" not in name:
         return y[:30], y[30:], None if name == "system" else regressors(y)
     y = panel(ALL[name], (40, 40))
     return y.groupby(level=0).head(30), y.groupby(level=0).tail(10), None

@@ -8,7 +8,7 @@ from sktime_skew.models.warped.tables import hindsight
 
 def test_hindsight_is_the_posterior_given_the_other_visits():
     rng, start, noise = np.random.default_rng(0), 4.0, 0.5
-    cells, y, rows = rng.integers(-1, 4, 30), rng.normal(size=30), np.arange(30)
+    cells, y, rows = rng.integers(-1, 4, 30), rng.normal(0, 0.5, 30), np.arange(30)
 
     def posterior(used):
         used = used & (cells == cells[:, None]) & (cells >= 0)

@@ -45,8 +45,8 @@ def effects(self: "Forecaster", coverage: float = 0.9) -> pd.DataFrame:
     """What each regressor, category level and holiday does, in the units of y.
 
     An effect is the change in the mean of y, at the latest level, for one unit more than the
-    recent average. A yes/no column goes from no to yes, and a level from the first level. For a
-    yes/no y it is the change in the chance, averaged over seasons and spells.
+    recent average. Seasons and passing deviations are averaged over. A yes/no column goes from no
+    to yes, and a level from the first level.
 
     Returns
     -------

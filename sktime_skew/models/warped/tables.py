@@ -109,7 +109,9 @@ def hindsight(cells: Array, after: Array, start: float) -> Array:
     old_mean = np.where(first, 0.0, np.roll(mean, 1))
     old_var = np.where(first, start, np.roll(var, 1))
     told = var[last] < var  # a far value widens a cell, and then says nothing firm
-    new_var = 1 / (1 / old_var + told * (1 / var[last] - 1 / var))
-    new_mean = new_var * (old_mean / old_var + told * (mean[last] / var[last] - mean / var))
+    # The prior is heavy-tailed, so it gives way to later visits that are over three sds from it.
+    wide = np.maximum(old_var, told * ((mean[last] - old_mean) / 3) ** 2)
+    new_var = 1 / (1 / wide + told * (1 / var[last] - 1 / var))
+    new_mean = new_var * (old_mean / wide + told * (mean[last] / var[last] - mean / var))
     result[:, rows] = new_mean - old_mean, old_var, new_var
     return result
