@@ -5,7 +5,19 @@ validation:
   anchors: warn
   omitted_files: warn
 nav:
-  - index.md
+  - Start: index.md
+  - tutorial.md
+  - Guides:
+      - guides/shop-sales.md
+      - guides/hourly-load.md
+      - guides/many-series.md
+      - guides/reorder-point.md
+      - guides/yes-or-no.md
+      - guides/returns.md
+      - guides/impact.md
+      - guides/sktime.md
+      - guides/warnings.md
+      - guides/coming-from.md
   - Models:
       - models/auto.md
       - models/warped.md
@@ -14,16 +26,20 @@ nav:
       - models/scale-mixture.md
       - models/gamma-beta.md
       - models/probit.md
-  - inference.md
-  - sktime.md
-  - inputs.md
-  - panels.md
-  - saving.md
-  - benchmarks.md
-  - papers.md
-  - api.md
-  - contributing.md
-  - licence.md
+  - Reference:
+      - components.md
+      - fitted.md
+      - inference.md
+      - inputs.md
+      - panels.md
+      - saving.md
+      - glossary.md
+      - api.md
+  - About:
+      - benchmarks.md
+      - papers.md
+      - contributing.md
+      - licence.md
 plugins:
   - search
   - mkdocstrings:

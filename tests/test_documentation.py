@@ -6,22 +6,12 @@ import sys
 
 import matplotlib.pyplot as plt
 import pytest
-from helpers import ROOT
+from helpers import ROOT, slow
 
-PAGES = [
-    page
-    for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-    if "```python" in page.read_text()
-]
+MANUAL = runpy.run_path(str(ROOT / "examples" / "rebuild_manual.py"))
 # Each with its arguments, and something that it must print. The CAC40 paper's data are not shipped.
 EXAMPLES = {
     "quickstart.py": ([], "seasonal naive"),
-    "late_flights.py": ([], "there were"),
-    "temperature.py": ([], "over 35 degrees"),
-    "reorder_point.py": ([], "reorder at"),
-    "value_at_risk.py": ([], "value at risk is"),
-    "recession.py": ([], "2006Q1"),
-    "tune_and_compare.py": ([], "'log'"),
     "dask_cluster.py": ([], "failed: {}"),
     "papers/aliverti_simulation.py": (["--replicates", "2"], "two-piece"),
     "papers/aliverti_earnings.py": ([], "0.1651"),
@@ -49,12 +39,23 @@ def test_example(name, monkeypatch, capsys):
 
 
 def test_no_example_is_forgotten():
-    assert {path.name for path in (ROOT / "examples").glob("*.py")} <= set(EXAMPLES)
+    assert {path.name for path in (ROOT / "examples").glob("*.py")} <= {
+        *EXAMPLES,
+        "rebuild_manual.py",
+    }
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_code_blocks(page):
-    blocks, namespace = re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL), {}
-    assert blocks
-    for block in blocks:
-        exec(compile(block, str(page), "exec"), namespace)
+def shape(text):
+    """The text without its output, whose last digits may differ between machines."""
+    return re.sub(r"```text\n.*?```", "output", text, flags=re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [slow(page)[0] if page.parent.name == "guides" else page for page in MANUAL["PAGES"]],
+    ids=lambda page: page.name,
+)
+def test_code_blocks_run_and_show_their_output_and_pictures(page):
+    text = page.read_text(encoding="utf-8")
+    assert shape(MANUAL["run"](page, False)) == shape(text)
+    assert all((page.parent / name).exists() for name in re.findall(r"!\[.*?\]\((.*?)\)", text))

@@ -77,10 +77,11 @@ def whole(values: Any) -> bool:
 
 
 def observed(ax: Any, values: pd.Series, label: str = "observed", colour: str = GREY) -> None:
-    """Small whole numbers are dots on whole ticks, with no slopes between them."""
-    style, size = "." if whole(values) else ".-", 4 if len(values) < 150 else 2
+    """Small whole numbers stand on whole ticks, with steps and no slopes between them."""
+    style = {"drawstyle": "steps-mid", "lw": 0.4} if whole(values) else {"lw": 0.8}
+    size = 4 if len(values) < 150 else 2
     ax.plot(
-        times_of(values.index), values, style, color=colour, lw=0.8, markersize=size, label=label
+        times_of(values.index), values, ".-", color=colour, markersize=size, label=label, **style
     )
     if whole(values):
         ax.yaxis.get_major_locator().set_params(integer=True)
