@@ -42,10 +42,8 @@ def backtests(folder, name, about):
         rows = rows.drop(columns="series").asfreq(about["freq"])
         ends = len(rows) - about["stride"] * np.arange(about["origins"])
         for end in ends:
-            past, future = (
-                rows[: end - about["horizon"]].tail(about["history"]),
-                rows[:end].tail(about["horizon"]),
-            )
+            past = rows[: end - about["horizon"]].tail(about["history"])
+            future = rows[:end].tail(about["horizon"])
             unit = past["y"].diff(about["season"]).abs().mean()
             if unit > 0 and future["y"].notna().any():
                 yield past, future, unit
@@ -72,10 +70,8 @@ def ets_seconds(past, steps, season):
 
 def covered(actual, quantiles):
     """A value that ties with some quantiles is spread evenly over their twentieths of the law."""
-    below, up_to = (
-        (actual[:, None] > quantiles).sum(axis=1),
-        (actual[:, None] >= quantiles).sum(axis=1),
-    )
+    below = (actual[:, None] > quantiles).sum(axis=1)
+    up_to = (actual[:, None] >= quantiles).sum(axis=1)
     bins = np.arange(20)
     possible = (bins >= below[:, None]) & (bins <= up_to[:, None])
     return np.mean(possible[:, 1:-1].sum(axis=1) / possible.sum(axis=1))
@@ -117,10 +113,8 @@ def run(folder, forecaster, names=None, timed=False, every=1):
     results = Parallel(-1)(
         delayed(measure)(folder, name, abouts[name], forecaster, timed, every) for name in names
     )
-    table, peers = (
-        pd.DataFrame(results, names),
-        pd.read_csv(folder / "peers.csv", index_col=["method", "collection"]),
-    )
+    table = pd.DataFrame(results, names)
+    peers = pd.read_csv(folder / "peers.csv", index_col=["method", "collection"])
     return table.assign(**{"/ Chronos-2": table["score"] / peers["score"]["Chronos-2"]})
 
 

@@ -89,10 +89,8 @@ def across_series(folder, name, about):
     table = wide(folder, name, about).iloc[:, :24].interpolate(limit=3, limit_area="inside")
     for past, future in cuts(table, about, 10, max(about["horizon"] // 4, about["history"] // 40)):
         future = future[past.columns].dropna(axis=1)
-        fitted, fh = (
-            ss.AutoSkewForecaster().fit(as_panel(past[future.columns])),
-            range(1, len(future) + 1),
-        )
+        fitted = ss.AutoSkewForecaster().fit(as_panel(past[future.columns]))
+        fh = range(1, len(future) + 1)
         actual = future.sum(axis=1).to_numpy()[:, None]
         apart = fitted.predict_proba(fh).sample(500, rng).to_numpy().reshape(500, -1, len(fh), 1)
         low, high = np.quantile(apart.sum(axis=1), [0.05, 0.95], axis=0)

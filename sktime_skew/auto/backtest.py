@@ -41,11 +41,8 @@ def _linear(fit: SingleFit, data: Data, origins: Origins) -> Array:
         WarpedScales(Support(), Warp(), scales, np.zeros(len(components.regressors)), 0.0)
     )
     inner, used = fit.modelled(data), origins.weights > 0
-    mean, variance, _ = (
-        model.runner(inner, origins)(fit.posterior.point[None, : model.space.size])
-        .ahead[0]
-        .transpose(2, 0, 1)
-    )
+    point = fit.posterior.point[None, : model.space.size]
+    mean, variance, _ = model.runner(inner, origins)(point).ahead[0].transpose(2, 0, 1)
     mean, sd = mean + model.linear.shift, np.sqrt(variance)
     errors = (inner.y[origins.targets(len(data.y)), 0] - mean)[used] / sd[used]
     scale = np.average(np.abs(errors), weights=origins.weights[used]) * np.sqrt(np.pi / 2)

@@ -28,7 +28,7 @@ from sktime_skew.models.origins import Origins
 from sktime_skew.models.statespace.spec import CURVE
 from sktime_skew.models.statespace.structure import seasons
 from sktime_skew.models.warped.layout import blanked
-from sktime_skew.models.warped.reading import Stated
+from sktime_skew.models.warped.reading import Stated, kind_of
 from sktime_skew.models.warped.spec import WarpedSpec
 from sktime_skew.records import record
 
@@ -61,19 +61,6 @@ class Entry(NamedTuple):
 def _head_start(size: float, origins: Origins) -> float:
     """The log prior weight of a family with firm priors, which count for most on the shortest series."""
     return size / np.sqrt(max(len(origins.rows), 1))
-
-
-def _kind(support: Support, y: Array) -> str:
-    """The name that ``support=`` gives these values."""
-    if support.binary or support.floor < 0:
-        return "binary" if support.binary else "real"
-    return (
-        "intermittent"
-        if np.mean(y == 0) >= 0.2
-        else "counts"
-        if support.discrete
-        else "non-negative"
-    )
 
 
 @record
@@ -167,7 +154,7 @@ class AutoSpec:
     ) -> list[str]:
         rhythm, kind, source = self.warped.model.rhythm, self.support, "you said"
         if kind == "auto":
-            kind, source = _kind(support, y), "read from the values"
+            kind, source = kind_of(support, y), "read from the values"
         periods = [round(period, 2) for period in rhythm.profiles + rhythm.waves]
         chose = (f"{entry.name} {w:.0%}" for entry, w in zip(entries, shares, strict=True))
         return [
@@ -188,20 +175,11 @@ class AutoSpec:
         y, used = data.y[~np.isnan(data.y)], origins.weights > 0
         coarse = support.discrete and np.median(np.abs(np.diff(y, prepend=y[0]))) < _FINE
         cycles = any(own.period for own in model.components.fading)
-        if (
-            len(entries) != 1
-            or coarse
-            or cycles
-            or model.episodes  # left out, so the errors below would not show them
-            or data.X.size
-            or np.isin(y, support[1:]).any()
-            or not used.any()
-        ):
+        special = model.episodes or data.X.size or np.isin(y, support[1:]).any()
+        if len(entries) != 1 or coarse or cycles or special or not used.any():
             return False
-        (low, middle, high), truth = (
-            entries[0].quantiles[used][:, [0, 3, -1]].T,
-            data.y[origins.targets(len(data.y)), 0][used],
-        )
+        low, middle, high = entries[0].quantiles[used][:, [0, 3, -1]].T
+        truth = data.y[origins.targets(len(data.y)), 0][used]
         errors = (truth - middle) / (high - low + 1e-100)
         squares = (errors - errors.mean()) ** 2
         heavy = np.mean(squares**2) >= _MOST_KURTOSIS * np.mean(squares) ** 2

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
@@ -52,16 +53,11 @@ class Chosen(Ensemble):
         fits, weights = self._weighted()
         laws = [law(fit) for fit in fits]
         loose = np.array([(own.discrete, own.lower, own.upper) != self.support for own in laws])
-        parts, shares = [own for own, k in zip(laws, loose, strict=True) if not k], weights[~loose]
+        parts, shares = list(compress(laws, ~loose)), weights[~loose]
         if loose.any():
-            rest = Blend(
-                [own for own, k in zip(laws, loose, strict=True) if k],
-                weights[loose] / weights[loose].sum(),
-            )
-            parts, shares = (
-                [*parts, Warped(rest, Warp(), self.support)],
-                np.append(shares, weights[loose].sum()),
-            )
+            rest = Blend(list(compress(laws, loose)), weights[loose] / weights[loose].sum())
+            parts.append(Warped(rest, Warp(), self.support))
+            shares = np.append(shares, weights[loose].sum())
         return parts[0] if len(parts) == 1 else Blend(parts, shares)
 
     def one_step(self, past: Data, rows: Array) -> Law:
@@ -87,6 +83,9 @@ class Chosen(Ensemble):
 
     def explain(self, past: Data, future: Data, rows: Array, sources: Sources) -> dict[str, Array]:
         return super().explain(self._clean(past), future, rows, sources)
+
+    def responses(self, past: Data, X: Array, count: int, rng: np.random.Generator) -> Array:
+        return super().responses(self._clean(past), X, count, rng)
 
     def left_out(self, past: Data) -> Law:
         return super().left_out(self._clean(past))

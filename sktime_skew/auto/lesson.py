@@ -68,9 +68,7 @@ class Lesson:
     errors: Spread  # their shape
     shapes: dict[float, Spread]  # of each season, by period
     sizes: dict[int, Spread]  # of the errors at each phase, by period
-    effects: dict[
-        str, Spread
-    ]  # by regressor or holiday: its estimate, and that estimate's variance
+    effects: dict[str, Spread]  # by regressor or holiday: its estimate, and that one's variance
     parameters: dict[str, Spread]  # the log's estimate and variance, and the unit's power in it
     wins: dict[str, Spread]  # each candidate's weight within its family
 

@@ -8,7 +8,7 @@ from sktime_skew.models.base import Data
 from sktime_skew.models.origins import Origins
 
 _FEWEST = 15  # origins, to say anything
-_WORSE = 1.2  # than seasonal naive
+WORSE = 1.2  # than seasonal naive
 _NOMINAL, _PLAINLY_LOW = LEVELS[-1] - LEVELS[0], 0.65
 _REMEDY = (
     "Look at plot_diagnostics; then try sp, regressors, holidays, or fitting on recent data alone."
@@ -40,7 +40,7 @@ def review(
     far, ratio = origins.steps[-1] + 1, ratios[period]
     errors = f"Its past forecasts, up to {far} steps ahead, had {ratio:.2f} times {rival} error."
     coverage = f"Its past {_NOMINAL:.0%} intervals covered {covered:.0%} of the values."
-    failed = [errors] * bool(ratio > _WORSE) + [coverage] * bool(covered < _PLAINLY_LOW)
+    failed = [errors] * bool(ratio > WORSE) + [coverage] * bool(covered < _PLAINLY_LOW)
     return [f"{errors} {coverage}"], [
         f"The forecast may be poor. {text} {_REMEDY}" for text in failed
     ]

@@ -206,10 +206,8 @@ class SingleFit(Fit):
         """Under a negative power, each step's law is given a finite outcome: map the draws onto it."""
         if self.transform is None or self.transform.power >= 0:
             return paths
-        law, cells = (
-            self.model.forecast(self.draws, future, np.arange(len(future.y))),
-            paths.reshape(len(paths), -1).T,
-        )
+        law = self.model.forecast(self.draws, future, np.arange(len(future.y)))
+        cells = paths.reshape(len(paths), -1).T
         finite = law.cdf(np.full((law.size, 1), -1 / self.transform.power))
         return law.ppf(np.clip(law.cdf(cells), 1e-12, 1 - 1e-9) * finite).T.reshape(paths.shape)
 

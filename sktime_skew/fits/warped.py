@@ -147,11 +147,9 @@ class WarpsSpec:
         shifted = any(len(episode.values) == 0 for episode in model.episodes)
         if len(warps) > 1 and (shifted or data.censored is not None):
             warps = [warp for warp in warps if warp != "empirical"]
-        z, rhythm, cycle = (
-            read_warp(warps[0], y[~np.isnan(y)], support).forward(y)[0],
-            model.rhythm,
-            None,
-        )
+        z = read_warp(warps[0], y[~np.isnan(y)], support).forward(y)[0]
+        rhythm = model.rhythm
+        cycle = None
         seasonal = rhythm.profiles or rhythm.waves or model.components.seasons
         if self.cycle or (self.cycle is None and not seasonal):
             cycle = read_cycle(z) or (2.0 * rhythm.reach + 2 if self.cycle else None)

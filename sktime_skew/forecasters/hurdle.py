@@ -62,10 +62,8 @@ class HurdleForecaster(Forecaster):
         )
 
     def _spec(self, context: Context) -> HurdleSpec:
-        occurrence, size = (
-            self._part("occurrence"),
-            self._part("size", size_family(context.series.past().y)),
-        )
+        occurrence = self._part("occurrence")
+        size = self._part("size", size_family(context.series.past().y))
         if not isinstance(occurrence, DynamicProbitForecaster):
             raise ValueError(
                 f"occurrence must be None or a DynamicProbitForecaster; got {occurrence!r}."

@@ -81,10 +81,8 @@ class Calendar(NamedTuple):
         known = -np.inf, np.inf
         if not isinstance(given, Mapping) or hasattr(given, "observed"):
             years = range(times.min().year - _YEARS_BEFORE, times.max().year + _YEARS_AFTER)
-            given, known = (
-                _official(given, years),
-                tuple(_days(pd.to_datetime([f"{years[0]}-01-01", f"{years[-1]}-12-31"]))),
-            )
+            given = _official(given, years)
+            known = tuple(_days(pd.to_datetime([f"{years[0]}-01-01", f"{years[-1]}-12-31"])))
         events = {}
         for name, dates in given.items():
             labels = as_times(

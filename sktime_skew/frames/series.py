@@ -107,10 +107,8 @@ class Series:
         earlier = (
             self._table()[: start - self.first][-encoder.memory :, r:] if encoder.memory else table
         )
-        X, times = (
-            encoder.regressors(table[:, r:], earlier, days),
-            self.grid.uneven_times(start, count),
-        )
+        X = encoder.regressors(table[:, r:], earlier, days)
+        times = self.grid.uneven_times(start, count)
         return Data(table[:, :r].copy(), X, start, times, flags, days and days[1])
 
     def past(self) -> Data:

@@ -45,10 +45,8 @@ def _in_time_order(data: Any, name: str) -> Any:
     """Each series' rows together and sorted, with the series in order of first appearance."""
     index, times = data.index, data.index.get_level_values(-1)
     if _is_text(times.dtype):
-        outer, times = (
-            [index.get_level_values(k) for k in range(index.nlevels - 1)],
-            as_times(times, name),
-        )
+        outer = [index.get_level_values(k) for k in range(index.nlevels - 1)]
+        times = as_times(times, name)
         data = data.set_axis(pd.MultiIndex.from_arrays([*outer, times]) if outer else times)
     if index.nlevels == 1:
         return data if times.is_monotonic_increasing else data.sort_index(kind="stable")

@@ -26,10 +26,8 @@ def score_mode(
     target = finite_or_least(lambda at: terms(space.from_open(at)) @ weights + space.log_prior(at))
     nudges = _NUDGE * np.eye(space.size + 1, space.size, -1)
     for _ in range(_MOST_STEPS):
-        values, (up, down) = (
-            terms(space.from_open(z + nudges)),
-            space.log_prior(z + np.array([nudges, -nudges])),
-        )
+        values = terms(space.from_open(z + nudges))
+        up, down = space.log_prior(z + np.array([nudges, -nudges]))
         slopes = np.nan_to_num(values[1:] - values[0]) / _NUDGE
         gradient = slopes @ weights + (up - down)[1:] / (2 * _NUDGE)
         prior = np.maximum((2 * up[0] - up - down)[1:] / _NUDGE**2, 0.02)

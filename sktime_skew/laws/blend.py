@@ -13,10 +13,8 @@ class Blend(Law):
     def __init__(self, parts: Sequence[Law], weights: Array) -> None:
         self.parts, self.weights, self.size = list(parts), weights, parts[0].size
         self.discrete, self.most_terms = parts[0].discrete, min(part.most_terms for part in parts)
-        self.lower, self.upper = (
-            min(part.lower for part in parts),
-            max(part.upper for part in parts),
-        )
+        self.lower = min(part.lower for part in parts)
+        self.upper = max(part.upper for part in parts)
 
     def take(self, cells: Array) -> "Blend":
         return Blend([part.take(cells) for part in self.parts], self.weights)

@@ -30,11 +30,9 @@ def given(
     """
     weights, loc, sd, own_slope, bound = law.parts
     total, gain = variance + slope**2, cov / variance
-    centre, spread, left = (
-        slope * error / total,
-        np.sqrt(variance / total),
-        own_slope - gain * slope,
-    )
+    centre = slope * error / total
+    spread = np.sqrt(variance / total)
+    left = own_slope - gain * slope
     new_bound = (bound + centre) / spread
     with np.errstate(divide="ignore"):
         logs = np.log(weights) - 0.5 * (np.log(total) + error**2 / total)

@@ -27,10 +27,8 @@ class Stacked(Law):
         self.parts, self.places, self.size = list(parts), places, len(places)
         self.ends = np.cumsum([part.size for part in parts])
         self.discrete = all(part.discrete for part in parts)
-        self.lower, self.upper = (
-            min(part.lower for part in parts),
-            max(part.upper for part in parts),
-        )
+        self.lower = min(part.lower for part in parts)
+        self.upper = max(part.upper for part in parts)
         self.tail = max(part.tail for part in parts)
 
     def _gather(self, results: list[Array]) -> Array:

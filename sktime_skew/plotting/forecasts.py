@@ -173,10 +173,8 @@ def plot_panel(
     table = table.head(checks.whole("n_series", n_series, 1, 100))
     columns = min(len(table), 3)
     rows = -(-len(table) // columns)
-    axes, many = (
-        grid(ax, rows, columns, (3.6 * columns, 0.5 + 2.2 * rows)),
-        len(forecaster._fitted.columns) > 1,
-    )
+    axes = grid(ax, rows, columns, (3.6 * columns, 0.5 + 2.2 * rows))
+    many = len(forecaster._fitted.columns) > 1
     for own, (label, row) in zip(axes.flat, table.iterrows(), strict=False):
         which = {"series": label[:-1], "column": label[-1]} if many else {"series": label}
         if fh is None:

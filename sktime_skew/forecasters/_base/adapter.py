@@ -106,10 +106,8 @@ class SktimeAdapter(BaseForecaster):
     def __copy__(self) -> Self:
         other = type(self).__new__(type(self))
         other.__dict__.update(self.__dict__)
-        other._tags_dynamic, other._config_dynamic = (
-            dict(self._tags_dynamic),
-            dict(self._config_dynamic),
-        )
+        other._tags_dynamic = dict(self._tags_dynamic)
+        other._config_dynamic = dict(self._config_dynamic)
         return other
 
     def __dask_tokenize__(self) -> Any:
@@ -238,9 +236,7 @@ class SktimeAdapter(BaseForecaster):
     ) -> Any:
         y, X = self._panel.new_rows(y, X)
         replay = self._holding(self._panel.before(y))  # else known rows would see their own future
-        if (
-            self._panel.is_single and self._y_metadata["mtype"] == "np.ndarray"
-        ):  # the result needs labels
+        if self._panel.is_single and self._y_metadata["mtype"] == "np.ndarray":  # it needs labels
             replay._y_metadata = self._y_metadata | {"mtype": "pd.DataFrame"}
         forecasts, cutoffs, used = [], [], np.zeros(len(y), bool)
         for window, _ in cv.split(y):

@@ -4,22 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from sktime_skew._types import Array, Named
+from sktime_skew._types import Named
+from sktime_skew.auto.review import WORSE
 from sktime_skew.forecasters._base.anomalies import anomalies
 from sktime_skew.forecasters._base.unit import Learner, Unit
 from sktime_skew.frames.spacing import seasonal_periods
+from sktime_skew.models.warped.reading import Stated, kind_of
 
-COVERAGE, WORSE = 0.9, 1.2
+COVERAGE = 0.9
 _RECENT = 400
-
-
-def kind_of(y: Array) -> str:
-    seen = y[~np.isnan(y)]
-    if seen.min() < 0 or np.isin(seen, (0, 1)).all():
-        return "real" if seen.min() < 0 else "binary"
-    if np.mean(seen == 0) >= 0.2:
-        return "intermittent"
-    return "non-negative" if np.any(seen % 1) else "counts"
 
 
 def seasons(unit: Unit) -> list[float]:
@@ -31,25 +24,22 @@ def naive_period(unit: Unit) -> int:
     return min((round(p) for p in periods if 2 * p <= len(unit.series)), default=1)
 
 
-def records(unit: Unit) -> list[Named]:
+def figures_of(unit: Unit) -> list[Named]:
     """For each column: how its recent one-step forecasts did. NaN where there are too few."""
     past, period = unit.series.past(), naive_period(unit)
     rows, figures = np.arange(len(past.y))[period:][-_RECENT:], []
     levels = np.array([(1 - COVERAGE) / 2, 0.5, (1 + COVERAGE) / 2])
     found = unit.fit.one_step(past, rows).quantiles(levels) if len(rows) else np.zeros((0, 3))
     for column, y in enumerate(past.y.T):
-        (low, middle, high), value, naive = (
-            found[column :: past.y.shape[1]].T,
-            y[rows],
-            y[rows - period],
-        )
+        low, middle, high = found[column :: past.y.shape[1]].T
+        value, naive = y[rows], y[rows - period]
         known = ~np.isnan(value + naive + middle)
         ours, theirs = (np.abs(value - own)[known].sum() for own in (middle, naive))
         covered = ((low <= value) & (value <= high))[known]
         figures.append(
             {
                 "length": int(np.sum(~np.isnan(y))),
-                "kind": kind_of(y),
+                "kind": kind_of(Stated().read(past._replace(y=y[:, None])), y),
                 "seasons": ", ".join(f"{p:g}" for p in seasons(unit)) or "none",
                 "model": unit.fit.title(),
                 "coverage": covered.mean() if known.any() else np.nan,
@@ -69,7 +59,7 @@ def warnings_of(unit: Unit, figures: Named) -> list[str]:
 
 def overview(unit: Unit, name: str, learner: Learner) -> dict[Any, Named]:
     """For each column."""
-    rows = unit.by_column(records(unit))
+    rows = unit.by_column(figures_of(unit))
     for column, odd in anomalies(unit, 0.01, learner).items():
         own = rows[column]
         status = " ".join(warnings_of(unit, own))

@@ -13,7 +13,7 @@ from sktime_skew.frames.panel import Key, public_key
 
 _FEWEST_CHUNKS, _LARGEST_CHUNK = 16, 100
 _PROGRESS_STEPS, _RETRIES = 10, 2
-QUIET_SECONDS = 1  # before a bar appears
+_QUIET_SECONDS = 1  # before a bar appears
 
 
 def _run_chunk(chunk: list[tuple[Key, tuple[Any, ...]]], meta: tuple[Any, bool]) -> list[Any]:
@@ -59,7 +59,7 @@ def for_each(
     chunks, results = [items[k : k + size] for k in range(0, len(items), size)], []
     hidden = None if progress else True
     with tqdm(
-        total=len(items), unit="series", disable=hidden, delay=QUIET_SECONDS, leave=False
+        total=len(items), unit="series", disable=hidden, delay=_QUIET_SECONDS, leave=False
     ) as bar:
         # A backend reports only when a whole call ends, so a visible bar needs several calls.
         wave = len(chunks) if bar.disable else max(len(chunks) // _PROGRESS_STEPS, _FEWEST_CHUNKS)

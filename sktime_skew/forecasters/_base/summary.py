@@ -54,7 +54,7 @@ def _sentence(unit: Unit, name: str, figures: Named) -> str:
 def section(unit: Unit, name: str, rng: np.random.Generator) -> Section:
     checked: Named = {}
     report = unit.report()
-    errors, figures = residuals(unit, "quantile", rng), overview.records(unit)[0]
+    errors, figures = residuals(unit, "quantile", rng), overview.figures_of(unit)[0]
     for column, own in zip(unit.series.columns, errors.T, strict=True):
         suffix = f"[{column}]" if errors.shape[1] > 1 else ""
         checked |= {f"residual {k}{suffix}": v for k, v in residual_checks(own).items()}

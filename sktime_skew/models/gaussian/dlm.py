@@ -134,10 +134,8 @@ class DLM(KalmanModel):
         return at
 
     def _last_states(self, draws: Draws, picks: Array, rng: np.random.Generator) -> Array:
-        (p, c), u = (
-            self.system.mean.shape,
-            self.start.sample(self._deviance(draws.state), picks, rng),
-        )
+        p, c = self.system.mean.shape
+        u = self.start.sample(self._deviance(draws.state), picks, rng)
         columns = draws.state[picks, c * c : c * c + p * c].reshape(-1, p, c)[..., 1:]
         return super()._last_states(draws, picks, rng) + (columns @ u[..., None])[..., 0]
 

@@ -118,11 +118,9 @@ class CommonScale(KalmanModel):
             return self._law(draws, future, rows, draws.state)
         rng, later = np.random.default_rng(self.spec.seed), rows[rows > 0]
         picks = draws.pick(PATHS, rng)
-        theta, state, drift = (
-            draws.theta[picks],
-            draws.state[picks],
-            self._drift(draws, picks, future, rng),
-        )
+        theta = draws.theta[picks]
+        state = draws.state[picks]
+        drift = self._drift(draws, picks, future, rng)
         mean, var = self._moments(theta, future, "filtered", self._observed, state, factors=drift)
         mean, df = mean[..., 0, 0] + self.linear.obs_offset(future)[:, 0], self._df(draws)
         sd = self._stretch(draws, picks, rng)[..., 0] * np.sqrt(var[..., 0])

@@ -295,26 +295,20 @@ class ShockModel(KalmanModel):
         few, target = draws.at_most(WIDTH), super()._laws(draws, data, kind, loadings, offset)
         (mean, var), heavy, scale = self._predicted(few, data, partial(with_signal, loadings), None)
         errors = (data.y - self.linear.obs_offset(data))[:, 0] - mean[..., -1, 0]
-        V, m, noise = (
-            scale * self._heavy_noise(few.theta)[1][:, None],
-            len(offset),
-            self._filter_noise(few.theta),
-        )
+        V = scale * self._heavy_noise(few.theta)[1][:, None]
+        m = len(offset)
+        noise = self._filter_noise(few.theta)
         # Axes: rows, loadings, draws, observation nodes, state nodes.
-        obs, state = (
-            Nodes(*(a[:, :, None] for a in noise.obs)),
-            Nodes(*(a[:, None] for a in noise.state)),
-        )
+        obs = Nodes(*(a[:, :, None] for a in noise.obs))
+        state = Nodes(*(a[:, None] for a in noise.state))
 
         def at(rows: Array) -> Law:
             def own(values: Array) -> Array:
                 return np.atleast_3d(values[:, rows]).transpose(1, 2, 0)[..., None, None]
 
             error, noise, shock = own(errors), own(V), np.sqrt(own(heavy[..., -1]))
-            reach, seen = (
-                own(signal_cov(heavy)) / (shock + 1e-150),
-                ~np.isnan(error) & (kind != "predicted"),
-            )
+            reach = own(signal_cov(heavy)) / (shock + 1e-150)
+            seen = ~np.isnan(error) & (kind != "predicted")
             parts = np.broadcast_arrays(
                 few.weights[:, None, None] * obs.weight * state.weight,
                 own(mean[..., :m, 0] + offset) + reach * state.mean,

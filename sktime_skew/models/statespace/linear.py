@@ -134,10 +134,8 @@ class Linear:
         """The state's mean and covariance at time zero."""
         structure, scales, p, priors = self.structure, self.scales, self.p, self.spec.start_priors
         for block in structure.blocks:
-            scale, sd = (
-                partial(in_state_units, structure, block, scales),
-                getattr(priors, block.component, 0.0),
-            )
+            scale = partial(in_state_units, structure, block, scales)
+            sd = getattr(priors, block.component, 0.0)
             spread = scale(scales.overall if block.component == "regression" else scales.spread)
             if block.component == "slope" and sd is not None:
                 spread = scale(scales.unit)

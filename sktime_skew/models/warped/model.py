@@ -107,10 +107,8 @@ class WarpedModel(KalmanModel):
             gain, time, influence = next(values), next(values), next(values)
             own[:, :DRIFTS] = np.column_stack([np.minimum(gain, 0.3), np.exp(-1 / time), influence])
         for k, table in enumerate(self.tables):
-            starts[:, k], own[:, DRIFTS + 2 * k] = (
-                next(values),
-                next(values) if table.drift else 0.0,
-            )
+            starts[:, k] = next(values)
+            own[:, DRIFTS + 2 * k] = next(values) if table.drift else 0.0
             own[:, DRIFTS + 1 + 2 * k] = table.recurs
         return own, starts
 
@@ -324,10 +322,8 @@ class WarpedModel(KalmanModel):
 
     def left_out(self, draws: Draws, past: Data) -> Law:
         """The profiles and the errors' size have seen the earlier rows; the rest, all other rows."""
-        record, starts = (
-            self.runner(past, None, True)(draws.theta).record[0],
-            self._own(draws.theta)[1][0],
-        )
+        record = self.runner(past, None, True)(draws.theta).record[0]
+        starts = self._own(draws.theta)[1][0]
         sites = record[None, :, None, SITE : SITE + 2]
         shift, variance, before = (own[:, 0] for own in self._hindsight(draws.theta, past, sites))
         for k, table in enumerate(self.tables):

@@ -21,10 +21,8 @@ def propagate(
     ``moments(kind, sites)`` gives the latent's mean and variance (2, draws, n), and ``sd`` is that of
     each one-step law. Returns the sites, and each draw's log-likelihood.
     """
-    (edge, width, side), seen = (
-        np.nan_to_num(intervals, posinf=np.inf).T,
-        ~np.isnan(intervals[:, 0]),
-    )
+    edge, width, side = np.nan_to_num(intervals, posinf=np.inf).T
+    seen = ~np.isnan(intervals[:, 0])
     wide, sites = seen & (width > _PINNED * sd), sites.copy()
     value, noise = sites[:, :, 0, 0], sites[:, :, 0, 1]
     for sweep in range(_MOST_SWEEPS + 1):
@@ -38,10 +36,8 @@ def propagate(
         if moved[wide].max(initial=0) < _SETTLED or sweep == _MOST_SWEEPS:
             break
         share = np.clip(share, 1e-12, 1 - 1e-12)
-        new, old = (
-            _DAMPING * share / (others * (1 - share)),
-            (1 - _DAMPING) / np.maximum(noise, 1e-200),
-        )
+        new = _DAMPING * share / (others * (1 - share))
+        old = (1 - _DAMPING) / np.maximum(noise, 1e-200)
         value[wide] = (
             (new * (centre + side * error * spread / share) + old * value) / (new + old)
         )[wide]

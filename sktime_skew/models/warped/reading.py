@@ -132,3 +132,12 @@ def read_cycle(z: Array) -> float | None:
         gaps[lag:] @ gaps[:-lag] / (gaps @ gaps) for lag in (round(period / 2), round(period))
     )
     return float(period) if whole > 0.2 and half < -0.2 else None
+
+
+def kind_of(support: Support, y: Array) -> str:
+    """The name that the automatic forecaster's ``support`` gives these values."""
+    if support.binary or support.floor < 0:
+        return "binary" if support.binary else "real"
+    if np.mean(y[~np.isnan(y)] == 0) >= 0.2:
+        return "intermittent"
+    return "counts" if support.discrete else "non-negative"
