@@ -78,8 +78,10 @@ def covered(actual, quantiles):
 
 
 def measure(folder, name, about, forecaster, timed, every):
-    rows = []
-    for count, (past, future, unit) in enumerate(list(backtests(folder, name, about))[::every]):
+    rows, cases = [], list(backtests(folder, name, about))[::every]
+    with warnings.catch_warnings(action="ignore"):
+        ours(forecaster, *cases[0][:2], about)  # loads the compiled code
+    for count, (past, future, unit) in enumerate(cases):
         start = time.process_time()
         with warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always")
@@ -102,6 +104,7 @@ def measure(folder, name, about, forecaster, timed, every):
                 )
         rows.append(row)
     table = pd.DataFrame(rows)
+    table["slowest / median"] = table["ms"].max() / table["ms"].median()
     return table.agg(
         {column: "median" if column[:2] in ("ms", "ti") else "mean" for column in table}
     )
@@ -149,6 +152,13 @@ def long_hourly():
             f"{years:4} years of hours: {seconds:.1f} s, {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB"
         )
         tracemalloc.stop()
+    fitted = ss.WarpedDLM().fit(y[:8766])
+    for steps in 168, 1680:
+        seconds = min(
+            timing.seconds(lambda k=steps: fitted.predict_interval(range(1, k + 1)))
+            for _ in range(3)
+        )
+        print(f"intervals for {steps} hours: {1000 * seconds:.0f} ms")
 
 
 if __name__ == "__main__":
