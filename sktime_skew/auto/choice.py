@@ -175,7 +175,8 @@ class AutoSpec:
         y, used = data.y[~np.isnan(data.y)], origins.weights > 0
         coarse = support.discrete and np.median(np.abs(np.diff(y, prepend=y[0]))) < _FINE
         cycles = any(own.period for own in model.components.fading)
-        special = model.episodes or data.X.size or np.isin(y, support[1:]).any()
+        broken = model.episodes or len(y) < len(data.y)  # a gap counts as a left-out value does
+        special = broken or data.X.size or np.isin(y, support[1:]).any()
         if len(entries) != 1 or coarse or cycles or special or not used.any():
             return False
         low, middle, high = entries[0].quantiles[used][:, [0, 3, -1]].T

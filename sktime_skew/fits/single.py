@@ -10,7 +10,6 @@ import numpy as np
 from sktime_skew._types import Array, Named
 from sktime_skew.fits.base import Fit, Report
 from sktime_skew.fits.response import TREND, Sources, shared_out, through
-from sktime_skew.frames.regressors import yes_or_no
 from sktime_skew.inference import importance, laplace, mcmc, mle
 from sktime_skew.inference.diagnostics import bulk_ess, r_hat, weighted_quantiles
 from sktime_skew.inference.posterior import LONG_SERIES, Options, Posterior, thin
@@ -269,7 +268,7 @@ class SingleFit(Fit):
     def responses(self, past: Data, X: Array, count: int, rng: np.random.Generator) -> Array:
         signals = self.model.signals(self.draws, past, X, count, rng)
         variance = self._passing_variance(past)
-        if yes_or_no(past.y).all():
+        if np.isin(np.nan_to_num(past.y), (0, 1)).all():
             # A chance is flat near 0 and 1, where most draws of a vague level lie. So the level is
             # averaged over too, and the draws differ in their coefficients alone.
             levels = signals.mean(axis=1, keepdims=True)
