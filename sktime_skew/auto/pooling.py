@@ -18,6 +18,7 @@ from sktime_skew.models.statespace.spec import CURVE, HOLIDAY
 from sktime_skew.models.warped.layout import Errors, blanked
 from sktime_skew.models.warped.model import WarpedModel
 from sktime_skew.models.warped.pooled import Borrowed, PooledModel, PooledSpec, cells_of
+from sktime_skew.models.warped.reading import Stated
 from sktime_skew.models.warped.spec import WarpedSpec
 
 _DRAWS = 400
@@ -25,13 +26,13 @@ _SHIFT = 0.3
 _FEW = 2.0  # series' worth of doubt, added to what a panel shows of its own spread
 
 
-def footing_of(values: list[Array], periods: list[float]) -> Footing:
-    """That of most of the series."""
+def footing_of(values: list[Array], periods: list[float], stated: Stated) -> Footing:
+    """That of most of the series, unless the user allows negative values."""
     seen = [y[~np.isnan(y)] for y in values]
     binary, signed, zeros = np.mean(
         [[np.isin(y, (0, 1)).all(), np.any(y < 0), np.any(y == 0)] for y in seen], axis=0
     )
-    logs = binary <= 0.5 and signed <= 0.5
+    logs = binary <= 0.5 and signed <= 0.5 and (stated.floor == "auto" or stated.floor >= 0)
     return Footing(
         "log" if logs else "identity", bool(binary > 0.5), _SHIFT * (logs and zeros > 0.1), periods
     )

@@ -117,6 +117,11 @@ def test_a_lesson_from_the_future_or_of_another_frequency_warns(taught):
         ss.AutoSkewForecaster().pretrain(older(2).groupby(level=0).head(3))
 
 
+def test_positive_series_teach_when_negative_values_are_allowed():
+    lesson = ss.AutoSkewForecaster(support="real").pretrain(older(2)).lesson_
+    assert lesson.size.series == 2 and lesson.footing.warp == "identity"
+
+
 def test_a_failed_series_is_named_and_teaches_nothing():
     good = older(3)
     y = pd.concat([good, pd.concat({7: sales(7)[:100].to_frame() * np.inf})]).rename_axis(

@@ -62,12 +62,12 @@ def learn(
     """With what was learned ``before``. ``run`` may give a failed series' error as its result."""
     if not teachers:
         return before
-    periods = seasonal_periods(next(iter(teachers.values())).grid)
-    footing = (
-        footing_of([own.past().y for own in teachers.values()], periods)
-        if before is None
-        else before.footing
-    )
+    if before is None:
+        first, values = next(iter(teachers.values())), [own.past().y for own in teachers.values()]
+        assert isinstance(spec := learner(first), AutoSpec)
+        footing = footing_of(values, seasonal_periods(first.grid), spec.warped.model.stated)
+    else:
+        footing = before.footing
     tasks = {
         k: (own,) for k, own in teachers.items() if seasonal_periods(own.grid) == footing.periods
     }
