@@ -27,7 +27,8 @@ def _nothing(origins: Origins) -> Array:
 
 def _linear(fit: SingleFit, data: Data, origins: Origins) -> Array:
     """A linear form is a warped model with nothing added, whose kernel can look ahead."""
-    assert isinstance(spec := fit.recipe.spec, LinearSpec)
+    spec = fit.recipe.spec
+    assert isinstance(spec, LinearSpec)
     components, scales = replace(spec.components, kinds={}), fit.recipe.scales
     plain = WarpedSpec(
         components=components,

@@ -89,7 +89,8 @@ def read_lesson(
     fit: SingleFit, data: Data, footing: Footing, epoch: int, wins: dict[str, float]
 ) -> Lesson:
     """From a ``fit`` on that ``footing``."""
-    assert isinstance(model := fit.model, WarpedModel)
+    model = fit.model
+    assert isinstance(model, WarpedModel)
     unit, (shape, sizes) = model.scales.unit[0], model.read.errors
     parameters = {}
     for k, own in enumerate(model.linear.parameters):
@@ -203,7 +204,8 @@ def share(pooled: SingleFit, own: Fit, own_share: float, lesson: Lesson, data: D
     chance events, which look like a season: so teachers count for more if they are longer. The odds
     then fall as far as the series shows itself to be unlike the rest.
     """
-    assert isinstance(model := pooled.model, PooledModel)
+    model = pooled.model
+    assert isinstance(model, PooledModel)
     rows = np.flatnonzero(~np.isnan(blanked(data, model.spec.episodes)))
     count, shapes = len(rows), model.spec.borrowed.shapes.items()
     unseen = sum(np.mean(shape[0] ** 2) / (1 + count / period) ** 2 for period, shape in shapes)

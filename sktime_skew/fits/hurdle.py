@@ -51,7 +51,8 @@ def as_occurrence(spec: SingleSpec, rows: int) -> SingleSpec:
     On a short series the spells last, as intermittent demand does. A long one can show that they
     pass in days, as rain does.
     """
-    assert isinstance(model := spec.model, ProbitSpec)
+    model = spec.model
+    assert isinstance(model, ProbitSpec)
     start = START_PRIORS._replace(level=0.35, level_mean=-1.0)
     components = replace(model.components, default_priors=_SPELLS, start_priors=start)
     if rows < _LONG and components.ar_order == 1 and components.ar_partials is None:
@@ -61,7 +62,8 @@ def as_occurrence(spec: SingleSpec, rows: int) -> SingleSpec:
 
 def as_size(spec: SingleSpec) -> SingleSpec:
     """A gamma-beta model with the priors of the sizes of events."""
-    assert isinstance(model := spec.model, GammaBetaSpec)
+    model = spec.model
+    assert isinstance(model, GammaBetaSpec)
     if model.family == "poisson":
         return replace(spec, model=replace(model, default_priors={"discount": Beta(7, 2.5)}))
     # A gamma forecast has a mean only while the level's shape exceeds one; these keep it so.

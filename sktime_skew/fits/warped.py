@@ -40,7 +40,8 @@ class Judged(NamedTuple):
 
 def judge(fit: SingleFit, data: Data, origins: Origins | None = None) -> Judged:
     """Forecast the past from many origins, and learn the errors' size and shape from that."""
-    assert isinstance(model := fit.model, WarpedModel)
+    model = fit.model
+    assert isinstance(model, WarpedModel)
     origins, read = origins or model.origins(data, max(model.spec.horizon, 2)), model.read
     mean, variance, _ = (
         model.runner(data, origins)(fit.posterior.point[None]).ahead[0].transpose(2, 0, 1)

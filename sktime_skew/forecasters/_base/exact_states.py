@@ -76,7 +76,8 @@ def state_distribution(self: Forecaster, kind: str = "smoothed", time: Any = Non
     given = fit.posterior.point[None], seen.then(Data(y, X)), None if whole else row
     if isinstance(model := fit.model, DLM):
         return _as_distribution(*model.state_law(*given))
-    assert isinstance(spec := fit.recipe.spec, ProbitSpec)
+    spec = fit.recipe.spec
+    assert isinstance(spec, ProbitSpec)
     return UnifiedSkewNormal._from_joint(ExactProbit(spec, fit.recipe.scales).state_law(*given))
 
 

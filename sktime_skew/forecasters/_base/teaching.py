@@ -51,7 +51,8 @@ def _teach(learner: Learner, footing: Footing, series: Series) -> Lesson | None:
     past = series.past()
     if np.sum(~np.isnan(past.y)) < FEWEST_VALUES or np.nanmin(past.y) == np.nanmax(past.y):
         return None
-    assert isinstance(spec := learner(series), AutoSpec)
+    spec = learner(series)
+    assert isinstance(spec, AutoSpec)
     with labelled(series, past), warnings.catch_warnings(action="ignore"):
         return spec.teach(past, footing)
 
@@ -64,7 +65,8 @@ def learn(
         return before
     if before is None:
         first, values = next(iter(teachers.values())), [own.past().y for own in teachers.values()]
-        assert isinstance(spec := learner(first), AutoSpec)
+        spec = learner(first)
+        assert isinstance(spec, AutoSpec)
         footing = footing_of(values, seasonal_periods(first.grid), spec.warped.model.stated)
     else:
         footing = before.footing

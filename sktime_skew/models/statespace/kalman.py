@@ -186,7 +186,8 @@ class KalmanModel(KalmanPasses):
         return moved(self._every_step(draws, past), shift.ravel(), (variance / before).ravel())
 
     def _every_step(self, draws: Draws, past: Data) -> NormalMixture:
-        assert isinstance(law := self.one_step(draws, past, np.arange(len(past.y))), NormalMixture)
+        law = self.one_step(draws, past, np.arange(len(past.y)))
+        assert isinstance(law, NormalMixture)
         return law
 
     def left_out(self, draws: Draws, past: Data) -> Law:
