@@ -86,6 +86,20 @@ def panels(count):
     )
 
 
+def pooled(count):
+    run(monthly_panel(64), **TWO_CORES)
+    idle = peak_megabytes()
+    for size in (count // 10, count):
+        y, model = monthly_panel(size), ss.AutoSkewForecaster(pool=True).set_config(**TWO_CORES)
+        y = y.rename_axis(["series", "month"]).groupby("series").head(48)  # so all end together
+        fit = seconds(lambda f=model, y=y: f.fit(y))
+        total = seconds(lambda f=model: f.predict_total(range(1, 7), over=["series", "time"]))
+        print(
+            f"{size:,} series on two cores: {fit:.1f} s to fit with pool=True, {total:.1f} s for their total; peak memory rose by {peak_megabytes() - idle:.0f} MB",
+            flush=True,
+        )
+
+
 def panel_memory(count):
     run(monthly_panel(4))
     for size in (count // 10, count):
@@ -150,7 +164,7 @@ def long_series(count):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    works = {work.__name__: work for work in (panels, panel_memory, long_series)}
+    works = {work.__name__: work for work in (panels, pooled, panel_memory, long_series)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("name", choices=works)
     parser.add_argument("--size", type=int, default=10_000)
