@@ -12,6 +12,7 @@ import sys
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 from estimators import SUBJECTS, Subject, forecast, panel, regressors
 from helpers import ROOT
@@ -49,8 +50,50 @@ _VARIANTS = {
 ALL = SUBJECTS | {name: Subject(model, None, kind) for name, (model, kind) in _VARIANTS.items()}
 
 
+def _shop():
+    """Three years of daily sales, with a stock-out, a lasting shift and a yearly fair."""
+    days = pd.date_range("2021-01-01", "2023-12-30")
+    mean = 40 + 12 * (days.dayofweek > 4) + 45 * (days.strftime("%m-%d") == "12-23")
+    mean = mean - 25 * (days.strftime("%m-%d") == "12-25") + 120 * (days >= "2023-03-01")
+    sales = pd.Series(np.random.default_rng(0).poisson(mean), days, float, "y")
+    return sales.mask((days >= "2022-05-02") & (days < "2022-05-13"), 0)
+
+
+def _seasonal(seed, n):
+    y = ALL["auto"].y(seed, n)
+    return y * (1 + 0.8 * (y.index.month == 12))
+
+
+def _pretrained():
+    others = pd.concat({k: _seasonal(k, 48) for k in range(1, 5)}, names=["shop", "month"])
+    return ss.AutoSkewForecaster().pretrain(others.to_frame())
+
+
+def _sold_out():
+    demand = _shop()[:200]
+    return ss.AutoSkewForecaster(censored="out"), demand.clip(upper=50), (demand >= 50).to_frame("out")
+
+
+# Each gives a forecaster, y and X. The last ten rows of y are for updating.
+FEATURES = {
+    "auto_recurring_days": lambda: (ss.AutoSkewForecaster(), _shop(), None),
+    "auto_holidays": lambda: (ss.AutoSkewForecaster(holidays="DE"), _shop(), None),
+    "auto_short_episode": lambda: (
+        ss.AutoSkewForecaster(),
+        _seasonal(0, 70) * np.where(np.arange(70) == 40, 10, 1),
+        None,
+    ),
+    "auto_censored": _sold_out,
+    "auto_pretrained": lambda: (_pretrained(), _seasonal(0, 60)[-19:], None),
+    "warped_holidays": lambda: (ss.WarpedDLM(holidays="DE"), _shop(), None),
+}
+
+
 def rows(name):
     """y to fit, y to update with, and X."""
+    if name in FEATURES:
+        _, y, X = FEATURES[name]()
+        return y[:-10], y[-10:], X
     y = ALL[name].y()
     if "panel" not in name:
         return y[:30], y[30:], None if name == "system" else regressors(y)
@@ -60,13 +103,14 @@ def rows(name):
 
 def fitted(name):
     y, _, X = rows(name)
-    return ALL[name].new().fit(y, X)
+    return (FEATURES[name]()[0] if name in FEATURES else ALL[name].new()).fit(y, X)
 
 
 def carry_on(name, forecaster):
     _, later, X = rows(name)
-    before = forecast(forecaster, [0, 1], X)
-    return np.vstack([before, forecast(forecaster.update(later, X, False), [0, 1], X)])
+    horizon = [0, 1, 3, 5, 360] if name in FEATURES else [0, 1]  # these reach the special days
+    before = forecast(forecaster, horizon, X)
+    return np.vstack([before, forecast(forecaster.update(later, X, False), horizon, X)])
 
 
 def classifier_rows():
@@ -112,7 +156,7 @@ for name, values in expected.items():
 def fixtures():
     for folder in (SAVED / f"format_{k + 1}" for k in range(FORMAT)):
         recorded = json.loads((folder / "expected.json").read_text())
-        names = [*ALL, "classifier"] if folder.name == f"format_{FORMAT}" else recorded
+        names = [*ALL, *FEATURES, "classifier"] if folder.name == f"format_{FORMAT}" else recorded
         yield from (pytest.param(folder, name, id=f"{name}-{folder.name}") for name in names)
 
 
@@ -121,7 +165,7 @@ def test_released_formats_still_open(folder, name):
     if name == "classifier":
         found = carry_on_classifying(pickle.loads((folder / "classifier.pickle").read_bytes()))
     else:
-        found = carry_on(name, type(ALL[name].quick).load_from_path(folder / f"{name}.zip"))
+        found = carry_on(name, ss.GaussianDLM.load_from_path(folder / f"{name}.zip"))
     # The exact probit's quasi-random points come from scipy, whose scrambling may change.
     assert_allclose(
         found,
@@ -179,7 +223,7 @@ if __name__ == "__main__":
     if "classifier" not in answers:
         (target / "classifier.pickle").write_bytes(pickle.dumps(new_classifier()))
         answers["classifier"] = carry_on_classifying(new_classifier()).tolist()
-    for key in [key for key in ALL if key not in answers]:
+    for key in [key for key in [*ALL, *FEATURES] if key not in answers]:
         fitted(key).save(target / key).close()
         answers[key] = carry_on(key, fitted(key)).tolist()
     record.write_text(json.dumps(answers))
