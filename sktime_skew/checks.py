@@ -1,13 +1,14 @@
 """Checks of arguments. Each error names the argument and says what is allowed."""
 
 import numbers
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Callable, Collection
+from typing import Any, TypeVar
 
 import numpy as np
 
 from sktime_skew._types import Array
 
+Result = TypeVar("Result")
 MOST_SAMPLED_VALUES = 500_000_000
 
 
@@ -21,6 +22,14 @@ class DataError(ValueError):
 
 class Outgrown(DataError):
     """A new value that the models chosen from earlier ones cannot take. They must be chosen again."""
+
+
+def attempt(job: Callable[..., Result], *arguments: Any) -> Result | ValueError:
+    """The job's result, or its error, so that one bad series of a batch spoils no other."""
+    try:
+        return job(*arguments)
+    except ValueError as error:
+        return error
 
 
 def require(valid: Array, y: Array, problem: str) -> None:

@@ -13,13 +13,13 @@ import sktime_skew
 
 LAYERS = [
     ["_types", "extras", "priors", "records", "state_space"],
-    ["checks"],
+    ["checks", "defaults"],
     ["kernels"],
     ["laws"],
     ["models"],
     ["inference"],
     ["fits"],
-    ["auto"],
+    ["auto", "saving"],
     ["frames"],
     ["distributions"],
     ["forecasters"],

@@ -14,7 +14,7 @@ from sktime_skew.records import record, saved
 _MOST_DIRECTIONS = 8
 
 
-@saved
+@saved("pooled moments")
 class Spread(NamedTuple):
     """Of a vector over so many ``series``. Its covariance is ``root.T @ root``."""
 
@@ -49,7 +49,7 @@ def _by_key(tables: list[dict[Any, Spread]]) -> dict[Any, Spread]:
     return {key: _merged([table[key] for table in tables if key in table]) for key in keys}
 
 
-@saved
+@saved("pooled scale")
 class Footing(NamedTuple):
     """What makes series comparable: the scale on which their effects are read, and their spacing."""
 
@@ -59,7 +59,7 @@ class Footing(NamedTuple):
     periods: list[float]  # those that the index suggests
 
 
-@record
+@record("pooled prior")
 class Lesson:
     footing: Footing
     last: int  # the latest step that it saw, counted from 1970
@@ -70,7 +70,6 @@ class Lesson:
     sizes: dict[int, Spread]  # of the errors at each phase, by period
     effects: dict[str, Spread]  # by regressor or holiday: its estimate, and that one's variance
     parameters: dict[str, Spread]  # the log's estimate and variance, and the unit's power in it
-    wins: dict[str, Spread]  # each candidate's weight within its family
 
     def __repr__(self) -> str:
         periods = [round(period, 2) for period in self.shapes]
@@ -88,5 +87,4 @@ def merge(lessons: Sequence[Lesson]) -> Lesson:
         sizes=_by_key([own.sizes for own in lessons]),
         effects=_by_key([own.effects for own in lessons]),
         parameters=_by_key([own.parameters for own in lessons]),
-        wins=_by_key([own.wins for own in lessons]),
     )

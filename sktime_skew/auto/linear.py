@@ -1,193 +1,228 @@
-"""The automatic forecaster's choice among linear models of a continuous series.
+"""The linear candidates: each form, with and without a season, on each scale.
 
-Every candidate is tried at a few dozen draws from its priors, with the common scale integrated
-out. Each draw is then weighed by its one-step record, on the scale of y and over the same rows.
+A candidate is a fixed set of draws from its form's priors. Series with the same period, gaps and
+shifts share one table of Kalman gains, and go through the backtest in one compiled call.
 """
 
-from dataclasses import replace
-from itertools import product
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from sktime_skew._types import Array
-from sktime_skew.fits.ensemble import Ensemble
-from sktime_skew.fits.single import Recipe, SingleFit, build
-from sktime_skew.inference.posterior import Options, Posterior, effective_size
-from sktime_skew.laws.normal_mixture import log_sum_exp, normalise
+from sktime_skew.auto.features import Features
+from sktime_skew.defaults import Defaults, ramp
+from sktime_skew.fits.linear import LinearFit, LinearPosterior, row_flags
+from sktime_skew.kernels import shared_gains as gains
+from sktime_skew.kernels.arrays import zeros
+from sktime_skew.kernels.lanes import WIDTH
+from sktime_skew.kernels.scores import LEVELS
 from sktime_skew.laws.sobol import uniform_points
-from sktime_skew.laws.transformed import Transform
-from sktime_skew.models.base import Data, Draws
-from sktime_skew.models.heavy_tailed.common_scale import CommonScale, CommonScaleSpec
-from sktime_skew.models.statespace.scales import Scales
-from sktime_skew.models.statespace.spec import Components, NoisePriors, StartPriors
 
-_HOPELESS = 2.5  # a gap in log weight
-FAILURES = (ValueError, FloatingPointError, np.linalg.LinAlgError)
+SCALES = ("identity", "square-root", "log")
+_TABLE_ROWS = 150  # a table grows by so many rows, so that series of like lengths share it
 
 
-class Form(NamedTuple):
-    """One story of a series, told by its priors."""
-
-    name: str
-    log_prior: float
-    trend: str
-    sds: tuple[float, float, float, float]  # median sds, in steps: noise, level, slope and season
-    start: tuple[float, float]  # the starting slope's sd, and the season's
-    discount_prior: tuple[float, float] = (2, 1)
-    slope_spread: float = 1.0
-    damping_prior: tuple[float, float] = (6, 1)
-    damping: float | None = None
-    ar_order: int = 0
-
-    def apply(self, base: Components) -> Components:
-        obs, level, slope, season = self.sds
-        sds = (obs, 1.3), (level, 1.4), (slope, self.slope_spread), (season, 1.4), (season / 6, 1.4)
-        priors = NoisePriors(*sds), StartPriors(slope=self.start[0], seasonal=self.start[1])
-        base = replace(base, trend=self.trend, ar_order=self.ar_order, damping=self.damping)
-        base = replace(base, damping_prior=self.damping_prior)
-        return replace(base, noise_priors=priors[0], start_priors=priors[1])
-
-
-# They were chosen to complement one another on the M3 collection: a single prior wide enough for
-# all of them forecasts worse.
-_LEVEL = Form("level", -0.1, "level", (0.6, 0.06, 1, 0.03), (0, 0.35))
-_DRIFT = Form("steady drift", 1.35, "linear", (0.07, 0.53, 0.025, 0.22), (0.28, 0.4), (2.3, 1), 0.5)
-_DAMPED = Form("damped trend", -0.6, "damped", (0.18, 0.12, 0.13, 0.32), (1.0, 0.8), (1.4, 2))
-_REVERSION = Form(
-    "mean reversion", 1.1, "damped", (0.45, 0.017, 0.0012, 0.007), (0.1, 0.28), (3.3, 1)
-)
-FORMS = [
-    _LEVEL,
-    _DRIFT,
-    _DAMPED._replace(damping_prior=(4.5, 1.7)),
-    _REVERSION._replace(damping=0.985, ar_order=1),
-]
-
-
-class Tuning(NamedTuple):
-    """One set of defaults for all series, chosen on the M3 collection."""
-
-    draws: int = 48  # from the priors, for each candidate
-    carried: int = 48  # in all, into the forecast
-    # Powers on the likelihood, among one candidate's draws and between candidates. No candidate is
-    # the truth, so the plain likelihood would be too sure of the best.
-    temper: float = 0.6
-    temper_models: float = 0.47
-    scale_shape: float = 0.5  # of the common scale's gamma prior
-    season_odds: float = 1.6  # log prior weights, beside the forms' own
-    log_odds: float = -3.5  # a trend in logs compounds, so it must earn its place
-    knee: float = 2.0  # back-transforms turn linear at this multiple of the largest value
-
-
-class Candidate(NamedTuple):
-    name: str
-    spec: CommonScaleSpec
-    log_prior: float
-    ladder: tuple[Form, bool]  # shared by the candidates that differ only in their transform
-
-
-class _Trial(NamedTuple):
-    recipe: Recipe
-    theta: Array
-    state: Array
-    scores: Array
-
-
-def _candidates(base: CommonScaleSpec, data: Data, signed: bool, tuning: Tuning) -> list[Candidate]:
-    """Scale by scale, from the straightest."""
-    y = data.y[~np.isnan(data.y)]
-    scales: dict[str, tuple[Transform | None, float]] = {"identity": (None, 0.0)}
-    if not signed:
-        scales["identity"], knee = (Transform(1.0, False), 0.0), tuning.knee * float(y.max())
-        if np.ptp(y) > 0:
-            scales["square-root"] = Transform(0.5, False, knee), 0.0
-        if np.ptp(y) > 0 and y.min() > 0:
-            scales["log"] = Transform(0.0, True, knee), tuning.log_odds
-    # Under two cycles, nothing can show that a season which was asked for is not there.
-    cycles = len(data.y) / max([1e-9, *(period for period, _ in base.components.seasons)])
-    kinds = range(cycles < 2, 1 + bool(base.components.seasons))
-    seasons, candidates = base.components.seasons, []
-    for form, seasonal in product(FORMS[: None if len(y) > 3 else 1], kinds):
-        components = form.apply(replace(base.components, seasons=seasons * seasonal))
-        for rung, (scale, (transform, odds)) in enumerate(scales.items()):
-            spec = replace(
-                base, components=components, transform=transform, discount_prior=form.discount_prior
-            )
-            name = f"{form.name}{', seasonal' * seasonal}, {scale} scale"
-            odds += form.log_prior + tuning.season_odds * seasonal
-            candidates.append((rung, Candidate(name, spec, odds, (form, bool(seasonal)))))
-    return [candidate for _, candidate in sorted(candidates, key=lambda pair: pair[0])]
-
-
-def _later_jacobian(spec: CommonScaleSpec, data: Data) -> float:
-    if spec.transform is None:
-        return 0.0
-    return float(spec.transform.log_jacobian(data.y[~np.isnan(data.y)])[spec.settled :].sum())
-
-
-def _try(spec: CommonScaleSpec, data: Data, scales: dict[object, Scales], count: int) -> _Trial:
-    """Filter at ``count`` draws from the priors. ``scales`` keeps what was read from the data."""
-    inner, key = spec.check(data), (spec.transform, bool(spec.components.seasons))
-    if key not in scales:
-        scales[key] = spec.calibrate(inner)
-    model = build(recipe := Recipe(spec=spec, scales=scales[key]))
-    assert isinstance(model, CommonScale)
-    theta = model.space.prior_quantiles(uniform_points(count, model.space.size, 0))
-    state = model.filter(theta, inner)
-    scores = model.score(state) + _later_jacobian(spec, data)
-    if not np.isfinite(scores).all():
-        raise ValueError("its filter overflowed")
-    return _Trial(recipe, theta, state, scores)
-
-
-def _screen(
-    candidates: list[Candidate], data: Data, tuning: Tuning, notes: list[str]
-) -> tuple[dict[str, _Trial], Array]:
-    """Try the candidates at draws from their priors, and weigh those that worked."""
-    trials, log_weights = {}, []
-    scales: dict[object, Scales] = {}
-    ladders: dict[object, list[float]] = {}  # each form's log weight on the scales tried so far
-    for name, spec, log_prior, key in candidates:
-        ladder = ladders.setdefault(key, [])
-        if ladder:  # go on to the next scale only while in the running, and still improving
-            rivals = (own[len(ladder) - 1] for own in ladders.values() if len(own) >= len(ladder))
-            if ladder[-1] < max(max(rivals) - _HOPELESS, *ladder):
-                continue
-        try:
-            trials[name] = _try(spec, data, scales, tuning.draws)
-        except FAILURES as error:
-            notes.append(f"Dropped {name}: {error}")
-            continue
-        evidence = float(log_sum_exp(tuning.temper * trials[name].scores)) / tuning.temper
-        log_weights.append(tuning.temper_models * evidence + log_prior)
-        ladder.append(log_weights[-1])
-    if not trials:
-        raise ValueError(f"No model could be fitted. {notes[-1]}")
-    return trials, normalise(np.array(log_weights))
-
-
-def _member(trial: _Trial, count: int, options: Options, tuning: Tuning) -> SingleFit:
-    space, weights = build(trial.recipe).space, normalise(tuning.temper * trial.scores)
-    point = space.from_open(weights @ space.to_open(trial.theta))
-    posterior = Posterior(point, trial.theta, weights, effective_draws=effective_size(weights))
-    draws = Draws(trial.theta, weights, trial.state).at_most(count)
-    return SingleFit(trial.recipe, options, posterior, draws)
-
-
-def average_linear(
-    components: Components, data: Data, signed: bool, tuning: Tuning, notes: list[str]
-) -> Ensemble:
-    """``components`` holds all the seasons that fit. A ``signed`` series takes no transform."""
-    seen, options = int(np.sum(~np.isnan(data.y))), Options("importance", 0)
-    seasonal = sum(
-        2 * len(harmonics) or int(period) - 1 for period, harmonics in components.seasons
+@lru_cache(maxsize=16)
+def prior_draws(period: int, defaults: Defaults) -> Array:
+    """Quasi-random draws (draws, parameters, forms), with a season of this period or with none."""
+    normal = special.ndtri(uniform_points(defaults.draws, 9, 0)).T[..., None]
+    form = dict(
+        zip(
+            defaults.forms[0]._fields, map(np.array, zip(*defaults.forms, strict=True)), strict=True
+        )
     )
-    settled = min(1 + seasonal + len(components.regressors), seen)
-    base = CommonScaleSpec(components=components, scale_shape=tuning.scale_shape, settled=settled)
-    candidates = _candidates(base, data, signed, tuning)
-    trials, weights = _screen(candidates, data, tuning, notes)
-    shares = np.round(tuning.carried * weights).astype(int)
-    pairs = zip(trials.items(), shares, strict=True)
-    members = {name: _member(trial, n, options, tuning) for (name, trial), n in pairs if n}
-    return Ensemble.of(members, weights[shares > 0], False, notes, trials)
+
+    def variance(name: str, width: float, k: int) -> Array:
+        return (form[name] * np.exp(width * normal[k])) ** 2
+
+    def share(median: Array, k: int) -> Array:
+        return special.expit(special.logit(median) + defaults.memory_width * normal[k])
+
+    theta = np.zeros((gains.PARAMETERS, defaults.draws, WIDTH))
+    theta[gains.OBS_VAR] = variance("noise", defaults.noise_width, 0)
+    theta[gains.LEVEL_VAR] = variance("level", defaults.noise_width, 1)
+    theta[gains.SLOPE_VAR] = variance("slope", defaults.slope_width, 2)
+    theta[gains.DISCOUNT] = share(form["discount"], 3)
+    theta[gains.AR_VAR] = variance("autoregression", defaults.slope_width, 5)
+    theta[gains.AR_COEF] = share(np.where(form["autoregression"], defaults.ar_coefficient, 0), 6)
+    theta[gains.DAMPING] = share(form["damping"], 7)
+    theta[gains.START_LEVEL], theta[gains.START_SLOPE] = (
+        defaults.start_level**2,
+        form["start_slope"] ** 2,
+    )
+    theta[gains.SCALE_SHAPE], theta[gains.BURN_IN] = defaults.scale_shape, max(period, 1)
+    if period:
+        theta[gains.SEASON_VAR] = variance("season", defaults.noise_width, 4)
+        theta[gains.START_SEASON] = variance("start_season", defaults.season_width, 8)
+    return np.ascontiguousarray(theta.swapaxes(0, 1))
+
+
+def _gains(period: int, flags: Array, steps: Array, defaults: Defaults) -> gains.Gains:
+    theta, states = prior_draws(period, defaults), gains.SEASON + period
+    table = zeros(len(flags), len(theta), gains.GAIN + states + len(steps))
+    result = gains.Gains(theta, zeros(len(theta), len(steps), 3), table)
+    gains.fill_gains(flags, steps, result, zeros(states, states), zeros(states))
+    return result
+
+
+@lru_cache(maxsize=8)
+def _complete_gains(
+    period: int, rows: int, steps: tuple[int, ...], defaults: Defaults
+) -> gains.Gains:
+    """For series with no gap or shift. A shorter one uses the start of the table."""
+    return _gains(
+        period, np.full(rows, gains.OBSERVED, np.int64), np.array(steps, np.int64), defaults
+    )
+
+
+@lru_cache(maxsize=16)
+def candidate_names(seasonal: bool, scales: int, defaults: Defaults) -> tuple[str, ...]:
+    """In the order of every array of candidates: by season, then scale, then form."""
+    return tuple(
+        f"{form.name}{season}, {scale} scale"
+        for season in (("", ", seasonal") if seasonal else ("",))
+        for scale in SCALES[:scales]
+        for form in defaults.forms
+    )
+
+
+class LinearBacktest(NamedTuple):
+    """Of one series. The first axis of each array is: without a season, and with one."""
+
+    standards: Array  # (3, 2) each scale's centre and unit
+    knee: float
+    scores: Array  # (1 or 2, scales, 3, forms)
+    log_density: Array  # (1 or 2, scales, draws, forms)
+    last: Array  # the same shape: each draw's furthest forecast
+
+
+def _batch(group: Sequence[Features], defaults: Defaults) -> gains.Batch:
+    offsets = np.cumsum([0, *(len(each.y) for each in group)])
+    y, steps = np.concatenate([each.y for each in group]), len(group[0].origins.steps)
+    weights = np.zeros((len(y), steps))
+    for each, first in zip(group, offsets, strict=False):
+        weights[first + each.origins.rows] = each.origins.weights
+    low, high = np.fmin.reduceat(y, offsets[:-1]), np.fmax.reduceat(y, offsets[:-1])
+    limits = np.array([(*each.support, 0.0) for each in group])
+    limits[:, 3] = np.where(high > 0, defaults.knee * high, 1.0)
+    curved = (limits[:, 1] >= 0) & (high > low)
+    transforms = 1 + curved.astype(np.int64) + (curved & (low > 0))
+    z, standards = np.zeros((3, len(y))), np.ones((len(group), 3, 2))
+    batch = gains.Batch(offsets, y, z, weights, transforms, standards, limits)
+    gains.standardise(batch, group[0].period)
+    return batch
+
+
+def _backtest_group(
+    group: Sequence[Features], pattern: bytes, defaults: Defaults
+) -> list[LinearBacktest]:
+    batch, steps, results = _batch(group, defaults), group[0].origins.steps, []
+    rows = -(-max(len(each.y) for each in group) // _TABLE_ROWS) * _TABLE_ROWS
+    for period in sorted({0, group[0].period}):
+        kept = zeros(3, defaults.draws, gains.MEANS + gains.SEASON + period)
+        work = gains.Workspace(kept, zeros(len(steps), 2), zeros(len(LEVELS)), zeros(len(LEVELS)))
+        out = gains.Backtest(
+            *(zeros(len(group), 3, k) for k in (3, defaults.draws, defaults.draws))
+        )
+        if pattern:
+            table = _gains(period, np.frombuffer(pattern, np.int64).copy(), steps, defaults)
+        else:
+            table = _complete_gains(period, rows, tuple(steps), defaults)
+        gains.run_backtest(batch, table, steps, defaults.temper, work, out)
+        results.append(out)
+    scores, log_density, last = (np.stack(each, axis=1) for each in zip(*results, strict=True))
+    return [
+        LinearBacktest(
+            batch.standards[k].copy(),
+            float(batch.limits[k, 3]),
+            *(each[k, :, :scales] for each in (scores, log_density, last)),
+        )
+        for k, scales in enumerate(batch.transforms)
+    ]
+
+
+def backtest_linear(series: dict[int, Features], defaults: Defaults) -> dict[int, LinearBacktest]:
+    """Each series' backtest, under its key."""
+    groups: dict[tuple[int, bytes, bytes], list[int]] = {}
+    for key, each in series.items():
+        pattern = b""
+        if each.model.episodes or len(each.seen) < len(each.y):
+            pattern = row_flags(each.y, each.data.start, each.model.episodes).tobytes()
+        groups.setdefault((each.period, each.origins.steps.tobytes(), pattern), []).append(key)
+    results: dict[int, LinearBacktest] = {}
+    for (_, _, pattern), keys in groups.items():
+        found = _backtest_group([series[key] for key in keys], pattern, defaults)
+        results |= zip(keys, found, strict=True)
+    return results
+
+
+@lru_cache(maxsize=64)
+def _log_priors(season: float | None, scales: int, defaults: Defaults) -> Array:
+    odds = np.add.outer(
+        np.add.outer(
+            [0.0] if season is None else [0.0, season],
+            [0.0, defaults.root_odds, defaults.log_odds][:scales],
+        ),
+        [form.log_prior for form in defaults.forms],
+    ).ravel()
+    return odds - special.logsumexp(odds)
+
+
+def log_priors(features: Features, scales: int, season_stated: bool, defaults: Defaults) -> Array:
+    """Of the candidates, within their family.
+
+    In its first cycles the data can neither show a season nor refute it. One that the user stated is
+    then kept, and one that only the index suggests fades in.
+    """
+    if not features.period:
+        return _log_priors(None, scales, defaults)
+    unproven = 1 - ramp(len(features.y) / features.period, defaults.proven_season)
+    extra = defaults.unproven_season_odds * (unproven if season_stated else -unproven)
+    return _log_priors(defaults.season_odds + extra, scales, defaults)
+
+
+def linear_fit(
+    features: Features, backtest: LinearBacktest, weights: Array, defaults: Defaults
+) -> LinearFit:
+    """A few draws that stand for all the candidates, at their ``weights``.
+
+    They are picked at even steps of weight, in the order of their forecasts. So a small change in
+    the weights swaps a draw for one much like it.
+    """
+    seasons, scales = backtest.last.shape[:2]
+    logs = defaults.temper * backtest.log_density
+    within = np.exp(logs - logs.max(axis=2, keepdims=True))
+    within /= within.sum(axis=2, keepdims=True)
+    order = np.argsort(backtest.last, axis=None, kind="stable")
+    sums = (within * weights.reshape(seasons, scales, 1, -1)).ravel()[order].cumsum()
+    picks = order[
+        sums.searchsorted((np.arange(defaults.carried) + 0.5) * (sums[-1] / defaults.carried))
+    ]
+    season, scale, draw, form = np.unravel_index(picks, within.shape)
+    banks = [prior_draws(period, defaults) for period in (0, features.period)]
+    theta = np.where(season[:, None], banks[1][draw, :, form], banks[0][draw, :, form])
+    names, candidates = (
+        candidate_names(seasons > 1, scales, defaults),
+        (season * scales + scale) * WIDTH + form,
+    )
+    k = np.argmax(np.bincount(candidates)[candidates])  # a draw of the heaviest candidate
+    heaviest = LinearPosterior(
+        names[candidates[k]],
+        banks[season[k]][:, :, form[k]],
+        within[season[k], scale[k], :, form[k]].copy(),
+    )
+    return LinearFit(
+        y=features.y,
+        start=features.data.start,
+        episodes_found=features.model.episodes,
+        period=features.period if season.any() else 0,
+        knee=backtest.knee,
+        standards=backtest.standards,
+        names=[names[candidate] for candidate in candidates.tolist()],
+        transforms=scale.copy(),
+        theta=theta,
+        posterior=heaviest,
+    )

@@ -3,21 +3,18 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from sktime_skew._types import Array
 from sktime_skew.auto.lesson import Footing, Lesson, Spread
-from sktime_skew.fits.base import Fit
-from sktime_skew.fits.ensemble import Ensemble
 from sktime_skew.fits.single import SingleFit
-from sktime_skew.laws.normal_mixture import normalise
 from sktime_skew.laws.warp import Support
 from sktime_skew.laws.warped import Shape
 from sktime_skew.models.base import Data, over_rows
+from sktime_skew.models.episodes import masked
 from sktime_skew.models.statespace.spec import CURVE, HOLIDAY
-from sktime_skew.models.warped.layout import Errors, blanked
+from sktime_skew.models.warped.layout import Errors
 from sktime_skew.models.warped.model import WarpedModel
-from sktime_skew.models.warped.pooled import Borrowed, PooledModel, PooledSpec, cells_of
+from sktime_skew.models.warped.pooled import Borrowed, PooledSpec, cells_of
 from sktime_skew.models.warped.reading import Stated
 from sktime_skew.models.warped.spec import WarpedSpec
 
@@ -44,7 +41,7 @@ def suits(footing: Footing, support: Support) -> bool:
 
 def _recent_mean(model: WarpedSpec, data: Data) -> float:
     """Never zero: a run of zeros counts half a unit."""
-    y = np.abs(blanked(data, model.episodes))
+    y = np.abs(masked(data, model.episodes))
     recent = y[~np.isnan(y)][-max(8 * model.rhythm.reach, 50) :]
     return float(recent.mean() or 0.5 / len(recent))
 
@@ -85,9 +82,7 @@ def _effects(fit: SingleFit, names: list[str], data: Data) -> dict[str, Spread]:
     return {names[k]: Spread.of(own.mean(), own.var()) for k, own in zip(varied, gaps, strict=True)}
 
 
-def read_lesson(
-    fit: SingleFit, data: Data, footing: Footing, epoch: int, wins: dict[str, float]
-) -> Lesson:
+def read_lesson(fit: SingleFit, data: Data, footing: Footing, epoch: int) -> Lesson:
     """From a ``fit`` on that ``footing``."""
     model = fit.model
     assert isinstance(model, WarpedModel)
@@ -107,7 +102,6 @@ def read_lesson(
         sizes={len(sizes): Spread.of(np.roll(sizes, epoch))},
         effects=_effects(fit, model.spec.components.regressors, data),
         parameters=parameters,
-        wins={name: Spread.of(weight) for name, weight in wins.items()},
     )
 
 
@@ -190,37 +184,14 @@ def pooled_spec(model: WarpedSpec, lesson: Lesson, data: Data, epoch: int) -> Po
     return PooledSpec(**vars(model), borrowed=borrowed)
 
 
-def favoured(family: Ensemble, lesson: Lesson) -> Ensemble:
-    """With more weight on the candidates that won for other series."""
-    wins = np.array([lesson.wins[k].mean[0] if k in lesson.wins else 0.0 for k in family.members])
-    trust = 0.5 * lesson.size.series / (lesson.size.series + 10)
-    return replace(family, weights=normalise(np.log(family.weights) + trust * np.log(wins + 0.02)))
+def log_odds(spec: PooledSpec, unit: float, lesson: Lesson, count: int) -> float:
+    """The pooled model's log odds grow with what a series of ``count`` values cannot yet see.
 
-
-def share(pooled: SingleFit, own: Fit, own_share: float, lesson: Lesson, data: Data) -> float:
-    """The pooled fit's weight, beside the series' ``own`` warped fit and the other families.
-
-    Its odds grow with what the series cannot yet see for itself. Series of the same dates also share
-    chance events, which look like a season: so teachers count for more if they are longer. The odds
-    then fall as far as the series shows itself to be unlike the rest.
+    Series of the same dates also share chance events, which look like a season. So the others count
+    for more if they are longer.
     """
-    model = pooled.model
-    assert isinstance(model, PooledModel)
-    rows = np.flatnonzero(~np.isnan(blanked(data, model.spec.episodes)))
-    count, shapes = len(rows), model.spec.borrowed.shapes.items()
+    shapes = spec.borrowed.shapes.items()
     unseen = sum(np.mean(shape[0] ** 2) / (1 + count / period) ** 2 for period, shape in shapes)
     news = max(1 - count / lesson.length.mean[0], 0.0) + 0.03
-    odds = (
-        own_share * (0.3 + news)
-        + 30 * news * unseen / model.scales.unit[0] ** 2
-        + (20 / count) ** 2
-    )
-    rows = rows[1:][-200:]
-    if len(rows) == 0:
-        return odds / (1 + odds)
-    with_it, without = (
-        np.maximum(fit.one_step(data, rows).log_pdf(data.y[rows]), -1e3) for fit in (pooled, own)
-    )
-    # Its own fit took its scales from these very values, which flatters it.
-    gain = np.clip(with_it - without, -4, 4).sum() + 1.5 + 0.12 * len(rows)
-    return float(special.expit(np.log(odds) + 0.8 * min(gain, 0)))
+    season = 30 * news * unseen / unit**2
+    return float(np.log(0.3 + news + season + (20 / count) ** 2))

@@ -1,46 +1,49 @@
-"""The automatic forecaster's check of itself, on its own past forecasts."""
+"""The automatic forecaster's check of itself, on the backtest of the models that it chose."""
 
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.fits.warped import LEVELS
-from sktime_skew.models.base import Data
-from sktime_skew.models.origins import Origins
+from sktime_skew.auto.features import Features
+from sktime_skew.defaults import Defaults
+from sktime_skew.kernels.scores import COVERED, LEVELS, MEDIAN_ERROR
 
-_FEWEST = 15  # origins, to say anything
-WORSE = 1.2  # than seasonal naive
-_NOMINAL, _PLAINLY_LOW = LEVELS[-1] - LEVELS[0], 0.65
+_NOMINAL = LEVELS[-1] - LEVELS[0]
 _REMEDY = (
     "Look at plot_diagnostics; then try sp, regressors, holidays, or fitting on recent data alone."
 )
 
 
+def _naive_error(y: Array, rows: Array, steps: Array, weights: Array, period: int) -> float:
+    """The mean error of seasonal naive, on the same forecasts."""
+    source = rows - period * (steps // period + 1)
+    errors = np.abs(y[rows] - y[np.maximum(source, 0)])
+    known = (source >= 0) & ~np.isnan(errors)
+    return float(errors[known] @ weights[known] / (weights[known].sum() + 1e-300))
+
+
 def review(
-    quantiles: Array, origins: Origins, data: Data, periods: list[int]
+    scores: Array, features: Features, periods: list[int], defaults: Defaults
 ) -> tuple[list[str], list[str]]:
-    """A note on past forecasts' ``quantiles`` (origins, steps, levels), and any warnings."""
-    y, rows, weights = data.y[:, 0], origins.targets(len(data.y)), origins.weights
-    weights = weights if data.censored is None else weights * ~data.censored[rows]
-    if np.count_nonzero(weights.any(axis=1)) < _FEWEST:
+    """A note and any warnings, from the candidates' ``scores`` (3,) averaged by their weights."""
+    origins, censored = features.origins, features.data.censored
+    rows = origins.targets(len(features.y))
+    weights = origins.weights if censored is None else origins.weights * ~censored[rows]
+    if np.count_nonzero(weights.any(axis=1)) < defaults.fewest_origins:
         return [], []
-    truth, ratios = np.nan_to_num(y[rows]), {}
-    for period in periods:
-        source = rows - period * (origins.steps // period + 1)
-        naive = np.where(source >= 0, y[np.maximum(source, 0)], np.nan)
-        ours, theirs = (
-            np.sum(weights * np.abs(truth - own), where=~np.isnan(naive))
-            for own in (quantiles[..., len(LEVELS) // 2], naive)
-        )
-        ratios[period] = ours / theirs if theirs else 1.0  # nothing beats an exact repeat
-    period = max(ratios, key=lambda key: ratios[key])
+    scores = scores / weights.sum()
+    naive = {p: _naive_error(features.y, rows, origins.steps, weights, p) for p in periods}
+    # Nothing beats an exact repeat.
+    ratios = {p: scores[MEDIAN_ERROR] / error if error else 1.0 for p, error in naive.items()}
+    period = max(ratios, key=lambda p: ratios[p])
     rival = f"seasonal naive's (period {period})" if period > 1 else "the last value's"
-    covered = np.average(
-        (quantiles[..., 0] <= truth) & (truth <= quantiles[..., -1]), weights=weights
-    )
     far, ratio = origins.steps[-1] + 1, ratios[period]
-    errors = f"Its past forecasts, up to {far} steps ahead, had {ratio:.2f} times {rival} error."
-    coverage = f"Its past {_NOMINAL:.0%} intervals covered {covered:.0%} of the values."
-    failed = [errors] * bool(ratio > WORSE) + [coverage] * bool(covered < _PLAINLY_LOW)
+    errors = (
+        f"Its models' past forecasts, up to {far} steps ahead, had {ratio:.2f} times {rival} error."
+    )
+    coverage = f"Their {_NOMINAL:.0%} intervals covered {scores[COVERED]:.0%} of the values."
+    failed = [errors] if ratio > defaults.worse_than_naive else []
+    if scores[COVERED] < defaults.least_coverage:
+        failed.append(coverage.replace("Their", "Its models' past"))
     return [f"{errors} {coverage}"], [
         f"The forecast may be poor. {text} {_REMEDY}" for text in failed
     ]

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew import checks
+from sktime_skew.auto.warped import WarpsSpec
 from sktime_skew.fits.ensemble import EvidenceSpec
 from sktime_skew.fits.single import SingleSpec
-from sktime_skew.fits.warped import WarpsSpec
 from sktime_skew.forecasters._base.arguments import Context
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.forecasters.gamma_beta import GammaBetaForecaster

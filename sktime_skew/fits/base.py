@@ -1,15 +1,17 @@
 """What a forecaster asks of a fit, and of the spec that makes one."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Protocol
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from sktime_skew._types import Array, Named
+from sktime_skew.checks import attempt
 from sktime_skew.fits.response import Sources
 from sktime_skew.laws.base import Law
 from sktime_skew.models.base import Data, Part
-from sktime_skew.models.warped.episodes import Episode
+from sktime_skew.models.episodes import Episode
 
 
 class Report(NamedTuple):
@@ -24,11 +26,11 @@ class Fit(ABC):
     """What a forecaster asks of a fitted series. A fit never changes: updates return a new one."""
 
     @abstractmethod
-    def advance(self, new: Data) -> "Fit":
+    def advance(self, new: Data) -> Self:
         """Take in the next rows, keeping the parameters."""
 
     @abstractmethod
-    def rerun(self, past: Data) -> "Fit":
+    def rerun(self, past: Data) -> Self:
         """Filter a changed history, keeping the parameters."""
 
     @abstractmethod
@@ -37,6 +39,37 @@ class Fit(ABC):
 
     @abstractmethod
     def forecast(self, future: Data, rows: Array) -> Law: ...
+
+    @abstractmethod
+    def sample_paths(self, future: Data, count: int, rng: np.random.Generator) -> Array: ...
+
+    def total(self, future: Data, rows: Array) -> Law | None:
+        """The law of the sum over ``rows``, if it has a closed form."""
+        return None
+
+    def problems(self) -> list[str]:
+        """Failures to converge."""
+        return []
+
+    def doubts(self) -> list[str]:
+        """Signs that the forecasts will be poor."""
+        return []
+
+    def episodes(self) -> list[Episode]:
+        return []
+
+    @property
+    @abstractmethod
+    def details(self) -> "DetailedFit":
+        """The same models, in the form that can smooth and explain."""
+
+
+class DetailedFit(Fit):
+    """What the results ask of a fit: its states, its parts and its estimates."""
+
+    @property
+    def details(self) -> "DetailedFit":
+        return self
 
     @abstractmethod
     def log_likelihood(self, past: Data) -> float: ...
@@ -53,9 +86,6 @@ class Fit(ABC):
 
     @abstractmethod
     def sample_states(self, past: Data, count: int, rng: np.random.Generator) -> Array: ...
-
-    @abstractmethod
-    def sample_paths(self, future: Data, count: int, rng: np.random.Generator) -> Array: ...
 
     @abstractmethod
     def components(
@@ -82,10 +112,6 @@ class Fit(ABC):
     def left_out(self, past: Data) -> Law:
         """The law of each row, given all the others."""
 
-    def total(self, future: Data, rows: Array) -> Law | None:
-        """The law of the sum over ``rows``, if it has a closed form."""
-        return None
-
     @abstractmethod
     def parts(self) -> list[Part]: ...
 
@@ -105,20 +131,17 @@ class Fit(ABC):
         """Equally weighted draws (chains, draws) of each parameter."""
 
     @abstractmethod
-    def problems(self) -> list[str]:
-        """Failures to converge."""
-
-    def doubts(self) -> list[str]:
-        """Signs that the forecasts will be poor."""
-        return []
-
-    def episodes(self) -> list[Episode]:
-        return []
-
-    @abstractmethod
     def report(self, past: Data) -> Report: ...
 
 
-class FitSpec(Protocol):
+class FitSpec(ABC):
+    """A forecaster's checked arguments, for one series."""
+
+    @abstractmethod
     def fit(self, data: Data, last: Fit | None = None) -> Fit:
         """Estimate from ``data``, starting any search from the ``last`` fit."""
+
+    @classmethod
+    def fit_batch(cls, tasks: Sequence[tuple[Any, Data, Fit | None]]) -> list[Fit | ValueError]:
+        """``fit`` for each spec, data and last fit. A bad series' result is its error."""
+        return [attempt(spec.fit, data, last) for spec, data, last in tasks]

@@ -9,16 +9,17 @@ import numpy as np
 
 from sktime_skew._types import Array, Named
 from sktime_skew.checks import DataError, Outgrown
-from sktime_skew.fits.base import Fit, Report
+from sktime_skew.fits.average import Average
+from sktime_skew.fits.base import DetailedFit, Fit, FitSpec, Report
 from sktime_skew.fits.response import Sources
 from sktime_skew.fits.single import SingleFit, SingleSpec, row_quantiles
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.blend import Blend
 from sktime_skew.laws.normal_mixture import mixture_moments, normalise
-from sktime_skew.models.base import Data, Part, pick
+from sktime_skew.models.base import Data, Part
+from sktime_skew.models.episodes import Episode
 from sktime_skew.models.statespace.kalman import LinearSpec
-from sktime_skew.models.warped.episodes import Episode
-from sktime_skew.records import record, saved
+from sktime_skew.records import frozen, saved
 
 NEGLIGIBLE = 1e-4
 
@@ -33,8 +34,8 @@ def _on_scale_of_y(parts: dict[str, Array], fit: SingleFit) -> dict[str, Array]:
     return result
 
 
-@record
-class EvidenceSpec:
+@frozen
+class EvidenceSpec(FitSpec):
     """Models that differ only in form, not in their parameters or priors, weighed by evidence."""
 
     members: dict[str, SingleSpec]
@@ -50,13 +51,11 @@ class EvidenceSpec:
         return Ensemble(dict(fits), normalise(np.array(logs)), True, live=True)
 
 
-@saved
+@saved("ensemble")
 @dataclass(frozen=True)
-class Ensemble(Fit):
+class Ensemble(Average[DetailedFit], DetailedFit):
     """Forecasts average the members. Parameters and the likelihood are the heaviest member's."""
 
-    members: dict[str, Fit]
-    weights: Array
     alike: bool  # whether the members have the same states, which can then be averaged too
     notes: list[str] = field(default_factory=list)
     considered: list[str] = field(default_factory=list)  # every candidate, kept or not
@@ -66,7 +65,7 @@ class Ensemble(Fit):
     @classmethod
     def of(
         cls,
-        members: Mapping[str, Fit],
+        members: Mapping[str, DetailedFit],
         weights: Array,
         alike: bool,
         notes: list[str],
@@ -78,14 +77,10 @@ class Ensemble(Fit):
         return cls(heavy, shares, alike, notes, [*members, *others])
 
     @property
-    def leader(self) -> Fit:
+    def leader(self) -> DetailedFit:
         return list(self.members.values())[int(np.argmax(self.weights))]
 
-    def _weighted(self) -> tuple[list[Fit], Array]:
-        present = self.weights > 1e-12
-        return list(compress(self.members.values(), present)), self.weights[present]
-
-    def _each(self, step: Callable[[Any], Any]) -> "Ensemble":
+    def _each(self, step: Callable[[Any], Any]) -> Self:
         """Take each member a ``step`` on. A member that refuses the data is dropped."""
         members, refusals = {}, {}
         for name, fit in self.members.items():
@@ -107,33 +102,11 @@ class Ensemble(Fit):
         ]
         return replace(self, members=members, weights=weights / weights.sum(), notes=notes)
 
-    def advance(self, new: Data) -> "Ensemble":
+    def advance(self, new: Data) -> Self:
         return self._each(lambda fit: fit.advance(new))
 
-    def rerun(self, past: Data) -> "Ensemble":
+    def rerun(self, past: Data) -> Self:
         return self._each(lambda fit: fit.rerun(past))
-
-    def _blend(self, law: Callable[[Fit], Law]) -> Law:
-        fits, weights = self._weighted()
-        laws = [law(fit) for fit in fits]
-        return laws[0] if len(laws) == 1 else Blend(laws, weights)
-
-    def one_step(self, past: Data, rows: Array) -> Law:
-        return self._blend(lambda fit: fit.one_step(past, rows))
-
-    def forecast(self, future: Data, rows: Array) -> Law:
-        return self._blend(lambda fit: fit.forecast(future, rows))
-
-    def _sample(
-        self, draw: Callable[[Fit, int], Array], count: int, rng: np.random.Generator
-    ) -> Array:
-        fits, weights = self._weighted()
-        counts = np.bincount(pick(weights, count, rng))
-        parts = [draw(fit, int(n)) for fit, n in zip(fits, counts, strict=False) if n]
-        return rng.permutation(np.concatenate(parts))
-
-    def sample_paths(self, future: Data, count: int, rng: np.random.Generator) -> Array:
-        return self._sample(lambda fit, n: fit.sample_paths(future, n, rng), count, rng)
 
     def sample_states(self, past: Data, count: int, rng: np.random.Generator) -> Array:
         if not self.alike:
@@ -216,10 +189,6 @@ class Ensemble(Fit):
 
     def chains(self) -> dict[str, Array]:
         return self.leader.chains()
-
-    def problems(self) -> list[str]:
-        pairs = zip(*self._weighted(), strict=True)
-        return [text for fit, weight in pairs if weight > 0.05 for text in fit.problems()]
 
     def episodes(self) -> list[Episode]:
         return self.leader.episodes()

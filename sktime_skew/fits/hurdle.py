@@ -7,18 +7,16 @@ import numpy as np
 
 from sktime_skew import checks
 from sktime_skew._types import Array, Named
-from sktime_skew.fits.base import Fit, FitSpec, Report
+from sktime_skew.fits.base import DetailedFit, Fit, FitSpec, Report
 from sktime_skew.fits.response import TREND, Sources
 from sktime_skew.fits.single import SingleSpec
-from sktime_skew.inference.posterior import Options
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.bernoulli import Hurdle
 from sktime_skew.models.base import Data, Part
 from sktime_skew.models.gamma_beta.spec import GammaBetaSpec
-from sktime_skew.models.probit.propagation import START_PRIORS, ProbitSpec, with_probit_priors
-from sktime_skew.models.statespace.spec import Components
+from sktime_skew.models.probit.propagation import START_PRIORS, ProbitSpec
 from sktime_skew.priors import Beta, LogNormal, Uniform
-from sktime_skew.records import record, saved
+from sktime_skew.records import frozen, saved
 
 OCCURRENCE_DRAWS = 32
 _STRATA = (np.arange(89) + 0.5) / 89
@@ -75,22 +73,8 @@ def size_family(y: Array) -> str:
     return "gamma" if np.any(y % 1 > 0) else "poisson"
 
 
-def default_occurrence(components: Components, rows: int, seed: int) -> SingleSpec:
-    model = ProbitSpec(components=with_probit_priors(replace(components, ar_order=1)), seed=seed)
-    return as_occurrence(
-        SingleSpec(model=model, options=Options("importance", seed, OCCURRENCE_DRAWS)), rows
-    )
-
-
-def default_size(components: Components, y: Array, seed: int) -> SingleSpec:
-    model = GammaBetaSpec(
-        regressors=components.regressors, kinds=components.kinds, seed=seed, family=size_family(y)
-    )
-    return as_size(SingleSpec(model=model, options=Options("importance", seed)))
-
-
-@record
-class HurdleSpec:
+@frozen
+class HurdleSpec(FitSpec):
     occurrence: FitSpec
     size: FitSpec
 
@@ -98,25 +82,25 @@ class HurdleSpec:
         model = self.size.model if isinstance(self.size, SingleSpec) else None
         shift = float(isinstance(model, GammaBetaSpec) and model.family == "poisson")
         before = (last.occurrence, last.size) if isinstance(last, HurdleFit) else (None, None)
-        occurrence = self.occurrence.fit(_events(data), before[0])
+        occurrence = self.occurrence.fit(_events(data), before[0]).details
         amounts = _amounts(data, shift, False)
         if np.isnan(amounts.y).all():  # nothing has happened yet: take the scale from one unit
             unit = data.rows(0, 1)._replace(y=np.where(np.isnan(data.y), np.nan, 1.0)[:1])
-            size = self.size.fit(_amounts(unit, shift, False)).rerun(amounts)
+            size = self.size.fit(_amounts(unit, shift, False)).details.rerun(amounts)
         else:
-            size = self.size.fit(amounts, before[1])
+            size = self.size.fit(amounts, before[1]).details
         return HurdleFit(occurrence, size, shift, bool(data.y[-1, 0] > 0))
 
 
-@saved
+@saved("hurdle fit")
 @dataclass(frozen=True)
-class HurdleFit(Fit):
-    occurrence: Fit
-    size: Fit
+class HurdleFit(DetailedFit):
+    occurrence: DetailedFit
+    size: DetailedFit
     shift: float  # one where a Poisson law models the count less one
     after_event: bool
 
-    def _past(self, past: Data) -> dict[str, tuple[Fit, Data]]:
+    def _past(self, past: Data) -> dict[str, tuple[DetailedFit, Data]]:
         return {
             "occurrence": (self.occurrence, _events(past)),
             "size": (self.size, _amounts(past, self.shift, False)),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sktime_skew._types import Array, Named
-from sktime_skew.fits.base import Fit, Report
+from sktime_skew.fits.base import DetailedFit, Fit, FitSpec, Report
 from sktime_skew.fits.response import TREND, Sources, shared_out, through
 from sktime_skew.inference import importance, laplace, mcmc, mle
 from sktime_skew.inference.diagnostics import bulk_ess, r_hat, weighted_quantiles
@@ -27,8 +27,8 @@ from sktime_skew.models.base import (
     over_rows,
     pick,
 )
-from sktime_skew.models.warped.episodes import Episode
-from sktime_skew.records import record, saved
+from sktime_skew.models.episodes import Episode
+from sktime_skew.records import frozen, record, saved
 
 METHODS = {
     "importance": importance.estimate,
@@ -39,7 +39,7 @@ METHODS = {
 _FEW_VALUES = 7  # for each parameter
 
 
-@record
+@record("recipe")
 class Recipe:
     """What it takes to build a model again."""
 
@@ -73,8 +73,8 @@ def row_quantiles(laws: RowLaws, past: Data, levels: Array) -> Array:
     return values.reshape(len(past.y), -1, len(levels))
 
 
-@record
-class SingleSpec:
+@frozen
+class SingleSpec(FitSpec):
     """One model, and how to estimate it."""
 
     model: ModelSpec
@@ -113,9 +113,9 @@ class SingleSpec:
         return unfiltered._filtered(data, None)
 
 
-@saved
+@saved("single fit")
 @dataclass(frozen=True)
-class SingleFit(Fit):
+class SingleFit(DetailedFit):
     recipe: Recipe
     options: Options
     posterior: Posterior

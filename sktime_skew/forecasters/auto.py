@@ -8,10 +8,10 @@ import pandas as pd
 
 from sktime_skew import checks
 from sktime_skew._types import Named
-from sktime_skew.auto.choice import SUPPORTS, AutoSpec
 from sktime_skew.auto.lesson import Lesson
-from sktime_skew.auto.linear import Tuning
-from sktime_skew.fits.warped import WarpsSpec
+from sktime_skew.auto.spec import SUPPORTS, AutoSpec
+from sktime_skew.auto.warped import WarpsSpec
+from sktime_skew.defaults import DEFAULTS, Defaults
 from sktime_skew.forecasters._base import teaching
 from sktime_skew.forecasters._base.arguments import (
     Context,
@@ -46,7 +46,7 @@ class AutoSkewForecaster(Forecaster):
         A support that you state is enforced. One that was read gives way to later values.
     pool : bool, default=False
         Whether the series of the panel given to ``fit`` learn from each other: their seasonal
-        shapes, effects, variances and errors, and which models win. A short series borrows much,
+        shapes, effects, variances and errors. A short series borrows much,
         and a long one nothing. ``pretrain`` learns the same from other series, beforehand.
 
     Examples
@@ -67,7 +67,7 @@ class AutoSkewForecaster(Forecaster):
     pool: bool = False
 
     _tags = {"capability:pretrain": True}
-    _tuning: ClassVar[Tuning] = Tuning()
+    _defaults: ClassVar[Defaults] = DEFAULTS
     _finds_effects = True
 
     def _spec(self, context: Context) -> AutoSpec:
@@ -90,9 +90,9 @@ class AutoSkewForecaster(Forecaster):
         return AutoSpec(
             warped=warped,
             support=self.support,
-            curved=self.curved is not None,
+            season_stated=not isinstance(self.sp, str),
             rivals=sorted({1, *rhythm.profiles, *context.rhythm("auto")[0].profiles}),
-            tuning=self._tuning,
+            defaults=self._defaults,
             lesson=lesson if lesson and lesson.footing.periods == seasonal_periods(grid) else None,
             epoch=epoch(grid),
         )

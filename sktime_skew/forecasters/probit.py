@@ -105,7 +105,8 @@ class DynamicProbitForecaster(StructuralModel):
         if self.method != "exact":
             raise AttributeError('Only method="exact" estimates the error of its log-likelihood.')
         reports = (
-            units[0].fit.report(units[0].series.past()) for units in self._fitted.units.values()
+            units[0].fit.details.report(units[0].series.past())
+            for units in self._fitted.units.values()
         )
         return float(np.linalg.norm([own.statistics["log-likelihood error"] for own in reports]))
 
@@ -154,7 +155,8 @@ class DynamicProbitForecaster(StructuralModel):
         series, fit = exact_states.single_fit(self, "sample_filtered()")
         assert isinstance(fit.model, Probit)
         count = check_samples(
-            self.n_particles if n_samples is None else n_samples, len(series) * fit.state_count()
+            self.n_particles if n_samples is None else n_samples,
+            len(series) * fit.details.state_count(),
         )
         return fit.model.sample_filtered(
             fit.draws, series.past(), count, next(self._fitted.streams(random_state))

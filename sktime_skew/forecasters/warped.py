@@ -6,7 +6,7 @@ import numpy as np
 
 from sktime_skew import checks
 from sktime_skew._types import Named
-from sktime_skew.fits.warped import WarpsSpec
+from sktime_skew.auto.warped import WarpsSpec
 from sktime_skew.forecasters._base.arguments import (
     Context,
     Idle,

@@ -2,13 +2,14 @@
 
 import copy
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
-from sktime_skew.frames.grid import DAY, Grid, wall
+from sktime_skew.frames.grid import DAY, SHORT_RUN, Grid, wall
 from sktime_skew.frames.tidy import as_times
 from sktime_skew.records import saved
 
@@ -22,7 +23,12 @@ def _days(labels: pd.Index) -> Array:
 
 def days_of(grid: Grid, start: int, count: int) -> tuple[Array, Array]:
     """The first and last day (since 1970) of each of ``count`` steps."""
+    return (_few_spans if count <= SHORT_RUN else _spans)(grid, start, count)
+
+
+def _spans(grid: Grid, start: int, count: int) -> tuple[Array, Array]:
     days = _days(grid.labels(start - 1 + np.arange(count + 2)))
+    days.flags.writeable = False  # series share it
     if not is_coarse(grid):
         return days[1:-1], days[1:-1]
     if grid.kind == "period" or (grid.kind == "months" and grid.day < 30):
@@ -30,6 +36,10 @@ def days_of(grid: Grid, start: int, count: int) -> tuple[Array, Array]:
     return days[:-2] + 1, days[1:-1]  # pandas labels a week, or a month's end, by its last day
 
 
+_few_spans = lru_cache(maxsize=1024)(_spans)
+
+
+@lru_cache(maxsize=1024)
 def is_coarse(grid: Grid) -> bool:
     """Whether a step is a span of several days."""
     return (
@@ -64,7 +74,7 @@ def _official(given: Any, years: range) -> dict[str, list[Any]]:
     return events
 
 
-@saved
+@saved("calendar")
 class Calendar(NamedTuple):
     """A column for each event, and for the days before and after it."""
 

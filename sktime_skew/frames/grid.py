@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,9 @@ from sktime_skew.records import saved
 
 DAY = 86_400 * 10**6  # microseconds
 MONDAY = 4 * DAY
+SHORT_RUN = (
+    2000  # steps; the calendar work of up to so many is kept for the next series on the grid
+)
 
 
 def elapsed(labels: pd.DatetimeIndex) -> Array:
@@ -36,7 +39,7 @@ def first_days(months: Array) -> Array:
     return months.astype("M8[M]").astype("M8[D]").view(np.int64)
 
 
-@saved
+@saved("grid")
 @dataclass(frozen=True)
 class Grid:
     """Step k is ``origin + k * step`` on a count that depends on ``kind``.
@@ -143,11 +146,7 @@ class Grid:
 
     def run(self, first: int, count: int) -> pd.Index:
         """The labels of consecutive steps, carrying their frequency."""
-        labels = self.labels(first + np.arange(count))
-        if self.offset is not None:
-            with suppress(ValueError):  # pandas counts some offsets otherwise across a clock change
-                labels.freq = self.offset
-        return labels
+        return (_short_run if count <= SHORT_RUN else _run)(self, first, count).copy()
 
     def _conform(self, labels: pd.Index) -> pd.Index:
         if self.kind == "integer":
@@ -226,3 +225,14 @@ class Grid:
             }
             cycles = [cycle / self.step for cycle in by_kind.get(self.kind, [])]
         return [float(cycle) for cycle in cycles if cycle >= 2]
+
+
+def _run(grid: Grid, first: int, count: int) -> pd.Index:
+    labels = grid.labels(first + np.arange(count))
+    if grid.offset is not None:
+        with suppress(ValueError):  # pandas counts some offsets otherwise across a clock change
+            labels.freq = grid.offset
+    return labels
+
+
+_short_run = lru_cache(maxsize=512)(_run)

@@ -50,7 +50,7 @@ def _lately(x: Array, rows: int) -> Array:
     return total / np.where(weight > 0, weight, np.nan)
 
 
-@saved
+@saved("encoder")
 class Encoder(NamedTuple):
     """Each column of X at fit, with its levels if it is not numeric. The first is the baseline."""
 

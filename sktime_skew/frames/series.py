@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from sktime_skew._types import Array
 from sktime_skew.frames.calendar import days_of
-from sktime_skew.frames.grid import Grid
+from sktime_skew.frames.grid import SHORT_RUN, Grid
 from sktime_skew.frames.panel import Rows
 from sktime_skew.frames.regressors import Encoder
 from sktime_skew.frames.spacing import infer_grid
@@ -35,7 +36,40 @@ def check_rows(rows: Rows, name: str, columns: list[Any]) -> None:
         )
 
 
-@saved
+class _Labels:
+    """An index that can be a cache's key."""
+
+    def __init__(self, index: pd.Index) -> None:
+        numbers = index.asi8 if index.dtype.kind in "MO" else index.to_numpy()
+        self.index, self.key = index, (index.dtype, getattr(index, "freq", None), numbers.tobytes())
+
+    def __hash__(self) -> int:
+        return hash(self.key[-1])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Labels) and self.key == other.key
+
+
+def _read_grid(key: _Labels, needs_grid: bool) -> tuple[Grid, Array]:
+    """The grid of some labels, and their steps on it."""
+    labels = key.index
+    check_rows(Rows(labels, np.zeros(0)), "y", [])
+    grid = infer_grid(labels)
+    if grid.kind == "uneven" and needs_grid:
+        closest = int(np.argmin(np.diff(grid.times)))
+        raise ValueError(
+            f"The timestamps of y lie on no regular grid of under {MOST_STEPS:,} steps that "
+            f"they come near filling (see {labels[closest]} and {labels[closest + 1]}). "
+            "Resample y and drop any stray timestamp, or use GammaBetaForecaster, which "
+            "takes uneven times."
+        )
+    return grid, grid.steps(labels)
+
+
+_read_short_grid = lru_cache(maxsize=512)(_read_grid)
+
+
+@saved("series")
 @dataclass(frozen=True)
 class Series:
     """Steps ``first`` to ``last`` of y and X, side by side. Step zero is y's first label.
@@ -54,6 +88,10 @@ class Series:
     def read(
         cls, y: Rows, X: Rows | None, columns: list[Any], encoder: Encoder, needs_grid: bool
     ) -> "Series":
+        read_grid = _read_short_grid if len(y.labels) <= SHORT_RUN else _read_grid
+        grid, steps = read_grid(_Labels(y.labels), needs_grid)
+        if not encoder.sources and steps[-1] == len(steps) - 1 and np.isfinite(y.values).all():
+            return cls(grid, columns, encoder, 0, y.values.copy(), y.values[:0].copy())
         check_rows(y, "y", columns)
         empty = np.isnan(y.values).all(axis=0)
         if empty.any():
@@ -61,21 +99,12 @@ class Series:
                 f"y has no values in column {columns[int(np.argmax(empty))]!r}: it is all NaN "
                 f"from {y.labels[0]} on. Give at least one value, or drop the series."
             )
-        grid = infer_grid(y.labels)
-        if grid.kind == "uneven" and needs_grid:
-            closest = int(np.argmin(np.diff(grid.times)))
-            raise ValueError(
-                f"The timestamps of y lie on no regular grid of under {MOST_STEPS:,} steps that "
-                f"they come near filling (see {y.labels[closest]} and {y.labels[closest + 1]}). "
-                "Resample y and drop any stray timestamp, or use GammaBetaForecaster, which "
-                "takes uneven times."
-            )
-        first = int(grid.steps(y.labels)[np.argmin(np.isnan(y.values).all(axis=1))])
+        first = int(steps[np.argmin(np.isnan(y.values).all(axis=1))])
         nothing = np.empty((0, len(columns) + len(encoder.sources)))
         series = cls(grid, columns, encoder, first, nothing, nothing)
         usable = series._usable(y, X)
         if usable.any():  # else the error comes from the first value
-            series = replace(series, first=int(grid.steps(y.labels)[np.argmax(usable)]))
+            series = replace(series, first=int(steps[np.argmax(usable)]))
             if np.argmax(usable) > len(usable) / 2 + first:
                 start = y.labels[np.argmax(usable)]
                 warnings.warn(
@@ -214,6 +243,8 @@ class Series:
                 "Resample y to a coarser frequency."
             )
         r, start, rows = len(self.columns), self.last + 1, steps[steps > self.last] - self.last - 1
+        if not self.encoder.sources:
+            return self._data(np.full((count, r), np.nan), start)
         table = np.hstack([np.full((count, r), np.nan), self._regressors(X, start, count)])
         self._require_X(table, start, rows)
         if np.isnan(table[:, r:]).any():  # a skipped step borrows the next row that is given

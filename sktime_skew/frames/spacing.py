@@ -1,6 +1,7 @@
 """Reads the grid of a series from its labels."""
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -145,12 +146,14 @@ def infer_grid(labels: pd.Index) -> Grid:
     return replace(grid, origin=int(grid._counts(labels[:1])[0]))
 
 
+@lru_cache(maxsize=1024)
 def seasonal_periods(grid: Grid) -> list[float]:
     if grid.kind == "period":
         grid = infer_grid(grid.labels(np.arange(10)).to_timestamp())
     return grid.periods()
 
 
+@lru_cache(maxsize=1024)
 def steps_a_year(grid: Grid) -> float | None:
     """For a grid of dates."""
     periods = seasonal_periods(grid)

@@ -16,7 +16,7 @@ from sktime_skew.records import saved
 LONG_SERIES = 2000
 
 
-@saved
+@saved("inference options")
 class Options(NamedTuple):
     inference: str
     seed: int
@@ -26,7 +26,7 @@ class Options(NamedTuple):
     progress: bool = False
 
 
-@saved
+@saved("posterior")
 class Posterior(NamedTuple):
     """A weighted set of draws. Under "mle" they stand for the estimate's sampling error."""
 

@@ -64,6 +64,15 @@ def total(x: Lanes) -> float:
 
 
 @inlined
+def greatest(x: Lanes) -> float:
+    """The maximum over lanes."""
+    result = lane(x, 0)
+    for index in range(1, WIDTH):
+        result = max(result, lane(x, index))
+    return result
+
+
+@inlined
 def exp(x: Lanes) -> Lanes:
     x = smaller(larger(x, spread(-709.0)), spread(710.0))
     whole = floor(x * (1 / _LOG_2) + 0.5)

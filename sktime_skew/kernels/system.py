@@ -18,7 +18,7 @@ VARIANCE = 1  # W[place, place] is the parameter
 CORRELATION = 2  # the noises of `size` members from `place` on, by their partial correlations
 AUTOREGRESSION = 3  # `size` entries of G from `place` on, by their partial autocorrelations
 FADING = 4  # `size` stationary states from `state` on: a variance, a time constant and any speed
-START_VARIANCE = 5  # the parameter multiplies the starting variance of `state`
+START_VARIANCE = 5  # the parameter multiplies the starting covariance of `size` states
 # An autoregression starts in its stationary law from `state` on, unless that is negative.
 # With a negative first parameter, its partial autocorrelations are fixed, and stored in G's row.
 
@@ -151,7 +151,10 @@ def start(system: System, theta: Lanes, filters: Filters) -> None:
         elif kind == FADING:
             _fade(filters, theta, first, place, system.slots[s, 3], system.slots[s, 4])
         elif kind == START_VARIANCE:
-            filters.cov[system.slots[s, 4], system.slots[s, 4]] *= theta[first]
+            states = range(system.slots[s, 4], system.slots[s, 4] + system.slots[s, 3])
+            for i in states:
+                for j in states:
+                    filters.cov[i, j] *= theta[first]
         else:
             _autoregress(filters, theta, first, place, system.slots[s, 3], system.slots[s, 4])
 

@@ -11,7 +11,7 @@ from sktime_skew.laws.normal_mixture import NormalMixture
 from sktime_skew.records import saved
 
 
-@saved
+@saved("transform")
 class Transform(NamedTuple):
     """The Box-Cox transform, or the bare power ``y ** power`` if not ``shifted``.
 

@@ -7,6 +7,8 @@ import numpy as np
 from sktime_skew._types import Array
 from sktime_skew.records import saved
 
+_UNIT = np.array([0.0, 1.0])
+
 
 def _along(x: Array, knots: Array, values: Array) -> tuple[Array, Array]:
     """The broken line through the knots, which goes on straight past both ends, and its slope."""
@@ -15,7 +17,7 @@ def _along(x: Array, knots: Array, values: Array) -> tuple[Array, Array]:
     return values[piece] + slope * (x - knots[piece]), slope
 
 
-@saved
+@saved("warp")
 class Warp(NamedTuple):
     """An increasing map of the whole line: a broken line, or a root or log of ``y + shift``.
 
@@ -23,8 +25,8 @@ class Warp(NamedTuple):
     forecast cannot explode, and a later value below the floor still has a place.
     """
 
-    knots: Array = np.array([0.0, 1.0])
-    scores: Array | None = np.array([0.0, 1.0])  # the broken line's values at the knots
+    knots: Array = _UNIT
+    scores: Array | None = _UNIT  # the broken line's values at the knots
     power: float = 1.0  # a half, or zero for the log
     shift: float = 0.0
 
@@ -38,6 +40,8 @@ class Warp(NamedTuple):
         return z + slope * (y - inside), slope
 
     def inverse(self, z: Array) -> Array:
+        if self.scores is self.knots:
+            return z
         if self.scores is not None:
             return _along(z, self.scores, self.knots)[0]
         inside = np.clip(z, *self.forward(self.knots)[0])
@@ -45,7 +49,7 @@ class Warp(NamedTuple):
         return base - self.shift + (z - inside) * (2 * inside if self.power else base)
 
 
-@saved
+@saved("support")
 class Support(NamedTuple):
     """The values that y can take."""
 
@@ -58,7 +62,7 @@ class Support(NamedTuple):
         return self == (True, 0, 1)
 
     def snap(self, y: Array) -> Array:
-        return np.clip(np.ceil(y - 0.5) + 0.0 if self.discrete else y, self.floor, self.ceiling)
+        return (np.ceil(y - 0.5) + 0.0 if self.discrete else y).clip(self.floor, self.ceiling)
 
     def intervals(
         self, warp: Warp, y: Array, censored: Array | bool = False

@@ -24,7 +24,7 @@ def within(start: Array, width: Array) -> Array:
     return from_lanes(table, start.size).T.reshape(3, *start.shape)
 
 
-@saved
+@saved("error shape")
 class Shape(NamedTuple):
     """An error as a map of a standard normal: the sinh-arcsinh law of Jones and Pewsey (2009).
 
@@ -42,7 +42,7 @@ class Shape(NamedTuple):
     def normal(self, error: Array) -> tuple[Array, Array]:
         """The inverse of ``error``, and its slope."""
         standard = np.clip((error - self.loc) / self.scale, -1e50, 1e50)
-        if self.skew == 0 and self.tail == 1:
+        if not (np.any(self.skew) or np.any(self.tail - 1)):
             return standard, np.full(standard.shape, 1 / self.scale)
         normal = np.sinh((np.arcsinh(standard) - self.skew) / self.tail)
         return normal, np.sqrt((1 + normal**2) / (1 + standard**2)) / (self.tail * self.scale)
@@ -131,9 +131,13 @@ class Warped(Law):
         )
 
     def ppf(self, p: Array) -> Array:
-        if self.discrete:
+        y = self.warp.inverse(self.inner.ppf(p))
+        # Only the cdf can say on which side of a rounding edge a quantile right beside it falls.
+        if self.discrete and not (
+            np.isfinite(y).all() and np.abs(y % 1 - 0.5).min(initial=1) > 1e-6
+        ):
             return super().ppf(p)
-        return self.support.snap(self.warp.inverse(self.inner.ppf(p)))
+        return self.support.snap(y)
 
     def unrounded(self) -> Law:
         return Warped(self.inner, self.warp, self.support._replace(discrete=False))

@@ -12,7 +12,7 @@ from sktime_skew.laws.base import Law
 from sktime_skew.laws.sampled import Sampled
 from sktime_skew.laws.transformed import Transform
 from sktime_skew.models.parameters import Space
-from sktime_skew.records import record, saved
+from sktime_skew.records import frozen, saved
 
 MOST_PATH_STATES = 4000  # in the exact joint law of a whole path
 
@@ -78,7 +78,7 @@ def sampled(values: Array) -> RowLaws:
     return lambda rows: Sampled(values[:, rows].reshape(len(values), -1).T)
 
 
-@saved
+@saved("draws")
 class Draws(NamedTuple):
     """A weighted set of parameter draws, each with its filter's state after the last row."""
 
@@ -104,7 +104,7 @@ def pick(weights: Array, count: int, rng: np.random.Generator) -> Array:
     return rng.permutation(np.minimum(found, len(weights) - 1))
 
 
-@record
+@frozen
 class ModelSpec(ABC):
     """Everything that the user chose about a model. It holds no data."""
 

@@ -1,12 +1,15 @@
 """The past forecasts on which a model is judged: from which rows, how far, and with what weight."""
 
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from sktime_skew._types import Array
+from sktime_skew.defaults import DEFAULTS
 
-_ORIGINS = 350
+_LONGEST_CACHED = 1000
 
 
 class Origins(NamedTuple):
@@ -19,7 +22,19 @@ class Origins(NamedTuple):
         return np.minimum(self.rows[:, None] + self.steps, count - 1)
 
 
-def choose_origins(seen: Array, horizon: int, period: int, shifts: Array) -> Origins:
+def choose_origins(seen: Array, horizon: int, period: int, shifts: Sequence[int]) -> Origins:
+    """As ``_origins``. The series of a panel mostly share theirs."""
+    if len(shifts) or len(seen) > _LONGEST_CACHED or not seen.all():
+        return _origins(seen, horizon, period, shifts)
+    return _complete_origins(len(seen), horizon, period)
+
+
+@lru_cache(maxsize=256)
+def _complete_origins(count: int, horizon: int, period: int) -> Origins:
+    return _origins(np.ones(count, bool), horizon, period, [])
+
+
+def _origins(seen: Array, horizon: int, period: int, shifts: Sequence[int]) -> Origins:
     """For a series whose rows are ``seen`` or missing. A ``horizon`` of one gives the likelihood.
 
     Otherwise a few hundred origins forecast five steps each, after an opening that places the
@@ -35,13 +50,13 @@ def choose_origins(seen: Array, horizon: int, period: int, shifts: Array) -> Ori
         np.unique(np.geomspace(1, max(min(horizon, span // 3), 1), 5).round().astype(np.int64)) - 1
     )
     opening = max(min(span // 5, 4 * horizon), min(period, span // 2), 1)
-    stride = max(span // _ORIGINS, 1)
+    stride = max(span // DEFAULTS.origins, 1)
     while (
         stride > 1 and np.gcd(stride, 2 * 3 * 7 * max(period, 1)) > 1
     ):  # so that origins meet every phase
         stride += 1
     rows = np.arange(n - 1, first + opening - 1, -stride)[::-1].copy()
-    recency, targets = 0.5 ** ((n - rows) / (0.6 * span)), rows[:, None] + steps
+    recency, targets = 0.5 ** ((n - rows) / (DEFAULTS.half_life * span)), rows[:, None] + steps
     weights = np.r_[seen, False][np.minimum(targets, n)] * recency[:, None] * 1.5 / len(steps)
     weights *= np.searchsorted(shifts, rows)[:, None] == np.searchsorted(shifts, targets, "right")
     return Origins(rows, steps, weights / (recency.mean() if len(rows) else 1.0))

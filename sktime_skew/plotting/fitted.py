@@ -31,7 +31,9 @@ from sktime_skew.plotting._canvas import (
 
 
 def _shown(forecaster: Forecaster, n_history: int | None) -> int:
-    periods = [part.period for part in forecaster._fitted.units[()][0].fit.parts() if part.period]
+    periods = [
+        part.period for part in forecaster._fitted.units[()][0].fit.details.parts() if part.period
+    ]
     return readable(n_history, min(round(26 * min(periods, default=READABLE)), READABLE))
 
 
@@ -99,7 +101,9 @@ def plot_signal(
     )
     levels = 0.5 + checks.level("coverage", coverage) * np.array([-0.5, 0.0, 0.5])
     place = unit.series.columns.index(past.name) if len(unit.series.columns) > 1 else 0
-    table = pd.DataFrame(unit.fit.signal(unit.series.past(), levels)[:, place], unit.labels())
+    table = pd.DataFrame(
+        unit.fit.details.signal(unit.series.past(), levels)[:, place], unit.labels()
+    )
     table = table[~np.isnan(unit.series.past().X).any(axis=1)].tail(
         max(_shown(forecaster, n_history), 1)
     )

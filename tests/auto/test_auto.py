@@ -8,11 +8,7 @@ from numpy.testing import assert_allclose
 from sktime.datasets import load_airline
 
 from sktime_skew import AutoSkewForecaster, SkewTDLM
-from sktime_skew.auto import linear
-from sktime_skew.auto.review import review
 from sktime_skew.datasets import simulate
-from sktime_skew.models.base import Data
-from sktime_skew.models.origins import choose_origins
 
 RNG = np.random.default_rng(0)
 AIRLINE = load_airline()
@@ -27,7 +23,7 @@ def weights(forecaster):
     [
         (RNG.random(60) < 0.4, "binary", "probit"),
         (RNG.poisson(6, 60), "counts", "warped"),
-        (RNG.gamma(2, 3, 60) * (RNG.random(60) < 0.4), "intermittent", "hurdle"),
+        (RNG.gamma(2, 3, 60) * (RNG.random(60) < 0.4), "intermittent", "intermittent DLM"),
         (RNG.gamma(900, 1, 60), "non-negative", "scale"),
         (RNG.normal(size=60), "real", "identity"),
     ],
@@ -91,24 +87,11 @@ def test_a_long_skewed_series_gets_a_leaning_interval():
     assert high - middle > 1.3 * (middle - low)
 
 
-def test_a_failing_candidate_is_dropped_and_reported(monkeypatch):
-    attempt = linear._try
-
-    def fail_on_trends(spec, *rest):
-        if spec.components.trend != "level":
-            raise ValueError("no luck")
-        return attempt(spec, *rest)
-
-    monkeypatch.setattr(linear, "_try", fail_on_trends)
-    forecaster = AutoSkewForecaster().fit(AIRLINE)
-    assert "Dropped damped trend, identity scale: no luck" in forecaster.summary().notes
-    assert weights(forecaster).filter(regex="^(level|warped)").sum() == pytest.approx(1)
-
-
 def test_a_later_zero_drops_the_log_scale():
-    forecaster = AutoSkewForecaster().fit(AIRLINE[:96])
+    y = pd.Series(np.exp(0.05 * np.arange(60) + np.random.default_rng(0).normal(0, 0.02, 60)))
+    forecaster = AutoSkewForecaster().fit(y)
     assert weights(forecaster).filter(like="log scale").sum() > 0.1
-    forecaster.update(0 * AIRLINE[96:97], update_params=False)
+    forecaster.update(pd.Series([1.0, 0.0], [60, 61]), update_params=False)
     assert weights(forecaster).filter(like="log scale").sum() == 0
     assert weights(forecaster).sum() == pytest.approx(1)
     assert np.isfinite(forecaster.predict([1])).all()
@@ -167,12 +150,6 @@ def test_sold_out_days_count_as_at_least_their_value():
 def test_poor_past_forecasts_warn_and_good_ones_are_quiet(recwarn):
     AutoSkewForecaster().fit(AIRLINE)
     assert not recwarn
-    origins = choose_origins(np.ones(144, bool), 12, 12, np.zeros(0))
-    flat = np.full((*origins.weights.shape, 7), 200.0) + np.arange(7)
-    errors, coverage = review(
-        flat, origins, Data(AIRLINE.to_numpy()[:, None], np.zeros((144, 0))), [12]
-    )[1]
-    assert "times seasonal naive's" in errors and "intervals covered" in coverage
     with pytest.warns(UserWarning, match="may be poor.*times"):
         AutoSkewForecaster(sp=1).fit(
             AIRLINE / AIRLINE.groupby(AIRLINE.index.year).transform("mean")

@@ -21,7 +21,7 @@ from sktime.datasets import load_airline
 from sktime.transformations.series.boxcox import LogTransformer
 
 import sktime_skew as ss
-from sktime_skew.forecasters._base.saving import FORMAT
+from sktime_skew.saving.format import FORMAT
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 SAVED = ROOT / "tests" / "saved"
@@ -71,7 +71,11 @@ def _pretrained():
 
 def _sold_out():
     demand = _shop()[:200]
-    return ss.AutoSkewForecaster(censored="out"), demand.clip(upper=50), (demand >= 50).to_frame("out")
+    return (
+        ss.AutoSkewForecaster(censored="out"),
+        demand.clip(upper=50),
+        (demand >= 50).to_frame("out"),
+    )
 
 
 # Each gives a forecaster, y and X. The last ten rows of y are for updating.
@@ -191,7 +195,7 @@ def test_a_file_names_no_private_module(name):
 
 def test_a_newer_format_is_refused(monkeypatch):
     with monkeypatch.context() as newer:
-        newer.setattr("sktime_skew.forecasters._base.saving.FORMAT", FORMAT + 1)
+        newer.setattr("sktime_skew.saving.format.FORMAT", FORMAT + 1)
         saved = pickle.dumps(fitted("gaussian"))
     with pytest.raises(ValueError, match="newer sktime-skew"):
         pickle.loads(saved)

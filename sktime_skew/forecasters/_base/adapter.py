@@ -22,10 +22,10 @@ from sktime_skew.auto.lesson import Lesson
 from sktime_skew.distributions.base import PredictiveDistribution
 from sktime_skew.distributions.over_time import ForecastOverTime
 from sktime_skew.fits.base import FitSpec
-from sktime_skew.forecasters._base import paths, saving
+from sktime_skew.forecasters._base import paths
 from sktime_skew.forecasters._base.arguments import Context, Idle, ignored
 from sktime_skew.forecasters._base.panel import Panel, Reader, Request, absorb
-from sktime_skew.forecasters._base.parallel import for_each
+from sktime_skew.forecasters._base.parallel import for_each, in_chunks
 from sktime_skew.forecasters._base.reductions import (
     covariances,
     point_forecast,
@@ -42,7 +42,7 @@ from sktime_skew.frames.spacing import infer_grid, steps_a_year
 from sktime_skew.frames.tidy import tidy
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.stacked import stack
-from sktime_skew.records import from_plain, to_plain
+from sktime_skew.saving import format as saving
 
 _KEPT = ("_converter_store_y", "_y", "_X")  # what sktime notes at fit, and a saved file keeps
 _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
@@ -187,7 +187,7 @@ class SktimeAdapter(BaseForecaster):
         rows = split(y.index, self._values(y))
         panel = self._taught(panel, rows, X) if estimate else panel
         job = partial(absorb, self._reader(panel), self._portable_learner(panel), estimate)
-        run = partial(for_each, self.get_config(), self.progress, self.on_error == "skip", job)
+        run = partial(in_chunks, self.get_config(), self.progress, self.on_error == "skip", job)
         return self._hold(panel.take_in(rows, X, run, estimate))
 
     def _hold(self, panel: Panel) -> Self:
@@ -345,22 +345,20 @@ class SktimeAdapter(BaseForecaster):
         state["added"] = {
             k: v for k, v in vars(self).items() if k[0] != "_" and k not in state["params"]
         }
-        state["pretrained"] = {
-            k: to_plain(state["added"].pop(k)) for k in self.get_pretrained_params(False)
-        }
+        pretrained = {k: state["added"].pop(k) for k in self.get_pretrained_params(False)}
         if not self.is_fitted:
-            return saving.write(state, None)
+            return saving.write(state, None, pretrained)
         state["fitted"] = {name: self.__dict__[name] for name in _KEPT if name in self.__dict__}
         state["fh"] = None if self._fh is None else (self._fh.to_pandas(), self._fh.is_relative)
         state["form"] = {k: self._y_metadata[k] for k in ("mtype", "scitype", "feature_names")}
-        return saving.write(state, self._panel)
+        return saving.write(state, self._panel, pretrained)
 
     def __setstate__(self, state: saving.Plain) -> None:
-        panel = saving.read(state)
+        panel, pretrained = saving.read(state)
         type(self).__init__(self, **state["params"])
         self.set_config(**state["config"]).set_tags(**state["tags"])
         self.__dict__.update(state.get("added", {}))
-        if pretrained := from_plain(state.get("pretrained", {})):
+        if pretrained:
             self.__dict__.update(
                 pretrained, _pretrained_attrs=list(pretrained), _state="pretrained"
             )

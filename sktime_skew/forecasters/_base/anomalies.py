@@ -10,7 +10,7 @@ import pandas as pd
 from sktime_skew._types import Array
 from sktime_skew.forecasters._base.unit import Learner, Unit
 from sktime_skew.laws.base import Law
-from sktime_skew.models.warped.layout import blanked
+from sktime_skew.models.episodes import masked
 
 _SUSPECT, _PASSES = 1e-3, 5  # a less likely value has no say on the others
 
@@ -48,9 +48,11 @@ def _judged(unit: Unit, learner: Learner) -> tuple[Law, Array]:
     """Each cell's law given the other values that are not suspect, and its value's chance."""
     past, fit = unit.series.past(), unit.fit
     y, suspect, refitted = past.y.ravel(), np.zeros(past.y.size, bool), False
-    known = np.isnan(blanked(past, fit.episodes())).repeat(past.y.shape[1])
+    known = np.isnan(masked(past, fit.episodes())).repeat(past.y.shape[1])
     for _ in range(_PASSES):
-        law = fit.left_out(past._replace(y=np.where(suspect, np.nan, y).reshape(past.y.shape)))
+        law = fit.details.left_out(
+            past._replace(y=np.where(suspect, np.nan, y).reshape(past.y.shape))
+        )
         chances = _chances(law, y, past.censored)
         now, gross = chances < _SUSPECT, (chances < 0.01 / len(y)) & ~known
         if now.sum() > np.sum(~np.isnan(y)) / 3 or (

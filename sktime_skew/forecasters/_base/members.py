@@ -44,7 +44,7 @@ class Forecaster(SktimeAdapter):
     def log_likelihood_(self) -> float:
         """Of all the data seen, at the point estimate, on the scale of y; summed over series."""
         units = self._fitted.every_unit()
-        return sum(unit.fit.log_likelihood(unit.series.past()) for unit in units)
+        return sum(unit.fit.details.log_likelihood(unit.series.past()) for unit in units)
 
     @property
     def failures_(self) -> dict[Any, str]:
@@ -88,7 +88,7 @@ class Forecaster(SktimeAdapter):
         checks.option("kind", kind, STATE_KINDS)
 
         def frame(key: Key, unit: Unit) -> pd.DataFrame:
-            names, mean, variance = unit.fit.states(unit.series.past(), kind)
+            names, mean, variance = unit.fit.details.states(unit.series.past(), kind)
             if not names:
                 raise ValueError("The model has no states: it is noise alone.")
             names = [self._fitted.named(unit, name) for name in names]
@@ -116,9 +116,11 @@ class Forecaster(SktimeAdapter):
         levels = checks.levels("alpha", alpha)
 
         def frame(key: Key, unit: Unit) -> pd.DataFrame:
-            if not unit.fit.state_count():
+            if not unit.fit.details.state_count():
                 raise ValueError("The model has no states: it is noise alone.")
-            names, values = unit.fit.state_quantiles(unit.series.past(), kind, np.array(levels))
+            names, values = unit.fit.details.state_quantiles(
+                unit.series.past(), kind, np.array(levels)
+            )
             columns = panel.product([self._fitted.named(unit, name) for name in names], levels)
             return pd.DataFrame(values.reshape(len(values), -1), unit.labels(), columns)
 
@@ -133,11 +135,12 @@ class Forecaster(SktimeAdapter):
             Samples by time by states, as in ``states``. On a panel, a dict of these by series.
         """
         streams, results = self._fitted.streams(random_state), {}
-        size = sum(len(u.series) * u.fit.state_count() for u in self._fitted.every_unit())
+        size = sum(len(u.series) * u.fit.details.state_count() for u in self._fitted.every_unit())
         count = check_samples(n_samples, size)
         for key, units in self._fitted.units.items():
             parts = [
-                unit.fit.sample_states(unit.series.past(), count, next(streams)) for unit in units
+                unit.fit.details.sample_states(unit.series.past(), count, next(streams))
+                for unit in units
             ]
             longest = max(part.shape[1] for part in parts)
             padding = [((0, 0), (longest - part.shape[1], 0), (0, 0)) for part in parts]
@@ -252,11 +255,11 @@ class Forecaster(SktimeAdapter):
     def _get_fitted_params(self) -> Named:
         tables: dict[Key, Named] = {}
         for key, units in self._fitted.units.items():
-            values = [unit.fit.log_likelihood(unit.series.past()) for unit in units]
+            values = [unit.fit.details.log_likelihood(unit.series.past()) for unit in units]
             tables[key] = {"log_likelihood": sum(values)}
             for unit in units:
                 tables[key] |= {
-                    self._fitted.named(unit, k): v for k, v in unit.fit.parameters().items()
+                    self._fitted.named(unit, k): v for k, v in unit.fit.details.parameters().items()
                 }
         if self._fitted.is_single:
             return tables[()]
@@ -268,7 +271,9 @@ class Forecaster(SktimeAdapter):
     def _parameter_draws(self, member: str) -> dict[str, Array]:
         units = self._fitted.only_series(member)
         draws = {
-            self._fitted.named(u, name): v for u in units for name, v in u.fit.chains().items()
+            self._fitted.named(u, name): v
+            for u in units
+            for name, v in u.fit.details.chains().items()
         }
         if not draws:
             raise ValueError("Every parameter is fixed, so there are no draws.")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sktime_skew._types import Named
-from sktime_skew.auto.review import WORSE
+from sktime_skew.defaults import DEFAULTS
 from sktime_skew.forecasters._base.anomalies import anomalies
 from sktime_skew.forecasters._base.unit import Learner, Unit
 from sktime_skew.frames.spacing import seasonal_periods
@@ -16,7 +16,7 @@ _RECENT = 400
 
 
 def seasons(unit: Unit) -> list[float]:
-    return sorted({round(part.period, 2) for part in unit.fit.parts() if part.period})
+    return sorted({round(part.period, 2) for part in unit.fit.details.parts() if part.period})
 
 
 def naive_period(unit: Unit) -> int:
@@ -41,7 +41,7 @@ def figures_of(unit: Unit) -> list[Named]:
                 "length": int(np.sum(~np.isnan(y))),
                 "kind": kind_of(Stated().read(past._replace(y=y[:, None])), y),
                 "seasons": ", ".join(f"{p:g}" for p in seasons(unit)) or "none",
-                "model": unit.fit.title(),
+                "model": unit.fit.details.title(),
                 "coverage": covered.mean() if known.any() else np.nan,
                 "score": ours / theirs if theirs else 1.0 if known.any() else np.nan,
             }
@@ -54,7 +54,9 @@ def warnings_of(unit: Unit, figures: Named) -> list[str]:
     if np.isnan(figures["score"]):
         return [*found, "There are too few values to check the forecasts."]
     poor = f"One step ahead, its error is {figures['score']:.2f} times seasonal naive's."
-    return found + [poor] * bool(figures["score"] > WORSE and figures["length"] >= 30)
+    return found + [poor] * bool(
+        figures["score"] > DEFAULTS.worse_than_naive and figures["length"] >= 30
+    )
 
 
 def overview(unit: Unit, name: str, learner: Learner) -> dict[Any, Named]:

@@ -13,7 +13,8 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from sktime_skew.auto.lesson import Lesson
-from sktime_skew.forecasters._base.unit import Horizon, Learner, Unit
+from sktime_skew.checks import attempt
+from sktime_skew.forecasters._base.unit import Horizon, Learner, Unfitted, Unit, fit_all
 from sktime_skew.frames.panel import Key, Rows, join, public_key, split
 from sktime_skew.frames.regressors import Encoder
 from sktime_skew.frames.series import Series
@@ -41,19 +42,29 @@ class Reader(NamedTuple):
         ]
 
 
-def absorb(
-    reader: Reader,
-    learner: Learner,
-    estimate: bool,
-    units: list[Unit] | None,
-    y: Rows,
-    X: Rows | None,
-) -> list[Unit]:
-    """One series' units, new or updated."""
+def _take_rows(
+    reader: Reader, estimate: bool, units: list[Unit] | None, y: Rows, X: Rows | None
+) -> list[Unit | Unfitted]:
     if units is None:
-        return [Unit.learn(series, learner) for series in reader.read(y, X)]
+        return [Unfitted(series) for series in reader.read(y, X)]
     pairs = zip(units, reader.split(y), strict=True)
-    return [unit.update(own, X, learner, estimate) for unit, (own, _) in pairs]
+    return [unit.update(rows, X, estimate) for unit, (rows, _) in pairs]
+
+
+def absorb(
+    reader: Reader, learner: Learner, estimate: bool, tasks: list[Any]
+) -> list[list[Unit] | ValueError]:
+    """Each series' units, new or updated, or its error. A task is its units so far, y and X."""
+    taken = [attempt(_take_rows, reader, estimate, *task) for task in tasks]
+    columns = [column for each in taken if not isinstance(each, ValueError) for column in each]
+    fitted = iter(fit_all([each for each in columns if isinstance(each, Unfitted)], learner))
+
+    def completed(columns: list[Unit | Unfitted]) -> list[Unit] | ValueError:
+        results = [next(fitted) if isinstance(each, Unfitted) else each for each in columns]
+        errors = [each for each in results if isinstance(each, ValueError)]
+        return errors[0] if errors else [each for each in results if isinstance(each, Unit)]
+
+    return [each if isinstance(each, ValueError) else completed(each) for each in taken]
 
 
 def _warn_of_problems(fitted: dict[Key, list[Unit]]) -> None:
@@ -70,7 +81,7 @@ def _warn_of_problems(fitted: dict[Key, list[Unit]]) -> None:
             warnings.warn(where + text, kind, stacklevel=2)
 
 
-@record
+@record("panel")
 class Panel:
     columns: list[Any]
     index_names: list[Any]
@@ -96,7 +107,7 @@ class Panel:
     def take_in(
         self, y: dict[Key, Rows], X: Any, run: Callable[..., Any], estimate: bool
     ) -> "Panel":
-        """With these rows. ``run`` calls ``absorb`` on each series' task, and may return errors."""
+        """With these rows. ``run`` calls ``absorb`` on the series' tasks, and may return errors."""
         regressors = self.split_X(X)
         results = run({k: (self.units.get(k), own, regressors.get(k)) for k, own in y.items()})
         failed = {key: str(error) for key, error in results.items() if isinstance(error, Exception)}

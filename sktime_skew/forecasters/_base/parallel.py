@@ -1,32 +1,35 @@
 """Runs one job for each series of a panel, in chunks, on sktime's parallel backends."""
 
+import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
+from functools import partial
 from typing import Any
 
 from sktime.utils.parallel import parallelize
 from tqdm.auto import tqdm
 
+from sktime_skew.checks import attempt
 from sktime_skew.extras import require_extra
 from sktime_skew.frames.panel import Key, public_key
 
-_FEWEST_CHUNKS, _LARGEST_CHUNK = 16, 100
+_FEWEST_CHUNKS, _LARGEST_CHUNK = 16, 256
 _PROGRESS_STEPS, _RETRIES = 10, 2
 _QUIET_SECONDS = 1  # before a bar appears
+_CHUNK_SECONDS = 0.1  # chunks grow to about this, so that the bar moves and Ctrl-C is heard
 
 
-def _run_chunk(chunk: list[tuple[Key, tuple[Any, ...]]], meta: tuple[Any, bool]) -> list[Any]:
-    (job, skip), results = meta, []
-    for key, arguments in chunk:
-        try:
-            results.append(job(*arguments))
-        except ValueError as error:
+def _run_chunk(chunk: list[tuple[Key, Any]], meta: tuple[Any, bool]) -> list[Any]:
+    job, skip = meta
+    results = job([task for _, task in chunk])
+    for k, ((key, _), error) in enumerate(zip(chunk, results, strict=True)):
+        if isinstance(error, ValueError):
             if not key:
-                raise
+                raise error
             if not skip:
                 raise ValueError(f"Series {public_key(key)!r}: {error}") from error
-            results.append(ValueError(str(error)))
+            results[k] = ValueError(str(error))
     return results
 
 
@@ -40,6 +43,63 @@ def _run_wave(chunks: list[Any], meta: tuple[Any, bool], backend: Any, options: 
     return parallelize(_run_chunk, chunks, meta, backend, options)
 
 
+def _in_this_process(items: list[Any], meta: tuple[Any, bool]) -> Iterator[list[Any]]:
+    first, size = 0, 1
+    while first < len(items):
+        start = time.perf_counter()
+        yield _run_chunk(items[first : first + size], meta)
+        first += size
+        quick = time.perf_counter() - start < _CHUNK_SECONDS
+        size = min(2 * size, _LARGEST_CHUNK) if quick else max(size // 2, 1)
+
+
+def _on_workers(
+    items: list[Any], meta: tuple[Any, bool], backend: str, options: Any, watched: bool
+) -> Iterator[list[Any]]:
+    if backend == "dask":
+        require_extra("dask", "dask")
+    size = max(1, min(len(items) // _FEWEST_CHUNKS, _LARGEST_CHUNK))
+    chunks = [items[k : k + size] for k in range(0, len(items), size)]
+    # A backend reports only when a whole call ends, so a visible bar needs several calls.
+    wave = max(len(chunks) // _PROGRESS_STEPS, _FEWEST_CHUNKS) if watched else len(chunks)
+    for first in range(0, len(chunks), wave):
+        yield from _run_wave(chunks[first : first + wave], meta, backend, options)
+
+
+def in_chunks(
+    config: dict[str, Any],
+    progress: bool,
+    skip: bool,
+    job: Callable[[list[Any]], list[Any]],
+    tasks: dict[Key, Any],
+) -> dict[Key, Any]:
+    """Each series' result. ``job`` maps a chunk of tasks to their results or errors.
+
+    The first error is raised with its series' name, unless ``skip``.
+    """
+    items, meta = list(tasks.items()), (job, skip)
+    if len(items) == 1:
+        return {items[0][0]: _run_chunk(items, meta)[0]}
+    backend, options = config["backend:parallel"], config["backend:parallel:params"]
+    backend = {"None": None, "dask_lazy": "dask"}.get(backend, backend)
+    results, hidden = [], None if progress else True
+    with tqdm(
+        total=len(items), unit="series", disable=hidden, delay=_QUIET_SECONDS, leave=False
+    ) as bar:
+        if backend:
+            chunks = _on_workers(items, meta, backend, options, not bar.disable)
+        else:
+            chunks = _in_this_process(items, meta)
+        for done in chunks:
+            results += done
+            bar.update(len(done))
+    return dict(zip(tasks, results, strict=True))
+
+
+def _one_by_one(job: Callable[..., Any], tasks: list[Any]) -> list[Any]:
+    return [attempt(job, *arguments) for arguments in tasks]
+
+
 def for_each(
     config: dict[str, Any],
     progress: bool,
@@ -47,26 +107,5 @@ def for_each(
     job: Callable[..., Any],
     tasks: dict[Key, Any],
 ) -> dict[Key, Any]:
-    """``job(*arguments)`` for each series. If ``skip``, a bad series' result is its error."""
-    items, meta = list(tasks.items()), (job, skip)
-    if len(items) == 1:
-        return {items[0][0]: _run_chunk(items, meta)[0]}
-    backend = config["backend:parallel"]
-    backend = {"None": None, "dask_lazy": "dask"}.get(backend, backend)
-    if backend == "dask":
-        require_extra("dask", "dask")
-    size = max(1, min(len(items) // _FEWEST_CHUNKS, _LARGEST_CHUNK)) if backend else 1
-    chunks, results = [items[k : k + size] for k in range(0, len(items), size)], []
-    hidden = None if progress else True
-    with tqdm(
-        total=len(items), unit="series", disable=hidden, delay=_QUIET_SECONDS, leave=False
-    ) as bar:
-        # A backend reports only when a whole call ends, so a visible bar needs several calls.
-        wave = len(chunks) if bar.disable else max(len(chunks) // _PROGRESS_STEPS, _FEWEST_CHUNKS)
-        wave = wave if backend else 1
-        for first in range(0, len(chunks), wave):
-            some = chunks[first : first + wave]
-            for done in _run_wave(some, meta, backend, config["backend:parallel:params"]):
-                results += done
-                bar.update(len(done))
-    return dict(zip(tasks, results, strict=True))
+    """As ``in_chunks``, for a ``job(*task)`` of one series."""
+    return in_chunks(config, progress, skip, partial(_one_by_one, job), tasks)

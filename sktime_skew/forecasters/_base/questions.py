@@ -21,7 +21,9 @@ def effects(unit: Unit, coverage: float, rng: np.random.Generator) -> dict[Any, 
     names, X = unit.series.encoder.contrasts(past.X[~np.isnan(past.y).all(axis=1)])
     count, r = min(_DRAWS, 2_000_000 // (len(names) + 1)), past.y.shape[1]
     draws = (
-        unit.fit.responses(past, np.concatenate(X), count, rng) if names else np.zeros((1, 0, r))
+        unit.fit.details.responses(past, np.concatenate(X), count, rng)
+        if names
+        else np.zeros((1, 0, r))
     )
     frames, levels = [], [0.5, (1 - coverage) / 2, (1 + coverage) / 2]
     for y, own in zip(past.y.T, np.moveaxis(draws, 2, 0), strict=True):
@@ -48,7 +50,7 @@ def explanation(
     unit, steps, labels = unit.locate(horizon)
     series, ahead = unit.series, steps > unit.series.last
     past, rows = series.past_with(X, unit.past_rows(steps)), np.maximum(steps - series.first, 0)
-    found = unit.fit.explain(past, series.future(steps, X), rows, _sources(unit, past.X))
+    found = unit.fit.details.explain(past, series.future(steps, X), rows, _sources(unit, past.X))
     order = sorted(
         found,
         key=lambda name: (name != TREND, name == "deviation", not name.startswith("seasonal_")),

@@ -53,7 +53,7 @@ def residuals(unit: Unit, kind: str, rng: np.random.Generator, last: int | None 
     """One-step residuals (rows, columns), of all the rows or of the ``last`` few."""
     past = unit.series.past()
     if kind == "deviance":
-        return unit.fit.deviance_residuals(past)
+        return unit.fit.details.deviance_residuals(past)
     rows = np.arange(len(past.y))[-(last or len(past.y)) :]
     law, y = unit.fit.one_step(past, rows), past.y[rows].ravel()
     if kind == "pearson":

@@ -36,7 +36,7 @@ def _listed(items: list[str]) -> str:
 
 
 def _sentence(unit: Unit, name: str, figures: Named) -> str:
-    parts, labels = unit.fit.parts(), unit.labels()[[0, -1]].astype(str)
+    parts, labels = unit.fit.details.parts(), unit.labels()[[0, -1]].astype(str)
     words = list(dict.fromkeys(_WORDS[p.component] for p in parts if p.component in _WORDS))
     periods = [f"{period:g}" for period in overview.seasons(unit)]
     if periods:

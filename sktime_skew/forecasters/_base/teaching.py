@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from sktime_skew.auto.choice import AutoSpec
 from sktime_skew.auto.lesson import Footing, Lesson, merge
 from sktime_skew.auto.pooling import footing_of
+from sktime_skew.auto.spec import AutoSpec
 from sktime_skew.forecasters._base.panel import Panel, Reader
 from sktime_skew.forecasters._base.paths import Run
 from sktime_skew.forecasters._base.unit import Learner, labelled

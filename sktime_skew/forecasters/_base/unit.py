@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
-from sktime_skew.checks import DataError, Outgrown, check_samples
+from sktime_skew.checks import DataError, Outgrown, attempt, check_samples
 from sktime_skew.fits.base import Fit, FitSpec, Report
 from sktime_skew.frames.panel import Rows
 from sktime_skew.frames.series import Series
@@ -27,38 +27,43 @@ class Horizon(NamedTuple):
     relative: bool
 
 
+def _labelled_error(error: ValueError, series: Series, start: int) -> ValueError:
+    if not isinstance(error, DataError):
+        return error
+    label = series.grid.labels(np.array([start + error.row]))[0]
+    column = series.columns[error.column]
+    return ValueError(f"In column {column!r} of y at {label}, {error.problem}")
+
+
 @contextmanager
 def labelled(series: Series, data: Data) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        label = series.grid.labels(np.array([data.start + error.row]))[0]
-        column = series.columns[error.column]
-        raise ValueError(f"In column {column!r} of y at {label}, {error.problem}") from None
+        raise _labelled_error(error, series, data.start) from None
 
 
-@saved
+class Unfitted(NamedTuple):
+    series: Series
+    last: Fit | None = None  # where a search may start
+
+
+@saved("fitted series")
 class Unit(NamedTuple):
     series: Series
     fit: Fit
 
-    @classmethod
-    def learn(cls, series: Series, learner: Learner, last: Fit | None = None) -> "Unit":
-        past = series.past()
-        with labelled(series, past):
-            return cls(series, learner(series).fit(past, last))
-
-    def update(self, y: Rows, X: Rows | None, learner: Learner, estimate: bool) -> "Unit":
-        """With these rows too, estimated again if asked, or if the fit cannot take them."""
+    def update(self, y: Rows, X: Rows | None, estimate: bool) -> "Unit | Unfitted":
+        """With these rows too. It is left to be fitted if that is asked, or its fit cannot go on."""
         series, new = self.series.update(y, X)
         if estimate:
-            return self.learn(series, learner, self.fit)
+            return Unfitted(series, self.fit)
         data = series.past() if new is None else new
         with labelled(series, data), suppress(Outgrown):
             if new is None:
                 return Unit(series, self.fit.rerun(data))
             return Unit(series, self.fit.advance(new) if len(new.y) else self.fit)
-        return self.learn(series, learner)
+        return Unfitted(series)
 
     def rewind(self, label: pd.Index) -> "Unit":
         """As it was before ``label``, with the parameters of now."""
@@ -119,11 +124,13 @@ class Unit(NamedTuple):
     def components(self, steps: Array, X: Rows | None, levels: Array) -> dict[str, Array]:
         series, rows = self.series, self.past_rows(steps)
         past, future = series.past_with(X, rows), series.future(steps, X)
-        return self.fit.components(past, future, np.maximum(steps - series.first, 0), levels)
+        return self.fit.details.components(
+            past, future, np.maximum(steps - series.first, 0), levels
+        )
 
     def report(self) -> Report:
         """The fit's, with its episodes by their labels."""
-        report, notes = self.fit.report(self.series.past()), []
+        report, notes = self.fit.details.report(self.series.past()), []
         for start, values in self.fit.episodes():
             first, last = self.series.grid.labels(
                 np.array([start, start + len(values) - 1])
@@ -141,6 +148,22 @@ class Unit(NamedTuple):
 
     def labels(self) -> pd.Index:
         return self.series.grid.run(self.series.first, len(self.series))
+
+
+def fit_all(waiting: list[Unfitted], learner: Learner) -> list[Unit | ValueError]:
+    """Fit the series as one batch. A bad series' result is its error."""
+    tasks = [
+        attempt(lambda s=series, f=last: (learner(s), s.past(), f)) for series, last in waiting
+    ]
+    valid = [task for task in tasks if not isinstance(task, ValueError)]
+    fits = iter(valid[0][0].fit_batch(valid) if valid else ())
+    results = [task if isinstance(task, ValueError) else next(fits) for task in tasks]
+    return [
+        _labelled_error(fit, series, series.first)
+        if isinstance(fit, ValueError)
+        else Unit(series, fit)
+        for (series, _), fit in zip(waiting, results, strict=True)
+    ]
 
 
 def predictive(units: list[Unit], horizon: Horizon, X: Rows | None) -> tuple[pd.Index, Law]:

@@ -19,7 +19,7 @@ from sktime_skew.records import record, saved
 _OPENING = 12
 
 
-@saved
+@saved("gamma-beta scales")
 class GammaBetaScales(NamedTuple):
     least: float
     mean: float
@@ -31,7 +31,7 @@ class GammaBetaScales(NamedTuple):
     times: Array
 
 
-@record
+@record("gamma-beta spec")
 class GammaBetaSpec(ModelSpec):
     """A value of ``None`` is estimated, or scaled to the data."""
 

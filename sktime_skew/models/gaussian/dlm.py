@@ -28,7 +28,7 @@ from sktime_skew.models.statespace.scales import Scales
 from sktime_skew.records import record
 
 
-@record
+@record("dlm spec")
 class DLMSpec(LinearSpec):
     skew: TwoPiece | Extended | Closed | None = None
 

@@ -108,7 +108,7 @@ def _one_direction(
     return Start(*normal, *u, own._replace(loading=loading)._asdict())
 
 
-@saved
+@saved("two-piece start")
 class TwoPiece(NamedTuple):
     """u is two-piece normal (Aliverti et al., 2023)."""
 
@@ -127,7 +127,7 @@ class TwoPiece(NamedTuple):
         return _one_direction(linear, own, self.loc, [above**-2, below**-2], 0.0, mean_u)
 
 
-@saved
+@saved("extended start")
 class Extended(NamedTuple):
     """u is a normal truncated to be positive (Cabral et al., 2014)."""
 
@@ -141,7 +141,7 @@ class Extended(NamedTuple):
         return _one_direction(linear, self, 0.0, [1.0], bound, mean_u)
 
 
-@saved
+@saved("closed start")
 class Closed(NamedTuple):
     """The start is closed skew-normal (Naveau et al., 2005, section 3.1)."""
 

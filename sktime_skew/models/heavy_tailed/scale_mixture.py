@@ -48,7 +48,7 @@ class _Chains(NamedTuple):
         return chain_rows(out, CHAINS * len(out))
 
 
-@record
+@record("scale mixture spec")
 class ScaleMixtureSpec(LinearSpec):
     state_noise: str
     obs_noise: str

@@ -22,7 +22,7 @@ _OWN = [
 ]
 
 
-@record
+@record("skew-t spec")
 class SkewTSpec(LinearSpec):
     skewed: str  # "observation", "level" or "both"
     skewness: float | None = None

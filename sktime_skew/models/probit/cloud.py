@@ -18,7 +18,7 @@ from sktime_skew.records import saved
 _STRATA = (np.arange(512) + 0.5) / 512  # quantiles that stand for a cloud, one state at a time
 
 
-@saved
+@saved("cloud")
 class Cloud(NamedTuple):
     """A mixture of normals with one covariance."""
 

@@ -37,7 +37,7 @@ def check_size(past: Data) -> None:
         )
 
 
-@saved
+@saved("exact probit state")
 class ExactState(NamedTuple):
     """Every row seen, since the exact law needs them all, and the filtered law after them."""
 
@@ -46,7 +46,7 @@ class ExactState(NamedTuple):
     cloud: Cloud
 
 
-@record
+@record("exact probit spec")
 class ExactProbitSpec(ProbitSpec):
     def check(self, data: Data) -> Data:
         check_size(data)

@@ -36,7 +36,7 @@ _SHIFTS = 7  # a prime, so that every coordinate of the lattice is evenly spread
 _BLOCK = 512
 
 
-@record
+@record("particle spec")
 class ParticleSpec(ProbitSpec):
     method: str  # "lookahead", "optimal" or "bootstrap"
     lookahead: int
@@ -47,7 +47,7 @@ class ParticleSpec(ProbitSpec):
         return ParticleProbit(self, scales)
 
 
-@saved
+@saved("particle row")
 class Row(NamedTuple):
     """One row as the particles see it. Its sign holds if ``loading @ mean + bound + T > 0``."""
 
@@ -58,7 +58,7 @@ class Row(NamedTuple):
     gains: Array  # (observed, p) the move of the mean for each unit of T
 
 
-@saved
+@saved("particles")
 class Particles(NamedTuple):
     """The filter's state."""
 

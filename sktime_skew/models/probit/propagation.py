@@ -47,7 +47,7 @@ class Signs(NamedTuple):
     signs: Array
 
 
-@saved
+@saved("propagation window")
 class Window(NamedTuple):
     """The causal filter's state: the last rows, each draw's sites for them, and two Kalman states."""
 
@@ -81,7 +81,7 @@ def _from_pair_sums(moments: Moments) -> tuple[Array, Array]:
     return moments.mean[:, :, :: m + 1, 0] / 2, (var - own - own.swapaxes(2, 3)) / 2
 
 
-@record
+@record("probit spec")
 class ProbitSpec(LinearSpec):
     extended: bool = False  # the extended Kalman filter, in place of expectation propagation
 

@@ -47,7 +47,7 @@ def _by_peak(state: Array | None) -> Array | None:
     return None if state is None else state.reshape(2 * len(state), -1)
 
 
-@record
+@record("skew component spec")
 class SkewComponentSpec(LinearSpec):
     table: Array  # (time, components, 3 + r) holds L, mu, Sigma and P; NaN is estimated
     start: tuple[Array, Array] | None  # V's mean and variance at time zero

@@ -17,12 +17,12 @@ from sktime_skew.models.statespace.passes import KalmanPasses, Loadings, Moments
 from sktime_skew.models.statespace.scales import Scales, read_scales
 from sktime_skew.models.statespace.spec import HOLIDAY, Components
 from sktime_skew.models.statespace.structure import Block
-from sktime_skew.records import record
+from sktime_skew.records import frozen
 
 _COMPONENTS = {"level": "trend", "slope": "trend", "shift": "trend", "state": "signal"}
 
 
-@record
+@frozen
 class LinearSpec(ModelSpec):
     """A model whose state is made of components."""
 

@@ -14,7 +14,7 @@ from sktime_skew.models import parameters as par
 from sktime_skew.models.base import Data
 from sktime_skew.models.statespace.noises import Noises
 from sktime_skew.models.statespace.scales import Scales, in_state_units
-from sktime_skew.models.statespace.spec import HOLIDAY, WEAK, Components
+from sktime_skew.models.statespace.spec import FIRST_SEASON, HOLIDAY, WEAK, Components
 from sktime_skew.models.statespace.structure import Structure
 
 
@@ -116,12 +116,12 @@ class Linear:
                     par.positive(f"{name}_speed{end}", np.tan(np.pi / period), 0.2)
                 )
 
-    def _shrink(self, kind: str, state: int) -> None:
+    def _shrink(self, kind: str, states: range) -> None:
         """Let one parameter set the prior variance of all the coefficients of a ``kind``."""
         if kind not in self.shrinkers:
             self.shrinkers[kind] = len(self.parameters)
             self.parameters.append(par.variance(f"{kind}_var", *self.spec.shrunk[kind], 1e-13))
-        self.slots.append((kinds.START_VARIANCE, self.shrinkers[kind], 0, 0, state))
+        self.slots.append((kinds.START_VARIANCE, self.shrinkers[kind], 0, len(states), states[0]))
 
     def start_weakly(self, states: Array) -> None:
         """Give the weak start to each autoregression that has a state flagged in ``states``."""
@@ -142,11 +142,12 @@ class Linear:
             if structure.trend is None and block.component in ("state", "regression"):
                 spread = np.hypot(spread, scale(scales.first))
             kind = self.spec.kinds.get(block.source) if block.component == "regression" else None
+            kind = FIRST_SEASON if block.component == "seasonal" else kind
             if kind == HOLIDAY:  # seen a few times at most, so shrunk toward no effect
                 sd, spread = 1.0, scales.spread[block.series]
             elif kind in self.spec.shrunk:
                 sd, spread = 1.0, scale(scales.unit)
-                self._shrink(kind, block.states[0])
+                self._shrink(kind, block.states)
             area, size = np.ix_(block.states, block.states), len(block.states)
             shape = np.eye(size)
             if block.component == "seasonal" and block.source:

@@ -11,7 +11,7 @@ from sktime_skew.models.statespace.structure import Block, Structure
 from sktime_skew.records import saved
 
 
-@saved
+@saved("scales")
 class Scales(NamedTuple):
     """The first four have an entry for each series, and the next two for each column of X."""
 

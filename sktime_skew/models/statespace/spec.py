@@ -11,9 +11,10 @@ Season = tuple[float, list[int]]  # a period and its harmonics' numbers; none st
 SdPrior = tuple[float, float]  # the median, as a share of the series' step size, and the log's sd
 WEAK = 5.0
 HOLIDAY, CURVE, WAVE = "holiday", "curve", "wave"
+FIRST_SEASON = "first_season"  # in `shrunk`, it makes the size of the starting season a parameter
 
 
-@saved
+@saved("matrices")
 class Matrices(NamedTuple):
     """A checked ``StateSpace``. Each array has a time axis, which may have length one."""
 
@@ -23,7 +24,7 @@ class Matrices(NamedTuple):
     state_offset: Array
 
 
-@saved
+@saved("noise priors")
 class NoisePriors(NamedTuple):
     """The prior of each noise's sd. The defaults span the automatic forecaster's, chosen on M3."""
 
@@ -37,7 +38,7 @@ class NoisePriors(NamedTuple):
     state: SdPrior = (0.2, 2.0)
 
 
-@saved
+@saved("start priors")
 class StartPriors(NamedTuple):
     """Each component's starting sd, over the spread of the opening values."""
 
@@ -50,7 +51,7 @@ class StartPriors(NamedTuple):
     level_mean: float = 0.0  # added to the first value
 
 
-@saved
+@saved("deviation")
 class Fading(NamedTuple):
     """A stationary deviation, by its priors. With a period, it is a stochastic cycle."""
 
@@ -63,7 +64,7 @@ class Fading(NamedTuple):
     )
 
 
-@record
+@record("components")
 class Components:
     """The states of a linear model. A value of ``None`` is estimated, or scaled to the data."""
 

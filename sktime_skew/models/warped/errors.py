@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from sktime_skew._types import Array
+from sktime_skew.defaults import DEFAULTS
 from sktime_skew.laws.warped import Shape
 from sktime_skew.models.warped.layout import Errors
 
@@ -12,7 +13,6 @@ _SKEWS, _TAILS = (
     grid.ravel() for grid in np.meshgrid(np.linspace(-0.9, 0.9, 37), np.linspace(0.8, 2.2, 29))
 )
 _CURVES = np.sinh(_TAILS[:, None] * np.arcsinh(special.ndtri(_LEVELS)) + _SKEWS[:, None])
-_PHASE_PRIOR, _SHAPE_PRIOR = 12, 80  # in errors at a phase, and in origins
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -48,11 +48,11 @@ def learn_errors(
     size = np.minimum(np.abs(errors), 3) + 1e-9
     relative = weights / weights.mean()
     usual = np.average(size, weights=weights)
-    sizes = (np.bincount(phases, relative * size / usual, period) + _PHASE_PRIOR * prior.sizes) / (
-        np.bincount(phases, relative, period) + _PHASE_PRIOR
-    )
+    sizes = (
+        np.bincount(phases, relative * size / usual, period) + DEFAULTS.phase_prior * prior.sizes
+    ) / (np.bincount(phases, relative, period) + DEFAULTS.phase_prior)
     own = np.quantile(errors / sizes[phases], _LEVELS, weights=weights, method="inverted_cdf")
-    trust = origins / (origins + _SHAPE_PRIOR)
+    trust = origins / (origins + DEFAULTS.shape_prior)
     # A past bias is mostly luck, so only half of it is kept.
     return Errors(
         _shape(

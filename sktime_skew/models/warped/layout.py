@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from sktime_skew._types import Array
+from sktime_skew.defaults import DEFAULTS
 from sktime_skew.laws.warp import Support, Warp
 from sktime_skew.laws.warped import Shape
 from sktime_skew.models.base import Data
@@ -20,14 +21,13 @@ from sktime_skew.models.statespace.spec import (
     NoisePriors,
     StartPriors,
 )
-from sktime_skew.models.warped.episodes import Episode
 from sktime_skew.models.warped.tables import phases
 from sktime_skew.records import record, saved
 
 FEWEST_CYCLES = 1.4  # of a season, before it is looked for
 
 
-@record
+@record("seasonality")
 class Rhythm:
     """The time scales of a series, in steps."""
 
@@ -84,7 +84,7 @@ def read_rhythm(
     )
 
 
-@saved
+@saved("error model")
 class Errors(NamedTuple):
     """The shape of the forecast errors, and their size at each phase of one period."""
 
@@ -92,7 +92,7 @@ class Errors(NamedTuple):
     sizes: Array = np.ones(1)
 
 
-@saved
+@saved("seasonal pattern")
 class Pattern(NamedTuple):
     """A season's rough shape: each phase's mean distance from the running mean, of unit size."""
 
@@ -123,7 +123,7 @@ class Pattern(NamedTuple):
         return self.means[phases(len(self.means), data)] - own
 
 
-@saved
+@saved("warped scales")
 class WarpedScales(NamedTuple):
     support: Support
     warp: Warp
@@ -134,16 +134,6 @@ class WarpedScales(NamedTuple):
     errors: Errors = Errors()
 
 
-def blanked(data: Data, episodes: list[Episode]) -> Array:
-    """y (n,) less the episodes' values. One that has since been revised is kept."""
-    y = data.y[:, 0].copy()
-    for start, values in episodes:
-        rows = start - data.start + np.arange(len(values))
-        inside = (rows >= 0) & (rows < len(y))
-        y[rows[inside][y[rows[inside]] == values[inside]]] = np.nan
-    return y
-
-
 def default_components(
     base: Components, rhythm: Rhythm, deviations: int, cycle: float | None, drift: float
 ) -> Components:
@@ -152,18 +142,21 @@ def default_components(
     The more of that change is a steady ``drift``, the more room the slope gets.
     """
     reach = rhythm.reach
-    fast = Fading("fast", (0.45, 1.2), (max(0.1 * reach, 1), 1.0))
-    fading = [fast, Fading("slow", (0.35, 1.2), (1.5 * reach, 1.0))][:deviations]
+    fast = Fading("fast", DEFAULTS.fast_sd, (max(DEFAULTS.fast_time * reach, 1), 1.0))
+    fading = [fast, Fading("slow", DEFAULTS.slow_sd, (DEFAULTS.slow_time * reach, 1.0))][
+        :deviations
+    ]
     if deviations and rhythm.long:  # a quiet day lowers the peak, and not the night
-        fading.append(Fading("strength", (0.5, 1.2), (reach, 1.0), scales_season=True))
-    fading += [Fading("cycle", (0.8, 1.0), (cycle, 0.8), cycle)] if cycle else []
+        fading.append(Fading("strength", DEFAULTS.strength_sd, (reach, 1.0), scales_season=True))
+    fading += [Fading("cycle", DEFAULTS.cycle_sd, (cycle, 0.8), cycle)] if cycle else []
+    (level, level_width), (slope, slope_width) = DEFAULTS.level_sd, DEFAULTS.slope_sd
+    slope += DEFAULTS.drifting_slope[0] * drift
+    start_slope = DEFAULTS.start_slope + DEFAULTS.drifting_slope[1] * drift
     noises = NoisePriors(
-        (0.5, 1.3),
-        (0.3 / reach**0.5, 1.3),
-        ((0.04 + 0.12 * drift) / reach**1.5, 1.4),
+        DEFAULTS.noise_sd, (level / reach**0.5, level_width), (slope / reach**1.5, slope_width)
     )
-    start = StartPriors(level=2.0, slope=(0.2 + 1.3 * drift) / reach, seasonal=1.0, regression=1.0)
-    damping = (max(reach / 0.55, 5), 1.0)
+    start = StartPriors(level=2.0, slope=start_slope / reach, seasonal=1.0, regression=1.0)
+    damping = (max(reach * DEFAULTS.damping_time, 5), 1.0)
     return replace(
         base, fading=fading, noise_priors=noises, start_priors=start, damping_prior=damping
     )
@@ -179,7 +172,7 @@ def with_waves(base: Components, rhythm: Rhythm) -> tuple[Components, list[int]]
     ]
     waves += [f"seasonal_{period}_pattern" for period in rhythm.long[1:]]
     kinds |= dict.fromkeys(range(len(names), len(names) + len(waves)), WAVE)
-    shrunk = {WAVE: (0.6, 1.2), CURVE: (0.4, 1.2)}
+    shrunk = {WAVE: DEFAULTS.wave_sd, CURVE: DEFAULTS.curve_sd}
     known = {place: base.known[k] for place, k in enumerate(columns) if k in base.known}
     return replace(base, regressors=names + waves, kinds=kinds, shrunk=shrunk, known=known), columns
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sktime_skew._types import Array, Named
+from sktime_skew.defaults import DEFAULTS
 from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
 from sktime_skew.kernels.kalman import new_batch
 from sktime_skew.kernels.system import System, state_size
@@ -16,24 +17,19 @@ from sktime_skew.laws.base import Law
 from sktime_skew.laws.warped import ShapedMixture, Warped
 from sktime_skew.models import parameters as par
 from sktime_skew.models.base import Data, Draws, Likelihood, Naming, Part, RowLaws
+from sktime_skew.models.episodes import masked
 from sktime_skew.models.origins import Origins
 from sktime_skew.models.statespace.kalman import KalmanModel, mixed
 from sktime_skew.models.statespace.passes import Loadings, Moments
 from sktime_skew.models.statespace.spec import HOLIDAY
 from sktime_skew.models.statespace.structure import Block
 from sktime_skew.models.warped import tables
-from sktime_skew.models.warped.layout import (
-    WarpedScales,
-    blanked,
-    design,
-    with_waves,
-)
+from sktime_skew.models.warped.layout import WarpedScales, design, with_waves
 from sktime_skew.models.warped.propagation import propagate
 
 if TYPE_CHECKING:
     from sktime_skew.models.warped.spec import WarpedSpec
 
-_LIMIT = 3.0  # sds, past which an error is far
 _NOWHERE = np.zeros(0, np.int64)
 
 
@@ -57,19 +53,23 @@ class WarpedModel(KalmanModel):
         )
         self.spec, self.read, rhythm, unit = spec, scales, spec.rhythm, float(scales.latent.unit[0])
         # A longer period only adds to what the shorter ones hold.
-        shares = [scales.season / unit * 0.4**k for k in range(len(rhythm.profiles))]
+        shares = [
+            scales.season / unit * DEFAULTS.longer_profile**k for k in range(len(rhythm.profiles))
+        ]
         self.tables = [
             tables.profile(p, rhythm.reach, s) for p, s in zip(rhythm.profiles, shares, strict=True)
         ]
         if rhythm.recurring and rhythm.year:
-            self.tables += tables.recurring(rhythm.year < 60)
+            self.tables += tables.recurring(rhythm.year < 60, *spec.recurs[:2])
         if spec.holiday_offsets:
             columns = [k for k, kind in spec.components.kinds.items() if kind == HOLIDAY]
-            self.tables += tables.holidays(columns, spec.holiday_offsets, rhythm.each_day)
+            self.tables += tables.holidays(
+                columns, spec.holiday_offsets, rhythm.each_day, spec.recurs[2]
+            )
         own = [
-            par.positive("scale_gain", 0.015, 1.0),
+            par.positive("scale_gain", *DEFAULTS.scale_gain),
             par.positive("scale_time", rhythm.reach, 1.0),
-            par.positive("influence", _LIMIT, 0.5),
+            par.positive("influence", spec.far_error, 0.5),
         ] * spec.learns_errors
         for table in self.tables:
             for part, prior in (("var", table.sd), ("drift", table.drift)):
@@ -93,7 +93,7 @@ class WarpedModel(KalmanModel):
 
     def intervals(self, data: Data, episodes: bool = False) -> Array:
         """Each row's edge, width and side (n, 3), less the latent's offset."""
-        y = data.y[:, 0] if episodes else blanked(data, self.spec.episodes)
+        y = data.y[:, 0] if episodes else masked(data, self.spec.episodes)
         censored = False if data.censored is None else data.censored
         edge, width, side = self.read.support.intervals(self.read.warp, y, censored)
         return np.column_stack([edge - self.linear.obs_offset(data)[:, 0], width, side])
@@ -127,7 +127,7 @@ class WarpedModel(KalmanModel):
         regressed = np.isin(np.arange(p), [block.states[0] for block, _ in self.linear.regressed])
         regressed |= len(self.linear.structure.observation) > 1
         at, steps = (_NOWHERE, _NOWHERE) if origins is None else origins[:2]
-        limit = _LIMIT if robust else np.inf
+        limit = self.spec.far_error if robust else np.inf
         rows = Rows(self.intervals(data), self._cells(data), regressed, at, steps, limit)
         batch, far = new_batch(system, zeros(0, 0)), int(steps.max(initial=0))
         loadings, noise, sizes = zeros(far + 2, p), zeros(far + 1, p + 1), np.diff(self.firsts) // 2
@@ -177,7 +177,7 @@ class WarpedModel(KalmanModel):
         )
 
     def log_likelihood(self, theta: Array, data: Data) -> float:
-        y, intervals = blanked(data, self.spec.episodes), self.intervals(data)
+        y, intervals = masked(data, self.spec.episodes), self.intervals(data)
         rows = np.flatnonzero(~np.isnan(intervals[:, 0]))
         jacobian = np.log(self.read.warp.forward(y[rows][intervals[rows, 1] == 0])[1]).sum()
         if self.exact:

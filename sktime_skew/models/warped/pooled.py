@@ -12,8 +12,9 @@ import numpy as np
 from sktime_skew._types import Array
 from sktime_skew.kernels.system import System
 from sktime_skew.models.base import Data, Part
+from sktime_skew.models.episodes import masked
 from sktime_skew.models.statespace.structure import Block
-from sktime_skew.models.warped.layout import Errors, Rhythm, WarpedScales, blanked, latent_scales
+from sktime_skew.models.warped.layout import Errors, Rhythm, WarpedScales, latent_scales
 from sktime_skew.models.warped.model import WarpedModel
 from sktime_skew.models.warped.spec import WarpedSpec
 from sktime_skew.priors import LogNormal
@@ -29,7 +30,7 @@ def cells_of(period: float, steps: Array) -> Array:
     )
 
 
-@saved
+@saved("pooled terms")
 class Borrowed(NamedTuple):
     """All on the latent scale."""
 
@@ -60,13 +61,13 @@ class Borrowed(NamedTuple):
         return data._replace(X=np.hstack([X, *parts]))
 
 
-@record
+@record("pooled spec")
 class PooledSpec(WarpedSpec):
     borrowed: Borrowed
 
     def calibrate(self, data: Data) -> WarpedScales:
         """The unit is between the others' and its own, which is read with the known effects taken off."""
-        data, y = self.borrowed.extend(data), blanked(data, self.episodes)
+        data, y = self.borrowed.extend(data), masked(data, self.episodes)
         read, known = super().calibrate(data), self.components.known
         effects = np.zeros(data.X.shape[1])
         effects[list(known)] = [mean for mean, _ in known.values()]

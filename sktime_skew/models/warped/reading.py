@@ -15,7 +15,7 @@ WARPS = ("identity", "sqrt", "log", "empirical")
 Auto = Literal["auto"]
 
 
-@saved
+@saved("stated support")
 class Stated(NamedTuple):
     """What the user said of the support. An absent bound is infinite."""
 

@@ -6,17 +6,17 @@ import numpy as np
 
 from sktime_skew import checks
 from sktime_skew._types import Array
+from sktime_skew.defaults import DEFAULTS
 from sktime_skew.models.base import Data
+from sktime_skew.models.episodes import Episode, masked
 from sktime_skew.models.origins import Origins, choose_origins
 from sktime_skew.models.statespace.kalman import LinearSpec
 from sktime_skew.models.statespace.scales import Scales, read_scales, regressor_scales
 from sktime_skew.models.statespace.spec import WAVE
-from sktime_skew.models.warped.episodes import Episode
 from sktime_skew.models.warped.layout import (
     Pattern,
     Rhythm,
     WarpedScales,
-    blanked,
     design,
     latent_scales,
     with_waves,
@@ -26,7 +26,7 @@ from sktime_skew.models.warped.reading import Stated, read_warp, widened
 from sktime_skew.records import record
 
 
-@record
+@record("warped spec")
 class WarpedSpec(LinearSpec):
     warp: str
     stated: Stated
@@ -37,13 +37,16 @@ class WarpedSpec(LinearSpec):
     learns_errors: bool = True  # their shape, and their size by phase and over time
     episodes: list[Episode] = field(default_factory=list)
     holiday_offsets: list[int] = field(default_factory=list)
+    # The filter needs these, so a saved fit keeps them.
+    far_error: float = DEFAULTS.far_error
+    recurs: tuple[float, float, float] = DEFAULTS.recurs
 
     def check(self, data: Data) -> Data:
         self.stated.check(data.y)
         return data
 
     def calibrate(self, data: Data) -> WarpedScales:
-        y = blanked(data, self.episodes)
+        y = masked(data, self.episodes)
         support = self.stated.read(data)
         if self.warp in ("sqrt", "log") and support.floor == -np.inf:
             checks.require(
@@ -81,14 +84,12 @@ class WarpedSpec(LinearSpec):
 
     def origins(self, data: Data, horizon: int, seen: Array) -> Origins:
         """The past forecasts that judge a model of this spec. None reaches across a shift."""
-        shifts = np.array(self.shifts, int) - data.start
+        shifts = [step - data.start for step in self.shifts]
         return choose_origins(seen, horizon, max([0, *self.rhythm.profiles]), shifts)
 
     @property
     def shifts(self) -> list[int]:
-        return self.components.shifts + [
-            start for start, values in self.episodes if not len(values)
-        ]
+        return self.components.shifts + [e.start for e in self.episodes if e.is_shift]
 
     def widen(self, scales: WarpedScales, data: Data) -> WarpedScales:
         support = widened(scales.support, data.y[~np.isnan(data.y)])

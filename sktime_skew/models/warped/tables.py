@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_skew._types import Array
+from sktime_skew.defaults import DEFAULTS
 from sktime_skew.models.base import Data, Part
 from sktime_skew.models.statespace.spec import SdPrior
 
@@ -51,7 +52,7 @@ def _week(data: Data) -> Array:
 
 
 def profile(period: int, reach: int, share: float) -> Table:
-    drift = 0.04 * np.sqrt(period / reach), 1.2
+    drift = DEFAULTS.profile_drift[0] * np.sqrt(period / reach), DEFAULTS.profile_drift[1]
     return Table(
         f"profile[{period}]",
         Part("seasonal", period),
@@ -62,19 +63,29 @@ def profile(period: int, reach: int, share: float) -> Table:
     )
 
 
-def recurring(weekly: bool) -> list[Table]:
+def recurring(weekly: bool, week_recurs: float, day_recurs: float) -> list[Table]:
     """Days that stand out each year, on a date or as the nth weekday of a month; or such weeks."""
     if weekly:
         return [
-            Table("profile[week]", Part("seasonal", 365.25 / 7), 52, _week, (0.15, 1.2), None, 0.3)
+            Table(
+                "profile[week]",
+                Part("seasonal", 365.25 / 7),
+                52,
+                _week,
+                DEFAULTS.week_sd,
+                None,
+                week_recurs,
+            )
         ]
     return [
-        Table("recurring[date]", _HOLIDAYS, 372, _date, (0.1, 1.0), None, 0.1),
-        Table("recurring[weekday]", _HOLIDAYS, 420, _nth_weekday, (0.1, 1.0), None, 0.1),
+        Table("recurring[date]", _HOLIDAYS, 372, _date, DEFAULTS.day_sd, None, day_recurs),
+        Table(
+            "recurring[weekday]", _HOLIDAYS, 420, _nth_weekday, DEFAULTS.day_sd, None, day_recurs
+        ),
     ]
 
 
-def holidays(columns: list[int], offsets: list[int], each_day: int) -> list[Table]:
+def holidays(columns: list[int], offsets: list[int], each_day: int, recurs: float) -> list[Table]:
     """What all holidays share, and what is each one's own. So a rare one is shrunk toward the rest.
 
     The shared effect depends on the time of day, with ``each_day`` steps in a day. Both depend on
@@ -91,8 +102,19 @@ def holidays(columns: list[int], offsets: list[int], each_day: int) -> list[Tabl
         return np.where(cell < 0, -1, kind * each_day + phases(each_day, data))
 
     return [
-        Table("holiday[shared]", _HOLIDAYS, 6 * each_day, shared, (0.7, 1.0), reads_X=True),
-        Table("holiday[own]", _HOLIDAYS, 2 * len(columns), own, (0.7, 1.0), None, 0.8, True),
+        Table(
+            "holiday[shared]", _HOLIDAYS, 6 * each_day, shared, DEFAULTS.holiday_sd, reads_X=True
+        ),
+        Table(
+            "holiday[own]",
+            _HOLIDAYS,
+            2 * len(columns),
+            own,
+            DEFAULTS.holiday_sd,
+            None,
+            recurs,
+            True,
+        ),
     ]
 
 

@@ -1,4 +1,4 @@
-"""Turns a format 1 file, whose settings were flat dicts, into the plain records of format 2."""
+"""Turns a format 1 file, whose settings were flat dicts, into the plain records of today."""
 
 from typing import Any
 
@@ -8,15 +8,15 @@ from sktime_skew.models.statespace.spec import NoisePriors, StartPriors
 from sktime_skew.records import plain_record as plain
 
 Plain = dict[str, Any]
-_SPECS = {"dlm": "DLMSpec", "scaled": "CommonScaleSpec", "skew_t": "SkewTSpec"}
-_SPECS |= {"scale_mixture": "ScaleMixtureSpec", "skew_component": "SkewComponentSpec"}
-_SPECS |= {"probit": "ProbitSpec", "exact_probit": "ExactProbitSpec"}
-_SPECS |= {"particle_probit": "ParticleSpec", "gamma_beta": "GammaBetaSpec"}
-_STARTS = {"two_piece": "TwoPiece", "extended": "Extended", "closed": "Closed"}
+_SPECS = {"dlm": "dlm spec", "scaled": "common scale spec", "skew_t": "skew-t spec"}
+_SPECS |= {"scale_mixture": "scale mixture spec", "skew_component": "skew component spec"}
+_SPECS |= {"probit": "probit spec", "exact_probit": "exact probit spec"}
+_SPECS |= {"particle_probit": "particle spec", "gamma_beta": "gamma-beta spec"}
+_STARTS = {"two_piece": "two-piece start", "extended": "extended start", "closed": "closed start"}
 
 
 def _spec(model: str, old: Plain) -> Plain:
-    own = old | {"transform": old.get("transform") and plain("Transform", *old["transform"])}
+    own = old | {"transform": old.get("transform") and plain("transform", *old["transform"])}
     own["priors"] = {
         k: getattr(priors, p["kind"])(*[*p.values()][1:]) for k, p in old["priors"].items()
     }
@@ -27,9 +27,9 @@ def _spec(model: str, old: Plain) -> Plain:
     )
     own["noise_priors"] = noises._replace(**old.get("noise_priors", {}))
     own["start_priors"] = start._replace(**old.get("start_sd") or {})
-    own["system"] = old["system"] and plain("Matrices", **old["system"])
+    own["system"] = old["system"] and plain("matrices", **old["system"])
     own["components"] = plain(
-        "Components", **own, dynamic_regression=old["regression"] == "dynamic"
+        "components", **own, dynamic_regression=old["regression"] == "dynamic"
     )
     own |= {"extended": old.get("method") == "ekf", "linear_update": old.get("method") == "linear"}
     own |= {"table": old.get("skew"), "start": old.get("skew_start"), "skew": None}
@@ -43,40 +43,46 @@ def _filter_state(old: Any) -> Any:
     if not isinstance(old, dict):
         return old
     if "cloud" not in old:
-        return plain("Window", **old)
+        return plain("propagation window", **old)
     own = {
-        "cloud": plain("Cloud", *old["cloud"]),
-        "window": [plain("Row", *r) for r in old.get("window", ())],
+        "cloud": plain("cloud", *old["cloud"]),
+        "window": [plain("particle row", *r) for r in old.get("window", ())],
     }
-    return plain("Particles" if "window" in old else "ExactState", **old | own)
+    return plain("particles" if "window" in old else "exact probit state", **old | own)
 
 
 def _fit(old: Plain) -> Plain:
     if old["kind"] == "hurdle":
         return plain(
-            "HurdleFit", **old | {part: _fit(old[part]) for part in ("occurrence", "size")}
+            "hurdle fit", **old | {part: _fit(old[part]) for part in ("occurrence", "size")}
         )
     if old["kind"] == "ensemble":
         return plain(
-            "Ensemble", **old | {"members": {k: _fit(v) for k, v in old["members"].items()}}
+            "ensemble", **old | {"members": {k: _fit(v) for k, v in old["members"].items()}}
         )
-    scales = plain("GammaBetaScales" if old["model"] == "gamma_beta" else "Scales", **old["scales"])
-    recipe = plain("Recipe", spec=_spec(old["model"], old["settings"]), scales=scales)
+    scales = plain(
+        "gamma-beta scales" if old["model"] == "gamma_beta" else "scales", **old["scales"]
+    )
+    recipe = plain("recipe", spec=_spec(old["model"], old["settings"]), scales=scales)
     renamed = {"largest R-hat": "r_hat", "effective draws": "effective_draws", "fallback": "note"}
     found = {renamed.get(k, k.lstrip("_")): v for k, v in old["posterior"]["diagnostics"].items()}
-    posterior = plain("Posterior", **old["posterior"], **found)
-    draws = plain("Draws", **old["draws"] | {"state": _filter_state(old["draws"]["state"])})
-    return plain("SingleFit", recipe, plain("Options", **old["options"]), posterior, draws)
+    posterior = plain("posterior", **old["posterior"], **found)
+    draws = plain("draws", **old["draws"] | {"state": _filter_state(old["draws"]["state"])})
+    return plain(
+        "single fit", recipe, plain("inference options", **old["options"]), posterior, draws
+    )
 
 
 def _unit(old: Plain) -> Plain:
     series, table = old["series"], old["series"]["table"]
     parts = {
-        "grid": plain("Grid", **series["grid"]),
-        "encoder": plain("Encoder", **series["encoder"]),
+        "grid": plain("grid", **series["grid"]),
+        "encoder": plain("encoder", **series["encoder"]),
     }
     return plain(
-        "Unit", plain("Series", **series | parts, older=table, recent=table[:0]), _fit(old["fit"])
+        "fitted series",
+        plain("series", **series | parts, older=table, recent=table[:0]),
+        _fit(old["fit"]),
     )
 
 
@@ -86,4 +92,4 @@ def migrate(state: Plain) -> Plain | None:
         return None
     own = {name.lstrip("_"): value for name, value in state["fitted"].items()}
     units = {key: [_unit(unit) for unit in some] for key, some in state["units"]}
-    return plain("Panel", **own, units=units, encoder=plain("Encoder", **state["encoder"]))
+    return plain("panel", **own, units=units, encoder=plain("encoder", **state["encoder"]))

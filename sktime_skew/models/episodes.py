@@ -5,13 +5,14 @@ jump that stays is a shift, and the level starts afresh there. Jumps that are co
 each year, are the series' nature, and are left to the model.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from sktime_skew._types import Array
+from sktime_skew.models.base import Data
 from sktime_skew.records import saved
 
 _RECENT = 7  # values, whose median is the level that a jump leaves
@@ -19,10 +20,35 @@ _FAR, _BACK = 6.0, 2.5  # in sds of the usual distance from that level
 _LEAST_SHIFT = 4  # values that must follow a jump before it is taken to last
 
 
-@saved
+@saved("episode")
 class Episode(NamedTuple):
     start: int  # a step
     values: Array  # those left out; none for a shift
+
+    @property
+    def is_shift(self) -> bool:
+        return len(self.values) == 0
+
+
+def masked(data: Data, episodes: list[Episode]) -> Array:
+    """y (n,) less the episodes' values. One that has since been revised is kept."""
+    y = data.y[:, 0].copy()
+    for start, values in episodes:
+        rows = start - data.start + np.arange(len(values))
+        inside = (rows >= 0) & (rows < len(y))
+        y[rows[inside][y[rows[inside]] == values[inside]]] = np.nan
+    return y
+
+
+def _quantile(x: Array, share: float) -> Any:
+    """Along the last axis, as ``np.quantile``, which takes thirty times as long on a short series."""
+    ordered, (whole, part) = np.sort(x), divmod(share * (x.shape[-1] - 1), 1)
+    low = ordered[..., int(whole)]
+    return low + part * (ordered[..., int(whole) + 1] - low) if part else low
+
+
+def _median(x: Array) -> Any:
+    return _quantile(x, 0.5)
 
 
 def _season(x: Array, rows: Array, period: int) -> Array:
@@ -50,8 +76,9 @@ def _adjusted(x: Array, rows: Array, X: Array, periods: list[int]) -> Array:
 
 def _distances(r: Array) -> Array:
     """Of each value from the median of the few before it."""
-    before = sliding_window_view(np.r_[np.full(_RECENT, np.median(r[:_RECENT])), r[:-1]], _RECENT)
-    return r - np.median(before, axis=1)
+    padded = np.concatenate([np.full(_RECENT, _median(r[:_RECENT])), r])
+    before = padded[np.add.outer(np.arange(len(r)), np.arange(_RECENT))]
+    return r - _median(before)
 
 
 def _jumps(
@@ -68,10 +95,8 @@ def _jumps(
             continue
         since = max((start for start, end in found if start == end), default=0)
         before = r[since:t][kept[since:t]][-3 * _RECENT :] if t > since else r[:_RECENT]
-        level = np.median(before[-_RECENT:])
-        own = max(
-            sd, 1.2 * np.median(np.abs(before - np.median(before)))
-        )  # it may be a rough spell
+        level = _median(before[-_RECENT:])
+        own = max(sd, 1.2 * _median(np.abs(before - _median(before))))  # it may be a rough spell
         if abs(r[t] - level) <= far * own:
             continue
         toward = np.sign(r[t] - level) * (r[t : t + len(r) // 3 + 2] - level)
@@ -85,8 +110,8 @@ def _jumps(
             kept[t : t + back[0]], settled = False, t + int(back[0]) + 1
         elif len(r) - t >= _LEAST_SHIFT:
             # A fall from a short peak to the usual level is no shift.
-            usual = np.sign(r[t] - level) * (np.median(before) - level)
-            if np.median(toward[: 2 * _RECENT]) - max(usual, 0) < (far + _BACK) / 2 * own:
+            usual = np.sign(r[t] - level) * (_median(before) - level)
+            if _median(toward[: 2 * _RECENT]) - max(usual, 0) < (far + _BACK) / 2 * own:
                 continue
             found.append((t, t))
             settled = t + _RECENT
@@ -114,13 +139,13 @@ def find_episodes(
         return []
     scales = [(seen, np.ones(len(seen)))]
     if floor >= 0:  # of the root and the log, the one on which the distances are more even
-        base = seen + np.quantile(seen[seen > 0], 0.1) / 2 * (seen.min() == 0)
+        base = seen + _quantile(seen[seen > 0], 0.1) / 2 * (seen.min() == 0)
         scales = [(np.sqrt(base), 0.5 / np.sqrt(base)), (np.log(base), 1 / base)]
     options = []
     for x, slope in scales:
         distances = _distances(r := _adjusted(x, rows, X[rows], periods))
-        moving = active | np.r_[False, active[:-1]]
-        sd = float(np.quantile(np.abs(distances[moving]), 0.8)) / 1.28
+        moving = active | np.concatenate([[False], active[:-1]])
+        sd = float(_quantile(np.abs(distances[moving]), 0.8)) / 1.28
         options.append((np.log(sd + 1e-300) - np.log(slope[active]).mean(), sd, r, distances))
     _, sd, r, distances = min(options, key=lambda option: option[0])
     if sd < 1e-9 * np.ptp(r) or sd == 0:

@@ -1,70 +1,52 @@
-"""The automatic forecaster's fit: families of models, averaged, under one reading of the values."""
+"""The automatic forecaster's fit in format 2. New fits never use it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import compress
+from typing import Self
 
 import numpy as np
 
 from sktime_skew._types import Array
 from sktime_skew.checks import Outgrown
-from sktime_skew.fits.base import Fit, Report
+from sktime_skew.fits.base import Report
 from sktime_skew.fits.ensemble import Ensemble
 from sktime_skew.fits.response import Sources
 from sktime_skew.laws.base import Law
-from sktime_skew.laws.blend import Blend
-from sktime_skew.laws.warp import Support, Warp
-from sktime_skew.laws.warped import Warped
+from sktime_skew.laws.warp import Support
 from sktime_skew.models.base import Data
-from sktime_skew.models.warped.episodes import Episode
-from sktime_skew.models.warped.layout import blanked
+from sktime_skew.models.episodes import Episode, masked
 from sktime_skew.models.warped.reading import widened
 from sktime_skew.records import saved
 
 
-@saved
+@saved("released automatic fit")
 @dataclass(frozen=True)
 class Chosen(Ensemble):
     """No member sees the episodes, and every member's forecast is put on the support."""
 
-    support: Support = Support()
     plausible: tuple[float, float] = (-np.inf, np.inf)  # past this a value may start an episode
     found: list[Episode] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def _clean(self, data: Data) -> Data:
-        return data._replace(y=blanked(data, self.found)[:, None])
+        return data._replace(y=masked(data, self.found)[:, None])
 
     def _admitted(self, data: Data) -> Data:
         clean, (low, high) = self._clean(data), self.plausible
-        if widened(self.support, data.y[~np.isnan(data.y)]) != self.support or np.any(
+        support = self.support or Support()
+        if widened(support, data.y[~np.isnan(data.y)]) != support or np.any(
             (clean.y < low) | (clean.y > high)
         ):
             raise Outgrown(0, 0, "a value is unlike those from which the models were chosen.")
         return clean
 
-    def advance(self, new: Data) -> Ensemble:
+    def advance(self, new: Data) -> Self:
         return super().advance(self._admitted(new))
 
-    def rerun(self, past: Data) -> Ensemble:
+    def rerun(self, past: Data) -> Self:
         return super().rerun(self._admitted(past))
-
-    def _blend(self, law: Callable[[Fit], Law]) -> Law:
-        fits, weights = self._weighted()
-        laws = [law(fit) for fit in fits]
-        loose = np.array([(own.discrete, own.lower, own.upper) != self.support for own in laws])
-        parts, shares = list(compress(laws, ~loose)), weights[~loose]
-        if loose.any():
-            rest = Blend(list(compress(laws, loose)), weights[loose] / weights[loose].sum())
-            parts.append(Warped(rest, Warp(), self.support))
-            shares = np.append(shares, weights[loose].sum())
-        return parts[0] if len(parts) == 1 else Blend(parts, shares)
 
     def one_step(self, past: Data, rows: Array) -> Law:
         return super().one_step(self._clean(past), rows)
-
-    def sample_paths(self, future: Data, count: int, rng: np.random.Generator) -> Array:
-        return self.support.snap(super().sample_paths(future, count, rng))
 
     def sample_states(self, past: Data, count: int, rng: np.random.Generator) -> Array:
         return super().sample_states(self._clean(past), count, rng)

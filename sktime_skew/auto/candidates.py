@@ -1,0 +1,82 @@
+"""The costly candidates, each of which is estimated for one series. The cheap ones are linear.
+
+A function here returns nothing where its prior is too small to matter.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_skew._types import Array
+from sktime_skew.auto import pooling
+from sktime_skew.auto.features import Features, linear_suitability, warped_suitability
+from sktime_skew.auto.lesson import Lesson
+from sktime_skew.auto.warped import WarpsSpec, backtest
+from sktime_skew.auto.weights import faded
+from sktime_skew.defaults import Defaults, ramp
+from sktime_skew.fits.single import SingleFit, SingleSpec
+from sktime_skew.models.warped.intermittent import intermittent_spec
+
+
+class Candidate(NamedTuple):
+    name: str
+    log_prior: float
+    fit: SingleFit
+    scores: Array  # (3,) of its backtest
+
+
+def warped_candidates(spec: WarpsSpec, features: Features, defaults: Defaults) -> list[Candidate]:
+    """The warped DLM under each warp that applies."""
+    log_prior = faded(warped_suitability(features, defaults), defaults)
+    if log_prior <= defaults.least_prior:
+        return []
+    model, warps = spec.completed(features.model, features.support, features.data)
+    log_prior -= defaults.optimism + np.log(len(warps))
+    return [
+        Candidate(
+            "probit" if features.support.binary else f"warped DLM, {name}", log_prior, *result
+        )
+        for name, result in spec.backtests(model, warps, features.data, features.origins).items()
+    ]
+
+
+def intermittent_candidates(
+    spec: WarpsSpec, features: Features, defaults: Defaults
+) -> list[Candidate]:
+    """For a short series with many zeros."""
+    if features.support.floor != 0 or features.support.ceiling < np.inf:
+        return []
+    zeros = np.count_nonzero(features.seen == 0) / len(features.seen)
+    log_prior = faded(
+        ramp(zeros, defaults.zeros) * linear_suitability(features, defaults), defaults
+    )
+    if log_prior <= defaults.least_prior:
+        return []
+    model = intermittent_spec(features.model, defaults)
+    fit = SingleSpec(model=model, options=spec.options).fit(features.data)
+    log_prior += defaults.intermittent_odds
+    return [
+        Candidate("intermittent DLM", log_prior, *backtest(fit, features.data, features.origins))
+    ]
+
+
+def pooled_candidates(
+    spec: WarpsSpec, features: Features, lesson: Lesson, epoch: int, defaults: Defaults
+) -> list[Candidate]:
+    """The warped DLM under the priors that other series have taught."""
+    data, year = features.data, features.model.rhythm.year
+    longest = max([1, *lesson.shapes, year if year and features.model.holiday_offsets else 1])
+    suitability = max(
+        ramp(len(data.y), defaults.short_for_pooling),
+        ramp(len(data.y) / longest, defaults.cycles_for_pooling),
+    )
+    log_prior = faded(suitability, defaults)
+    if log_prior <= defaults.least_prior or not pooling.suits(lesson.footing, features.support):
+        return []
+    model = spec.completed(features.model, features.support, data)[0]
+    model = pooling.pooled_spec(model, lesson, data, epoch)
+    fit = SingleSpec(model=model, options=spec.options).fit(data)
+    log_prior += pooling.log_odds(
+        model, fit.recipe.scales.latent.unit[0], lesson, len(features.seen)
+    )
+    return [Candidate("pooled warped DLM", log_prior, *backtest(fit, data, features.origins))]

@@ -1,0 +1,175 @@
+"""The tuned constants of the automatic and warped forecasters.
+
+``examples/benchmarks/tune.py`` searches for better values, and the manual's tables are made from
+this file. A fit keeps the constants that its filter needs, so a change here never moves a saved
+forecast.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+M3 = "M3"
+PARTS = "car parts"
+FIELD = "twenty collections of real series"
+SIMULATED = "simulated series"
+COST = "set by its cost in time"
+Ramp = tuple[
+    float, float
+]  # a feature counts not at all at the first value, and in full at the second
+LogNormal = tuple[float, float]  # a median, and the sd of the log
+
+
+def tuned(value: Any, meaning: str, unit: str, data: str) -> Any:
+    return field(default=value, metadata={"meaning": meaning, "unit": unit, "tuned on": data})
+
+
+class Form(NamedTuple):
+    """A linear model, given by its priors. Each sd is a median, in the series' step sizes."""
+
+    name: str
+    log_prior: float
+    noise: float
+    level: float
+    season: float
+    start_season: float
+    discount: float  # the mean of the scale's discount factor
+    slope: float = 0.0  # zero for no slope
+    start_slope: float = 0.0
+    damping: float = 1.0  # the mean; one fixes it
+    autoregression: float = 0.0  # zero for no AR(1) deviation
+
+
+# They complement one another: a single prior wide enough for all of them forecasts M3 worse.
+FORMS = (
+    Form("level", -0.96, 1.8, 0.039, 0.07, 1.3, 0.9),
+    Form("random walk", -0.00648, 0.15, 1.6, 0.11, 6.5, 0.927),
+    Form("constant level", -1.45, 0.51, 0.0017, 0.001, 1.0, 0.972),
+    Form("steady drift", 1.92, 0.059, 0.49, 0.39, 3.6, 0.888, 0.0088, 1.1),
+    Form("straight line", 0.131, 0.42, 0.042, 0.051, 1.6, 0.971, 0.0012, 0.13),
+    Form("damped trend", -0.974, 0.11, 0.2, 0.57, 10.0, 0.844, 0.12, 0.39, 0.842),
+    Form("slowly damped trend", 0.0383, 0.31, 0.5, 0.079, 3.7, 0.934, 0.086, 0.4, 0.885),
+    Form("mean reversion", 1.36, 0.8, 0.046, 0.0053, 1.6, 0.838, 0.00073, 0.13, 0.982, 2.7),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Defaults:
+    forms: tuple[Form, ...] = FORMS
+
+    # The linear models.
+    draws: int = tuned(24, "Draws from each linear form's prior", "draws", COST)
+    carried: int = tuned(32, "Linear draws that a forecast averages", "draws", COST)
+    noise_width: float = tuned(1.7, "Prior width of the noise, level and season", "log sd", M3)
+    slope_width: float = tuned(
+        0.86, "Prior width of the slope and the autoregression", "log sd", M3
+    )
+    season_width: float = tuned(1.3, "Prior width of the first season's size", "log sd", M3)
+    memory_width: float = tuned(1.0, "Prior width of damping, discount and AR", "logit sd", M3)
+    ar_coefficient: float = tuned(0.54, "Typical AR(1) coefficient", "", M3)
+    start_level: float = tuned(20.0, "The first level's sd", "step sizes", M3)
+    scale_shape: float = tuned(0.1, "Shape of the scale's gamma prior", "", M3)
+    temper: float = tuned(0.54, "Power on the likelihood among one form's draws", "", M3)
+    knee: float = tuned(2.0, "Where the root and the log turn straight", "largest values", M3)
+    season_odds: float = tuned(1.0, "Prior for a season", "log odds", M3)
+    unproven_season_odds: float = tuned(
+        5.0, "For an unproven season if stated, else against", "log odds", SIMULATED
+    )
+    proven_season: Ramp = tuned(
+        (1.4, 2.2), "Cycles that can prove or refute a season", "cycles", SIMULATED
+    )
+    root_odds: float = tuned(1.4, "Prior for the square-root scale", "log odds", M3)
+    log_odds: float = tuned(
+        -3.5, "Prior for the log scale, on which trends compound", "log odds", M3
+    )
+
+    # The backtest and the weights.
+    sharpness: float = tuned(0.3, "How much a gap in the log loss counts", "", M3)
+    decisiveness: float = tuned(2.9, "How much its square counts", "", M3)
+    overlap: float = tuned(0.5, "Power on the number of origins, which overlap", "", M3)
+    least_weight: float = tuned(0.04, "Taken off the weight of each warped model", "share", COST)
+    fade: float = tuned(
+        3.0, "How fast a family's prior falls as it suits less", "log odds", SIMULATED
+    )
+    least_prior: float = tuned(-12.0, "Below this a family is not fitted", "log odds", COST)
+    optimism: float = tuned(
+        1.0, "Handicap of warped models, estimated on the backtest", "log odds", FIELD
+    )
+
+    # Where each family suits.
+    long_for_warped: Ramp = tuned(
+        (140, 260), "Length that calls for the warped DLM", "steps", FIELD
+    )
+    short_for_linear: Ramp = tuned((420, 200), "Length that prior draws can serve", "steps", FIELD)
+    longest_period: int = tuned(24, "Longest season of a linear model", "steps", COST)
+    coarse: Ramp = tuned((8.0, 2.0), "Mean step at which rounding matters", "whole numbers", FIELD)
+    at_bound: Ramp = tuned((0.0, 0.1), "Values at the floor or the ceiling", "share", PARTS)
+    cycle: Ramp = tuned((-0.3, -0.6), "Second partial autocorrelation of a cycle", "", SIMULATED)
+    long_for_cycle: Ramp = tuned((40, 80), "Length that can show a cycle", "steps", SIMULATED)
+    short_for_pooling: Ramp = tuned(
+        (300, 150), "Length that gains from other series", "steps", FIELD
+    )
+    cycles_for_pooling: Ramp = tuned((6.0, 3.0), "Cycles of a season that do", "cycles", FIELD)
+
+    # The intermittent model, on the latent scale of the square root.
+    zeros: Ramp = tuned((0.0, 0.4), "Zeros that suit the intermittent model", "share", PARTS)
+    intermittent_odds: float = tuned(3.0, "Prior for the intermittent model", "log odds", PARTS)
+    baseline: tuple[float, float] = tuned(
+        (-1.15, 0.15), "Its lasting level and that level's sd", "noise sds", PARTS
+    )
+    sales_noise: LogNormal = tuned((0.85, 0.2), "Its noise", "noise sds", PARTS)
+    spell_sd: LogNormal = tuned((0.55, 0.3), "Size of a spell of demand", "noise sds", PARTS)
+    spell_time: LogNormal = tuned((40.0, 0.3), "Length of a spell of demand", "steps", PARTS)
+
+    # The warped DLM. Its unit is the series' change over the usual horizon.
+    noise_sd: LogNormal = tuned((0.5, 1.3), "Observation noise", "units", FIELD)
+    level_sd: LogNormal = tuned((0.3, 1.3), "The level's change over the horizon", "units", FIELD)
+    slope_sd: LogNormal = tuned((0.04, 1.4), "The slope's effect over the horizon", "units", FIELD)
+    start_slope: float = tuned(0.2, "The first slope's effect over the horizon", "units", FIELD)
+    drifting_slope: tuple[float, float] = tuned(
+        (0.12, 1.3), "Added to those two by a steady drift", "units", FIELD
+    )
+    damping_time: float = tuned(1 / 0.55, "How long a slope lasts", "horizons", FIELD)
+    fast_sd: LogNormal = tuned((0.45, 1.2), "The fast deviation", "units", FIELD)
+    fast_time: float = tuned(0.1, "How long it lasts", "horizons", FIELD)
+    slow_sd: LogNormal = tuned((0.35, 1.2), "The slow deviation", "units", FIELD)
+    slow_time: float = tuned(1.5, "How long it lasts", "horizons", FIELD)
+    strength_sd: LogNormal = tuned(
+        (0.5, 1.2), "A passing change in a season's strength", "units", FIELD
+    )
+    cycle_sd: LogNormal = tuned((0.8, 1.0), "A stochastic cycle", "units", SIMULATED)
+    wave_sd: LogNormal = tuned((0.6, 1.2), "The first harmonic of the year", "units", FIELD)
+    curve_sd: LogNormal = tuned((0.4, 1.2), "A bend in a regressor's effect", "units", FIELD)
+    profile_drift: LogNormal = tuned(
+        (0.04, 1.2), "A season's change over the horizon", "units", FIELD
+    )
+    longer_profile: float = tuned(
+        0.4, "A longer season's size, beside the one before", "share", FIELD
+    )
+    week_sd: LogNormal = tuned((0.15, 1.2), "A week that stands out each year", "units", FIELD)
+    day_sd: LogNormal = tuned((0.1, 1.0), "A day that stands out each year", "units", FIELD)
+    holiday_sd: LogNormal = tuned((0.7, 1.0), "A holiday", "units", FIELD)
+    scale_gain: LogNormal = tuned((0.015, 1.0), "How far one error moves the log scale", "", FIELD)
+    far_error: float = tuned(3.0, "Past this an error's score grows as a log", "sds", FIELD)
+    recurs: tuple[float, float, float] = tuned(
+        (0.3, 0.1, 0.8),
+        "That a far error recurs: in a week, on a day, on a holiday",
+        "chance",
+        FIELD,
+    )
+    phase_prior: float = tuned(12.0, "Prior weight of an even error size", "errors a phase", FIELD)
+    shape_prior: float = tuned(80.0, "Prior weight of normal errors", "origins", FIELD)
+    origins: int = tuned(350, "Fewest origins of a long series' backtest", "origins", COST)
+    half_life: float = tuned(0.6, "Age at which an origin counts half", "lengths", FIELD)
+
+    # The self-check.
+    fewest_origins: int = tuned(15, "Origins that it needs", "origins", SIMULATED)
+    worse_than_naive: float = tuned(1.2, "Error that brings a warning", "naive errors", FIELD)
+    least_coverage: float = tuned(0.65, "Coverage of 86% intervals that brings one", "share", FIELD)
+
+
+DEFAULTS = Defaults()
+
+
+def ramp(value: float, ends: Ramp) -> float:
+    """From zero at the first end to one at the second."""
+    return min(max((value - ends[0]) / (ends[1] - ends[0]), 0.0), 1.0)

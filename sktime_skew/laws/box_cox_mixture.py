@@ -1,0 +1,94 @@
+"""The predictive law of the automatic forecaster's linear models."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from sktime_skew._types import Array
+from sktime_skew.kernels.box_cox_mixture import (
+    LOC,
+    SCALE,
+    SKEW,
+    TAIL,
+    TRANSFORM,
+    mixture_cdf_pdf,
+    mixture_quantiles,
+)
+from sktime_skew.laws.base import Law
+from sktime_skew.laws.normal_mixture import log_sum_exp
+from sktime_skew.laws.warped import Shape
+
+_ONE_SD = special.ndtr(np.array([0.0, 1.0]))
+
+
+def forward(y: Array, knee: float) -> tuple[Array, Array]:
+    """The identity, the signed root and the log of ``y`` (3, ...), and their slopes."""
+    bent = np.minimum(y, knee)
+    root, positive = np.sqrt(np.abs(bent)), np.maximum(bent, 1e-300)
+    slopes = np.array([np.ones(y.shape), 0.5 / np.maximum(root, 1e-150), 1 / positive])
+    return np.array([bent, np.copysign(root, y), np.log(positive)]) + slopes * (y - bent), slopes
+
+
+def inverse(z: Array, transform: Array, knee: float) -> Array:
+    """Each of ``z`` brought back from its ``transform``."""
+    top, slope = (values[transform] for values in forward(np.array(knee), knee))
+    bent = np.minimum(z, top)
+    curves = [bent, bent * np.abs(bent), np.exp(np.minimum(bent, np.log(knee)))]
+    return np.choose(transform, curves) + (z - bent) / slope
+
+
+class BoxCoxMixture(Law):
+    """An equal mixture of sinh-arcsinh laws, each on the identity, square-root or log scale.
+
+    ``components`` is (cells, groups, 5, lanes), as in the kernel of the same name.
+    """
+
+    def __init__(self, components: Array, knee: float) -> None:
+        self.components, self.knee, self.size = components, knee, len(components)
+
+    def take(self, cells: Array) -> "BoxCoxMixture":
+        return BoxCoxMixture(self.components[cells], self.knee)
+
+    def field(self, place: int) -> Array:
+        """One number of each component, as (cells, 1, components)."""
+        return self.components[:, :, place].reshape(self.size, 1, -1)
+
+    def cdf_pdf(self, x: Array) -> tuple[Array, Array]:
+        cdf, pdf = np.empty((2, *x.shape))
+        x = np.ascontiguousarray(np.clip(x, -1e200, 1e200), float)
+        mixture_cdf_pdf(self.components, self.knee, x, cdf, pdf)
+        return np.minimum(cdf, 1), pdf
+
+    def cdf(self, x: Array) -> Array:
+        return self.cdf_pdf(x)[0]
+
+    def log_pdf(self, x: Array) -> Array:
+        """In logs throughout, so that far tails do not underflow."""
+        transform = self.field(TRANSFORM).astype(int)
+        x = np.clip(x, -1e100, 1e100)[..., None]
+        z, slope = (np.choose(transform, values) for values in forward(x, self.knee))
+        normal, stretch = self._shape().normal(z)
+        logs = np.log(slope) + np.log(stretch) - 0.5 * normal**2 - 0.5 * np.log(2 * np.pi)
+        return log_sum_exp(logs) - np.log(logs.shape[-1])
+
+    def _shape(self) -> Shape:
+        fields: list[Any] = [self.field(place) for place in (LOC, SCALE, SKEW, TAIL)]
+        return Shape(*fields)
+
+    def from_normal(self, normal: Array) -> Array:
+        """Each component's values (cells, points, components) at these normal scores."""
+        return inverse(self._shape().error(normal), self.field(TRANSFORM).astype(int), self.knee)
+
+    def ppf(self, p: Array) -> Array:
+        inner, x = (
+            np.ascontiguousarray(np.minimum(np.maximum(p, 1e-300), 1 - 1e-15)),
+            np.empty(p.shape),
+        )
+        mixture_quantiles(self.components, self.knee, inner, special.ndtri(inner), x)
+        x[p <= 0], x[p >= 1] = -np.inf, np.inf
+        return x
+
+    def anchor(self) -> tuple[Array, Array]:
+        middle, high = self.quantiles(_ONE_SD).T
+        return middle, high - middle + 1e-150

@@ -1,0 +1,1 @@
+"""The saved form of a forecaster, and one reader for each older format."""

@@ -1,0 +1,30 @@
+"""The saved form of a forecaster's series and fits: a format number, and plain values.
+
+To change what is saved, raise FORMAT, migrate the older form in ``read``, and add fixtures under
+``tests/saved``.
+"""
+
+from typing import Any
+
+from sktime_skew.records import from_plain, to_plain
+from sktime_skew.saving import format_1, format_2
+from sktime_skew.saving.format_1 import Plain as Plain
+
+FORMAT = 3
+
+
+def write(state: Plain, panel: Any, pretrained: Plain) -> Plain:
+    return state | {"format": FORMAT, "panel": to_plain(panel), "pretrained": to_plain(pretrained)}
+
+
+def read(state: Plain) -> tuple[Any, Plain]:
+    """The panel, if the forecaster was fitted, and what it learned by pretraining."""
+    if state["format"] > FORMAT:
+        raise ValueError(
+            f"This forecaster was saved in format {state['format']}, by a newer sktime-skew. "
+            f"This version reads formats up to {FORMAT}: upgrade the package."
+        )
+    if state["format"] == 1:
+        return from_plain(format_1.migrate(state)), {}
+    plain = state["panel"], state.get("pretrained", {})
+    return from_plain(format_2.migrate(plain) if state["format"] == 2 else plain)

@@ -1,0 +1,78 @@
+"""Turns a format 2 file, which named each record by its class, into the plain records of today."""
+
+from typing import Any
+
+from sktime_skew.records import TAG, plain_record
+from sktime_skew.saving import released_choice  # noqa: F401 (it registers its record)
+
+_TAGS = {
+    "Shape": "error shape",
+    "Warp": "warp",
+    "Support": "support",
+    "Transform": "transform",
+    "Calendar": "calendar",
+    "Encoder": "encoder",
+    "Series": "series",
+    "Grid": "grid",
+    "Options": "inference options",
+    "Posterior": "posterior",
+    "GammaBetaScales": "gamma-beta scales",
+    "GammaBetaSpec": "gamma-beta spec",
+    "WarpedSpec": "warped spec",
+    "Episode": "episode",
+    "Rhythm": "seasonality",
+    "Errors": "error model",
+    "Pattern": "seasonal pattern",
+    "WarpedScales": "warped scales",
+    "Stated": "stated support",
+    "Borrowed": "pooled terms",
+    "PooledSpec": "pooled spec",
+    "Draws": "draws",
+    "SkewComponentSpec": "skew component spec",
+    "DLMSpec": "dlm spec",
+    "TwoPiece": "two-piece start",
+    "Extended": "extended start",
+    "Closed": "closed start",
+    "SkewTSpec": "skew-t spec",
+    "ScaleMixtureSpec": "scale mixture spec",
+    "CommonScaleSpec": "common scale spec",
+    "Matrices": "matrices",
+    "NoisePriors": "noise priors",
+    "StartPriors": "start priors",
+    "Fading": "deviation",
+    "Components": "components",
+    "Scales": "scales",
+    "Window": "propagation window",
+    "ProbitSpec": "probit spec",
+    "Cloud": "cloud",
+    "ExactState": "exact probit state",
+    "ExactProbitSpec": "exact probit spec",
+    "ParticleSpec": "particle spec",
+    "Row": "particle row",
+    "Particles": "particles",
+    "Spread": "pooled moments",
+    "Footing": "pooled scale",
+    "Lesson": "pooled prior",
+    "Chosen": "released automatic fit",
+    "Panel": "panel",
+    "Unit": "fitted series",
+    "Ensemble": "ensemble",
+    "HurdleFit": "hurdle fit",
+    "Recipe": "recipe",
+    "SingleFit": "single fit",
+}
+# The filter's constants were in the code.
+_FILTER = {"far_error": 3.0, "recurs": (0.3, 0.1, 0.8)}
+_ADDED: dict[str, dict[str, Any]] = {"WarpedSpec": _FILTER, "PooledSpec": _FILTER}
+
+
+def migrate(value: Any) -> Any:
+    if type(value) in (list, tuple):
+        return type(value)(map(migrate, value))
+    if type(value) is not dict:
+        return value
+    items = {key: migrate(item) for key, item in value.items()}
+    if TAG not in items:
+        return items
+    name = items.pop(TAG)
+    return plain_record(_TAGS[name], **items, **_ADDED.get(name, {}))

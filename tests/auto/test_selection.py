@@ -1,0 +1,120 @@
+"""The backtest decides, the weights fade, and a series is forecast alike in any batch."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from sktime_skew import AutoSkewForecaster
+from sktime_skew.defaults import DEFAULTS
+
+STEPS = np.arange(120)
+NOISE = np.random.default_rng(0).normal(size=400)
+
+
+def weight(y, pattern, X=None, **arguments):
+    fitted = AutoSkewForecaster(**arguments).fit(pd.Series(y), X).get_fitted_params()
+    return pd.Series(fitted["weights"]).filter(regex=pattern).sum()
+
+
+REGRESSOR = pd.DataFrame({"x": NOISE[200:320]})
+CONTESTS = {
+    "a season": (NOISE[:120] + 4 * np.sin(STEPS * np.pi / 6), "seasonal", None, 12),
+    "a swinging slope": (NOISE[:120].cumsum().cumsum(), "damped", None, 1),
+    "a curved scale": (np.exp(0.05 * STEPS + 0.02 * NOISE[:120]), "log scale", None, 1),
+    "a regressor": (NOISE[:120] + 4 * REGRESSOR["x"], "warped", REGRESSOR, 1),
+}
+
+
+@pytest.mark.filterwarnings("ignore:The forecast may be poor")
+@pytest.mark.parametrize("name", CONTESTS)
+def test_the_backtest_finds_what_the_priors_alone_would_miss(name, monkeypatch):
+    y, pattern, X, sp = CONTESTS[name]
+    assert weight(y, pattern, X, sp=sp) > 0.95
+    blind = replace(DEFAULTS, sharpness=0.0, decisiveness=0.0)
+    monkeypatch.setattr(AutoSkewForecaster, "_defaults", blind)
+    assert weight(y, pattern, X, sp=sp) < 0.9
+
+
+def test_the_self_check_is_of_a_scale_that_drifts():
+    y = pd.Series(NOISE[:130] * np.where(np.arange(130) < 80, 1, 3))
+    widths = np.diff(AutoSkewForecaster().fit(y).predict_interval([-60, -1]))[:, 0]
+    assert widths[1] > 2 * widths[0]
+
+
+@pytest.mark.parametrize("length", [140, 165, 200, 260, 375, 420])
+def test_one_more_value_does_not_switch_the_forecast(length):
+    rng = np.random.default_rng(1)
+    y = pd.Series(50 + rng.normal(size=430) + 0.3 * rng.normal(size=430).cumsum())
+    updated = (
+        AutoSkewForecaster().fit(y[:length]).update(y[length : length + 1], update_params=False)
+    )
+    one, other = (
+        f.predict_quantiles([1, 10], alpha=[0.05, 0.5, 0.95]).to_numpy()
+        for f in (updated, AutoSkewForecaster().fit(y[: length + 1]))
+    )
+    assert np.all(np.abs(one - other) < 0.06 * np.ptp(one, axis=1, keepdims=True))
+
+
+def random_series(seed):
+    """A series of some kind, length, frequency and size, with what should be read from it."""
+    rng = np.random.default_rng(seed)
+    freq, period = [("MS", 12), ("QS", 4), ("D", 7), ("YS", 0)][seed % 4]
+    length = int(rng.integers(4, 9) * (period or 5))
+    wave = np.sin(2 * np.pi * np.arange(length) / period) if period else np.zeros(length)
+    latent, size = 3 * wave + rng.normal(size=length), 10.0 ** rng.integers(-6, 7)
+    kinds = {
+        "real": size * latent,
+        "non-negative": size * np.exp(0.2 * latent),
+        "counts": rng.poisson(30 * np.exp(0.2 * latent)),
+        "intermittent": size * np.maximum(latent, 0),
+        "binary": latent > 0,
+    }
+    kind = list(kinds)[seed % 5]
+    y = pd.Series(kinds[kind], pd.date_range("1980-01-01", periods=length, freq=freq), float)
+    return y.mask((rng.random(length) < 0.05) & (seed % 3 == 0)), kind, period
+
+
+@pytest.mark.filterwarnings("ignore:The forecast may be poor")
+@pytest.mark.parametrize("seed", range(20))
+def test_the_support_and_the_season_are_read_and_kept(seed):
+    y, kind, period = random_series(seed)
+    forecaster = AutoSkewForecaster().fit(y)
+    tried = [period] if period else "none"
+    assert (
+        f"Support: {kind}, as read from the values. Seasonal periods tried: {tried}."
+        in forecaster.summary().notes
+    )
+    quantiles = forecaster.predict_quantiles(
+        range(1, 13), alpha=[0.001, 0.2, 0.8, 0.999]
+    ).to_numpy()
+    assert np.isfinite(quantiles).all() and (np.diff(quantiles) >= 0).all()
+    assert (quantiles.min() >= 0) == (kind != "real")
+    assert (quantiles % 1 == 0).all() == (kind in ("counts", "binary"))
+    if period:
+        wave = np.sin(2 * np.pi * (len(y) + np.arange(12)) / period)
+        assert np.corrcoef(forecaster.predict(range(1, 13)), wave)[0, 1] > 0.6
+
+
+@pytest.mark.filterwarnings("ignore:.*may be poor")
+@pytest.mark.parametrize("backend", [None, "threading"])
+def test_a_series_is_forecast_alike_alone_and_in_a_panel(backend):
+    series = {seed: random_series(seed)[0] for seed in range(0, 48, 4)}
+    forecaster = AutoSkewForecaster(on_error="skip").set_config(**{"backend:parallel": backend})
+    with pytest.warns(UserWarning, match="1 series were skipped"):
+        forecaster.fit(pd.concat(series | {99: series[0] + np.inf}).to_frame("y"))
+    together = forecaster.predict_interval([1, 7])
+    assert list(forecaster.failures_) == [99]
+    for key, y in series.items():
+        assert_array_equal(together.loc[key], AutoSkewForecaster().fit(y).predict_interval([1, 7]))
+
+
+def test_retuning_does_not_move_a_saved_forecast(monkeypatch):
+    forecaster = AutoSkewForecaster().fit(pd.Series(NOISE[:60]))
+    saved, before = forecaster.save(), forecaster.predict_interval([1, 9])
+    monkeypatch.setattr(
+        AutoSkewForecaster, "_defaults", replace(DEFAULTS, scale_shape=9.0, knee=1.1)
+    )
+    assert_allclose(AutoSkewForecaster.load_from_serial(saved[1]).predict_interval([1, 9]), before)
