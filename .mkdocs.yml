@@ -31,6 +31,7 @@ nav:
       - components.md
       - fitted.md
       - inference.md
+      - defaults.md
       - inputs.md
       - panels.md
       - saving.md

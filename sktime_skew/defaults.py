@@ -41,14 +41,14 @@ class Form(NamedTuple):
 
 # They complement one another: a single prior wide enough for all of them forecasts M3 worse.
 FORMS = (
-    Form("level", -0.96, 1.8, 0.039, 0.07, 1.3, 0.9),
-    Form("random walk", -0.00648, 0.15, 1.6, 0.11, 6.5, 0.927),
-    Form("constant level", -1.45, 0.51, 0.0017, 0.001, 1.0, 0.972),
-    Form("steady drift", 1.92, 0.059, 0.49, 0.39, 3.6, 0.888, 0.0088, 1.1),
-    Form("straight line", 0.131, 0.42, 0.042, 0.051, 1.6, 0.971, 0.0012, 0.13),
-    Form("damped trend", -0.974, 0.11, 0.2, 0.57, 10.0, 0.844, 0.12, 0.39, 0.842),
-    Form("slowly damped trend", 0.0383, 0.31, 0.5, 0.079, 3.7, 0.934, 0.086, 0.4, 0.885),
-    Form("mean reversion", 1.36, 0.8, 0.046, 0.0053, 1.6, 0.838, 0.00073, 0.13, 0.982, 2.7),
+    Form("level", 0.263, 1.5, 0.067, 0.1, 1.7, 0.896),
+    Form("random walk", 0.13, 0.11, 2.8, 0.12, 5.8, 0.988),
+    Form("constant level", -2.06, 0.44, 0.003, 0.00074, 3.5, 0.927),
+    Form("steady drift", 1.79, 0.061, 0.54, 0.42, 4.9, 0.679, 0.0055, 1.3),
+    Form("straight line", 1.14, 0.2, 0.058, 0.036, 1.3, 0.971, 0.0009, 0.12),
+    Form("damped trend", -1.23, 0.17, 0.48, 0.24, 9.6, 0.795, 0.15, 0.46, 0.828),
+    Form("slowly damped trend", 0.673, 0.29, 0.86, 0.064, 2.7, 0.975, 0.2, 0.27, 0.793),
+    Form("mean reversion", 1.44, 0.96, 0.075, 0.0082, 2.9, 0.806, 0.00075, 0.28, 0.979, 1.4),
 )
 
 
@@ -59,32 +59,32 @@ class Defaults:
     # The linear models.
     draws: int = tuned(24, "Draws from each linear form's prior", "draws", COST)
     carried: int = tuned(32, "Linear draws that a forecast averages", "draws", COST)
-    noise_width: float = tuned(1.7, "Prior width of the noise, level and season", "log sd", M3)
+    noise_width: float = tuned(1.6, "Prior width of the noise, level and season", "log sd", M3)
     slope_width: float = tuned(
-        0.86, "Prior width of the slope and the autoregression", "log sd", M3
+        0.41, "Prior width of the slope and the autoregression", "log sd", M3
     )
-    season_width: float = tuned(1.3, "Prior width of the first season's size", "log sd", M3)
-    memory_width: float = tuned(1.0, "Prior width of damping, discount and AR", "logit sd", M3)
-    ar_coefficient: float = tuned(0.54, "Typical AR(1) coefficient", "", M3)
+    season_width: float = tuned(2.7, "Prior width of the first season's size", "log sd", M3)
+    memory_width: float = tuned(2.2, "Prior width of damping, discount and AR", "logit sd", M3)
+    ar_coefficient: float = tuned(0.33, "Typical AR(1) coefficient", "", M3)
     start_level: float = tuned(20.0, "The first level's sd", "step sizes", M3)
-    scale_shape: float = tuned(0.1, "Shape of the scale's gamma prior", "", M3)
-    temper: float = tuned(0.54, "Power on the likelihood among one form's draws", "", M3)
+    scale_shape: float = tuned(0.11, "Shape of the scale's gamma prior", "", M3)
+    temper: float = tuned(0.56, "Power on the likelihood among one form's draws", "", M3)
     knee: float = tuned(2.0, "Where the root and the log turn straight", "largest values", M3)
-    season_odds: float = tuned(1.0, "Prior for a season", "log odds", M3)
+    season_odds: float = tuned(2.5, "Prior for a season", "log odds", M3)
     unproven_season_odds: float = tuned(
         5.0, "For an unproven season if stated, else against", "log odds", SIMULATED
     )
     proven_season: Ramp = tuned(
         (1.4, 2.2), "Cycles that can prove or refute a season", "cycles", SIMULATED
     )
-    root_odds: float = tuned(1.4, "Prior for the square-root scale", "log odds", M3)
+    root_odds: float = tuned(1.8, "Prior for the square-root scale", "log odds", M3)
     log_odds: float = tuned(
         -3.5, "Prior for the log scale, on which trends compound", "log odds", M3
     )
 
     # The backtest and the weights.
-    sharpness: float = tuned(0.3, "How much a gap in the log loss counts", "", M3)
-    decisiveness: float = tuned(2.9, "How much its square counts", "", M3)
+    sharpness: float = tuned(0.42, "How much a gap in the log loss counts", "", M3)
+    decisiveness: float = tuned(2.5, "How much its square counts", "", M3)
     overlap: float = tuned(0.5, "Power on the number of origins, which overlap", "", M3)
     least_weight: float = tuned(0.04, "Taken off the weight of each warped model", "share", COST)
     fade: float = tuned(

@@ -211,7 +211,7 @@ class HurdleFit(DetailedFit):
     def parts(self) -> list[Part]:
         return self.occurrence.parts() + self.size.parts()
 
-    def _prefixed(self, ask: Callable[[Fit], Named]) -> Named:
+    def _prefixed(self, ask: Callable[[DetailedFit], Named]) -> Named:
         parts = {"occurrence": self.occurrence, "size": self.size}
         return {f"{part}__{name}": v for part, fit in parts.items() for name, v in ask(fit).items()}
 

@@ -34,7 +34,7 @@ class AutoSkewForecaster(Forecaster):
     """Any series, with no decisions: the models that suit it compete, and the good ones are averaged.
 
     It reads the support from the values and the seasons from the index, and finds episodes, curved
-    effects and recurring days. Each family then forecasts the past, several steps ahead, and is
+    effects and recurring days. Each candidate then forecasts the past, several steps ahead, and is
     weighed by its pinball loss. It warns if those forecasts were poor. ``summary()`` says what it
     found and chose. Columns are modelled one by one.
 

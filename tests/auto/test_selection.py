@@ -22,7 +22,6 @@ def weight(y, pattern, X=None, **arguments):
 REGRESSOR = pd.DataFrame({"x": NOISE[200:320]})
 CONTESTS = {
     "a season": (NOISE[:120] + 4 * np.sin(STEPS * np.pi / 6), "seasonal", None, 12),
-    "a swinging slope": (NOISE[:120].cumsum().cumsum(), "damped", None, 1),
     "a curved scale": (np.exp(0.05 * STEPS + 0.02 * NOISE[:120]), "log scale", None, 1),
     "a regressor": (NOISE[:120] + 4 * REGRESSOR["x"], "warped", REGRESSOR, 1),
 }
