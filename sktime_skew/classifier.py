@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -13,7 +14,20 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from sktime.utils.deep_equals import deep_equals
 
 from sktime_skew._types import Array
+from sktime_skew.forecasters._base.argument_types import (
+    Harmonics,
+    Inference,
+    Numbers,
+    Periods,
+    ProbitMethod,
+    Regression,
+    Seed,
+    Trend,
+    Variances,
+)
 from sktime_skew.forecasters.probit import DynamicProbitForecaster
+from sktime_skew.priors import Prior
+from sktime_skew.state_space import StateSpace
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -38,30 +52,30 @@ class DynamicProbitClassifier(ClassifierMixin, BaseEstimator):
     ['wet', 'dry']
     """
 
-    method: str = "ep"
+    method: ProbitMethod = "ep"
     lookahead: int = 1
     n_particles: int = 1000
     quasi_random: bool = True
     threshold: float | None = None
-    trend: str | None = "level"
-    sp: Any = 1
-    harmonics: Any = None
+    trend: Trend = "level"
+    sp: Periods = 1
+    harmonics: Harmonics = None
     ar_order: int = 0
-    regression: str = "static"
-    system: Any = None
-    obs_var: Any = None
-    state_var: Any = None
+    regression: Regression = "static"
+    system: StateSpace | None = None
+    obs_var: Variances = None
+    state_var: Variances = None
     damping: float | None = None
     growth: float | None = None
-    ar_coef: Any = None
-    initial_mean: Any = None
-    initial_cov: Any = None
-    inference: str = "importance"
+    ar_coef: Numbers = None
+    initial_mean: Numbers = None
+    initial_cov: Numbers = None
+    inference: Inference = "importance"
     n_draws: int | None = None
     n_chains: int = 4
     n_warmup: int | None = None
-    priors: Any = None
-    random_state: Any = 0
+    priors: Mapping[str, Prior] | None = None
+    random_state: Seed = 0
     progress: bool = True
 
     def __sklearn_tags__(self) -> Any:

@@ -1,8 +1,11 @@
 """The shape of the package: its layers, its class tree, and what it takes from sktime."""
 
 import ast
+import graphlib
 import importlib
+import inspect
 import re
+import typing
 
 import pandas as pd
 import pytest
@@ -19,9 +22,9 @@ LAYERS = [
     ["models"],
     ["inference"],
     ["fits"],
-    ["auto", "saving"],
     ["frames"],
-    ["distributions"],
+    ["distributions", "panels"],
+    ["auto", "results", "saving"],
     ["forecasters"],
     ["classifier", "datasets", "plotting"],
     ["__init__"],
@@ -81,3 +84,29 @@ def test_private_imports_from_sktime_are_in_the_adapter():
             if module[:1] == ["sktime"] and any(part[0] == "_" for part in (*module, name)):
                 assert path == ADAPTER
                 assert hasattr(importlib.import_module(".".join(module)), name)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    modules = {
+        ".".join(p.relative_to(ROOT).with_suffix("").parts): p for p in PACKAGE.rglob("*.py")
+    }
+    graph = {
+        name: {".".join(parts[:k]) for parts in imported(path) for k in (-1, None)} & modules.keys()
+        for name, path in modules.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(modules)
+
+
+def test_only_the_automatic_forecaster_imports_the_pooling():
+    users = {p.relative_to(PACKAGE) for p in PACKAGE.rglob("*.py") if "auto.pool" in p.read_text()}
+    assert {str(path) for path in users if path.parts[0] != "auto"} == {"forecasters/auto.py"}
+
+
+@pytest.mark.parametrize(
+    ("name", "first"),
+    [("WarpedDLM", "warp"), ("GammaBetaForecaster", "family"), ("SkewTDLM", "skewed")],
+)
+def test_a_signature_opens_with_what_defines_the_model(name, first):
+    parameters = inspect.signature(getattr(sktime_skew, name)).parameters
+    assert next(iter(parameters)) == first
+    assert not [key for key, each in parameters.items() if each.annotation is typing.Any]

@@ -45,9 +45,22 @@ def test_no_example_is_forgotten():
     }
 
 
-def shape(text):
-    """The text without its output, whose last digits may differ between machines."""
-    return re.sub(r"```text\n.*?```", "output", text, flags=re.DOTALL)
+NUMBER = re.compile(r"-?\d+(?:\.(\d+))?")
+
+
+def assert_same_output(found, shown):
+    """The words are the same, and each number is within a hundredth, or one in its last digit."""
+    assert NUMBER.sub("#", found).split() == NUMBER.sub("#", shown).split()
+    for new, old in zip(NUMBER.finditer(found), NUMBER.finditer(shown), strict=True):
+        last_digit = 1.01 * 10.0 ** -len(old[1] or "")
+        assert float(new[0]) == pytest.approx(float(old[0]), rel=0.01, abs=last_digit)
+
+
+@pytest.mark.parametrize("stale", ["mean 10.3 of 12", "median 10.0 of 12", "mean 10.0"])
+def test_stale_output_is_noticed(stale):
+    assert_same_output("mean  10.0 of 12", "mean 10.1 of 12")
+    with pytest.raises(AssertionError):
+        assert_same_output("mean 10.0 of 12", stale)
 
 
 @pytest.mark.parametrize(
@@ -57,5 +70,5 @@ def shape(text):
 )
 def test_code_blocks_run_and_show_their_output_and_pictures(page):
     text = page.read_text(encoding="utf-8")
-    assert shape(MANUAL["run"](page, False)) == shape(text)
+    assert_same_output(MANUAL["run"](page, False), text)
     assert all((page.parent / name).exists() for name in re.findall(r"!\[.*?\]\((.*?)\)", text))

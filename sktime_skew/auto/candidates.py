@@ -10,7 +10,7 @@ import numpy as np
 from sktime_skew._types import Array
 from sktime_skew.auto import pooling
 from sktime_skew.auto.features import Features, linear_suitability, warped_suitability
-from sktime_skew.auto.lesson import Lesson
+from sktime_skew.auto.pooled_prior import PooledPrior
 from sktime_skew.auto.warped import WarpsSpec, backtest
 from sktime_skew.auto.weights import faded
 from sktime_skew.defaults import Defaults, ramp
@@ -61,22 +61,22 @@ def intermittent_candidates(
 
 
 def pooled_candidates(
-    spec: WarpsSpec, features: Features, lesson: Lesson, epoch: int, defaults: Defaults
+    spec: WarpsSpec, features: Features, pooled_prior: PooledPrior, epoch: int, defaults: Defaults
 ) -> list[Candidate]:
-    """The warped DLM under the priors that other series have taught."""
-    data, year = features.data, features.model.rhythm.year
-    longest = max([1, *lesson.shapes, year if year and features.model.holiday_offsets else 1])
+    """The warped DLM under the prior pooled from other series."""
+    data, year = features.data, features.model.seasonality.year
+    longest = max([1, *pooled_prior.shapes, year if year and features.model.holiday_offsets else 1])
     suitability = max(
         ramp(len(data.y), defaults.short_for_pooling),
         ramp(len(data.y) / longest, defaults.cycles_for_pooling),
     )
     log_prior = faded(suitability, defaults)
-    if log_prior <= defaults.least_prior or not pooling.suits(lesson.footing, features.support):
+    if log_prior <= defaults.least_prior or not pooling.suits(pooled_prior.scale, features.support):
         return []
     model = spec.completed(features.model, features.support, data)[0]
-    model = pooling.pooled_spec(model, lesson, data, epoch)
+    model = pooling.pooled_spec(model, pooled_prior, data, epoch)
     fit = SingleSpec(model=model, options=spec.options).fit(data)
     log_prior += pooling.log_odds(
-        model, fit.recipe.scales.latent.unit[0], lesson, len(features.seen)
+        model, fit.recipe.scales.latent.unit[0], pooled_prior, len(features.seen)
     )
     return [Candidate("pooled warped DLM", log_prior, *backtest(fit, data, features.origins))]

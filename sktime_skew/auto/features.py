@@ -11,7 +11,7 @@ from sktime_skew.laws.warp import Support
 from sktime_skew.models.base import Data
 from sktime_skew.models.episodes import masked
 from sktime_skew.models.origins import Origins
-from sktime_skew.models.warped.layout import FEWEST_CYCLES
+from sktime_skew.models.warped.seasonality import FEWEST_CYCLES
 from sktime_skew.models.warped.spec import WarpedSpec
 
 
@@ -30,7 +30,7 @@ def read_features(warped: WarpsSpec, data: Data, defaults: Defaults) -> Features
     y = masked(data, model.episodes)
     observed = ~np.isnan(y)
     origins = model.origins(data, max(model.horizon, 2), observed)
-    period = min((p for p in model.rhythm.profiles if p <= defaults.longest_period), default=0)
+    period = min((p for p in model.seasonality.profiles if p <= defaults.longest_period), default=0)
     return Features(data, model, support, y, y[observed], origins, period)
 
 
@@ -52,7 +52,7 @@ def _cycle(seen: Array, defaults: Defaults) -> float:
 
 def warped_suitability(features: Features, defaults: Defaults) -> float:
     """The warped DLM is costly, so it needs a reason: something that the linear models lack."""
-    seen, support, rhythm = features.seen, features.support, features.model.rhythm
+    seen, support, seasonality = features.seen, features.support, features.model.seasonality
     at_bound = np.count_nonzero((seen <= support.floor) | (seen >= support.ceiling)) / len(seen)
     reasons = [
         1 - linear_suitability(features, defaults),
@@ -63,7 +63,7 @@ def warped_suitability(features: Features, defaults: Defaults) -> float:
     if support.discrete:
         mean_step = np.abs(seen[1:] - seen[:-1]).sum() / max(len(seen) - 1, 1)
         reasons.append(ramp(mean_step, defaults.coarse))
-    for period in (*rhythm.profiles, *rhythm.waves):
+    for period in (*seasonality.profiles, *seasonality.waves):
         if period != features.period:
             reasons.append(ramp(len(features.y) / period, (FEWEST_CYCLES - 1, FEWEST_CYCLES)))
     if not features.period and (long := ramp(len(seen), defaults.long_for_cycle)):

@@ -42,7 +42,7 @@ class AutoFit(Average[Fit]):
         self._check(past)
         return replace(self, members={name: fit.rerun(past) for name, fit in self.members.items()})
 
-    def doubts(self) -> list[str]:
+    def forecast_warnings(self) -> list[str]:
         return self.warnings
 
     def episodes(self) -> list[Episode]:

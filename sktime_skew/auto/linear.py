@@ -99,7 +99,7 @@ class LinearBacktest(NamedTuple):
     last: Array  # the same shape: each draw's furthest forecast
 
 
-def _batch(group: Sequence[Features], defaults: Defaults) -> gains.Batch:
+def _batch(group: Sequence[Features], defaults: Defaults) -> gains.SeriesBatch:
     offsets = np.cumsum([0, *(len(each.y) for each in group)])
     y, steps = np.concatenate([each.y for each in group]), len(group[0].origins.steps)
     weights = np.zeros((len(y), steps))
@@ -111,7 +111,7 @@ def _batch(group: Sequence[Features], defaults: Defaults) -> gains.Batch:
     curved = (limits[:, 1] >= 0) & (high > low)
     transforms = 1 + curved.astype(np.int64) + (curved & (low > 0))
     z, standards = np.zeros((3, len(y))), np.ones((len(group), 3, 2))
-    batch = gains.Batch(offsets, y, z, weights, transforms, standards, limits)
+    batch = gains.SeriesBatch(offsets, y, z, weights, transforms, standards, limits)
     gains.standardise(batch, group[0].period)
     return batch
 
@@ -123,7 +123,9 @@ def _backtest_group(
     rows = -(-max(len(each.y) for each in group) // _TABLE_ROWS) * _TABLE_ROWS
     for period in sorted({0, group[0].period}):
         kept = zeros(3, defaults.draws, gains.MEANS + gains.SEASON + period)
-        work = gains.Workspace(kept, zeros(len(steps), 2), zeros(len(LEVELS)), zeros(len(LEVELS)))
+        work = gains.BacktestWorkspace(
+            kept, zeros(len(steps), 2), zeros(len(LEVELS)), zeros(len(LEVELS))
+        )
         out = gains.Backtest(
             *(zeros(len(group), 3, k) for k in (3, defaults.draws, defaults.draws))
         )

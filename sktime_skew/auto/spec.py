@@ -15,7 +15,7 @@ from sktime_skew.auto.candidates import (
 )
 from sktime_skew.auto.features import Features, linear_suitability, read_features
 from sktime_skew.auto.fit import AutoFit
-from sktime_skew.auto.lesson import Footing, Lesson
+from sktime_skew.auto.pooled_prior import PooledPrior, PoolingScale
 from sktime_skew.auto.review import review
 from sktime_skew.auto.warped import WarpsSpec, filtered
 from sktime_skew.auto.weights import faded, weigh, without_the_light
@@ -23,16 +23,16 @@ from sktime_skew.checks import attempt
 from sktime_skew.defaults import Defaults
 from sktime_skew.fits.base import Fit, FitSpec
 from sktime_skew.models.base import Data
-from sktime_skew.models.warped.reading import Stated, kind_of
+from sktime_skew.models.warped.reading import StatedSupport, kind_of
 from sktime_skew.records import frozen
 
 SUPPORTS = {
-    "auto": Stated(),
-    "binary": Stated(True, 0.0, 1.0),
-    "counts": Stated(True, 0.0),
-    "intermittent": Stated("auto", 0.0),
-    "non-negative": Stated(False, 0.0),
-    "real": Stated(False, -np.inf),
+    "auto": StatedSupport(),
+    "binary": StatedSupport(True, 0.0, 1.0),
+    "counts": StatedSupport(True, 0.0),
+    "intermittent": StatedSupport("auto", 0.0),
+    "non-negative": StatedSupport(False, 0.0),
+    "real": StatedSupport(False, -np.inf),
 }
 LINEAR = "linear models"
 # Unlike the warped DLM, a linear model follows a gross value. One so many ranges out is looked at.
@@ -46,7 +46,7 @@ class AutoSpec(FitSpec):
     season_stated: bool
     rivals: list[int]  # the periods of the seasonal naive forecasts that it should beat
     defaults: Defaults
-    lesson: Lesson | None = None
+    pooled_prior: PooledPrior | None = None
     epoch: int = 0  # the number of step zero, counted from 1970
 
     def fit(self, data: Data, last: Fit | None = None) -> Fit:
@@ -83,8 +83,10 @@ class AutoSpec(FitSpec):
         defaults = self.defaults
         others: list[Candidate] = warped_candidates(self.warped, features, defaults)
         others += intermittent_candidates(self.warped, features, defaults)
-        if self.lesson is not None:
-            others += pooled_candidates(self.warped, features, self.lesson, self.epoch, defaults)
+        if self.pooled_prior is not None:
+            others += pooled_candidates(
+                self.warped, features, self.pooled_prior, self.epoch, defaults
+            )
         names = tuple(each.name for each in others)
         log_priors = np.array([each.log_prior for each in others])
         scores = np.reshape([each.scores for each in others], (-1, 3))
@@ -134,21 +136,23 @@ class AutoSpec(FitSpec):
         )
 
     def _findings(self, features: Features) -> list[str]:
-        rhythm, kind, source = self.warped.model.rhythm, self.support, "you said"
+        seasonality, kind, source = self.warped.model.seasonality, self.support, "you said"
         if kind == "auto":
             kind, source = kind_of(features.support, features.seen), "read from the values"
-        periods = [round(period, 2) for period in rhythm.profiles + rhythm.waves]
+        periods = [round(period, 2) for period in seasonality.profiles + seasonality.waves]
         return [
             f"Support: {kind}, as {source}. Seasonal periods tried: {periods or 'none'}.",
             self.warped.model.stated.describe(features.support),
         ]
 
-    def teach(self, data: Data, footing: Footing) -> Lesson | None:
-        """What this series can tell others, if it stands on their ``footing``."""
+    def pooled_prior_of(self, data: Data, pooling_scale: PoolingScale) -> PooledPrior | None:
+        """What this series can tell others, if it stands on their ``pooling_scale``."""
         features = self._read(data)
-        if not pooling.suits(footing, features.support):
+        if not pooling.suits(pooling_scale, features.support):
             return None
         model = self.warped.completed(features.model, features.support, data)[0]
-        model = pooling.on_footing(model, footing, data)
-        ((fit, _),) = self.warped.backtests(model, [footing.warp], data, features.origins).values()
-        return pooling.read_lesson(fit, data, footing, self.epoch)
+        model = pooling.on_pooling_scale(model, pooling_scale, data)
+        ((fit, _),) = self.warped.backtests(
+            model, [pooling_scale.warp], data, features.origins
+        ).values()
+        return pooling.read_pooled_prior(fit, data, pooling_scale, self.epoch)

@@ -7,6 +7,7 @@ from scipy import special
 
 from sktime_skew._types import Array
 from sktime_skew.auto.weights import score, weigh, without_the_light
+from sktime_skew.checks import instance
 from sktime_skew.defaults import DEFAULTS
 from sktime_skew.fits.base import Fit, FitSpec
 from sktime_skew.fits.ensemble import Ensemble
@@ -21,8 +22,8 @@ from sktime_skew.models.probit.propagation import with_probit_priors
 from sktime_skew.models.statespace.spec import HOLIDAY
 from sktime_skew.models.statespace.structure import seasons
 from sktime_skew.models.warped.errors import learn_errors, standard_errors
-from sktime_skew.models.warped.layout import default_components, read_drift
 from sktime_skew.models.warped.model import WarpedModel
+from sktime_skew.models.warped.priors import default_components, read_drift
 from sktime_skew.models.warped.reading import applicable, read_cycle, read_warp
 from sktime_skew.models.warped.spec import WarpedSpec
 from sktime_skew.records import frozen
@@ -30,13 +31,12 @@ from sktime_skew.records import frozen
 
 def backtest(fit: SingleFit, data: Data, origins: Origins) -> tuple[SingleFit, Array]:
     """The fit with the errors' size and shape learned from its past forecasts, and their scores."""
-    model = fit.model
-    assert isinstance(model, WarpedModel)
+    model = instance(fit.model, WarpedModel)
     read, forecasts = model.read, model.runner(data, origins)(fit.posterior.point[None]).ahead[0]
     mean, sd = forecasts[..., 0], np.sqrt(forecasts[..., 1])
     rows, used = origins.targets(len(data.y)), origins.weights > 0
     if model.spec.learns_errors:
-        period = [*model.spec.rhythm.profiles, 1][0]
+        period = [*model.spec.seasonality.profiles, 1][0]
         errors = standard_errors(model.intervals(data)[rows[used]], mean[used], sd[used])
         phases = (data.start + rows[used]) % period
         read = read._replace(
@@ -69,13 +69,13 @@ class WarpsSpec(FitSpec):
     dummies_if_short: bool = True
 
     def _episodes(self, data: Data, floor: float) -> list[Episode]:
-        components, rhythm = self.model.components, self.model.rhythm
+        components, seasonality = self.model.components, self.model.seasonality
         holiday = np.array(
             [components.kinds.get(k) == HOLIDAY for k in range(len(components.regressors))], bool
         )
         X = data.X[:, : len(holiday)]
         usable = ~X[:, holiday].any(axis=1) & (True if data.censored is None else ~data.censored)
-        periods = rhythm.profiles + [
+        periods = seasonality.profiles + [
             round(period) for period, _ in components.seasons if period % 1 == 0
         ]
         found = find_episodes(
@@ -83,7 +83,7 @@ class WarpsSpec(FitSpec):
             X[:, ~holiday],
             np.asarray(usable),
             periods,
-            rhythm.year or max(rhythm.waves, default=None),
+            seasonality.year or max(seasonality.waves, default=None),
             floor,
         )
         return [episode._replace(start=episode.start + data.start) for episode in found]
@@ -106,15 +106,17 @@ class WarpsSpec(FitSpec):
         """With the components that the data call for, and the warps to try."""
         # A profile keeps no covariances, and over the first few cycles those matter.
         few = [
-            p for p in model.rhythm.profiles if self.dummies_if_short and len(data.y) / 5 < p <= 24
+            p
+            for p in model.seasonality.profiles
+            if self.dummies_if_short and len(data.y) / 5 < p <= 24
         ]
         if few:
-            rhythm = replace(
-                model.rhythm, profiles=[p for p in model.rhythm.profiles if p not in few]
+            seasonality = replace(
+                model.seasonality, profiles=[p for p in model.seasonality.profiles if p not in few]
             )
             model = replace(
                 model,
-                rhythm=rhythm,
+                seasonality=seasonality,
                 components=replace(model.components, seasons=seasons([*few], None)),
             )
         y = masked(data, model.episodes)
@@ -124,20 +126,20 @@ class WarpsSpec(FitSpec):
         if len(warps) > 1 and (shifted or data.censored is not None):
             warps = [warp for warp in warps if warp != "empirical"]
         z = read_warp(warps[0], y[~np.isnan(y)], support).forward(y)[0]
-        rhythm = model.rhythm
+        seasonality = model.seasonality
         cycle = None
-        seasonal = rhythm.profiles or rhythm.waves or model.components.seasons
+        seasonal = seasonality.profiles or seasonality.waves or model.components.seasons
         if self.cycle or (self.cycle is None and not seasonal):
-            cycle = read_cycle(z) or (2.0 * rhythm.reach + 2 if self.cycle else None)
-        own = default_components(
-            model.components, rhythm, self.deviations, cycle, read_drift(z, rhythm)
+            cycle = read_cycle(z) or (2.0 * seasonality.horizon + 2 if self.cycle else None)
+        usual = default_components(
+            model.components, seasonality, self.deviations, cycle, read_drift(z, seasonality)
         )
-        components = replace(model.components, fading=own.fading) if model.textbook else own
+        components = replace(model.components, fading=usual.fading) if model.textbook else usual
         if support.binary:  # the latent's scale is free, so its noise is fixed at one
             components = (
                 with_probit_priors(components)
                 if model.textbook
-                else replace(own, noise_priors=own.noise_priors._replace(obs=None))
+                else replace(usual, noise_priors=usual.noise_priors._replace(obs=None))
             )
         return replace(
             model, components=components, learns_errors=model.learns_errors and not support.binary

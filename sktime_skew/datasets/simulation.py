@@ -18,7 +18,7 @@ from sktime_skew.frames.regressors import Encoder
 from sktime_skew.frames.series import MOST_STEPS, Series
 from sktime_skew.laws.warp import Support
 from sktime_skew.models.base import Draws
-from sktime_skew.models.warped.reading import Stated
+from sktime_skew.models.warped.reading import StatedSupport
 
 
 def simulate(
@@ -64,8 +64,12 @@ def simulate(
     spec, blank = forecaster._spec(Context(series, 0)), series.past()
     spec = next(iter(spec.members.values())) if isinstance(spec, EvidenceSpec) else spec
     if isinstance(spec, WarpsSpec):  # no values can show the support, so only what is stated holds
-        given = {name: own for name, own in spec.model.stated._asdict().items() if own != "auto"}
-        stated = Stated(*Support())._replace(**given)
+        given = {
+            name: setting
+            for name, setting in spec.model.stated._asdict().items()
+            if setting != "auto"
+        }
+        stated = StatedSupport(*Support())._replace(**given)
         if spec.model.warp in ("auto", "empirical"):
             raise ValueError('To simulate, give the variances, and a warp other than "empirical".')
         spec = SingleSpec(model=replace(spec.model, stated=stated), options=spec.options)

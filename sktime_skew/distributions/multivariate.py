@@ -245,7 +245,7 @@ class SkewNormalMixture(VectorLaw):
         _check_term(other, self.dim)
         if not isinstance(other, SkewNormalMixture):
             other = SkewNormalMixture([1.0], [other])
-        pairs = [own.add(law) for own in self.components for law in other.components]
+        pairs = [component.add(law) for component in self.components for law in other.components]
         return type(self)(np.outer(self.weights, other.weights).ravel(), pairs)
 
     def add_normal(self, mean: Any, cov: Any) -> "SkewNormalMixture":

@@ -16,12 +16,12 @@ def _some_cells(paths: Any, cells: Array, count: int, rng: np.random.Generator) 
     return paths(count, rng)[:, cells]
 
 
-def _skips_days(given: pd.Index, own: pd.Index) -> bool:
+def _skips_days(given: pd.Index, forecast: pd.Index) -> bool:
     """Whether each label is one of ``own`` or up to a week later, and some are later."""
-    given, own = given.get_level_values(-1), own.get_level_values(-1)
-    if len(given) != len(own) or not isinstance(given, pd.DatetimeIndex):
+    given, forecast = given.get_level_values(-1), forecast.get_level_values(-1)
+    if len(given) != len(forecast) or not isinstance(given, pd.DatetimeIndex):
         return False
-    late = np.asarray((given - own) / pd.Timedelta(days=7))
+    late = np.asarray((given - forecast) / pd.Timedelta(days=7))
     return bool(late.min() >= 0 and 0 < late.max() <= 1)
 
 

@@ -51,7 +51,7 @@ class Fit(ABC):
         """Failures to converge."""
         return []
 
-    def doubts(self) -> list[str]:
+    def forecast_warnings(self) -> list[str]:
         """Signs that the forecasts will be poor."""
         return []
 

@@ -145,7 +145,7 @@ class Ensemble(Average[DetailedFit], DetailedFit):
         singles = [fit for fit in fits if isinstance(fit, SingleFit)]
         each = [fit.state_laws(past, kind) for fit in singles]
         values = row_quantiles(
-            lambda rows: Blend([own(rows) for own in each], weights), past, levels
+            lambda rows: Blend([laws_at(rows) for laws_at in each], weights), past, levels
         )
         return singles[0].model.state_names, values
 
@@ -198,5 +198,7 @@ class Ensemble(Average[DetailedFit], DetailedFit):
         heaviest = f"The estimates and the likelihood are those of the heaviest model: {next(iter(weights))}."
         statistics = {f"weight: {name}": weight for name, weight in weights.items()} | statistics
         return Report(
-            estimates, statistics, [*self.notes, *[heaviest] * (len(self.members) > 1), *notes]
+            estimates,
+            statistics,
+            [*self.notes, *([heaviest] if len(self.members) > 1 else []), *notes],
         )

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from sktime_skew import checks
 from sktime_skew._types import Array, Named
+from sktime_skew.checks import instance
 from sktime_skew.fits.base import DetailedFit, Fit, FitSpec, Report
 from sktime_skew.fits.response import TREND, Sources
 from sktime_skew.fits.single import SingleSpec
@@ -49,8 +51,7 @@ def as_occurrence(spec: SingleSpec, rows: int) -> SingleSpec:
     On a short series the spells last, as intermittent demand does. A long one can show that they
     pass in days, as rain does.
     """
-    model = spec.model
-    assert isinstance(model, ProbitSpec)
+    model = instance(spec.model, ProbitSpec)
     start = START_PRIORS._replace(level=0.35, level_mean=-1.0)
     components = replace(model.components, default_priors=_SPELLS, start_priors=start)
     if rows < _LONG and components.ar_order == 1 and components.ar_partials is None:
@@ -60,8 +61,7 @@ def as_occurrence(spec: SingleSpec, rows: int) -> SingleSpec:
 
 def as_size(spec: SingleSpec) -> SingleSpec:
     """A gamma-beta model with the priors of the sizes of events."""
-    model = spec.model
-    assert isinstance(model, GammaBetaSpec)
+    model = instance(spec.model, GammaBetaSpec)
     if model.family == "poisson":
         return replace(spec, model=replace(model, default_priors={"discount": Beta(7, 2.5)}))
     # A gamma forecast has a mean only while the level's shape exceeds one; these keep it so.
@@ -69,7 +69,7 @@ def as_size(spec: SingleSpec) -> SingleSpec:
     return replace(spec, model=replace(model, initial_shape=shape, default_priors=priors))
 
 
-def size_family(y: Array) -> str:
+def size_family(y: Array) -> Literal["gamma", "poisson"]:
     return "gamma" if np.any(y % 1 > 0) else "poisson"
 
 
@@ -148,7 +148,7 @@ class HurdleFit(DetailedFit):
 
     def states(self, past: Data, kind: str) -> tuple[list[str], Array, Array]:
         parts = {part: fit.states(data, kind) for part, (fit, data) in self._past(past).items()}
-        names = [f"{part}_{name}" for part, (own, _, _) in parts.items() for name in own]
+        names = [f"{part}_{name}" for part, (labels, _, _) in parts.items() for name in labels]
         _, means, variances = zip(*parts.values(), strict=True)
         return names, np.hstack(means), np.hstack(variances)
 
@@ -175,7 +175,7 @@ class HurdleFit(DetailedFit):
         parts = {
             k: fit.state_quantiles(d, kind, levels) for k, (fit, d) in self._past(past).items()
         }
-        names = [f"{part}_{name}" for part, (own, _) in parts.items() for name in own]
+        names = [f"{part}_{name}" for part, (labels, _) in parts.items() for name in labels]
         return names, np.hstack([values for _, values in parts.values()])
 
     def signal(self, past: Data, levels: Array) -> Array:
@@ -192,10 +192,10 @@ class HurdleFit(DetailedFit):
         )
         size[TREND] = size[TREND] + self.shift
         result = {TREND: chance[TREND] * size[TREND]}
-        for own, other in ((chance, size), (size, chance)):
+        for varied, other in ((chance, size), (size, chance)):
             middle = (other[TREND] + sum(other.values())) / 2
-            for name in [name for name in own if name != TREND]:
-                result[name] = result.get(name, 0.0) + own[name] * middle
+            for name in [name for name in varied if name != TREND]:
+                result[name] = result.get(name, 0.0) + varied[name] * middle
         return result
 
     def responses(self, past: Data, X: Array, count: int, rng: np.random.Generator) -> Array:
@@ -224,23 +224,25 @@ class HurdleFit(DetailedFit):
     def problems(self) -> list[str]:
         return self.occurrence.problems() + self.size.problems()
 
-    def doubts(self) -> list[str]:
-        return self.size.doubts()
+    def forecast_warnings(self) -> list[str]:
+        return self.size.forecast_warnings()
 
     def report(self, past: Data) -> Report:
         reports = {part: fit.report(data) for part, (fit, data) in self._past(past).items()}
         estimates = {
-            f"{part}__{k}": v for part, own in reports.items() for k, v in own.estimates.items()
+            f"{part}__{k}": v
+            for part, report in reports.items()
+            for k, v in report.estimates.items()
         }
-        first, second = (own.statistics for own in reports.values())
+        first, second = (report.statistics for report in reports.values())
         statistics = {"observations": first["observations"], "events": second["observations"]}
         statistics |= {
             name: first[name] + second[name] for name in ("log-likelihood", "AIC", "BIC", "DIC")
         }
-        for part, own in reports.items():
+        for part, report in reports.items():
             statistics |= {
-                f"{part} {k}": v for k, v in own.statistics.items() if k not in statistics
+                f"{part} {k}": v for k, v in report.statistics.items() if k not in statistics
             }
         return Report(
-            estimates, statistics, [note for own in reports.values() for note in own.notes]
+            estimates, statistics, [note for report in reports.values() for note in report.notes]
         )

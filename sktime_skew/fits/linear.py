@@ -87,11 +87,11 @@ class LinearFit(Fit):
     def rerun(self, past: Data) -> "LinearFit":
         return replace(self, y=self._values(past), start=past.start)
 
-    def _draws(self) -> gains.Draws:
+    def _draws(self) -> gains.CarriedDraws:
         states = gains.SEASON + self.period
         standards = np.column_stack([self.transforms, self.standards[self.transforms]])
         work = zeros(states, states), zeros(gains.GAIN + states), zeros(gains.MEANS + states)
-        return gains.Draws(to_lanes(self.theta), to_lanes(standards), *work)
+        return gains.CarriedDraws(to_lanes(self.theta), to_lanes(standards), *work)
 
     def _predict(self, y: Array, count: int) -> tuple[BoxCoxMixture, Array]:
         """The law of the last ``count`` rows, and their variances at a scale of one."""

@@ -38,7 +38,7 @@ def shared_out(
     step = np.where(np.abs(rest) < least, least, rest)
     base = mean_at(trend)
     slope = (mean_at(trend + step) - base) / step
-    return {TREND: base} | {name: slope * own for name, own in parts.items() if name != TREND}
+    return {TREND: base} | {name: slope * values for name, values in parts.items() if name != TREND}
 
 
 def through(mean_at: Callable[[Array], Array], signals: Array) -> Array:
@@ -51,7 +51,7 @@ def through(mean_at: Callable[[Array], Array], signals: Array) -> Array:
     knots = np.unique(np.round(knots * 4096)) / 4096
     means = mean_at((low + knots[:, None] * span).ravel()).reshape(len(knots), -1)
     columns = [
-        np.clip(CubicSpline(knots, own)(at), own.min(), own.max())
-        for own, at in zip(means.T, places.T, strict=True)
+        np.clip(CubicSpline(knots, column)(at), column.min(), column.max())
+        for column, at in zip(means.T, places.T, strict=True)
     ]
     return np.stack(columns, axis=-1).reshape(signals.shape)

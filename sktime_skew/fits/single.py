@@ -108,8 +108,8 @@ class SingleSpec(FitSpec):
             problem=model.problem(posterior.point, data) or posterior.problem
         )
         theta, weights = _carried(model, posterior, options, len(data.y))
-        doubt = model.doubt(posterior.point, data)
-        unfiltered = SingleFit(recipe, options, posterior, Draws(theta, weights, None), doubt)
+        warning = model.warning(posterior.point, data)
+        unfiltered = SingleFit(recipe, options, posterior, Draws(theta, weights, None), warning)
         return unfiltered._filtered(data, None)
 
 
@@ -120,7 +120,7 @@ class SingleFit(DetailedFit):
     options: Options
     posterior: Posterior
     draws: Draws
-    doubt: str = ""
+    warning: str = ""
 
     @property
     def model(self) -> Model:
@@ -142,7 +142,7 @@ class SingleFit(DetailedFit):
         recipe = Recipe(spec=spec, scales=spec.calibrate(data := spec.check(data)))
         old, new = self.model.space, build(recipe).space
         point, draws, theta = (
-            new.from_open(old.to_open(own)) for own in (*self.posterior[:2], self.draws.theta)
+            new.from_open(old.to_open(values)) for values in (*self.posterior[:2], self.draws.theta)
         )
         posterior = self.posterior._replace(point=point, draws=draws)
         return SingleFit(
@@ -215,7 +215,8 @@ class SingleFit(DetailedFit):
             raise ValueError("The model has no components: it is noise alone.")
         laws = self._part_laws(past, future, attrgetter("component"))
         return {
-            k: over_rows(own, rows, methodcaller("describe", levels)) for k, own in laws.items()
+            k: over_rows(row_laws, rows, methodcaller("describe", levels))
+            for k, row_laws in laws.items()
         }
 
     def parts(self) -> list[Part]:
@@ -253,7 +254,9 @@ class SingleFit(DetailedFit):
 
     def explain(self, past: Data, future: Data, rows: Array, sources: Sources) -> dict[str, Array]:
         r, laws = past.y.shape[1], self._part_laws(past, future, sources.name)
-        parts = {name: over_rows(own, rows, methodcaller("mean")) for name, own in laws.items()}
+        parts = {
+            name: over_rows(row_laws, rows, methodcaller("mean")) for name, row_laws in laws.items()
+        }
         seen = np.flatnonzero(~np.isnan(past.y).all(axis=1))
         for name in sources.centred & parts.keys():
             usual = over_rows(laws[name], seen, methodcaller("mean")).reshape(-1, r).mean(axis=0)
@@ -313,8 +316,8 @@ class SingleFit(DetailedFit):
     def problems(self) -> list[str]:
         return [self.posterior.problem] if self.posterior.problem else []
 
-    def doubts(self) -> list[str]:
-        return [self.doubt] if self.doubt else []
+    def forecast_warnings(self) -> list[str]:
+        return [self.warning] if self.warning else []
 
     def episodes(self) -> list[Episode]:
         return getattr(self.recipe.spec, "episodes", [])
@@ -357,6 +360,6 @@ class SingleFit(DetailedFit):
         figures = {"largest R-hat": posterior.r_hat, "effective draws": posterior.effective_draws}
         statistics |= {name: figure for name, figure in figures.items() if figure is not None}
         statistics |= self.model.statistics(posterior.point, self.modelled(past))
-        notes = [text for text in (posterior.problem, posterior.note, self.doubt) if text]
+        notes = [text for text in (posterior.problem, posterior.note, self.warning) if text]
         notes += self.model.notes(posterior.point, self.modelled(past))
         return Report(self._estimates(past), statistics, notes)

@@ -2,17 +2,22 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import pandas as pd
 
 from sktime_skew import checks
 from sktime_skew._types import Named
-from sktime_skew.auto.lesson import Lesson
+from sktime_skew.auto import pretraining
+from sktime_skew.auto.pooled_prior import PooledPrior
 from sktime_skew.auto.spec import SUPPORTS, AutoSpec
 from sktime_skew.auto.warped import WarpsSpec
 from sktime_skew.defaults import DEFAULTS, Defaults
-from sktime_skew.forecasters._base import teaching
+from sktime_skew.forecasters._base.argument_types import (
+    Bound,
+    Column,
+    Periods,
+)
 from sktime_skew.forecasters._base.arguments import (
     Context,
     Idle,
@@ -21,12 +26,12 @@ from sktime_skew.forecasters._base.arguments import (
     checked_support,
 )
 from sktime_skew.forecasters._base.members import Forecaster
-from sktime_skew.forecasters._base.panel import Panel
-from sktime_skew.forecasters._base.parallel import for_each
 from sktime_skew.frames.panel import Key, Rows, split
 from sktime_skew.frames.spacing import epoch, seasonal_periods
 from sktime_skew.inference.posterior import Options
 from sktime_skew.models.warped.spec import WarpedSpec
+from sktime_skew.panels.panel import Panel
+from sktime_skew.panels.parallel import for_each
 
 
 @arguments
@@ -58,11 +63,11 @@ class AutoSkewForecaster(Forecaster):
     True
     """
 
-    sp: Any = "auto"
-    support: str = "auto"
-    censored: Any = None
-    floor: Any = "auto"
-    ceiling: Any = "auto"
+    sp: Periods = "auto"
+    support: Literal["auto", "binary", "counts", "intermittent", "non-negative", "real"] = "auto"
+    censored: Column = None
+    floor: Bound = "auto"
+    ceiling: Bound = "auto"
     horizon: int | None = None
     pool: bool = False
 
@@ -74,15 +79,19 @@ class AutoSkewForecaster(Forecaster):
         named = SUPPORTS[checks.option("support", self.support, SUPPORTS)]
         given = checked_support(named.discrete, self.floor, self.ceiling)
         stated = named._replace(
-            **{name: own for name, own in given._asdict().items() if own != "auto"}
+            **{name: setting for name, setting in given._asdict().items() if setting != "auto"}
         )
-        rhythm, lesson, grid = context.rhythm(self.sp)[0], context.lesson, context.series.grid
+        seasonality, pooled_prior, grid = (
+            context.seasonality(self.sp)[0],
+            context.shared,
+            context.series.grid,
+        )
         model = WarpedSpec(
             components=replace(context.components(), trend="damped"),
             warp="auto",
             stated=stated,
-            rhythm=rhythm,
-            horizon=checked_horizon(self.horizon, rhythm),
+            seasonality=seasonality,
+            horizon=checked_horizon(self.horizon, seasonality),
             holiday_offsets=context.holiday_offsets(),
         )
         # Its quasi-random points are a fixed design, so the seed moves only sampled paths.
@@ -91,41 +100,43 @@ class AutoSkewForecaster(Forecaster):
             warped=warped,
             support=self.support,
             season_stated=not isinstance(self.sp, str),
-            rivals=sorted({1, *rhythm.profiles, *context.rhythm("auto")[0].profiles}),
+            rivals=sorted({1, *seasonality.profiles, *context.seasonality("auto")[0].profiles}),
             defaults=self._defaults,
-            lesson=lesson if lesson and lesson.footing.periods == seasonal_periods(grid) else None,
+            pooled_prior=pooled_prior
+            if pooled_prior and pooled_prior.scale.periods == seasonal_periods(grid)
+            else None,
             epoch=epoch(grid),
         )
 
-    def _learn(self, panel: Panel, y: dict[Key, Rows], X: Any, skip: bool) -> Lesson | None:
+    def _learn(self, panel: Panel, y: dict[Key, Rows], X: Any, skip: bool) -> PooledPrior | None:
         """From these series, and from any that it was pretrained on."""
-        teachers = teaching.gather(panel, self._reader(panel), y, panel.split_X(X), skip)
-        learner = self._portable_learner(replace(panel, lesson=None))
+        donors = pretraining.gather(panel, self._reader(panel), y, panel.split_X(X), skip)
+        learner = self._portable_learner(replace(panel, shared=None))
         run = partial(for_each, self.get_config(), self.progress, skip)
-        return teaching.learn(teachers, learner, run, getattr(self, "lesson_", None))
+        return pretraining.learn(donors, learner, run, getattr(self, "lesson_", None))
 
     def _pretrain(self, y: pd.DataFrame, X: Any = None, fh: Any = None) -> Self:
         before, rows = getattr(self, "lesson_", None), split(y.index, self._values(y))
-        lesson = self._learn(self._empty_panel(y, X), rows, X, self.on_error == "skip")
-        if lesson is None or (before and before.size.series == lesson.size.series):
+        pooled_prior = self._learn(self._empty_panel(y, X), rows, X, self.on_error == "skip")
+        if pooled_prior is None or (before and before.size.series == pooled_prior.size.series):
             raise ValueError(
-                f"No series can teach: pretrain needs some with {teaching.FEWEST_VALUES} values "
+                f"No series can teach: pretrain needs some with {pretraining.FEWEST_VALUES} values "
                 "that vary, and of the kind and frequency of any earlier pretraining."
             )
-        self.lesson_ = lesson
+        self.lesson_ = pooled_prior
         return self
 
-    def _taught(self, panel: Panel, y: dict[Key, Rows], X: Any) -> Panel:
+    def _with_shared(self, panel: Panel, y: dict[Key, Rows], X: Any) -> Panel:
         if panel.is_single and panel.units:  # it may have been taken from a pooled panel
             return panel
         pooled = checks.option("pool", self.pool, (False, True)) and not panel.is_single
-        lesson = self._learn(panel, y, X, True) if pooled else getattr(self, "lesson_", None)
-        return replace(panel, lesson=lesson)
+        pooled_prior = self._learn(panel, y, X, True) if pooled else getattr(self, "lesson_", None)
+        return replace(panel, shared=pooled_prior)
 
     def _fit(self, y: pd.DataFrame, X: Any, fh: Any) -> Self:
         super()._fit(y, X, fh)
         if hasattr(self, "lesson_"):
-            teaching.check_use(self.lesson_, self._panel)
+            pretraining.check_use(self.lesson_, self._panel)
         return self
 
     def _idle(self, has_X: bool) -> Idle:

@@ -1,9 +1,8 @@
 """The forecaster with a closed skew-normal start."""
 
-from typing import Any
-
 from sktime_skew.fits.single import SingleSpec
 from sktime_skew.forecasters._base import exact_states
+from sktime_skew.forecasters._base.argument_types import Numbers, Scale
 from sktime_skew.forecasters._base.arguments import Context, arguments, checked_transform
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.models.gaussian.dlm import DLMSpec
@@ -37,10 +36,10 @@ class ClosedSkewNormalDLM(StructuralModel):
     (4, 2)
     """
 
-    skew_matrix: Any = None
-    skew_mean: Any = None
-    skew_cov: Any = None
-    transform: Any = None
+    skew_matrix: Numbers = None
+    skew_mean: Numbers = None
+    skew_cov: Numbers = None
+    transform: Scale = None
 
     _joint = True
     state_distribution = exact_states.state_distribution

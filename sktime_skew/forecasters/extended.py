@@ -1,10 +1,9 @@
 """The forecaster with an extended skew-normal start."""
 
-from typing import Any
-
 from sktime_skew import checks
 from sktime_skew.fits.single import SingleSpec
 from sktime_skew.forecasters._base import exact_states
+from sktime_skew.forecasters._base.argument_types import Numbers, Scale
 from sktime_skew.forecasters._base.arguments import Context, arguments, checked_transform
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.models.gaussian.dlm import DLMSpec
@@ -38,10 +37,10 @@ class ExtendedSkewNormalDLM(StructuralModel):
     (1, 2)
     """
 
-    loading: Any = None
+    loading: Numbers = None
     loc: float | None = None
     scale: float | None = None
-    transform: Any = None
+    transform: Scale = None
 
     _joint = True
     state_distribution = exact_states.state_distribution

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,18 +10,26 @@ import pandas as pd
 from sktime_skew import checks
 from sktime_skew._types import Named
 from sktime_skew.fits.single import SingleSpec
+from sktime_skew.forecasters._base.argument_types import (
+    Column,
+    Harmonics,
+    Inference,
+    Periods,
+    Variances,
+)
 from sktime_skew.forecasters._base.arguments import (
     Context,
     Idle,
     arguments,
     checked_priors,
+    has_no_season,
     idle_in_single,
 )
 from sktime_skew.forecasters._base.members import Forecaster
 from sktime_skew.frames.grid import Grid, elapsed
 from sktime_skew.frames.series import Series
 from sktime_skew.laws.families import FAMILIES
-from sktime_skew.models.gamma_beta.links import LINKS
+from sktime_skew.models.gamma_beta.links import LINKS, Link
 from sktime_skew.models.gamma_beta.spec import GammaBetaSpec
 from sktime_skew.models.statespace.structure import seasons
 from sktime_skew.priors import Prior
@@ -129,22 +137,34 @@ class GammaBetaForecaster(Forecaster):
     array([[2., 5., 9.]])
     """
 
-    family: str = "poisson"
+    family: Literal[
+        "poisson",
+        "borel_tanner",
+        "gamma",
+        "weibull",
+        "generalized_gamma",
+        "pareto",
+        "normal",
+        "laplace",
+        "power_exponential",
+        "inverse_gaussian",
+        "rayleigh",
+    ] = "poisson"
     discount: float | None = None
-    discount_at: Any = None
+    discount_at: Mapping[Any, float] | None = None
     initial_shape: float | None = None
     initial_rate: float | None = None
-    coef: Any = None
-    link: Any = "log"
+    coef: Variances = None
+    link: Link = "log"
     shape: float | None = None
     power: float | None = None
     location: float | None = None
     minimum: float | None = None
-    exposure: Any = None
-    sp: Any = 1
-    harmonics: Any = None
-    multistep: str = "simulate"
-    inference: str = "importance"
+    exposure: Column = None
+    sp: Periods = 1
+    harmonics: Harmonics = None
+    multistep: Literal["simulate", "discount"] = "simulate"
+    inference: Inference = "importance"
     n_draws: int | None = None
     n_chains: int = 4
     n_warmup: int | None = None
@@ -156,7 +176,9 @@ class GammaBetaForecaster(Forecaster):
         encoder, minimum = context.series.encoder, checks.optional("minimum", self.minimum, 0)
         if self.family == "borel_tanner" and (minimum or 0) % 1:
             raise ValueError(f"minimum must be a whole number for this family; got {self.minimum}.")
-        numeric = [k for k, own in zip(encoder.columns, encoder.levels, strict=True) if own is None]
+        numeric = [
+            k for k, levels in zip(encoder.columns, encoder.levels, strict=True) if levels is None
+        ]
         if self.exposure is not None and self.exposure not in numeric:
             raise ValueError(
                 f"exposure must name a numeric column of X, one of {numeric}; got {self.exposure!r}."
@@ -199,11 +221,11 @@ class GammaBetaForecaster(Forecaster):
         for name in ("shape", "power", "location", "minimum"):
             if name not in FAMILIES[self.family].takes:
                 yield name, f"family={self.family!r}"
-        if not has_X and np.array_equal(self.sp, 1):
+        if not has_X and has_no_season(self.sp):
             yield from ((name, "X=None and sp=1") for name in ("coef", "link"))
         if not hasattr(self, "_panel"):  # a hurdle's part holds no data of its own
             return
-        if self._panel.encoder.names == [str(self.exposure)] and np.array_equal(self.sp, 1):
+        if self._panel.encoder.names == [str(self.exposure)] and has_no_season(self.sp):
             yield "link", "sp=1 and only the exposure in X"
         if not any(_intervenes(self.discount_at, unit.series) for unit in self._panel.every_unit()):
             yield "discount_at", "no label at or after the first value of y"

@@ -1,9 +1,8 @@
 """The Gaussian forecaster."""
 
-from typing import Any
-
 from sktime_skew.fits.single import SingleSpec
 from sktime_skew.forecasters._base import exact_states
+from sktime_skew.forecasters._base.argument_types import Scale
 from sktime_skew.forecasters._base.arguments import Context, arguments, checked_transform
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.models.gaussian.dlm import DLMSpec
@@ -24,7 +23,7 @@ class GaussianDLM(StructuralModel):
     (3, 2)
     """
 
-    transform: Any = None
+    transform: Scale = None
 
     _joint = True
     state_distribution = exact_states.state_distribution

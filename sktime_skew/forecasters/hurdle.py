@@ -45,8 +45,8 @@ class HurdleForecaster(Forecaster):
     array([[0., 3.]])
     """
 
-    occurrence: Any = None
-    size: Any = None
+    occurrence: DynamicProbitForecaster | None = None
+    size: Forecaster | None = None
 
     _many_effects = False
 
@@ -101,13 +101,13 @@ class HurdleForecaster(Forecaster):
 
     def set_params(self, **params: Any) -> Self:
         for key in list(params):
-            name, _, own = key.partition("__")
+            name, _, argument = key.partition("__")
             if (
-                own
+                argument
                 and name in _PARTS
                 and isinstance(given := params.get(name, getattr(self, name)), dict | None)
             ):
-                params[name] = (given or {}) | {own: params.pop(key)}
+                params[name] = (given or {}) | {argument: params.pop(key)}
         return super().set_params(**params)
 
     @classmethod

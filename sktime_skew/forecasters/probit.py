@@ -11,15 +11,16 @@ from sktime_skew.checks import check_samples
 from sktime_skew.distributions import Bernoulli
 from sktime_skew.fits.single import SingleFit, SingleSpec
 from sktime_skew.forecasters._base import exact_states
+from sktime_skew.forecasters._base.argument_types import ProbitMethod
 from sktime_skew.forecasters._base.arguments import Context, Idle, arguments
 from sktime_skew.forecasters._base.structural import StructuralModel
-from sktime_skew.forecasters._base.unit import Unit
 from sktime_skew.frames.panel import Key
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.orthant import sign_probabilities
 from sktime_skew.models.probit.exact import ExactProbitSpec
 from sktime_skew.models.probit.particles import ParticleSpec
 from sktime_skew.models.probit.propagation import Probit, ProbitSpec, with_probit_priors
+from sktime_skew.panels.unit import Unit
 
 _MOST_JOINT = 8
 _METHODS = ("ep", "exact", "lookahead", "optimal", "bootstrap", "ekf")
@@ -59,7 +60,7 @@ class DynamicProbitForecaster(StructuralModel):
     [0.7]
     """
 
-    method: str = "ep"
+    method: ProbitMethod = "ep"
     lookahead: int = 1
     n_particles: int = 1000
     quasi_random: bool = True
@@ -87,7 +88,8 @@ class DynamicProbitForecaster(StructuralModel):
     def _idle(self, has_X: bool) -> Idle:
         yield from super()._idle(has_X)
         names = ["lookahead"] * (self.method != "lookahead")
-        names += ["n_particles", "quasi_random"] * (self.method in ("ep", "ekf", "exact"))
+        if self.method in ("ep", "ekf", "exact"):
+            names += ["n_particles", "quasi_random"]
         yield from ((name, f"method={self.method!r}") for name in names)
 
     def _values(self, y: pd.DataFrame) -> Array:
@@ -108,7 +110,9 @@ class DynamicProbitForecaster(StructuralModel):
             units[0].fit.details.report(units[0].series.past())
             for units in self._fitted.units.values()
         )
-        return float(np.linalg.norm([own.statistics["log-likelihood error"] for own in reports]))
+        return float(
+            np.linalg.norm([report.statistics["log-likelihood error"] for report in reports])
+        )
 
     def predict_joint(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
         """The probability of each combination of outcomes, for up to eight columns of y.
@@ -129,11 +133,12 @@ class DynamicProbitForecaster(StructuralModel):
         def frame(key: Key, unit: Unit) -> pd.DataFrame:
             _, horizon, regressors = requests[key]
             unit, steps, labels = unit.locate(horizon)
-            fit, table = unit.fit, []
-            assert isinstance(fit, SingleFit) and isinstance(fit.model, Probit)
+            fit, table = checks.instance(unit.fit, SingleFit), []
             for data, rows, ahead in unit.stretches(steps, regressors):
                 distinct, places = np.unique(rows, return_inverse=True)
-                laws = fit.model.latent_laws(fit.draws, data, distinct, ahead)
+                laws = checks.instance(fit.model, Probit).latent_laws(
+                    fit.draws, data, distinct, ahead
+                )
                 table.append(np.array([sign_probabilities(*law) for law in laws])[places])
             return pd.DataFrame(np.concatenate(table), labels, outcomes)
 
@@ -153,12 +158,11 @@ class DynamicProbitForecaster(StructuralModel):
             Samples by time by states.
         """
         series, fit = exact_states.single_fit(self, "sample_filtered()")
-        assert isinstance(fit.model, Probit)
         count = check_samples(
             self.n_particles if n_samples is None else n_samples,
             len(series) * fit.details.state_count(),
         )
-        return fit.model.sample_filtered(
+        return checks.instance(fit.model, Probit).sample_filtered(
             fit.draws, series.past(), count, next(self._fitted.streams(random_state))
         )
 

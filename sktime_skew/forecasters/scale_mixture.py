@@ -7,10 +7,11 @@ import pandas as pd
 
 from sktime_skew import checks
 from sktime_skew._types import Named
+from sktime_skew.checks import instance
 from sktime_skew.fits.single import SingleFit, SingleSpec
+from sktime_skew.forecasters._base.argument_types import Inference, Noise, Scale
 from sktime_skew.forecasters._base.arguments import Context, Idle, arguments, checked_transform
 from sktime_skew.forecasters._base.structural import StructuralModel
-from sktime_skew.forecasters._base.unit import Unit
 from sktime_skew.frames.panel import Key, repeat_for_samples
 from sktime_skew.models.heavy_tailed.scale_mixture import (
     NOISES,
@@ -18,6 +19,7 @@ from sktime_skew.models.heavy_tailed.scale_mixture import (
     ScaleMixture,
     ScaleMixtureSpec,
 )
+from sktime_skew.panels.unit import Unit
 
 
 @arguments
@@ -63,16 +65,16 @@ class ScaleMixtureDLM(StructuralModel):
     20
     """
 
-    obs_noise: str = "t"
-    state_noise: str = "t"
+    obs_noise: Noise = "t"
+    state_noise: Noise = "t"
     df: float | dict[str, float | None] | None = None
     discount: float | None = None
     initial_shape: float | None = None
     initial_rate: float | None = None
     power: float = 1.5
     stable_index: float = 1.7
-    inference: str = "mcmc"
-    transform: Any = None
+    inference: Inference = "mcmc"
+    transform: Scale = None
 
     def _checked_df(self) -> float | dict[str, float | None] | None:
         if not isinstance(self.df, dict):
@@ -129,9 +131,9 @@ class ScaleMixtureDLM(StructuralModel):
         """
 
         def frame(key: Key, unit: Unit) -> pd.DataFrame:
-            fit = unit.fit
-            assert isinstance(fit, SingleFit) and isinstance(fit.model, ScaleMixture)
-            columns = fit.model.shocks(fit.draws, fit.modelled(unit.series.past()))
+            fit = instance(unit.fit, SingleFit)
+            model = instance(fit.model, ScaleMixture)
+            columns = model.shocks(fit.draws, fit.modelled(unit.series.past()))
             return pd.DataFrame(
                 {self._fitted.named(unit, k): v for k, v in columns.items()}, unit.labels()
             )
@@ -156,10 +158,10 @@ class ScaleMixtureDLM(StructuralModel):
         count = checks.check_samples(n_samples, size)
 
         def frame(key: Key, unit: Unit) -> pd.DataFrame:
-            fit = unit.fit
-            assert isinstance(fit, SingleFit) and isinstance(fit.model, ScaleMixture)
+            fit = instance(unit.fit, SingleFit)
+            model = instance(fit.model, ScaleMixture)
             past = fit.modelled(unit.series.past())
-            drawn = fit.model.sample_shocks(fit.draws, past, count, next(streams))
+            drawn = model.sample_shocks(fit.draws, past, count, next(streams))
             names = pd.Index([self._fitted.named(unit, name) for name in drawn]).repeat(count)
             return pd.DataFrame(np.concatenate(list(drawn.values())).T, unit.labels(), names)
 

@@ -1,12 +1,16 @@
 """The forecaster with a skewed autoregressive component."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
 from sktime_skew import checks
 from sktime_skew._types import Array, Named
 from sktime_skew.fits.single import SingleSpec
+from sktime_skew.forecasters._base.argument_types import (
+    Numbers,
+    Scale,
+)
 from sktime_skew.forecasters._base.arguments import Context, arguments, checked_transform
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.models.skew_component.model import MOST_COMPONENTS, VARIANCE, SkewComponentSpec
@@ -61,14 +65,14 @@ class SkewComponentDLM(StructuralModel):
     ['level', 'skew']
     """
 
-    skew_transition: Any = None
-    skew_mean: Any = None
-    skew_var: Any = None
-    skew_loading: Any = None
-    skew_initial_mean: Any = None
-    skew_initial_var: Any = None
-    method: str = "quadrature"
-    transform: Any = None
+    skew_transition: Numbers = None
+    skew_mean: Numbers = None
+    skew_var: Numbers = None
+    skew_loading: Numbers = None
+    skew_initial_mean: Numbers = None
+    skew_initial_var: Numbers = None
+    method: Literal["quadrature", "linear"] = "quadrature"
+    transform: Scale = None
 
     _joint = True
 

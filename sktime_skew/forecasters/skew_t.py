@@ -1,7 +1,7 @@
 """The forecaster with skew-t shocks."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from sktime_skew import checks
 from sktime_skew._types import Named
 from sktime_skew.fits.ensemble import EvidenceSpec
 from sktime_skew.fits.single import SingleSpec
+from sktime_skew.forecasters._base.argument_types import (
+    Scale,
+)
 from sktime_skew.forecasters._base.arguments import Context, Idle, arguments, checked_transform
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.models.heavy_tailed.common_scale import CommonScaleSpec
@@ -49,11 +52,11 @@ class SkewTDLM(StructuralModel):
     True
     """
 
-    skewed: str = "auto"
+    skewed: Literal["auto", "observation", "level", "both"] = "auto"
     skewness: float | None = None
     df: float | None = None
     discount: float | None = None
-    transform: Any = None
+    transform: Scale = None
 
     def _spec(self, context: Context) -> SingleSpec | EvidenceSpec:
         skewed = checks.option("skewed", self.skewed, ("auto", "observation", "level", "both"))
@@ -78,11 +81,12 @@ class SkewTDLM(StructuralModel):
             )
             return context.single(exact, self)
         wishart = any(isinstance(prior, InverseWishart) for prior in components.priors.values())
-        correlated = np.ndim(self.state_var) == 2 and np.any(np.array(self.state_var)[0, 1:])
+        given = components.state_var
+        correlated = np.ndim(given) == 2 and np.any(np.array(given)[0, 1:])
         no_level = self.trend is None or self.system is not None or wishart or correlated
         if skewed != "auto" or no_level or gaussian_shocks:
             return context.single(model, self)
-        forms = {own: replace(model, skewed=own) for own in ("observation", "level")}
+        forms = {shock: replace(model, skewed=shock) for shock in ("observation", "level")}
         return EvidenceSpec(members={k: context.single(form, self) for k, form in forms.items()})
 
     def _idle(self, has_X: bool) -> Idle:

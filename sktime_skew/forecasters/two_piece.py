@@ -1,14 +1,18 @@
 """The forecaster with a two-piece normal start."""
 
-from typing import Any
+from typing import Literal
 
 from sktime_skew import checks
 from sktime_skew.fits.single import SingleSpec
 from sktime_skew.forecasters._base import exact_states
+from sktime_skew.forecasters._base.argument_types import (
+    Numbers,
+    Scale,
+)
 from sktime_skew.forecasters._base.arguments import Context, arguments, checked_transform
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.models.gaussian.dlm import DLMSpec
-from sktime_skew.models.gaussian.skewed_start import TwoPiece
+from sktime_skew.models.gaussian.skewed_start import TwoPieceStart
 
 
 @arguments
@@ -43,12 +47,12 @@ class TwoPieceNormalDLM(StructuralModel):
     [18.0]
     """
 
-    loading: Any = None
+    loading: Numbers = None
     loc: float | None = None
     scale: float | None = None
     asymmetry: float | None = None
-    asymmetry_form: str = "additive"
-    transform: Any = None
+    asymmetry_form: Literal["additive", "reciprocal"] = "additive"
+    transform: Scale = None
 
     _joint = True
     state_distribution = exact_states.state_distribution
@@ -58,6 +62,6 @@ class TwoPieceNormalDLM(StructuralModel):
         loc = checks.optional("loc", self.loc) or 0.0
         scale = checks.optional("scale", self.scale, 0.0) or 1.0
         asymmetry = checks.optional("asymmetry", self.asymmetry)
-        skew = TwoPiece(self.loading, loc, scale, asymmetry, self.asymmetry_form)
+        skew = TwoPieceStart(self.loading, loc, scale, asymmetry, self.asymmetry_form)
         components, transform = self._component_spec(context), checked_transform(self.transform)
         return context.single(DLMSpec(components=components, transform=transform, skew=skew), self)

@@ -1,18 +1,25 @@
 """The warped forecaster."""
 
-from typing import Any
-
-import numpy as np
+from typing import Any, Literal
 
 from sktime_skew import checks
 from sktime_skew._types import Named
 from sktime_skew.auto.warped import WarpsSpec
+from sktime_skew.forecasters._base.argument_types import (
+    Auto,
+    Bound,
+    Column,
+    Inference,
+    Periods,
+    Trend,
+)
 from sktime_skew.forecasters._base.arguments import (
     Context,
     Idle,
     arguments,
     checked_horizon,
     checked_support,
+    has_no_season,
 )
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.models.statespace.structure import seasons
@@ -70,25 +77,25 @@ class WarpedDLM(StructuralModel):
     True
     """
 
-    warp: str = "auto"
-    discrete: Any = "auto"
-    floor: Any = "auto"
-    ceiling: Any = "auto"
-    censored: Any = None
-    seasonal: str = "auto"
+    warp: Literal["auto", "identity", "sqrt", "log", "empirical"] = "auto"
+    discrete: bool | Auto = "auto"
+    floor: Bound = "auto"
+    ceiling: Bound = "auto"
+    censored: Column = None
+    seasonal: Literal["auto", "dummies", "harmonics", "profile"] = "auto"
     horizon: int | None = None
-    deviations: Any = "auto"
-    cycle: Any = "auto"
-    episodes: Any = "auto"
-    errors: str = "auto"
-    trend: str | None = "auto"
-    sp: Any = "auto"
-    inference: str = "laplace"
+    deviations: Literal["auto", 0, 1, 2] = "auto"
+    cycle: bool | Auto = "auto"
+    episodes: bool | Auto = "auto"
+    errors: Literal["auto", "learned", "normal"] = "auto"
+    trend: Trend | Auto = "auto"
+    sp: Periods = "auto"
+    inference: Inference = "laplace"
 
     @property
     def _textbook(self) -> bool:
-        own = (self.system, self.obs_var, self.state_var, self.initial_mean, self.initial_cov)
-        return any(value is not None for value in own)
+        given = (self.system, self.obs_var, self.state_var, self.initial_mean, self.initial_cov)
+        return any(value is not None for value in given)
 
     @property
     def _finds_effects(self) -> bool:  # type: ignore[override]
@@ -111,8 +118,8 @@ class WarpedDLM(StructuralModel):
         as_states = seasonal in ("dummies", "harmonics") or (
             seasonal == "auto" and (self._textbook or self.harmonics is not None)
         )
-        own_model = self._textbook and isinstance(self.sp, str) and seasonal == "auto"
-        rhythm, periods = context.rhythm(1 if own_model else self.sp, as_states)
+        custom_model = self._textbook and isinstance(self.sp, str) and seasonal == "auto"
+        seasonality, periods = context.seasonality(1 if custom_model else self.sp, as_states)
         states = seasons(periods, self.harmonics, seasonal) if as_states else []
         trend = self._choice(
             "trend", ("level", "linear", "damped", "growth", None), "damped", "level"
@@ -121,8 +128,8 @@ class WarpedDLM(StructuralModel):
             components=self._component_spec(context, (trend, states)),
             warp=self._choice("warp", WARPS, "auto", "identity"),
             stated=checked_support(self.discrete, self.floor, self.ceiling),
-            rhythm=rhythm,
-            horizon=checked_horizon(self.horizon, rhythm),
+            seasonality=seasonality,
+            horizon=checked_horizon(self.horizon, seasonality),
             textbook=self._textbook,
             learns_errors=self._choice("errors", ("learned", "normal"), "learned", "normal")
             == "learned",
@@ -144,7 +151,7 @@ class WarpedDLM(StructuralModel):
         )
         if self.seasonal in ("profile", "dummies"):
             yield "harmonics", f"seasonal={self.seasonal!r}"
-        if self.sp is None or np.array_equal(self.sp, 1):
+        if has_no_season(self.sp):
             yield "seasonal", f"sp={self.sp}"
 
     @classmethod

@@ -133,11 +133,11 @@ class Grid:
         stamps = self._stamps(counts).view(
             "M8[ns]" if self.kind in ("elapsed", "uneven") else "M8[us]"
         )
-        in_own_unit = stamps.astype(
+        in_grid_unit = stamps.astype(
             f"M8[{self.unit}]"
         )  # nanoseconds wrap round after the year 2262
-        fits = np.array_equal(in_own_unit.astype(stamps.dtype), stamps)
-        index = pd.DatetimeIndex(in_own_unit if fits else stamps)
+        fits = np.array_equal(in_grid_unit.astype(stamps.dtype), stamps)
+        index = pd.DatetimeIndex(in_grid_unit if fits else stamps)
         if self.tz is None:
             return index
         if self.kind in ("elapsed", "uneven"):
@@ -212,7 +212,7 @@ class Grid:
             cycles = [float(round(per_year))] if per_year < 60 else []
         elif self.kind == "weekly":
             each_day = set(np.unique(np.array(self.slots) // DAY, return_counts=True)[1])
-            cycles = [*each_day] * (len(each_day) == 1) + [len(self.slots)]
+            cycles = [*each_day, len(self.slots)] if len(each_day) == 1 else [len(self.slots)]
         elif self.kind == "elapsed":
             cycles = [days * DAY * 1000 / self.step for days in (1, 7)]
         else:

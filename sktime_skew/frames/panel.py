@@ -43,7 +43,7 @@ def join(keys: Sequence[Key], labels: Sequence[pd.Index], names: list[Any]) -> p
     """The index of each series' ``labels`` in turn."""
     if len(names) == 1:
         return labels[0].rename(names[0])
-    counts = [len(own) for own in labels]
+    counts = [len(times) for times in labels]
     outer = [pd.Index(list(level)).repeat(counts) for level in zip(*keys, strict=True)]
     return pd.MultiIndex.from_arrays([*outer, labels[0].append(list(labels[1:]))], names=names)
 
@@ -75,4 +75,4 @@ def product(*levels: Sequence[Any]) -> pd.MultiIndex:
     ]
     codes = np.meshgrid(*(np.argsort(order) for order in orders), indexing="ij")
     sorted_levels = [index[order] for index, order in zip(indexes, orders, strict=True)]
-    return pd.MultiIndex(sorted_levels, [own.ravel() for own in codes], verify_integrity=False)
+    return pd.MultiIndex(sorted_levels, [code.ravel() for code in codes], verify_integrity=False)

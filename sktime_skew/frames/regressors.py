@@ -45,7 +45,7 @@ def _lately(x: Array, rows: int) -> Array:
     """The average of the last ``rows`` values that are known, weighted down a straight line."""
     weights = np.arange(rows, 0, -1.0)
     total, weight = (
-        np.convolve(own, weights)[: len(x)] for own in (np.nan_to_num(x), ~np.isnan(x))
+        np.convolve(values, weights)[: len(x)] for values in (np.nan_to_num(x), ~np.isnan(x))
     )
     return total / np.where(weight > 0, weight, np.nan)
 
@@ -88,8 +88,8 @@ class Encoder(NamedTuple):
     def sources(self) -> list[Any]:
         """The column of X behind each stored number."""
         pairs = zip(self.columns, self.levels, strict=True)
-        numbers = [name for name, own in pairs for _ in ([0] if own is None else own[1:])]
-        return numbers + [self.censored] * (self.censored is not None)
+        numbers = [name for name, levels in pairs for _ in ([0] if levels is None else levels[1:])]
+        return numbers if self.censored is None else [*numbers, self.censored]
 
     @property
     def names(self) -> list[str]:
@@ -103,7 +103,9 @@ class Encoder(NamedTuple):
         added = [(name, HOLIDAY) for name in (self.calendar.names if self.calendar else ())]
         for name, knots in self.knots:
             bends = [f"bend {k}" for k in range(1, len(knots) - 1)]
-            parts = bends + ["lately", *(f"lately {bend}" for bend in bends)] * bool(self.memory)
+            parts = (
+                [*bends, "lately", *(f"lately {bend}" for bend in bends)] if self.memory else bends
+            )
             added += [(f"{name} {part}", CURVE) for part in parts]
         return added
 
@@ -143,27 +145,32 @@ class Encoder(NamedTuple):
             pair[1, k] += 1.0
             for name, knots in self.knots:
                 x = pair[:, self.sources.index(name)]
-                lately = [x[:, None], _bends(x, knots)] * bool(self.memory)
+                lately = [x[:, None], _bends(x, knots)] if self.memory else []
                 columns = [j for j, kind in kinds.items() if kind == CURVE and origins[j] == name]
                 pair[:, columns] = np.hstack([_bends(x, knots), *lately])
         return [self.names[k] for k in places], rows
 
     def with_curves(self, X: pd.DataFrame | None, curved: Any, by_default: bool) -> "Encoder":
         """With knots for the ``curved`` columns; or, ``by_default``, for those of many values."""
-        numeric = [name for name, own in zip(self.columns, self.levels, strict=True) if own is None]
+        numeric = [
+            name for name, levels in zip(self.columns, self.levels, strict=True) if levels is None
+        ]
         chosen = list(curved) if pd.api.types.is_list_like(curved) else [curved]
         knots = []
-        for name in numeric * by_default if curved is None else chosen:
+        if curved is None:
+            chosen = numeric if by_default else []
+        for name in chosen:
             if X is None or name not in numeric:
                 raise ValueError(
                     f"curved must name numeric columns of X, from {numeric}; got {name!r}."
                 )
             values = X[name].dropna().to_numpy(float)
             many = len(np.unique(values)) >= (_MANY_VALUES if curved is None else 3)
-            own = np.unique(np.quantile(np.unique(values), _KNOTS)) if many else values[:0]
+            places = np.unique(np.quantile(np.unique(values), _KNOTS)) if many else values[:0]
             if curved is not None and not many:
                 raise ValueError(f"curved names {name!r}, which has fewer than three values.")
-            knots += [(name, own)] * many
+            if many:
+                knots.append((name, places))
         return self._replace(knots=tuple(knots))
 
     def regressors(self, stored: Array, earlier: Array, days: tuple[Array, Array] | None) -> Array:

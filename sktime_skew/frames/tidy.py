@@ -87,7 +87,7 @@ def _as_numbers(column: pd.Series, name: str) -> pd.Series:
     )
     if categories:  # sktime refuses those in y
         return column
-    odd = next(own for own in (separated, texts, given) if len(own))
+    odd = next(part for part in (separated, texts, given) if len(part))
     raise ValueError(
         f"{name} has the text {odd.iloc[0]!r} at {odd.index[0]}, where a number is needed. Say how "
         'to read it, as in pd.read_csv(file, thousands=",", decimal="."), or '

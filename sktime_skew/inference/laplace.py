@@ -18,7 +18,7 @@ _ENOUGH = 0.15  # a gain in the log posterior too small to matter to a forecast
 def score_mode(
     space: Space, terms: Likelihood, weights: Array, z: Array
 ) -> tuple[Array, Array, bool]:
-    """Climb from ``z``: the mode and a covariance root on the open scale, and whether it settled.
+    """Climb from ``z``: the mode and a covariance root on the open scale, and whether it converged.
 
     The outer product of the terms' slopes stands for the Hessian (Berndt, Hall, Hall and Hausman,
     1974). So a step costs d + 9 evaluations, where Newton's costs d squared over two.
@@ -45,19 +45,19 @@ def score_mode(
 
 
 def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> Posterior:
-    space, terms, settled = model.space, model.terms(data), True
+    space, terms, converged = model.space, model.terms(data), True
     if terms is None:
         centre, root = normal_approximation(
             model, data, log_posterior(space, model.likelihood(data)), warm
         )
     else:
-        centre, root, settled = score_mode(
+        centre, root, converged = score_mode(
             space, *terms, space.to_open(space.typical if warm is None else warm)
         )
     # Pairs of opposite points. They ignore the seed, so that a forecast does too.
     half = standard_points(max(options.n_draws or 0, 94) // 2 + 1, space.size, 0) @ root.T
     draws = space.from_open(centre + np.stack([half, -half], axis=1).reshape(-1, space.size))
-    problem = "" if settled else "The optimiser did not converge. Use a simpler model."
+    problem = "" if converged else "The optimiser did not converge. Use a simpler model."
     return Posterior(
         space.from_open(centre), draws, np.full(len(draws), 1 / len(draws)), problem=problem
     )

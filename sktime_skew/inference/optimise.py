@@ -99,10 +99,10 @@ def match_normal(function: Likelihood, mode: Mode, limits: Array) -> tuple[Array
     No axis is wider than the ellipse whose radii are ``limits``.
     """
     widest = 1 / np.linalg.norm(mode.axes / limits[:, None], axis=0)
-    reach = 1.5 / np.sqrt(np.maximum(mode.curvatures, widest**-2))
-    offsets = (mode.axes * reach).T
+    extent = 1.5 / np.sqrt(np.maximum(mode.curvatures, widest**-2))
+    offsets = (mode.axes * extent).T
     drops = mode.value - function(mode.x + np.concatenate([offsets, -offsets])).reshape(2, -1)
-    up, down = np.minimum(reach / np.sqrt(2 * np.clip(drops, 0.1, 20)), widest)
+    up, down = np.minimum(extent / np.sqrt(2 * np.clip(drops, 0.1, 20)), widest)
     scaled = mode.axes * (up + down) / 2
     return mode.x + mode.axes @ (up - down), cholesky(scaled @ scaled.T)
 

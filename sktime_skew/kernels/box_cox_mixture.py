@@ -8,7 +8,7 @@ import math
 from sktime_skew._types import Array
 from sktime_skew.kernels.arrays import as_lanes
 from sktime_skew.kernels.jit import helper, inlined, kernel
-from sktime_skew.kernels.lanes import WIDTH, Lanes, absolute, if_less, spread, sqrt
+from sktime_skew.kernels.lanes import WIDTH, Lanes, absolute, broadcast, if_less, sqrt
 from sktime_skew.kernels.special import exp, greatest, log, normal_pdf_cdf, smaller, total
 
 IDENTITY, ROOT, LOG = range(3)
@@ -50,12 +50,12 @@ def shaped(arcsinh_of_normal: float, skew: Lanes, tail: Lanes) -> Lanes:
 
 @helper
 def _cdf_pdf(components: Lanes, y: float, knee: float) -> tuple[float, float]:
-    below, density = spread(0.0), spread(0.0)
+    below, density = broadcast(0.0), broadcast(0.0)
     for group in range(len(components)):
         part = components[group]
         z, slope = forward(y, part[TRANSFORM], knee)
         error = (z - part[LOC]) / part[SCALE]
-        size = smaller(absolute(error), spread(_FARTHEST))
+        size = smaller(absolute(error), broadcast(_FARTHEST))
         hypotenuse = sqrt(1.0 + size * size)
         arcsinh = if_less(error, 0.0, -1.0, 1.0) * log(size + hypotenuse)
         grown = exp((arcsinh - part[SKEW]) / part[TAIL])

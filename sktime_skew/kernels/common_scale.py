@@ -16,11 +16,11 @@ from sktime_skew.kernels.kalman import (
     record_moments,
     record_step,
 )
-from sktime_skew.kernels.lanes import lane, spread
+from sktime_skew.kernels.lanes import broadcast, lane
 from sktime_skew.kernels.special import LOG_ROOT_2PI, larger, log, log_gamma_half_step
 from sktime_skew.kernels.system import System, exchange, start
 
-# The end of a packed state: the scale's gamma law, the values seen, and the deviance up to `settled`.
+# The end of a packed state: the scale's gamma law, the values seen, and the deviance up to `burn_in`.
 SHAPE, RATE, SEEN, OPENING = range(4)
 
 
@@ -34,7 +34,7 @@ def run_common_scale(
     predicted: bool,
     priors: Array,
     skipped: int,
-    settled: int,
+    burn_in: int,
 ) -> None:
     """As ``run_filter``, for one series. ``priors`` (groups, 2) is the discount and first shape.
 
@@ -61,7 +61,7 @@ def run_common_scale(
             if len(trace.scale):
                 trace.scale[t, 0], trace.scale[t, 1] = B / A, A
             if not np.isnan(y[t, 0]):
-                precision = 1.0 / project(system, filters, t, 0 * t, spread(y[t, 0]))
+                precision = 1.0 / project(system, filters, t, 0 * t, broadcast(y[t, 0]))
                 if len(trace.gain):
                     record_step(filters, trace, t, 0 * t, precision)
                 correct(filters, precision)
@@ -71,11 +71,11 @@ def run_common_scale(
                 seen += 1.0
                 if seen > skipped:
                     shape, rate = A + 0.5, B + c
-                if seen <= settled:
+                if seen <= burn_in:
                     packed[extra + OPENING] = filters.deviance[0, 0]
             if len(trace.mean) and not predicted:
                 record_moments(filters, trace, t)
         exchange(filters, packed, group >= 0)
         packed[extra + SHAPE] = shape
         packed[extra + RATE] = rate
-        packed[extra + SEEN] = spread(seen)
+        packed[extra + SEEN] = broadcast(seen)

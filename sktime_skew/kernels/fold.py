@@ -24,7 +24,16 @@ from sktime_skew.kernels.kalman import (
     project,
     record_moments,
 )
-from sktime_skew.kernels.lanes import WIDTH, Lanes, absolute, if_less, lane, spread, sqrt, with_lane
+from sktime_skew.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    absolute,
+    broadcast,
+    if_less,
+    lane,
+    sqrt,
+    with_lane,
+)
 from sktime_skew.kernels.smoother import dot
 from sktime_skew.kernels.special import (
     exp,
@@ -59,7 +68,9 @@ def fold(z: Lanes, k: Lanes) -> Lanes:
     # How far z lies through the mass that is folded, measured from whichever tail is accurate.
     beyond = log_cdf_and_hazard(sign * z)[0]
     share = if_less(0.0, k, 1.0 - exp(beyond - log_tail), (exp(beyond) - tail) / (1.0 - 2.0 * tail))
-    folded = normal_quantile(log_below + log(smaller(larger(share, spread(1e-16)), spread(1.0))))
+    folded = normal_quantile(
+        log_below + log(smaller(larger(share, broadcast(1e-16)), broadcast(1.0)))
+    )
     return if_less(k, z, if_less(0.0, k, folded, if_less(z, -k, folded, -z)), z)
 
 
@@ -74,24 +85,24 @@ def fold_all(values: Array, joints: Array) -> None:
 def _combine(filters: Filters, target: int, keep: Lanes, source: int, weight: Lanes) -> None:
     """Replace one state by ``keep`` times itself plus ``weight`` times another."""
     mean, cov = filters.mean, filters.cov
-    own = keep * keep * cov[target, target] + weight * weight * cov[source, source]
-    own += 2.0 * keep * weight * cov[min(target, source), max(target, source)]
+    variance = keep * keep * cov[target, target] + weight * weight * cov[source, source]
+    variance += 2.0 * keep * weight * cov[min(target, source), max(target, source)]
     for j in range(len(cov)):
         a, b = min(target, j), max(target, j)
         cov[a, b] = keep * cov[a, b] + weight * cov[min(source, j), max(source, j)]
-    cov[target, target] = own
+    cov[target, target] = variance
     for j in range(mean.shape[1]):
         mean[target, j] = keep * mean[target, j] + weight * mean[source, j]
 
 
 @helper
 def _split(filters: Filters, state: int, column: int) -> None:
-    """Condition on one state, moving its doubt into a column of the mean."""
+    """Condition on one state, moving its variance into a column of the mean."""
     for j in range(len(filters.gain)):
         filters.gain[j] = filters.cov[min(state, j), max(state, j)]
     for j in range(len(filters.error)):
         filters.error[j] = 0.0
-    variance = larger(filters.gain[state], spread(1e-300))
+    variance = larger(filters.gain[state], broadcast(1e-300))
     filters.error[column] = sqrt(variance)
     correct(filters, 1.0 / variance)
 
@@ -117,20 +128,24 @@ def _expand(
         centre, weight = row[0], nodes[parent, 0]
         for j in range(1, i + 1):
             centre += row[j] * nodes[parent, j]
-        low = smaller(larger((psi + k * sd - centre) / row[i + 1], spread(-_REACH)), spread(_REACH))
+        low = smaller(
+            larger((psi + k * sd - centre) / row[i + 1], broadcast(-_REACH)), broadcast(_REACH)
+        )
         high = if_less(0.0, k, 0.5 * (low + _REACH), (psi - k * sd - centre) / row[i + 1])
-        high = smaller(larger(high, low), spread(_REACH))
-        total, first, second = spread(0.0), spread(0.0), spread(0.0)
+        high = smaller(larger(high, low), broadcast(_REACH))
+        total, first, second = broadcast(0.0), broadcast(0.0), broadcast(0.0)
         for child in range(size - 1, -1, -1):
             node, piece = nodes[parent * size + child], child // len(rule)
-            left = spread(-_REACH) if piece == 0 else low if piece == 1 else high
-            width = (low if piece == 0 else high if piece == 1 else spread(_REACH)) - left
+            left = broadcast(-_REACH) if piece == 0 else low if piece == 1 else high
+            width = (low if piece == 0 else high if piece == 1 else broadcast(_REACH)) - left
             for j in range(len(node)):
                 node[j] = nodes[parent, j]
             z = left + width * rule[child % len(rule), 0]
             node[0], node[i + 1] = width * rule[child % len(rule), 1] * exp(-0.5 * z * z), z
             score = (centre + row[i + 1] * z - psi) / sd
-            node[components + i + 1] = L * sd * (score - fold(score, k)) if piece else spread(0.0)
+            node[components + i + 1] = (
+                L * sd * (score - fold(score, k)) if piece else broadcast(0.0)
+            )
             total, first, second = total + node[0], first + node[0] * z, second + node[0] * z * z
         # Give the nodes exactly the normal's mean and variance, so that no error builds up.
         first /= total
@@ -143,7 +158,7 @@ def _expand(
 @helper
 def _reweigh(deviance: Lanes, nodes: Lanes, weights: Lanes) -> Lanes:
     """Bayes' rule on the nodes. Returns the log density of the row."""
-    top, total = spread(-np.inf), spread(0.0)
+    top, total = broadcast(-np.inf), broadcast(0.0)
     for n in range(len(nodes)):
         value = deviance[0, 0]
         for i in range(1, len(deviance)):
@@ -167,7 +182,7 @@ def _collapse(filters: Filters, nodes: Lanes, weights: Lanes, moments: Lanes) ->
     mean, (p, c), product = filters.mean, filters.mean.shape, filters.error
     for i in range(c):
         for j in range(c):
-            moments[i, j], filters.deviance[i, j] = spread(0.0), spread(0.0)
+            moments[i, j], filters.deviance[i, j] = broadcast(0.0), broadcast(0.0)
     for n in range(len(nodes)):
         for j in range(1, c):
             moments[0, j] += weights[n] * nodes[n, j]
@@ -213,13 +228,13 @@ def _merge(filters: Filters, packed: Lanes, share: Lanes) -> None:
 
 
 @helper
-def _collapse_peak(filters: Filters, folding: Folding, nodes: Lanes, own: bool) -> Lanes:
+def _collapse_peak(filters: Filters, folding: Folding, nodes: Lanes, separate: bool) -> Lanes:
     """Collapse the nodes of each lane's ``own`` peak, or of its partner's. Returns their mass."""
-    posterior, weights, mass = folding.weights[0], folding.weights[1], spread(0.0)
+    posterior, weights, mass = folding.weights[0], folding.weights[1], broadcast(0.0)
     # As L nears zero the fold does nothing, and a sharp cut would only distort the one peak.
     L = folding.now[0, TRANSITION]
-    unfolded = leak = larger(0.5 * exp(-_SHARPNESS * L * L), spread(_LEAK))
-    for i in range(0 if own else 1, WIDTH, 2):
+    unfolded = leak = larger(0.5 * exp(-_SHARPNESS * L * L), broadcast(_LEAK))
+    for i in range(0 if separate else 1, WIDTH, 2):
         unfolded = with_lane(unfolded, i, 1.0 - lane(leak, i))
     for n in range(len(nodes)):
         weights[n] = posterior[n] * (unfolded if 3 * n < len(nodes) else 1.0 - unfolded)
@@ -249,7 +264,7 @@ def _observe_row(system: System, filters: Filters, y: Array, t: int) -> bool:
     seen = False
     for series in range(system.observation.shape[1]):
         if not np.isnan(y[t, series]):
-            observe(filters, project(system, filters, t, series, spread(y[t, series])))
+            observe(filters, project(system, filters, t, series, broadcast(y[t, series])))
             seen = True
     return seen
 
@@ -260,7 +275,7 @@ def _read_parameters(constant: Lanes, y: Array, t: int, now: Lanes) -> None:
     for i in range(components):
         for j in range(size):
             given = y[t, size - LOADINGS + i * size + j]
-            now[i, j] = constant[i, j] if np.isnan(given) else spread(given)
+            now[i, j] = constant[i, j] if np.isnan(given) else broadcast(given)
 
 
 @kernel
@@ -283,7 +298,7 @@ def run_fold(
     log-likelihood. Filtered moments are recorded for the two peaks together.
     """
     theta, batch, folding = as_lanes(draws), as_lanes(work), as_lanes(given)
-    filters, now, one = batch.filters, folding.now, spread(1.0)
+    filters, now, one = batch.filters, folding.now, broadcast(1.0)
     count, r = len(now), system.observation.shape[1]
     for group in range(len(theta)):
         start(system, theta[group], filters)
@@ -292,7 +307,7 @@ def run_fold(
         if resume:
             exchange(filters, packed, not resume)
         else:
-            packed[len(packed) - 2], packed[len(packed) - 1] = spread(0.5), spread(0.0)
+            packed[len(packed) - 2], packed[len(packed) - 1] = broadcast(0.5), broadcast(0.0)
             for i in range(count):
                 packed[extra + i] = filters.mean[first + i, 0]
                 packed[extra + count + i] = filters.cov[first + i, first + i]
@@ -333,9 +348,9 @@ def run_fold(
             if linear:
                 exchange(filters, spare, linear)
             seen = _observe_row(system, filters, y, t)
-            own = _reweigh(filters.deviance, nodes, weights)
-            top = larger(own, _partner(own))
-            density = top + log(exp(own - top) + exp(_partner(own) - top))
+            separate = _reweigh(filters.deviance, nodes, weights)
+            top = larger(separate, _partner(separate))
+            density = top + log(exp(separate - top) + exp(_partner(separate) - top))
             packed[len(packed) - 1] += density
             if linear:  # Proposition 8: match moments first, then take a Kalman step
                 exchange(filters, spare, not linear)
@@ -343,7 +358,7 @@ def run_fold(
                 _collapse(filters, nodes, weights, folding.moments)
                 _observe_row(system, filters, y, t)
             if seen and not linear:  # with no value each peak stays normal, as V is linear
-                packed[len(packed) - 2] = _regroup(filters, folding, nodes, exp(own - density))
+                packed[len(packed) - 2] = _regroup(filters, folding, nodes, exp(separate - density))
             else:
                 _collapse(filters, nodes, weights, folding.moments)
             if len(batch.trace.mean) and not predicted:

@@ -3,7 +3,7 @@
 from sktime_skew._types import Array
 from sktime_skew.kernels.arrays import as_lanes
 from sktime_skew.kernels.jit import inlined, kernel
-from sktime_skew.kernels.lanes import Lanes, if_less, spread
+from sktime_skew.kernels.lanes import Lanes, broadcast, if_less
 from sktime_skew.kernels.special import exp, larger, log, log_gamma, smaller
 
 # Zeros and gaps would discount the shape until it underflows. Discounting stops here.
@@ -38,9 +38,9 @@ def run_gamma_beta(
         for t in range(len(seen)):
             power, factor = ageing[0, t], ageing[1, t]
             discount = factor * (w[group] if power == 1.0 else exp(power * log(w[group])))
-            floored = larger(discount, smaller(LEAST_SHAPE / shape, spread(1.0)))
+            floored = larger(discount, smaller(LEAST_SHAPE / shape, broadcast(1.0)))
             discount = if_less(0.0, shape, floored, discount)  # a vague start has no shape to lose
-            shape, rate = discount * shape, larger(discount * rate, spread(1e-200))
+            shape, rate = discount * shape, larger(discount * rate, broadcast(1e-200))
             if seen[t]:
                 b, c = given[0, t, group], given[1, t, group]
                 evidence += log_evidence(shape, rate, b, c)

@@ -13,7 +13,7 @@ from sktime_skew._types import Array
 from sktime_skew.kernels.arrays import as_lanes
 from sktime_skew.kernels.jit import helper, inlined, kernel
 from sktime_skew.kernels.kalman import Batch, forward
-from sktime_skew.kernels.lanes import WIDTH, Lanes, if_less, lane, spread, sqrt, with_lane
+from sktime_skew.kernels.lanes import WIDTH, Lanes, broadcast, if_less, lane, sqrt, with_lane
 from sktime_skew.kernels.smoother import Path, cholesky, draw_path
 from sktime_skew.kernels.special import exp, log, log_cdf_and_hazard, normal_quantile
 from sktime_skew.kernels.system import System, start
@@ -49,7 +49,7 @@ class Chains(NamedTuple):
 @inlined
 def paired_normal(rng: Any) -> Lanes:
     """A normal number for each chain, shared with its proposal's lane."""
-    result = spread(0.0)
+    result = broadcast(0.0)
     for chain in range(CHAINS):
         value = rng.standard_normal()
         result = with_lane(with_lane(result, chain, value), chain + CHAINS, value)
@@ -58,7 +58,7 @@ def paired_normal(rng: Any) -> Lanes:
 
 @helper
 def _gamma(rng: Any, shape: float) -> Lanes:
-    result = spread(0.0)
+    result = broadcast(0.0)
     for index in range(WIDTH):
         result = with_lane(result, index, rng.standard_gamma(shape))
     return result
@@ -66,7 +66,7 @@ def _gamma(rng: Any, shape: float) -> Lanes:
 
 @helper
 def _log_uniform(rng: Any) -> Lanes:
-    result = spread(0.0)
+    result = broadcast(0.0)
     for index in range(WIDTH):
         result = with_lane(result, index, -rng.standard_exponential())
     return result
@@ -98,8 +98,8 @@ def _propose(target: Target, chains: Chains, rng: Any) -> Lanes:
 
     Returns each lane's log prior, with the Jacobian and the proposal's correction.
     """
-    theta, white, root, density = chains.theta, chains.spare[0], target.root, spread(0.0)
-    jump, proposing = rng.random() < 0.5, spread(0.0)
+    theta, white, root, density = chains.theta, chains.spare[0], target.root, broadcast(0.0)
+    jump, proposing = rng.random() < 0.5, broadcast(0.0)
     for chain in range(CHAINS):
         proposing = with_lane(proposing, chain + CHAINS, 1.0)
     for i in range(len(root)):
@@ -113,7 +113,7 @@ def _propose(target: Target, chains: Chains, rng: Any) -> Lanes:
         white[i] = if_less(0.0, proposing, moved, white[i])
         if jump:
             density += 0.5 / JUMP_SD**2 * white[i] * white[i]
-        value = spread(target.centre[i])
+        value = broadcast(target.centre[i])
         for j in range(i + 1):
             value += root[i, j] * white[j]
         if lower > -np.inf:
@@ -141,7 +141,7 @@ def solve(root: Lanes, size: int, values: Lanes) -> None:
 def _wishart_exponent(system: System, W: Lanes, target: Target, chains: Chains) -> Lanes:
     """Minus half the trace of scale over covariance: the part of a Wishart prior that couples."""
     block, root, solved = chains.matrices[0], chains.matrices[1], chains.matrices[2]
-    result = spread(0.0)
+    result = broadcast(0.0)
     for b in range(len(target.blocks)):
         size, members = target.blocks[b, 1], system.members[target.blocks[b, 2] :]
         if target.wishart_scale[b, 0, 0] > 0:
@@ -167,7 +167,7 @@ def _draw_skew(target: Target, deviance: Lanes, weights: Lanes, rng: Any) -> Non
         for j in range(len(target.skew_linear)):
             if j != i:
                 linear -= (target.skew_precision[0, i, j] + deviance[i + 1, j + 1]) * weights[j + 1]
-        best = spread(-np.inf)
+        best = broadcast(-np.inf)
         for side in range(2 if target.two_sided else 1):
             sign = 1.0 - 2.0 * side
             sd = 1.0 / sqrt(target.skew_precision[side, i, i] + deviance[i + 1, i + 1])
@@ -183,7 +183,7 @@ def _draw_skew(target: Target, deviance: Lanes, weights: Lanes, rng: Any) -> Non
 @helper
 def _accept(target: Target, chains: Chains, first: int, count: int, rng: Any) -> None:
     """Take the conjugate draw in ``spare``, corrected where the prior is not the conjugate one."""
-    theta, drawn, ratio = chains.theta, chains.spare[1], spread(0.0)
+    theta, drawn, ratio = chains.theta, chains.spare[1], broadcast(0.0)
     for k in range(first, first + count):
         ratio += log_prior(drawn[k], target.bounds[k], target.excess[k])
         ratio -= log_prior(theta[k], target.bounds[k], target.excess[k])
@@ -203,7 +203,7 @@ def _draw_covariance(
     kind = int(members[0] >= len(system.mean) - system.observation.shape[1])
     for i in range(size):
         for j in range(i, size):
-            value = spread(target.wishart_scale[b, i, j])
+            value = broadcast(target.wishart_scale[b, i, j])
             for copy in range(0, count, size):  # several states may share one variance
                 for t in range(n):
                     shock, row = path.shocks[t + 1], t if len(batch.factors) > 1 else 0
@@ -219,7 +219,7 @@ def _draw_covariance(
             factor[i, j] = paired_normal(rng)
     drawn, k = chains.spare[1], first + size
     for i in range(size):
-        left = spread(0.0)
+        left = broadcast(0.0)
         for j in range(i, -1, -1):
             for m in range(j + 1, i + 1):
                 root[i, j] -= root[i, m] * factor[m, j]
@@ -238,7 +238,7 @@ def _draw_growth(
 ) -> None:
     """The growth rate of section 6, from the regression of the level on its last value."""
     parameter, state = target.growth[0, 0], target.growth[0, 1]
-    squares, products = spread(0.0), spread(0.0)
+    squares, products = broadcast(0.0), broadcast(0.0)
     for t in range(len(path.errors)):
         weighted = path.states[t, state] / factors[t if len(factors) > 1 else 0, 0]
         squares += weighted * path.states[t, state]
@@ -273,7 +273,7 @@ def sweep(
     for i in range(len(u)):
         for j in range(len(u)):
             density -= 0.5 * u[i] * filters.deviance[i, j] * u[j]
-    accepted, threshold = spread(0.0), _log_uniform(rng)
+    accepted, threshold = broadcast(0.0), _log_uniform(rng)
     for chain in range(CHAINS):
         gain = lane(density, chain + CHAINS) - lane(density, chain)
         accepted = with_lane(accepted, chain, 1.0 if lane(threshold, chain) < gain else 0.0)

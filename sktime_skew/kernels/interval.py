@@ -3,7 +3,7 @@
 from sktime_skew._types import Array
 from sktime_skew.kernels.arrays import as_lanes
 from sktime_skew.kernels.jit import helper, kernel
-from sktime_skew.kernels.lanes import Lanes, absolute, any_less, if_less, spread
+from sktime_skew.kernels.lanes import Lanes, absolute, any_less, broadcast, if_less
 from sktime_skew.kernels.special import LOG_ROOT_2PI, exp, larger, log, mills, smaller
 
 _NARROW = 0.05  # below this a series in the width is good to 1e-8, and the tails' difference is not
@@ -20,8 +20,8 @@ def within(start: Lanes, width: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     middle, loss = start + 0.5 * width, width * width / 12
     log_width = log(if_less(0.0, width, width, 1.0))
     log_mass = log_width - LOG_ROOT_2PI + 0.5 * (loss * (middle * middle - 1.0) - middle * middle)
-    reach = width * (1.0 + absolute(middle))
-    if not any_less(_NARROW, reach):
+    extent = width * (1.0 + absolute(middle))
+    if not any_less(_NARROW, extent):
         return log_mass, middle * (1.0 - loss), 1.0 - loss
     # Reflect, so that the near end is the lower one. Densities are over that of the near end.
     near = if_less(middle, 0.0, -start - width, start)
@@ -33,9 +33,11 @@ def within(start: Lanes, width: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     mean = density * (1.0 - ratio) / mass
     share = if_less(1e4, near, 1.0, mean * mean + density * (far * ratio - near) / mass)
     return (
-        if_less(_NARROW, reach, log(mass) + if_less(0.0, near, log_density, 0.0), log_mass),
-        if_less(_NARROW, reach, if_less(middle, 0.0, -mean, mean), middle * (1.0 - loss)),
-        if_less(_NARROW, reach, smaller(larger(share, spread(0.0)), spread(1.0)), 1.0 - loss),
+        if_less(_NARROW, extent, log(mass) + if_less(0.0, near, log_density, 0.0), log_mass),
+        if_less(_NARROW, extent, if_less(middle, 0.0, -mean, mean), middle * (1.0 - loss)),
+        if_less(
+            _NARROW, extent, smaller(larger(share, broadcast(0.0)), broadcast(1.0)), 1.0 - loss
+        ),
     )
 
 

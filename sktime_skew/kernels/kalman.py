@@ -7,7 +7,7 @@ import numpy as np
 from sktime_skew._types import Array
 from sktime_skew.kernels.arrays import as_lanes, zeros
 from sktime_skew.kernels.jit import helper, inlined, kernel
-from sktime_skew.kernels.lanes import WIDTH, Lanes, spread
+from sktime_skew.kernels.lanes import WIDTH, Lanes, broadcast
 from sktime_skew.kernels.special import LOG_ROOT_2PI, larger, log
 from sktime_skew.kernels.system import Filters, System, exchange, new_filters, start
 
@@ -66,7 +66,7 @@ def set_step(system: System, filters: Filters, t: int) -> None:
         for k in range(len(system.noisy)):
             i, j, value = system.noisy[k, 0], system.noisy[k, 1], system.varying[t, k]
             if not np.isnan(value):
-                filters.W[i, j] = filters.W[j, i] = spread(value)
+                filters.W[i, j] = filters.W[j, i] = broadcast(value)
 
 
 @inlined
@@ -88,14 +88,14 @@ def predict(system: System, filters: Filters, t: int) -> None:
     row = moved[p]  # one row of G times the covariance
     still, moving = system.still
     for i in range(p):
-        first, end, reach, changed = starts[i], starts[i + 1], system.reach[i], i
+        first, end, first_column, changed = starts[i], starts[i + 1], system.first_column[i], i
         if still <= i < moving:  # coefficients keep their covariances with each other
-            reach, changed = system.reach[moving], moving
+            first_column, changed = system.first_column[moving], moving
         g, source = G[first], columns[first]
-        for j in range(reach, p):
+        for j in range(first_column, p):
             row[j] = g * cov[min(source, j), max(source, j)]
         for k in range(first + 1, end):
-            _add_row(cov, columns[k], G[k], reach, row)
+            _add_row(cov, columns[k], G[k], first_column, row)
         for j in range(c):
             value = g * mean[source, j]
             for k in range(first + 1, end):
@@ -141,14 +141,14 @@ def project(system: System, filters: Filters, t: int, series: int, value: Lanes)
     for i in range(p):
         loading = F[row, series, i]
         if loading != 0.0:
-            _add_row(cov, i, spread(loading), 0 * i, gain)
+            _add_row(cov, i, broadcast(loading), 0 * i, gain)
             for j in range(c):
                 error[j] -= loading * mean[i, j]
-    variance = spread(0.0)
+    variance = broadcast(0.0)
     for i in range(p):
         if F[row, series, i] != 0.0:
             variance += F[row, series, i] * gain[i]
-    return larger(variance, spread(system.least_variance))
+    return larger(variance, broadcast(system.least_variance))
 
 
 @inlined
@@ -207,7 +207,7 @@ def forward(system: System, batch: Batch, y: Array, predicted: bool) -> None:
             record_moments(filters, trace, t)
         for series in range(y.shape[1]):
             if not np.isnan(y[t, series]):
-                variance = project(system, filters, t, series, spread(y[t, series]))
+                variance = project(system, filters, t, series, broadcast(y[t, series]))
                 if len(sites):
                     filters.error[0] += sites[t, series, 0]
                     variance += sites[t, series, 1]
@@ -241,7 +241,7 @@ def read_out(means: Array, covs: Array, loadings: Array, out_mean: Array, out_va
     for t in range(n):
         row = at_time(loadings, t)
         for m in range(loadings.shape[1]):
-            variance = spread(0.0)
+            variance = broadcast(0.0)
             for j in range(c):
                 new_mean[t, m, j] = 0.0
             for i in range(p):
@@ -251,4 +251,4 @@ def read_out(means: Array, covs: Array, loadings: Array, out_mean: Array, out_va
                     for j in range(p):
                         if loadings[row, m, j] != 0.0:
                             variance += loadings[row, m, i] * loadings[row, m, j] * cov[t, i, j]
-            new_var[t, m] = larger(variance, spread(0.0))
+            new_var[t, m] = larger(variance, broadcast(0.0))

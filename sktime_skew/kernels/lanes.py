@@ -107,7 +107,7 @@ sqrt, absolute, floor = _unary("sqrt"), _unary("fabs"), _unary("floor")
 
 
 @intrinsic
-def spread(typing: Any, value: Any) -> Any:
+def broadcast(typing: Any, value: Any) -> Any:
     """The same float in every lane."""
     return LANES(LANES), lambda context, builder, signature, values: values[0]
 

@@ -5,7 +5,7 @@ import numpy as np
 from sktime_skew._types import Array
 from sktime_skew.kernels.arrays import as_lanes
 from sktime_skew.kernels.jit import helper, kernel
-from sktime_skew.kernels.lanes import Lanes, absolute, any_less, if_less, spread, sqrt
+from sktime_skew.kernels.lanes import Lanes, absolute, any_less, broadcast, if_less, sqrt
 from sktime_skew.kernels.special import (
     LOG_ROOT_2PI,
     exp,
@@ -31,7 +31,7 @@ _FEW, _MANY = legendre(8), legendre(32)
 @helper
 def _mild_correction(h: Lanes, rho: Lanes, bound: Lanes, log_mass: Lanes) -> Lanes:
     """Plackett's integral over the correlation: what a mild skew adds to the normal cdf."""
-    result = spread(0.0)
+    result = broadcast(0.0)
     for node in range(len(_FEW)):
         r = rho * _FEW[node, 0]
         inverse = 1.0 / (1.0 - r * r)
@@ -44,13 +44,13 @@ def _mild_correction(h: Lanes, rho: Lanes, bound: Lanes, log_mass: Lanes) -> Lan
 def _strong_cdf(h: Lanes, rho: Lanes, rest: Lanes, bound: Lanes, log_mass: Lanes) -> Lanes:
     """Integrate over the truncated variable, only where the outcome is in doubt."""
     rho = if_less(absolute(rho), 1e-30, 1e-30, rho)
-    first = larger(-bound, spread(-_REACH))
+    first = larger(-bound, broadcast(-_REACH))
     last = sqrt(if_less(bound, 0.0, bound * bound, 0.0) + _REACH * _REACH)
     one, other = (h - _REACH * rest) / rho, (h + _REACH * rest) / rho
     low = smaller(larger(smaller(one, other), first), last)
     high = smaller(larger(larger(one, other), first), last)
     beyond = exp(log_cdf_and_hazard(-if_less(0.0, rho, low, high))[0] - log_mass)
-    result, inverse = spread(0.0), 1.0 / rest
+    result, inverse = broadcast(0.0), 1.0 / rest
     for node in range(len(_MANY)):
         t = low + (high - low) * _MANY[node, 0]
         density = exp(-0.5 * t * t - LOG_ROOT_2PI - log_mass)
@@ -75,7 +75,7 @@ def normal_mixture(components: Array, x: Array, cdf: Array, pdf: Array) -> None:
     parts = as_lanes(components)
     for cell in range(x.shape[0]):
         for point in range(x.shape[1]):
-            below, density = spread(0.0), spread(0.0)
+            below, density = broadcast(0.0), broadcast(0.0)
             for group in range(parts.shape[1]):
                 part = parts[cell, group]
                 f, F = normal_pdf_cdf((x[cell, point] - part[1]) * part[2])
@@ -90,10 +90,12 @@ def skewed_mixture(components: Array, x: Array, cdf: Array, pdf: Array) -> None:
     parts = as_lanes(components)
     for cell in range(x.shape[0]):
         for point in range(x.shape[1]):
-            below, density = spread(0.0), spread(0.0)
+            below, density = broadcast(0.0), broadcast(0.0)
             for group in range(parts.shape[1]):
                 part = parts[cell, group]
-                h = smaller(larger((x[cell, point] - part[1]) * part[2], spread(-1e9)), spread(1e9))
+                h = smaller(
+                    larger((x[cell, point] - part[1]) * part[2], broadcast(-1e9)), broadcast(1e9)
+                )
                 f, F = skewed_pdf_cdf(h, part[3], part[4], part[5])
                 below += part[0] * F
                 density += part[0] * f * part[2]

@@ -7,7 +7,7 @@ import numpy as np
 from sktime_skew._types import Array
 from sktime_skew.kernels.arrays import as_lanes
 from sktime_skew.kernels.jit import helper, kernel
-from sktime_skew.kernels.lanes import WIDTH, lane, spread
+from sktime_skew.kernels.lanes import WIDTH, broadcast, lane
 from sktime_skew.kernels.special import exp, larger, log, log_cdf_and_hazard, normal_quantile
 
 _AXIS_POINTS, _AXIS_ITERATIONS = 256, 8
@@ -133,7 +133,7 @@ def observe_sign(
     _project(means, loading, bound, flat[0])
     for n in range(count, flat.shape[1]):
         flat[0, n] = flat[0, 0]
-    tops, top = spread(-np.inf), -np.inf
+    tops, top = broadcast(-np.inf), -np.inf
     for g in range(values.shape[1]):
         values[0, g] = log_cdf_and_hazard(values[0, g])[0]
         tops = larger(tops, values[0, g])

@@ -19,7 +19,7 @@ from sktime_skew.kernels.kalman import (
     record_moments,
     record_step,
 )
-from sktime_skew.kernels.lanes import Lanes, absolute, any_less, if_less, spread, sqrt
+from sktime_skew.kernels.lanes import Lanes, absolute, any_less, broadcast, if_less, sqrt
 from sktime_skew.kernels.smoother import Evidence, absorb, step_back
 from sktime_skew.kernels.special import (
     LOG_ROOT_2PI,
@@ -30,7 +30,7 @@ from sktime_skew.kernels.special import (
 from sktime_skew.kernels.system import System, exchange, start
 
 _MOST_SWEEPS = 60
-SETTLED = 1e-4
+CONVERGED = 1e-4
 
 
 @helper
@@ -41,7 +41,9 @@ def _fit_site(site: Lanes, sign: float, mean: Lanes, variance: Lanes) -> None:
     hazard = log_cdf_and_hazard(u)[1]
     excess = if_less(u, -1e3, -1.0 / u, hazard + u)
     site[0] = mean + sign * sd / excess
-    site[1] = variance * larger(1.0 / larger(hazard * excess, spread(1e-12)) - 1.0, spread(0.0))
+    site[1] = variance * larger(
+        1.0 / larger(hazard * excess, broadcast(1e-12)) - 1.0, broadcast(0.0)
+    )
 
 
 @helper
@@ -50,10 +52,10 @@ def _step(system: System, batch: Batch, y: Array, signs: Array, t: int, fitting:
 
     ``y`` is the threshold that z is measured from. Returns the row's log predictive probability.
     """
-    filters, result = batch.filters, spread(0.0)
+    filters, result = batch.filters, broadcast(0.0)
     for series in range(y.shape[1]):
         if not np.isnan(y[t, series]):
-            variance = project(system, filters, t, series, spread(y[t, series]))
+            variance = project(system, filters, t, series, broadcast(y[t, series]))
             site, noise = batch.sites[t, series], len(filters.gain) - y.shape[1] + series
             if fitting:
                 mean, sign = -filters.error[0], signs[t, series]
@@ -68,7 +70,7 @@ def _step(system: System, batch: Batch, y: Array, signs: Array, t: int, fitting:
 @helper
 def _advance(system: System, batch: Batch, t: int) -> None:
     predict(system, batch.filters, t)
-    add_noise(system, batch.filters, spread(1.0), spread(1.0))
+    add_noise(system, batch.filters, broadcast(1.0), broadcast(1.0))
 
 
 @helper
@@ -87,7 +89,7 @@ def _sweep_back(
     N = evidence.curvature
     gradient = evidence.gradient[0]
     p = len(system.mean)
-    moved, correction, direction = spread(0.0), spread(0.0), batch.filters.gain
+    moved, correction, direction = broadcast(0.0), broadcast(0.0), batch.filters.gain
     for i in range(p):
         gradient[i] = 0.0
         for j in range(p):
@@ -98,7 +100,7 @@ def _sweep_back(
                 continue
             site = batch.sites[t, series]
             precision = batch.trace.precision[t, series]
-            q = spread(0.0)
+            q = broadcast(0.0)
             for i in range(p):
                 q += F[at_time(F, t), series, i] * batch.trace.gain[t, series, i]
             score, later = absorb(system, batch, evidence, t, series)
@@ -140,7 +142,7 @@ def run_ep(
     ``out[1]`` gets how far the sites still moved in the last sweep that refitted them.
     """
     theta, batch, evidence, result = as_lanes(draws), as_lanes(work), as_lanes(later), as_lanes(out)
-    settled = False
+    converged = False
     for sweep in range(_MOST_SWEEPS + 1):
         start(system, theta, batch.filters)
         result[0] = 0.0
@@ -149,12 +151,12 @@ def run_ep(
             result[0] += _step(system, batch, y, signs, t, (sweep == 0) * (1 + extended))
         if extended:
             return
-        refit = not settled and sweep < _MOST_SWEEPS
+        refit = not converged and sweep < _MOST_SWEEPS
         moved, correction = _sweep_back(system, batch, evidence, y, signs, 0 * sweep, len(y), refit)
         result[0] = correction - 0.5 * batch.filters.deviance[0, 0]
         if not refit:
             return
-        result[1], settled = moved, not any_less(SETTLED, moved)
+        result[1], converged = moved, not any_less(CONVERGED, moved)
 
 
 @kernel

@@ -19,7 +19,7 @@ from sktime_skew.kernels.gibbs import (
 )
 from sktime_skew.kernels.jit import helper, inlined, kernel
 from sktime_skew.kernels.kalman import Batch
-from sktime_skew.kernels.lanes import Lanes, if_less, lane, spread, with_lane
+from sktime_skew.kernels.lanes import Lanes, broadcast, if_less, lane, with_lane
 from sktime_skew.kernels.smoother import Path, cholesky
 from sktime_skew.kernels.special import exp, log, log_gamma_half_step
 from sktime_skew.kernels.system import System, start
@@ -46,14 +46,16 @@ class Latent(NamedTuple):
 
 @inlined
 def _value(mixing: Mixing, theta: Lanes, which: int) -> Lanes:
-    return theta[mixing.places[which]] if mixing.places[which] >= 0 else spread(mixing.fixed[which])
+    return (
+        theta[mixing.places[which]] if mixing.places[which] >= 0 else broadcast(mixing.fixed[which])
+    )
 
 
 @helper
 def _nudge(target: Target, theta: Lanes, place: int, size: float, rng: Any) -> Lanes:
     """Propose a new value of one parameter in the upper lanes. Returns the prior and Jacobian."""
     if place < 0:
-        return spread(0.0)
+        return broadcast(0.0)
     lower, upper = target.bounds[place, 0], target.bounds[place, 1]
     step = paired_normal(rng) * (size * np.exp(rng.standard_normal()))
     for chain in range(CHAINS):
@@ -68,7 +70,7 @@ def _nudge(target: Target, theta: Lanes, place: int, size: float, rng: Any) -> L
 
 @helper
 def _settle(theta: Lanes, density: Lanes, rng: Any) -> None:
-    accepted = spread(0.0)
+    accepted = broadcast(0.0)
     for chain in range(CHAINS):
         if lane(density, chain) - lane(density, chain + CHAINS) < rng.standard_exponential():
             accepted = with_lane(accepted, chain, 1.0)
@@ -131,8 +133,8 @@ def _draw_weights(
 ) -> None:
     """The degrees of freedom with the weights integrated out, then each delta and gamma."""
     weights, squares, n = latent.weights, latent.squares, len(latent.weights)
-    for own in range(1 if mixing.places[0] == mixing.places[1] else 2):
-        place = mixing.places[own]
+    for which in range(1 if mixing.places[0] == mixing.places[1] else 2):
+        place = mixing.places[which]
         if mixing.learning and place >= 0:
             density = _nudge(target, theta, place, 0.7, rng)
             df = 1.0 / theta[place]
@@ -141,7 +143,7 @@ def _draw_weights(
                 if mixing.places[kind] == place:
                     # By half steps: a difference of log gammas is rounding noise at a huge df, and a
                     # chain that met a lucky value there would never leave.
-                    ratio = spread(0.0)
+                    ratio = broadcast(0.0)
                     for half in range(int(size)):
                         ratio += log_gamma_half_step(0.5 * (df + half))
                     density += n * (ratio - 0.5 * size * log(df))
@@ -168,7 +170,11 @@ def _draw_weights(
 def _filter_precision(mixing: Mixing, latent: Latent, w: Lanes, V: Lanes) -> Lanes:
     """Theorem 1 for the noise. Keeps each rate and shape; returns the log evidence."""
     n, steady = len(latent.weights), mixing.initial[0] == 0.0
-    shape, rate, evidence = spread(mixing.initial[0]), spread(mixing.initial[1]), spread(0.0)
+    shape, rate, evidence = (
+        broadcast(mixing.initial[0]),
+        broadcast(mixing.initial[1]),
+        broadcast(0.0),
+    )
     if steady:
         shape = 0.5 / (1.0 - w)
         rate, evidence = shape, n * log_gamma_half_step(shape - 0.5)
@@ -185,7 +191,7 @@ def _filter_precision(mixing: Mixing, latent: Latent, w: Lanes, V: Lanes) -> Lan
 
 @helper
 def _paired_gamma(shape: Lanes, rng: Any) -> Lanes:
-    drawn = spread(0.0)
+    drawn = broadcast(0.0)
     for c in range(CHAINS):
         value = rng.standard_gamma(lane(shape, c))
         drawn = with_lane(with_lane(drawn, c, value), c + CHAINS, value)
@@ -241,7 +247,7 @@ def run_mixture_chains(
             rank += 1.0 if lane(path.root[i, i], 0) > 0 else 0.0
             path.root[i, i] = if_less(0.0, path.root[i, i], path.root[i, i], np.inf)
         for t in range(len(y)):
-            square = spread(0.0)
+            square = broadcast(0.0)
             if mixing.noises[0] != NORMAL:
                 for i in range(p):
                     white[i] = path.shocks[t + 1, i]

@@ -5,7 +5,7 @@ import numpy as np
 from sktime_skew._types import Array
 from sktime_skew.kernels.arrays import as_lanes
 from sktime_skew.kernels.jit import inlined, kernel
-from sktime_skew.kernels.lanes import Lanes, absolute, if_less, spread
+from sktime_skew.kernels.lanes import Lanes, absolute, broadcast, if_less
 from sktime_skew.kernels.special import larger
 
 LEVELS = (np.arange(7) + 0.5) / 7  # the mean pinball loss at these levels is near half the CRPS
@@ -22,7 +22,7 @@ def add_scores(quantiles: Lanes, value: float, censored: bool, weight: float, su
     for k in range(count):
         error = value - quantiles[k]
         if censored:
-            error = larger(error, spread(0.0))
+            error = larger(error, broadcast(0.0))
         sums[PINBALL] += weight / count * larger(LEVELS[k] * error, (LEVELS[k] - 1.0) * error)
     if not censored:
         sums[MEDIAN_ERROR] += weight * absolute(value - quantiles[count // 2])

@@ -16,7 +16,7 @@ from sktime_skew._types import Array
 from sktime_skew.kernels import box_cox_mixture as mixture
 from sktime_skew.kernels.arrays import as_lanes
 from sktime_skew.kernels.jit import helper, inlined, kernel
-from sktime_skew.kernels.lanes import Lanes, floor, if_less, spread, sqrt
+from sktime_skew.kernels.lanes import Lanes, broadcast, floor, if_less, sqrt
 from sktime_skew.kernels.scores import LEVELS, add_scores
 from sktime_skew.kernels.special import exp, larger, log, log_gamma_half_step, smaller
 
@@ -26,8 +26,8 @@ OBS_VAR, LEVEL_VAR, SLOPE_VAR, SEASON_VAR, AR_VAR, DAMPING, AR_COEF, DISCOUNT = 
 START_LEVEL, START_SLOPE, START_SEASON, SCALE_SHAPE, BURN_IN, PARAMETERS = range(8, 14)
 LEVEL, SLOPE, AR, SEASON = range(4)  # of the state; SEASON is the first phase
 # A row of the table: the one-step variance, the scale's shape before the row and whether the row
-# teaches it, the constant of the log density, the gain of each state, then the later variances.
-VARIANCE, SHAPE, TEACHES, CONSTANT, GAIN = range(5)
+# counts toward it, the constant of the log density, the gain of each state, then the later variances.
+VARIANCE, SHAPE, COUNTS, CONSTANT, GAIN = range(5)
 RATE, LOG_RATE, LOG_DENSITY, MEANS = range(4)  # what a series' filter keeps; the state comes last
 OBSERVED, SHIFTED = 1, 2  # the flags of a row
 SHIFT_VARIANCE = 1e8  # of the level at a shift: it starts afresh
@@ -101,16 +101,16 @@ def _correct(
             cov[i, j] -= gain * row[GAIN + j]
             cov[j, i] = cov[i, j]
         row[GAIN + i] = gain
-    row[TEACHES] = if_less(seen + 0.5, theta[BURN_IN], 0.0, 1.0)
+    row[COUNTS] = if_less(seen + 0.5, theta[BURN_IN], 0.0, 1.0)
     row[CONSTANT] = log_gamma_half_step(row[SHAPE]) + 0.5 * log(precision)
     row[CONSTANT] += row[SHAPE] * log(theta[DISCOUNT])
-    return if_less(0.5, row[TEACHES], row[SHAPE] + 0.5, shape)
+    return if_less(0.5, row[COUNTS], row[SHAPE] + 0.5, shape)
 
 
 @helper
 def _look_ahead(theta: Lanes, steps: Array, period: int, ahead: Lanes) -> None:
     """For each of the steps (steps, 3): the loadings of slope and AR, and the noise added."""
-    slope, ar, noise, k = spread(0.0), spread(1.0), theta[OBS_VAR], 0
+    slope, ar, noise, k = broadcast(0.0), broadcast(1.0), theta[OBS_VAR], 0
     for s in range(len(steps)):
         while k < steps[s]:
             noise += theta[LEVEL_VAR] + slope * slope * theta[SLOPE_VAR] + ar * ar * theta[AR_VAR]
@@ -172,16 +172,16 @@ def _observe(theta: Lanes, row: Lanes, kept: Lanes, error: Lanes) -> None:
     rate = theta[DISCOUNT] * kept[RATE] + 0.5 * error * error / row[VARIANCE] + _LEAST_RATE
     log_rate = log(rate)
     density = row[CONSTANT] + row[SHAPE] * kept[LOG_RATE] - (row[SHAPE] + 0.5) * log_rate
-    kept[LOG_DENSITY] += row[TEACHES] * density
-    kept[RATE] = if_less(0.5, row[TEACHES], rate, kept[RATE])
-    kept[LOG_RATE] = if_less(0.5, row[TEACHES], log_rate, kept[LOG_RATE])
+    kept[LOG_DENSITY] += row[COUNTS] * density
+    kept[RATE] = if_less(0.5, row[COUNTS], rate, kept[RATE])
+    kept[LOG_RATE] = if_less(0.5, row[COUNTS], log_rate, kept[LOG_RATE])
 
 
 @inlined
 def _student(theta: Lanes, row: Lanes, kept: Lanes) -> tuple[Lanes, Lanes]:
     """The expected scale, and the sinh-arcsinh tail that stands for its Student law."""
     inverse = 1.0 / row[SHAPE]
-    tail = 1.0 + 1.3 * smaller(0.5 * inverse, spread(1.0 / LEAST_DF))
+    tail = 1.0 + 1.3 * smaller(0.5 * inverse, broadcast(1.0 / LEAST_DF))
     return theta[DISCOUNT] * kept[RATE] * inverse, tail
 
 
@@ -192,7 +192,7 @@ def _width(variance: Lanes, tail: Lanes) -> Lanes:
     return sqrt(variance / (tail * root))
 
 
-class Batch(NamedTuple):
+class SeriesBatch(NamedTuple):
     """Series end to end."""
 
     offsets: Array  # (series + 1,) where each one's rows start
@@ -218,20 +218,20 @@ def _step_size(z: Array, lag: int, other: int) -> float:
 
 
 @kernel
-def standardise(batch: Batch, period: int) -> None:
+def standardise(batch: SeriesBatch, period: int) -> None:
     """Fill in ``z`` and ``standards``. The centre is the first value, and the unit is the size of
     a step: the least of the changes over one row, over a season, and over both.
     """
     for series in range(len(batch.transforms)):
         first, end = batch.offsets[series], batch.offsets[series + 1]
         for transform in range(batch.transforms[series]):
-            z, centre, reach = batch.z[transform, first:end], math.nan, 0.0
+            z, centre, extent = batch.z[transform, first:end], math.nan, 0.0
             for t in range(len(z)):
                 y = batch.y[first + t]
                 z[t] = y if transform == 0 else math.sqrt(y) if transform == 1 else math.log(y)
                 centre = z[t] if math.isnan(centre) else centre
-                reach = max(reach, abs(z[t] - centre)) if y == y else reach
-            step = unit = _step_size(z, 1, 0) or reach or abs(centre) / 2 or 1.0
+                extent = max(extent, abs(z[t] - centre)) if y == y else extent
+            step = unit = _step_size(z, 1, 0) or extent or abs(centre) / 2 or 1.0
             for other in range(2 if period else 0):
                 size = _step_size(z, period, other)
                 unit = min(unit, size) if size > 1e-4 * step else unit
@@ -247,7 +247,7 @@ class Backtest(NamedTuple):
     last: Array  # (series, 3, groups) each draw's furthest forecast of y, from the last row
 
 
-class Workspace(NamedTuple):
+class BacktestWorkspace(NamedTuple):
     kept: Array  # (3, groups, MEANS + states)
     sums: Array  # (steps, 2)
     errors: Array  # (levels,)
@@ -256,11 +256,11 @@ class Workspace(NamedTuple):
 
 @helper
 def _score_origin(
-    batch: Batch,
+    batch: SeriesBatch,
     gains: Gains,
     steps: Array,
     temper: float,
-    work: Workspace,
+    work: BacktestWorkspace,
     series: int,
     transform: int,
     t: int,
@@ -271,11 +271,11 @@ def _score_origin(
     """
     kept, states = work.kept[transform], work.kept.shape[2] - MEANS
     period, first = states - SEASON, batch.offsets[series] + t
-    best, mass, tail = kept[0, LOG_DENSITY], spread(0.0), spread(0.0)
+    best, mass, tail = kept[0, LOG_DENSITY], broadcast(0.0), broadcast(0.0)
     for group in range(len(kept)):
         best = larger(best, kept[group, LOG_DENSITY])
     for s in range(len(steps)):
-        work.sums[s, 0], work.sums[s, 1] = spread(0.0), spread(0.0)
+        work.sums[s, 0], work.sums[s, 1] = broadcast(0.0), broadcast(0.0)
     for group in range(len(kept)):
         row, weight = gains.table[t, group], exp(temper * (kept[group, LOG_DENSITY] - best))
         scale, heaviness = _student(gains.theta[group], row, kept[group])
@@ -289,24 +289,29 @@ def _score_origin(
     centre, unit = batch.standards[series, transform, 0], batch.standards[series, transform, 1]
     limits = batch.limits[series]
     for k in range(len(LEVELS)):
-        work.errors[k] = mixture.shaped(_ARCSINH[k], spread(0.0), tail)
+        work.errors[k] = mixture.shaped(_ARCSINH[k], broadcast(0.0), tail)
     for s in range(len(steps)):
         if batch.weights[first, s] > 0:
             mean = work.sums[s, 0] / mass
-            width = _width(larger(work.sums[s, 1] / mass - mean * mean, spread(0.0)), tail)
+            width = _width(larger(work.sums[s, 1] / mass - mean * mean, broadcast(0.0)), tail)
             for k in range(len(LEVELS)):
                 y = centre + unit * (mean + width * work.errors[k])
                 if transform != mixture.IDENTITY:
-                    y = mixture.inverse(y, spread(transform), limits[3])
+                    y = mixture.inverse(y, broadcast(transform), limits[3])
                 y = -floor(0.5 - y) if limits[0] else y
-                work.quantiles[k] = smaller(larger(y, spread(limits[1])), spread(limits[2]))
+                work.quantiles[k] = smaller(larger(y, broadcast(limits[1])), broadcast(limits[2]))
             value = batch.y[first + steps[s]]
             add_scores(work.quantiles, value, t < 0, batch.weights[first, s], scores)
 
 
 @kernel
 def run_backtest(
-    batch: Batch, given: Gains, steps: Array, temper: float, space: Workspace, results: Backtest
+    batch: SeriesBatch,
+    given: Gains,
+    steps: Array,
+    temper: float,
+    space: BacktestWorkspace,
+    results: Backtest,
 ) -> None:
     """Filter each series at every draw and transform, and score the forecasts of its past.
 
@@ -341,11 +346,11 @@ def run_backtest(
                 mean = _later(draw, MEANS, gains.ahead[group, far], phase)
                 out.log_density[series, transform, group] = draw[LOG_DENSITY]
                 out.last[series, transform, group] = mixture.inverse(
-                    standard[0] + standard[1] * mean, spread(transform), batch.limits[series, 3]
+                    standard[0] + standard[1] * mean, broadcast(transform), batch.limits[series, 3]
                 )
 
 
-class Draws(NamedTuple):
+class CarriedDraws(NamedTuple):
     """One series' draws, with the workspace of their filter."""
 
     theta: Array  # (groups, PARAMETERS)
@@ -357,7 +362,7 @@ class Draws(NamedTuple):
 
 @kernel
 def predict_rows(
-    y: Array, flags: Array, knee: float, given: Draws, components: Array, variances: Array
+    y: Array, flags: Array, knee: float, given: CarriedDraws, components: Array, variances: Array
 ) -> None:
     """The law of each of the last rows of ``y``, given the values before it.
 
@@ -389,7 +394,7 @@ def predict_rows(
 
 
 @kernel
-def simulate_errors(flags: Array, given: Draws, paths: Array, errors: Array) -> None:
+def simulate_errors(flags: Array, given: CarriedDraws, paths: Array, errors: Array) -> None:
     """Turn independent normal ``errors`` (groups, steps, paths) into paths of forecast errors,
     at a scale of one. ``flags`` covers past and future, and ``paths`` (paths, states) is workspace.
 

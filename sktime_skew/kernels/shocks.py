@@ -13,7 +13,7 @@ from sktime_skew._types import Array
 from sktime_skew.kernels.arrays import as_lanes
 from sktime_skew.kernels.jit import helper, inlined, kernel
 from sktime_skew.kernels.kalman import Batch, at_time, predict, project, record_moments
-from sktime_skew.kernels.lanes import Lanes, absolute, if_less, spread, sqrt
+from sktime_skew.kernels.lanes import Lanes, absolute, broadcast, if_less, sqrt
 from sktime_skew.kernels.special import LOG_ROOT_2PI, exp, larger, log, mills
 from sktime_skew.kernels.system import Filters, System, exchange, start
 
@@ -30,7 +30,7 @@ class Shocks(NamedTuple):
     work: Array  # (pairs, 8, WIDTH)
 
 
-class Form(NamedTuple):
+class ShockForm(NamedTuple):
     heavy: int  # which state noise has nodes
     skewed_state: bool
     common: bool  # whether the scale multiplies every variance, or the observation's alone
@@ -38,12 +38,14 @@ class Form(NamedTuple):
 
 
 @inlined
-def _is_heavy(form: Form, i: int, j: int) -> bool:
+def _is_heavy(form: ShockForm, i: int, j: int) -> bool:
     return form.heavy == EVERY_STATE or (form.heavy == LEVEL and i == 0 and j == 0)
 
 
 @helper
-def _add_noise(system: System, filters: Filters, form: Form, normal: Lanes, heavy: Lanes) -> None:
+def _add_noise(
+    system: System, filters: Filters, form: ShockForm, normal: Lanes, heavy: Lanes
+) -> None:
     for k in range(len(system.noisy)):
         i, j = system.noisy[k, 0], system.noisy[k, 1]
         if j < form.obs_state:
@@ -70,7 +72,7 @@ def _node(x: Lanes, variance: Lanes, slope: Lanes) -> tuple[Lanes, Lanes, Lanes,
 def _weigh(
     obs: Lanes,
     state: Lanes,
-    form: Form,
+    form: ShockForm,
     error: Lanes,
     q: Lanes,
     q_obs: Lanes,
@@ -82,25 +84,25 @@ def _weigh(
     A row holds: the posterior weight, the score and its derivative, the state shock's mean and
     variance, its covariance with the signal per unit gain, and the squared size for the scale.
     """
-    sd_obs, sd_state, top, pair = sqrt(q_obs), sqrt(q_state), spread(-np.inf), 0
+    sd_obs, sd_state, top, pair = sqrt(q_obs), sqrt(q_state), broadcast(-np.inf), 0
     for j in range(len(obs)):
-        own = q_obs * obs[j, VARIANCE]
+        obs_variance = q_obs * obs[j, VARIANCE]
         for k in range(len(state)):
             row, shock = work[pair], q_state * state[k, VARIANCE]
             x = error - sd_obs * obs[j, MEAN] - sd_state * state[k, MEAN]
             slope = sd_obs * obs[j, SLOPE] + sd_state * state[k, SLOPE]
-            exponent, factor, a, b = _node(x, q + own + shock, slope)
+            exponent, factor, a, b = _node(x, q + obs_variance + shock, slope)
             row[0], row[1], row[2] = exponent + obs[j, LOG_WEIGHT] + state[k, LOG_WEIGHT], a, b
             if form.skewed_state:  # it is whatever the normal parts leave of the error
-                rest = q + own
+                rest = q + obs_variance
                 row[3], row[4], row[5] = error - rest * a, rest * (1.0 - rest * b), rest * b - 1.0
             else:
                 mean = sd_state * state[k, MEAN] + shock * a
                 row[3], row[4], row[5] = mean, shock * (1.0 - shock * b), -shock * b
-            size = error * a if form.common else 1.0 + own * (a * a - b)
+            size = error * a if form.common else 1.0 + obs_variance * (a * a - b)
             row[6], row[7] = size * obs[j, DRIFT] * state[k, DRIFT], factor
             top, pair = larger(top, row[0]), pair + 1
-    total = spread(0.0)
+    total = broadcast(0.0)
     for pair in range(len(work)):
         work[pair, 0] = exp(work[pair, 0] - top) * work[pair, 7]
         total += work[pair, 0]
@@ -115,7 +117,7 @@ def _observe(
     system: System,
     batch: Batch,
     shocks: Shocks,
-    form: Form,
+    form: ShockForm,
     group: int,
     stage: int,
     t: int,
@@ -125,54 +127,54 @@ def _observe(
     """Condition on ``y``, and return the squared size of the surprise, in units of the scale."""
     filters, work, state = batch.filters, shocks.work, shocks.state[group]
     F, row, p = system.observation, at_time(system.observation, t), len(filters.gain)
-    q = project(system, filters, t, 0 * t, spread(y))
-    state_scale = scale if form.common else spread(1.0)
-    gain, reach, q_state = filters.gain, filters.scratch[0], spread(0.0)
+    q = project(system, filters, t, 0 * t, broadcast(y))
+    state_scale = scale if form.common else broadcast(1.0)
+    gain, shock_gain, q_state = filters.gain, filters.scratch[0], broadcast(0.0)
     for i in range(p):
-        reach[i] = 0.0
+        shock_gain[i] = 0.0
     for k in range(len(system.noisy)):
         i, j = system.noisy[k, 0], system.noisy[k, 1]
         if j < form.obs_state and _is_heavy(form, i, j):
-            reach[i] += filters.W[i, j] * F[row, 0, j]
+            shock_gain[i] += filters.W[i, j] * F[row, 0, j]
             if i != j:
-                reach[j] += filters.W[i, j] * F[row, 0, i]
+                shock_gain[j] += filters.W[i, j] * F[row, 0, i]
     for i in range(p):
-        q_state += F[row, 0, i] * reach[i]
+        q_state += F[row, 0, i] * shock_gain[i]
     for i in range(p):  # how the state moves for each unit of the shock that y sees
-        reach[i] *= if_less(0.0, q_state, 1.0 / q_state, 0.0)
+        shock_gain[i] *= if_less(0.0, q_state, 1.0 / q_state, 0.0)
     q_state *= state_scale
     q_obs = filters.W[form.obs_state, form.obs_state] * scale
     obs = shocks.obs[group, stage]
     density = _weigh(obs, state, form, filters.error[0], q, q_obs, q_state, work)
     filters.deviance[0, 0] -= 2.0 * density
 
-    score, shift, size, weight = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
+    score, shift, size, weight = broadcast(0.0), broadcast(0.0), broadcast(0.0), broadcast(0.0)
     for pair in range(len(work)):
         score += work[pair, 0] * work[pair, 1]
         shift += work[pair, 0] * work[pair, 3]
         size += work[pair, 0] * work[pair, 6]
         weight += work[pair, 0] * state[pair % len(state), VARIANCE]
-    information, variance, link = spread(0.0), spread(0.0), spread(0.0)
+    information, variance, link = broadcast(0.0), broadcast(0.0), broadcast(0.0)
     for pair in range(len(work)):
         a, s = work[pair, 1] - score, work[pair, 3] - shift
         information += work[pair, 0] * (work[pair, 2] - a * a)
         variance += work[pair, 0] * (work[pair, 4] + s * s)
         link += work[pair, 0] * (work[pair, 5] + a * s)
     if form.heavy == EVERY_STATE:  # the directions that y does not see keep their noise
-        _add_noise(system, filters, form, spread(0.0), weight * state_scale)
+        _add_noise(system, filters, form, broadcast(0.0), weight * state_scale)
         variance -= weight * q_state
     information = if_less(absolute(information) * q, 1e-60, 1e-60 / q, information)
     for i in range(p):
-        filters.mean[i, 0] += gain[i] * score + reach[i] * shift
-        along_gain = information * gain[i] - link * reach[i]
-        along_reach = link * gain[i] + variance * reach[i]
+        filters.mean[i, 0] += gain[i] * score + shock_gain[i] * shift
+        along_gain = information * gain[i] - link * shock_gain[i]
+        along_shock = link * gain[i] + variance * shock_gain[i]
         for j in range(i, p):
-            filters.cov[i, j] += along_reach * reach[j] - along_gain * gain[j]
+            filters.cov[i, j] += along_shock * shock_gain[j] - along_gain * gain[j]
         if len(batch.trace.gain):  # in the form of a Gaussian step, for the smoother
             batch.trace.gain[t, 0, i] = along_gain / information
     if len(batch.trace.gain):
         batch.trace.error[t, 0, 0], batch.trace.precision[t, 0] = score / information, information
-    return larger(size, spread(0.0))
+    return larger(size, broadcast(0.0))
 
 
 @kernel
@@ -184,7 +186,7 @@ def run_shocks(
     resume: bool,
     predicted: bool,
     nodes: Shocks,
-    form: Form,
+    form: ShockForm,
     stages: Array,
     first_scale: float,
 ) -> None:
@@ -198,7 +200,7 @@ def run_shocks(
     filters, trace, script = batch.filters, batch.trace, batch.factors
     for group in range(len(theta)):
         start(system, theta[group], filters)
-        packed, scale = batch.states[group], spread(first_scale)
+        packed, scale = batch.states[group], broadcast(first_scale)
         if resume:
             exchange(filters, packed, not resume)
             scale = packed[len(packed) - 1]
@@ -206,21 +208,21 @@ def run_shocks(
             stage = stages[t]
             discount, average = shocks.summary[group, stage, 0], shocks.summary[group, stage, 1]
             predict(system, filters, t)
-            state_scale = scale if form.common else spread(1.0)
+            state_scale = scale if form.common else broadcast(1.0)
             normal, heavy = state_scale, average * state_scale
             if script.shape[1] == 3:
                 normal, heavy = script[t, 0], script[t, 1]
                 filters.mean[0, 0] += script[t, 2]
-            _add_noise(system, filters, form, normal, spread(0.0))
+            _add_noise(system, filters, form, normal, broadcast(0.0))
             if len(trace.scale):
                 trace.scale[t, 0] = scale
             if len(trace.mean) and predicted:
                 record_moments(filters, trace, t)
             if np.isnan(y[t, 0]):
-                _add_noise(system, filters, form, spread(0.0), heavy)
+                _add_noise(system, filters, form, broadcast(0.0), heavy)
             else:
                 size = _observe(system, batch, shocks, form, group, stage, t, y[t, 0], scale)
-                scale = larger(scale * (discount + (1.0 - discount) * size), spread(1e-12))
+                scale = larger(scale * (discount + (1.0 - discount) * size), broadcast(1e-12))
             if len(trace.mean) and not predicted:
                 record_moments(filters, trace, t)
         exchange(filters, packed, group >= 0)

@@ -12,7 +12,7 @@ from sktime_skew._types import Array
 from sktime_skew.kernels.arrays import as_lanes, zeros
 from sktime_skew.kernels.jit import helper, inlined, kernel
 from sktime_skew.kernels.kalman import Batch, at_time, forward, set_step
-from sktime_skew.kernels.lanes import Lanes, if_less, spread, sqrt
+from sktime_skew.kernels.lanes import Lanes, broadcast, if_less, sqrt
 from sktime_skew.kernels.system import Filters, System, exchange, start
 
 
@@ -47,7 +47,7 @@ def new_path(system: System, steps: int) -> Path:
 
 @inlined
 def dot(a: Lanes, b: Lanes) -> Lanes:
-    result = spread(0.0)
+    result = broadcast(0.0)
     for i in range(len(a)):
         result += a[i] * b[i]
     return result
@@ -91,7 +91,7 @@ def absorb(
     """
     F, row, N = system.observation, at_time(system.observation, t), evidence.curvature
     gain, precision = batch.trace.gain[t, series], batch.trace.precision[t, series]
-    pulled, p, score = batch.filters.gain, len(N), spread(0.0)
+    pulled, p, score = batch.filters.gain, len(N), broadcast(0.0)
     for j in range(len(evidence.gradient) - 1, -1, -1):
         score = (batch.trace.error[t, series, j] - dot(gain, evidence.gradient[j])) * precision
         for i in range(p):
@@ -150,7 +150,7 @@ def cholesky(upper: Lanes, size: int, root: Lanes) -> None:
             value = upper[j, i]
             for k in range(j):
                 value -= root[i, k] * root[j, k]
-            root[i, j], root[j, i] = value * inverse, spread(0.0)
+            root[i, j], root[j, i] = value * inverse, broadcast(0.0)
 
 
 @inlined
@@ -175,7 +175,7 @@ def _perturb(system: System, batch: Batch, y: Array, path: Path) -> None:
         row, shock, state = t if len(batch.factors) > 1 else 0, path.shocks[t + 1], path.gradient
         scales = sqrt(batch.factors[row, 0]), sqrt(batch.factors[row, 1])
         for i in range(p):
-            state[i], shock[i] = shock[i], spread(0.0)
+            state[i], shock[i] = shock[i], broadcast(0.0)
         for k in range(len(system.noisy)):
             j, i = system.noisy[k, 0], system.noisy[k, 1]
             shock[i] += path.root[i, j] * state[j] * scales[int(i >= p - y.shape[1])]
@@ -183,7 +183,7 @@ def _perturb(system: System, batch: Batch, y: Array, path: Path) -> None:
         state, row = path.states[t + 1], at_time(F, t)
         for series in range(y.shape[1]):
             if not np.isnan(y[t, series]):
-                error = spread(y[t, series])
+                error = broadcast(y[t, series])
                 if len(batch.sites):
                     site = batch.sites[t, series]
                     error += site[0] + sqrt(site[1]) * path.errors[t, series]

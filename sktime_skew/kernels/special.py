@@ -14,12 +14,12 @@ from sktime_skew.kernels.lanes import (
     absolute,
     any_less,
     binary_exponent,
+    broadcast,
     floor,
     if_less,
     lane,
     polynomial,
     power_of_two,
-    spread,
     sqrt,
 )
 
@@ -74,7 +74,7 @@ def greatest(x: Lanes) -> float:
 
 @inlined
 def exp(x: Lanes) -> Lanes:
-    x = smaller(larger(x, spread(-709.0)), spread(710.0))
+    x = smaller(larger(x, broadcast(-709.0)), broadcast(710.0))
     whole = floor(x * (1 / _LOG_2) + 0.5)
     return _exp_series(x - whole * _LOG_2) * power_of_two(whole)
 
@@ -82,9 +82,9 @@ def exp(x: Lanes) -> Lanes:
 @inlined
 def log(x: Lanes) -> Lanes:
     """The logarithm; about -708 at zero and below, so that sums stay finite."""
-    x = larger(x, spread(3e-308))
+    x = larger(x, broadcast(3e-308))
     whole = binary_exponent(x * math.sqrt(2.0))
-    mantissa = x * power_of_two(-smaller(whole, spread(1022.0)))
+    mantissa = x * power_of_two(-smaller(whole, broadcast(1022.0)))
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     return whole * _LOG_2 + ratio * _atanh_series(ratio * ratio)
 
@@ -116,9 +116,9 @@ def log_cdf_and_hazard(x: Lanes) -> tuple[Lanes, Lanes]:
 @helper
 def normal_quantile(log_p: Lanes) -> Lanes:
     """The normal quantile at exp(log_p): Abramowitz and Stegun 26.2.22, then Halley's steps."""
-    log_tail = if_less(log_p, -_LOG_2, log_p, log(larger(1.0 - exp(log_p), spread(1e-17))))
+    log_tail = if_less(log_p, -_LOG_2, log_p, log(larger(1.0 - exp(log_p), broadcast(1e-17))))
     t = sqrt(-2.0 * log_tail)
-    x = larger(t - (2.30753 + 0.27061 * t) / (1.0 + t * (0.99229 + 0.04481 * t)), spread(0.0))
+    x = larger(t - (2.30753 + 0.27061 * t) / (1.0 + t * (0.99229 + 0.04481 * t)), broadcast(0.0))
     for _ in range(2):
         ratio = mills(x)
         excess = log(ratio) - 0.5 * x * x - LOG_ROOT_2PI - log_tail
@@ -135,7 +135,7 @@ def stirling_remainder(x: Lanes) -> Lanes:
 
 @helper
 def log_gamma(x: Lanes) -> Lanes:
-    product = spread(1.0)
+    product = broadcast(1.0)
     for k in range(8):
         product *= if_less(x, 8.0, x + k, 1.0)
     z = if_less(x, 8.0, x + 8.0, x)
@@ -145,7 +145,7 @@ def log_gamma(x: Lanes) -> Lanes:
 @helper
 def log_gamma_half_step(x: Lanes) -> Lanes:
     """log Gamma(x + 1/2) - log Gamma(x), with no cancellation when x is large."""
-    ratio = spread(1.0)
+    ratio = broadcast(1.0)
     if any_less(x, 8.0):
         for _ in range(8):
             ratio, x = ratio * x / (x + 0.5), x + 1.0

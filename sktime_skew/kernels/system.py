@@ -9,7 +9,7 @@ from typing import NamedTuple
 from sktime_skew._types import Array
 from sktime_skew.kernels.arrays import zeros
 from sktime_skew.kernels.jit import helper
-from sktime_skew.kernels.lanes import Lanes, spread, sqrt
+from sktime_skew.kernels.lanes import Lanes, broadcast, sqrt
 from sktime_skew.kernels.special import exp
 
 # Rows of System.slots: (kind, first parameter, place, size, state). In the order they apply:
@@ -28,7 +28,7 @@ class System(NamedTuple):
 
     row_starts: Array  # (p + 1,) G in compressed rows; each row stores at least one entry
     columns: Array  # (entries,)
-    reach: Array  # (p,) the least column that each row, or any below it, uses
+    first_column: Array  # (p,) the least column that each row, or any below it, uses
     still: tuple[int, int]  # the first and the end of a run of states that G leaves as they are
     transition: Array  # (time, entries)
     observation: Array  # (time, r, p) F
@@ -80,7 +80,7 @@ def _correlate(filters: Filters, theta: Lanes, k: int, members: Array) -> None:
             root[i, j] = theta[k] * sqrt(left)
             left *= 1.0 - theta[k] * theta[k]
             k += 1
-            value = spread(0.0)
+            value = broadcast(0.0)
             for m in range(j + 1):
                 value += root[i, m] * root[j, m]
             W[members[i], members[j]] = W[members[j], members[i]] = value
@@ -92,7 +92,7 @@ def _autoregress(
     filters: Filters, theta: Lanes, first: int, place: int, order: int, state: int
 ) -> None:
     """Durbin and Levinson's recursion: G's row, and the stationary covariance if state >= 0."""
-    G, work, share = filters.G, filters.scratch, spread(1.0)
+    G, work, share = filters.G, filters.scratch, broadcast(1.0)
     work[0, 0] = 1.0  # row 0 holds the autocorrelations
     for k in range(order):
         partial = theta[first + k] if first >= 0 else G[place + k]

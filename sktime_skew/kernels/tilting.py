@@ -3,7 +3,7 @@
 from sktime_skew._types import Array
 from sktime_skew.kernels.arrays import as_lanes
 from sktime_skew.kernels.jit import kernel
-from sktime_skew.kernels.lanes import spread
+from sktime_skew.kernels.lanes import broadcast
 from sktime_skew.kernels.special import log, log_cdf_and_hazard, normal_quantile
 
 
@@ -15,9 +15,9 @@ def propose(root: Array, bounds: Array, tilt: Array, points: Array, log_weights:
     """
     z, weights = as_lanes(points), as_lanes(log_weights)
     for group in range(len(z)):
-        draw, weight = z[group], spread(0.0)
+        draw, weight = z[group], broadcast(0.0)
         for k in range(len(bounds)):
-            even, odd = spread(bounds[k] + tilt[k]), spread(0.0)
+            even, odd = broadcast(bounds[k] + tilt[k]), broadcast(0.0)
             for j in range(0, k - 1, 2):  # two sums, so that neither waits for the other
                 even += root[k, j] * draw[j]
                 odd += root[k, j + 1] * draw[j + 1]

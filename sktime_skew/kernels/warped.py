@@ -13,18 +13,18 @@ from sktime_skew.kernels.arrays import as_lanes
 from sktime_skew.kernels.interval import within
 from sktime_skew.kernels.jit import helper, inlined, kernel
 from sktime_skew.kernels.kalman import Batch, add_noise, at_time, correct, predict, project
-from sktime_skew.kernels.lanes import Lanes, absolute, if_less, spread, sqrt
+from sktime_skew.kernels.lanes import Lanes, absolute, broadcast, if_less, sqrt
 from sktime_skew.kernels.smoother import pull_back
 from sktime_skew.kernels.special import exp, larger, log, smaller
 from sktime_skew.kernels.system import Filters, System, exchange, start
 
-# Of Work.own: the log scale's gain and what is left of it after a step, and the most sds by which
+# Of Work.tuning: the log scale's gain and what is left of it after a step, and the most sds by which
 # an error moves the state. Then each table's drift at a visit, and the chance that a far error recurs.
 GAIN, FADE, INFLUENCE, DRIFTS = range(4)
 MEAN, VARIANCE, SITE, SITE_VARIANCE, TABLES = range(5)  # of a recorded row; then each table's two
 
 
-class Rows(NamedTuple):
+class Observations(NamedTuple):
     """What all draws share."""
 
     intervals: Array  # (n, 3) an edge (NaN if missing), a width, and the side of the edge: 1 or -1
@@ -36,7 +36,7 @@ class Rows(NamedTuple):
 
 
 class Work(NamedTuple):
-    own: Array  # (groups, DRIFTS + 2 * tables)
+    tuning: Array  # (groups, DRIFTS + 2 * tables)
     loadings: Array  # (steps[-1] + 2, p) of a later signal on the state; the last row is spare
     noise: Array  # (steps[-1] + 1, p + 1) what later shocks add to it: by state, then in all
     ahead: Array  # (groups, origins, steps, 3) a forecast's mean, variance and score
@@ -44,7 +44,7 @@ class Work(NamedTuple):
 
 
 @helper
-def _look_ahead(system: System, filters: Filters, rows: Rows, work: Work) -> None:
+def _look_ahead(system: System, filters: Filters, rows: Observations, work: Work) -> None:
     """Fill in F G^k and the noise that k steps add. A loading that varies counts as one, and its
     noise is kept apart.
     """
@@ -56,7 +56,7 @@ def _look_ahead(system: System, filters: Filters, rows: Rows, work: Work) -> Non
     for k in range(1, len(work.noise)):
         work.noise[k, p] = work.noise[k - 1, p]
         for i in range(p):
-            loadings[k, i], added = loadings[k - 1, i], spread(0.0)
+            loadings[k, i], added = loadings[k - 1, i], broadcast(0.0)
             for j in range(p):
                 added += loadings[k - 1, i] * filters.W[i, j] * loadings[k - 1, j]
             work.noise[k, i] = work.noise[k - 1, i] + added
@@ -67,7 +67,7 @@ def _look_ahead(system: System, filters: Filters, rows: Rows, work: Work) -> Non
 
 @inlined
 def _with_tables(
-    rows: Rows, kept: Lanes, t: int, mean: Lanes, variance: Lanes
+    rows: Observations, kept: Lanes, t: int, mean: Lanes, variance: Lanes
 ) -> tuple[Lanes, Lanes]:
     for table in range(rows.cells.shape[1]):
         cell = rows.cells[t, table]
@@ -82,7 +82,9 @@ def _clipped(x: Lanes, limit: Lanes) -> Lanes:
 
 
 @helper
-def _judge(rows: Rows, t: int, mean: Lanes, variance: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def _likelihood(
+    rows: Observations, t: int, mean: Lanes, variance: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
     """As ``within``, for row t under this law. A point's density is in the latent's own units."""
     edge, width, side = rows.intervals[t, 0], rows.intervals[t, 1], rows.intervals[t, 2]
     inverse = 1.0 / sqrt(variance)
@@ -96,7 +98,7 @@ def _judge(rows: Rows, t: int, mean: Lanes, variance: Lanes) -> tuple[Lanes, Lan
 def _forecast(
     system: System,
     filters: Filters,
-    rows: Rows,
+    rows: Observations,
     work: Work,
     kept: Lanes,
     log_scale: Lanes,
@@ -110,23 +112,23 @@ def _forecast(
         k = rows.steps[s]
         if t + k >= len(rows.intervals) or np.isnan(rows.intervals[t + k, 0]):
             continue
-        mean, variance, row = spread(0.0), work.noise[k, p], at_time(system.observation, t + k)
+        mean, variance, row = broadcast(0.0), work.noise[k, p], at_time(system.observation, t + k)
         for i in range(p):
-            own = work.loadings[k, i]
+            reading = work.loadings[k, i]
             if rows.regressed[i]:
                 x = system.observation[row, 0, i]
-                own, variance = own * x, variance + x * x * work.noise[k, i]
-            loading[i], cross = own, 0.5 * own * filters.cov[i, i]
+                reading, variance = reading * x, variance + x * x * work.noise[k, i]
+            loading[i], cross = reading, 0.5 * reading * filters.cov[i, i]
             for j in range(i):
                 cross += loading[j] * filters.cov[j, i]
-            mean, variance = mean + own * filters.mean[i, 0], variance + 2.0 * own * cross
+            mean, variance = mean + reading * filters.mean[i, 0], variance + 2.0 * reading * cross
         mean, variance = _with_tables(rows, kept, t + k, mean, variance)
-        variance = larger(variance, spread(system.least_variance)) * exp(
+        variance = larger(variance, broadcast(system.least_variance)) * exp(
             log_scale * exp(k * log(fade))
         )
-        score, error, _ = _judge(rows, t + k, mean, variance)
+        score, error, _ = _likelihood(rows, t + k, mean, variance)
         if rows.limit < np.inf:  # past the limit, give back the square and charge a logarithm
-            excess = larger(absolute(error) / rows.limit, spread(1.0))
+            excess = larger(absolute(error) / rows.limit, broadcast(1.0))
             score += rows.limit**2 * (0.5 * (excess * excess - 1.0) - log(excess))
             score = if_less(1e3, excess, -(rows.limit**2) * (1.0 + log(excess)), score)
         out[s, 0], out[s, 1], out[s, 2] = mean, variance, score
@@ -134,14 +136,14 @@ def _forecast(
 
 @kernel
 def run_warped(
-    system: System, draws: Array, rows: Rows, given: Batch, space: Work, resume: bool
+    system: System, draws: Array, rows: Observations, given: Batch, space: Work, resume: bool
 ) -> None:
     """Filter for each group of draws. After its Kalman part, a state has the log scale and the cells."""
     theta, batch, work = as_lanes(draws), as_lanes(given), as_lanes(space)
-    filters, one, p, tables = batch.filters, spread(1.0), len(system.mean), rows.cells.shape[1]
+    filters, one, p, tables = batch.filters, broadcast(1.0), len(system.mean), rows.cells.shape[1]
     scale_place = 1 + p + p * (p + 1) // 2
     for group in range(len(theta)):
-        kept, own, origin = batch.states[group], work.own[group], 0
+        kept, tuning, origin = batch.states[group], work.tuning[group], 0
         start(system, theta[group], filters)
         if resume:
             exchange(filters, kept, not resume)
@@ -150,10 +152,10 @@ def run_warped(
         for t in range(len(rows.intervals)):
             predict(system, filters, t)
             add_noise(system, filters, one, one)
-            log_scale *= own[FADE]
+            log_scale *= tuning[FADE]
             for table in range(tables):
                 if rows.cells[t, table] >= 0:
-                    kept[rows.cells[t, table] + 1] += own[DRIFTS + 2 * table]
+                    kept[rows.cells[t, table] + 1] += tuning[DRIFTS + 2 * table]
             if origin < len(rows.origins) and rows.origins[origin] == t:
                 _forecast(
                     system,
@@ -162,26 +164,28 @@ def run_warped(
                     work,
                     kept,
                     log_scale,
-                    own[FADE],
+                    tuning[FADE],
                     t,
                     work.ahead[group, origin],
                 )
                 origin += 1
-            dense = project(system, filters, t, 0 * t, spread(0.0))
+            dense = project(system, filters, t, 0 * t, broadcast(0.0))
             signal = -filters.error[0]
             mean, variance = _with_tables(rows, kept, t, signal, dense)
             scaled = variance * exp(log_scale)
-            surprise, share, excess = spread(0.0), spread(0.0), spread(0.0)
+            surprise, share, excess = broadcast(0.0), broadcast(0.0), broadcast(0.0)
             if not np.isnan(rows.intervals[t, 0]):
-                log_mass, whole, share = _judge(rows, t, mean, scaled)
+                log_mass, whole, share = _likelihood(rows, t, mean, scaled)
                 filters.deviance[0, 0] -= 2.0 * log_mass
-                error = _clipped(whole, own[INFLUENCE])
-                surprise, share = error * sqrt(scaled), larger(share, spread(1e-12))
-                excess = _clipped(whole - error, spread(30.0)) * sqrt(scaled)
+                error = _clipped(whole, tuning[INFLUENCE])
+                surprise, share = error * sqrt(scaled), larger(share, broadcast(1e-12))
+                excess = _clipped(whole - error, broadcast(30.0)) * sqrt(scaled)
                 filters.error[0] = surprise / share
                 correct(filters, share / variance)
-                log_scale += own[GAIN] * (smaller(whole * whole, spread(rows.limit**2)) - share)
-                log_scale = smaller(larger(log_scale, spread(-8.0)), spread(12.0))
+                log_scale += tuning[GAIN] * (
+                    smaller(whole * whole, broadcast(rows.limit**2)) - share
+                )
+                log_scale = smaller(larger(log_scale, broadcast(-8.0)), broadcast(12.0))
             for table in range(tables):
                 cell = rows.cells[t, table]
                 if cell >= 0:
@@ -189,14 +193,14 @@ def run_warped(
                     kept[cell] += gain * surprise
                     kept[cell + 1] *= 1.0 - gain * share
                     # What the limit cut off belongs to this cell with the chance that it recurs.
-                    recurs = own[DRIFTS + 1 + 2 * table]
+                    recurs = tuning[DRIFTS + 1 + 2 * table]
                     kept[cell] += recurs * excess
                     kept[cell + 1] += recurs * (1.0 - recurs) * excess * excess / exp(log_scale)
                     if work.record.shape[1]:
                         work.record[group, t, TABLES + 2 * table] = kept[cell]
                         work.record[group, t, TABLES + 2 * table + 1] = kept[cell + 1]
             if work.record.shape[1]:  # the site is the Gaussian value that moves the state as much
-                row, share = work.record[group, t], larger(share, spread(1e-12))
+                row, share = work.record[group, t], larger(share, broadcast(1e-12))
                 row[MEAN], row[VARIANCE] = mean, scaled
                 row[SITE], row[SITE_VARIANCE] = signal + surprise / share, variance / share - dense
         exchange(filters, kept, group >= 0)

@@ -78,9 +78,9 @@ class Law(ABC):
         )  # then nothing is left to clip
         values = law.ppf(atom + (1 - atom) * _CLIPPED)
         values = np.where(atom > 0, atom * np.nan_to_num(lowest) + (1 - atom) * values, values)
-        clipped, reach = values @ _CLIPPED_WEIGHTS, _TAIL_SHARE * np.abs(values) @ _CLIPPED_WEIGHTS
+        clipped, limit = values @ _CLIPPED_WEIGHTS, _TAIL_SHARE * np.abs(values) @ _CLIPPED_WEIGHTS
         mean[cells] = np.where(
-            certain, mean[cells], np.clip(mean[cells], clipped - reach, clipped + reach)
+            certain, mean[cells], np.clip(mean[cells], clipped - limit, clipped + limit)
         )
         return mean
 
@@ -237,8 +237,8 @@ class Law(ABC):
             step = np.where(close & ~np.isfinite(step), 0.0, step)
             new = t + step
             trusted = close | (new > low) & (new < high) & (iteration < 12 or iteration % 2 == 0)
-            reach = 1 + np.abs(t)
-            new = np.clip(np.where(trusted, new, (low + high) / 2), t - reach, t + reach)
+            limit = 1 + np.abs(t)
+            new = np.clip(np.where(trusted, new, (low + high) / 2), t - limit, t + limit)
             t = np.where(done, t, new)
             done |= close | (high - low < 1e-12)
             if done.all():

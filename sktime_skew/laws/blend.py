@@ -42,7 +42,7 @@ class Blend(Law):
         return self.parts[int(np.argmax(self.weights))].anchor()
 
     def unrounded(self) -> Law | None:
-        parts = [own for part in self.parts if (own := part.unrounded()) is not None]
+        parts = [smooth for part in self.parts if (smooth := part.unrounded()) is not None]
         return Blend(parts, self.weights) if len(parts) == len(self.parts) else None
 
     def bracket(self, p: Array) -> tuple[Array, Array]:

@@ -28,12 +28,12 @@ def given(
     T is the component's own truncated variable. N is normal, with this ``variance``, and this
     ``cov`` with the component's normal part.
     """
-    weights, loc, sd, own_slope, bound = law.parts
+    weights, loc, sd, node_slope, bound = law.parts
     total, gain = variance + slope**2, cov / variance
     centre = slope * error / total
-    spread = np.sqrt(variance / total)
-    left = own_slope - gain * slope
-    new_bound = (bound + centre) / spread
+    width = np.sqrt(variance / total)
+    left = node_slope - gain * slope
+    new_bound = (bound + centre) / width
     with np.errstate(divide="ignore"):
         logs = np.log(weights) - 0.5 * (np.log(total) + error**2 / total)
     if np.any(slope):
@@ -42,19 +42,19 @@ def given(
         normalise(logs),
         loc + gain * error + left * centre,
         np.sqrt(np.maximum(sd**2 - gain * cov, 0)),
-        left * spread,
+        left * width,
         new_bound,
     )
 
 
 def toward(law: NormalMixture, mean: Array, variance: Array) -> NormalMixture:
     """Given normal evidence that takes it to these moments. Strong evidence leaves little skew."""
-    before, spread = node_moments(law)
-    share = np.clip(1 - variance / (spread + 1e-300), 1e-6, 1 - 1e-12)
-    value, noise = before + (mean - before) / share, spread * (1 / share - 1) + 1e-200
+    before, width = node_moments(law)
+    share = np.clip(1 - variance / (width + 1e-300), 1e-6, 1 - 1e-12)
+    value, noise = before + (mean - before) / share, width * (1 / share - 1) + 1e-200
     _, loc, sd, slope, _ = law.parts
     # Evidence that barely narrows the law would, by its far value, pick out one component.
-    value = np.clip(value, *(before + side * 4 * np.sqrt(spread / share) for side in (-1, 1)))
+    value = np.clip(value, *(before + side * 4 * np.sqrt(width / share) for side in (-1, 1)))
     law = given(law, value[:, None] - loc, sd**2 + noise[:, None], slope, sd**2)
-    reached, spread = node_moments(law)
-    return moved(law, mean - reached, variance / (spread + 1e-300))
+    reached, width = node_moments(law)
+    return moved(law, mean - reached, variance / (width + 1e-300))

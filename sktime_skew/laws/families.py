@@ -199,7 +199,7 @@ class GeneralizedGamma(Family):
         return (log_rate + np.log(self.shape / (A * self.factor))) / self.power
 
 
-class Gamma(GeneralizedGamma):
+class GammaFamily(GeneralizedGamma):
     takes = ("shape",)
 
 
@@ -212,7 +212,7 @@ class Rayleigh(GeneralizedGamma):
     support = "is not above `location`. Lower that, or estimate it again with update_params=True."
 
 
-class Normal(GeneralizedGamma):
+class NormalFamily(GeneralizedGamma):
     takes, centred, shape, power, factor = ("location",), True, 0.5, 2.0, 0.5
 
 
@@ -296,11 +296,11 @@ class InverseGaussian(Family):
 FAMILIES: dict[str, type[Family]] = {
     "poisson": Poisson,
     "borel_tanner": BorelTanner,
-    "gamma": Gamma,
+    "gamma": GammaFamily,
     "weibull": Weibull,
     "generalized_gamma": GeneralizedGamma,
     "pareto": Pareto,
-    "normal": Normal,
+    "normal": NormalFamily,
     "laplace": Laplace,
     "power_exponential": PowerExponential,
     "inverse_gaussian": InverseGaussian,

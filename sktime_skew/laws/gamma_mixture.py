@@ -158,7 +158,7 @@ class _FiniteOutcomes(GammaMixture):
         knots = np.append(-1 / (self._EDGES + 2), 0)
         places = -1 / (np.maximum(np.floor(x) - self.lower, -1) + 2)
         rows = [
-            np.interp(own, knots, sums / sums[-1])
-            for own, sums in zip(places, self._table, strict=True)
+            np.interp(place, knots, sums / sums[-1])
+            for place, sums in zip(places, self._table, strict=True)
         ]
         return np.reshape(rows, x.shape)

@@ -39,8 +39,8 @@ def _positive_stable(x: Array, a: float) -> Array:
     # The integrand's peak narrows toward both ends, so the angle is spaced by its logit.
     logit, step = np.linspace(-14, 8, 1200, retstep=True)
     share, k = special.expit(logit), a / (1 - a)
-    own, rest, whole = (np.log(np.sin(np.pi * share * part)) for part in (a, 1 - a, 1))
-    log_z = np.minimum(k * own + rest - whole / (1 - a) - k * x[~far, None], 600)
+    share_term, rest, whole = (np.log(np.sin(np.pi * share * part)) for part in (a, 1 - a, 1))
+    log_z = np.minimum(k * share_term + rest - whole / (1 - a) - k * x[~far, None], 600)
     result[~far] = log_sum_exp(np.log(k * step * share * (1 - share)) + log_z - np.exp(log_z))
     return result
 

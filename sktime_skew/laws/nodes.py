@@ -16,7 +16,7 @@ _STEPS = np.arange(-4.0, 12.0)
 class Nodes(NamedTuple):
     """A shock is ``mean + slope |T| + sqrt(variance) Z`` at each node. All are (draws, nodes).
 
-    ``drift`` is the factor of a node's scale that stands for doubt about a drifting variance.
+    ``drift`` is the factor of a node's scale that stands for uncertainty about a drifting variance.
     """
 
     weight: Array
@@ -37,8 +37,14 @@ class Nodes(NamedTuple):
         mass = np.diff([erf(edge / np.sqrt(2)) for edge in edges])
         mean = -np.diff(density) / mass
         variance = 1 - np.diff(edges * density) / mass - mean**2
-        weight, centre, own, slope, drift = (part[..., None] for part in self)
-        parts = weight * mass, centre + slope * mean, own + slope**2 * variance, 0 * slope, drift
+        weight, centre, node_variance, slope, drift = (part[..., None] for part in self)
+        parts = (
+            weight * mass,
+            centre + slope * mean,
+            node_variance + slope**2 * variance,
+            0 * slope,
+            drift,
+        )
         return Nodes(*(part.reshape(len(weight), -1) for part in np.broadcast_arrays(*parts)))
 
 
@@ -65,17 +71,17 @@ def tabulated(noise: str, index: float, count: int) -> Nodes:
     return _symmetric(np.tile(weight, (count, 1)), np.tile(variance, (count, 1)))
 
 
-def widened(tail: Array, doubt: Array) -> Array:
-    """A t's 1 / df with ``doubt`` about its scale, which may not take away its variance.
+def widened(tail: Array, scale_uncertainty: Array) -> Array:
+    """A t's 1 / df with ``scale_uncertainty`` about its scale, which may not take away its variance.
 
     A gamma precision of shape n / 2 is a t with 1 / df = 1 / n, and the two are taken to add.
     """
-    return np.maximum(np.minimum(tail + doubt, np.maximum(tail, 0.42)), 1e-12)
+    return np.maximum(np.minimum(tail + scale_uncertainty, np.maximum(tail, 0.42)), 1e-12)
 
 
-def student(tail: Array, doubt: Array) -> Nodes:
-    """Student's t of unit scale with 1 / df = ``tail``, widened by ``doubt`` about its scale."""
-    total = widened(tail, doubt)[:, None]
+def student(tail: Array, scale_uncertainty: Array) -> Nodes:
+    """Student's t of unit scale with 1 / df = ``tail``, widened by ``scale_uncertainty`` about its scale."""
+    total = widened(tail, scale_uncertainty)[:, None]
     # The trapezoid rule in the log variance; the last few nodes reach out to gross outliers.
     stretch = np.exp((_STEPS - 7.5) / 1.1)
     x = 1.05 * np.sqrt(2 * total / (1 + total)) * (_STEPS + stretch)
@@ -83,8 +89,8 @@ def student(tail: Array, doubt: Array) -> Nodes:
     return _symmetric(weight, np.exp(x), np.exp(x * np.clip(1 - tail[:, None] / total, 0, 1)))
 
 
-def skew_t(skewness: Array, tail: Array, doubt: Array, heavy: bool) -> Nodes:
-    """Azzalini's skew-t of mean zero, and of unit variance when there is no ``doubt``."""
+def skew_t(skewness: Array, tail: Array, scale_uncertainty: Array, heavy: bool) -> Nodes:
+    """Azzalini's skew-t of mean zero, and of unit variance when there is no ``scale_uncertainty``."""
 
     def centred(scales: Nodes) -> Nodes:
         slope = skewness[:, None] * np.sqrt(scales.variance)
@@ -93,8 +99,12 @@ def skew_t(skewness: Array, tail: Array, doubt: Array, heavy: bool) -> Nodes:
             mean=mean + 0 * slope, variance=scales.variance - slope**2, slope=slope
         )
 
-    nodes = centred(student(tail, doubt) if heavy else normal(len(tail)))
-    plain = centred(student(tail, 0 * doubt)) if heavy and doubt.any() else nodes
+    nodes = centred(student(tail, scale_uncertainty) if heavy else normal(len(tail)))
+    plain = (
+        centred(student(tail, 0 * scale_uncertainty))
+        if heavy and scale_uncertainty.any()
+        else nodes
+    )
     sd = np.sqrt(plain.second_moment())[:, None]
     return nodes._replace(
         mean=nodes.mean / sd, variance=nodes.variance / sd**2, slope=nodes.slope / sd

@@ -20,7 +20,7 @@ class Sampled(Law):
 
     def _share(self, x: Array, inclusive: bool) -> Array:
         pairs = zip(self.values, x, strict=True)
-        counts = [np.searchsorted(own, at, "right" if inclusive else "left") for own, at in pairs]
+        counts = [np.searchsorted(row, at, "right" if inclusive else "left") for row, at in pairs]
         return np.reshape(counts, x.shape) / self.values.shape[1]
 
     def cdf(self, x: Array) -> Array:

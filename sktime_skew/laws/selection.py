@@ -293,16 +293,16 @@ class SelectedNormal(VectorLaw):
         rest = np.setdiff1d(np.arange(self.dim), given)
         gap = checks.vector("values", values, len(given)) - mean[given]
         block = cov[np.ix_(given, given)]
-        own, latent = regress(cov[np.ix_(rest, given)], block), regress(cross[given].T, block)
+        observed, latent = regress(cov[np.ix_(rest, given)], block), regress(cross[given].T, block)
         moved, left = latent_mean + latent @ gap, latent_cov - latent @ cross[given]
         # In a truncated normal the values decide elements of U, which then select nothing.
         free = np.diag(left) > _ROUNDING * np.diag(latent_cov)
         if np.any(~free & (moved < -_ROUNDING * np.sqrt(np.diag(latent_cov)))):
             raise ValueError(f"values must be possible under this truncated law; got {values!r}.")
         joint = Joint(
-            mean[rest] + own @ gap,
-            cov[np.ix_(rest, rest)] - own @ cov[np.ix_(given, rest)],
-            (cross[rest] - own @ cross[given])[:, free],
+            mean[rest] + observed @ gap,
+            cov[np.ix_(rest, rest)] - observed @ cov[np.ix_(given, rest)],
+            (cross[rest] - observed @ cross[given])[:, free],
             moved[free],
             left[np.ix_(free, free)],
         )

@@ -24,11 +24,11 @@ class SkewStudent(Law):
 
     def cdf(self, x: Array) -> Array:
         """Student's cdf less twice Owen's T, whose integrand the mixing makes a power."""
-        z, df, reach = self._standard(x), self.df[..., None], np.arcsinh(self.slant)[..., None]
-        stretch = np.cosh(reach * (_NODES + 1) / 2)
+        z, df, angle = self._standard(x), self.df[..., None], np.arcsinh(self.slant)[..., None]
+        stretch = np.cosh(angle * (_NODES + 1) / 2)
         integrand = np.exp(-df / 2 * np.log1p((z[..., None] * stretch) ** 2 / df)) / stretch
         return np.clip(
-            special.stdtr(self.df, z) - (reach * integrand) @ _WEIGHTS / (2 * np.pi), 0, 1
+            special.stdtr(self.df, z) - (angle * integrand) @ _WEIGHTS / (2 * np.pi), 0, 1
         )
 
     def log_pdf(self, x: Array) -> Array:

@@ -51,9 +51,11 @@ class Stacked(Law):
         pieces = np.split(sources[places], np.searchsorted(sources[places], self.ends[:-1]))
         parts = []
         for part, piece, end in zip(self.parts, pieces, self.ends, strict=True):
-            own = piece - (end - part.size)
-            if len(own):
-                parts.append(part if np.array_equal(own, np.arange(part.size)) else part.take(own))
+            inside = piece - (end - part.size)
+            if len(inside):
+                parts.append(
+                    part if np.array_equal(inside, np.arange(part.size)) else part.take(inside)
+                )
         return Stacked(parts, places)
 
     def moments(self) -> tuple[Array, Array]:

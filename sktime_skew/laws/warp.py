@@ -61,6 +61,10 @@ class Support(NamedTuple):
     def binary(self) -> bool:
         return self == (True, 0, 1)
 
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.floor, self.ceiling
+
     def snap(self, y: Array) -> Array:
         return (np.ceil(y - 0.5) + 0.0 if self.discrete else y).clip(self.floor, self.ceiling)
 

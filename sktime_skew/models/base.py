@@ -33,7 +33,7 @@ class Data(NamedTuple):
     days: Array | None = None  # (n,) since 1970, where a model asked for dates
 
     def rows(self, first: int, end: int | None = None) -> "Data":
-        extras = (None if own is None else own[first:end] for own in self[3:])
+        extras = (None if extra is None else extra[first:end] for extra in self[3:])
         return Data(self.y[first:end], self.X[first:end], self.start + first, *extras)
 
     def clock(self) -> Array:
@@ -238,7 +238,7 @@ class Model(ABC):
     def require_room(self, theta: Array, data: Data) -> None:  # noqa: B027
         """Raise ``DataError`` if the arguments make a value impossible."""
 
-    def doubt(self, theta: Array, data: Data) -> str:
+    def warning(self, theta: Array, data: Data) -> str:
         """A sign that this family does not suit the data, if there is one."""
         return ""
 

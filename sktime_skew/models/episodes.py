@@ -89,33 +89,35 @@ def _jumps(
     It is back once it stays near for ``lasting`` values. Until then a mild jump is not judged.
     """
     found: list[tuple[int, int]] = []
-    kept, settled = np.ones(len(r), bool), 0
+    kept, resume_at = np.ones(len(r), bool), 0
     for t in np.flatnonzero(np.abs(distances) > far * sd).tolist():
-        if t < settled:
+        if t < resume_at:
             continue
         since = max((start for start, end in found if start == end), default=0)
         before = r[since:t][kept[since:t]][-3 * _RECENT :] if t > since else r[:_RECENT]
         level = _median(before[-_RECENT:])
-        own = max(sd, 1.2 * _median(np.abs(before - _median(before))))  # it may be a rough spell
-        if abs(r[t] - level) <= far * own:
+        local_sd = max(
+            sd, 1.2 * _median(np.abs(before - _median(before)))
+        )  # it may be a rough spell
+        if abs(r[t] - level) <= far * local_sd:
             continue
         toward = np.sign(r[t] - level) * (r[t : t + len(r) // 3 + 2] - level)
         worst = sliding_window_view(np.r_[toward, np.zeros(lasting - 1)], lasting).max(axis=1)
-        back = np.flatnonzero((toward < _BACK * own) & (worst < far * own))
-        gross = len(back) and toward[: back[0]].min() > 2 * far * own
+        back = np.flatnonzero((toward < _BACK * local_sd) & (worst < far * local_sd))
+        gross = len(back) and toward[: back[0]].min() > 2 * far * local_sd
         if len(back) and t + back[0] + lasting > len(r) and not gross:
             break
         if len(back):
             found.append((t, t + int(back[0])))
-            kept[t : t + back[0]], settled = False, t + int(back[0]) + 1
+            kept[t : t + back[0]], resume_at = False, t + int(back[0]) + 1
         elif len(r) - t >= _LEAST_SHIFT:
             # A fall from a short peak to the usual level is no shift.
             usual = np.sign(r[t] - level) * (_median(before) - level)
-            if _median(toward[: 2 * _RECENT]) - max(usual, 0) < (far + _BACK) / 2 * own:
+            if _median(toward[: 2 * _RECENT]) - max(usual, 0) < (far + _BACK) / 2 * local_sd:
                 continue
             found.append((t, t))
-            settled = t + _RECENT
-        elif toward.min() > 2 * far * own:  # too recent to judge, and too gross to believe
+            resume_at = t + _RECENT
+        elif toward.min() > 2 * far * local_sd:  # too recent to judge, and too gross to believe
             found.append((t, len(r)))
             break
     return found

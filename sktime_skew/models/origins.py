@@ -1,4 +1,4 @@
-"""The past forecasts on which a model is judged: from which rows, how far, and with what weight."""
+"""The forecasts of a backtest: from which rows, how far, and with what weight."""
 
 from collections.abc import Sequence
 from functools import lru_cache

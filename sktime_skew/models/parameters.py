@@ -98,9 +98,11 @@ def apply_priors(parameters: list[Parameter], priors: Priors, defaults: Priors) 
         if key not in names + stems:
             raise ValueError(f"priors names {key!r}, but the estimated parameters are {names}.")
     chosen = [priors.get(name, priors.get(stem)) for name, stem in zip(names, stems, strict=True)]
-    chosen = [own or defaults.get(name) for own, name in zip(chosen, names, strict=True)]
+    chosen = [prior or defaults.get(name) for prior, name in zip(chosen, names, strict=True)]
     pairs = zip(parameters, chosen, strict=True)
-    return [parameter if own is None else with_prior(parameter, own) for parameter, own in pairs]
+    return [
+        parameter if prior is None else with_prior(parameter, prior) for parameter, prior in pairs
+    ]
 
 
 class Space:

@@ -51,7 +51,7 @@ def one_series(
     return forecaster, place, history.iloc[:, place]
 
 
-def own_rows(X: Any, series: Any) -> Any:
+def series_rows(X: Any, series: Any) -> Any:
     panel = series is not None and isinstance(getattr(X, "index", None), pd.MultiIndex)
     return X.loc[series] if panel else X
 

@@ -21,14 +21,14 @@ from sktime_skew.plotting._canvas import (
     name_of,
     observed,
     one_series,
-    own_rows,
     plain,
     readable,
+    series_rows,
     times_of,
 )
 
 
-def _own_column(table: pd.DataFrame, past: pd.Series) -> pd.DataFrame:
+def _column_of(table: pd.DataFrame, past: pd.Series) -> pd.DataFrame:
     if table.index.nlevels == 1:
         return table
     return table[table.index.get_level_values(0) == past.name].droplevel(0)
@@ -45,7 +45,7 @@ def plot_effects(
 ) -> Any:
     """The ``n_effects`` largest of ``effects()``, each with its interval."""
     forecaster, _, past = one_series(forecaster, series, column)
-    table = _own_column(forecaster.effects(coverage), past)
+    table = _column_of(forecaster.effects(coverage), past)
     if table.empty:
         raise ValueError("There are no effects to plot: fit with X or with holidays.")
     largest = table["effect"].abs().nlargest(checks.whole("n_effects", n_effects, 1, 1000))
@@ -85,7 +85,7 @@ def plot_anomalies(
         Show the last steps. By default it shows the 400 round the least likely value.
     """
     forecaster, _, past = one_series(forecaster, series, column)
-    table = _own_column(forecaster.anomalies(alpha), past)
+    table = _column_of(forecaster.anomalies(alpha), past)
     if n_history is None and len(table):
         past = past.iloc[
             : max(past.index.get_loc(table["probability"].idxmin()) + READABLE // 2, READABLE)
@@ -121,19 +121,21 @@ def plot_impact(
     ax : three matplotlib axes, optional
     """
     forecaster, _, past = one_series(forecaster, series, column)
-    table = _own_column(forecaster.impact(own_rows(y, series), own_rows(X, series), coverage), past)
+    table = _column_of(
+        forecaster.impact(series_rows(y, series), series_rows(X, series), coverage), past
+    )
     axes, label = grid(ax, 3, 1, (8, 6.5), sharex=True)[:, 0], f"{coverage:.0%} interval"
     actual, (top, each, summed) = table["actual"], axes
     observed(top, pd.concat([past.tail(readable(n_history, 2 * len(table))), actual]))
     band(top, table.index, actual - table["upper"], actual - table["lower"], label)
     line(top, table.index, table["expected"], "expected with no change")
-    for own, name, prefix in ((each, "effect", ""), (summed, "cumulative", "cumulative_")):
-        band(own, table.index, table[f"{prefix}lower"], table[f"{prefix}upper"], label)
-        line(own, table.index, table[name], name)
-        own.axhline(0, color=GREY, linewidth=0.8)
-    for own, name in zip(axes, (name_of(past), "effect", "cumulative effect"), strict=True):
-        own.axvline(times_of(past.index)[-1], color=GREY, linestyle=":", label="cutoff")
-        own.set_ylabel(name)
+    for panel, name, prefix in ((each, "effect", ""), (summed, "cumulative", "cumulative_")):
+        band(panel, table.index, table[f"{prefix}lower"], table[f"{prefix}upper"], label)
+        line(panel, table.index, table[name], name)
+        panel.axhline(0, color=GREY, linewidth=0.8)
+    for panel, name in zip(axes, (name_of(past), "effect", "cumulative effect"), strict=True):
+        panel.axvline(times_of(past.index)[-1], color=GREY, linestyle=":", label="cutoff")
+        panel.set_ylabel(name)
     legend(top)
     finish(summed, past.index)
     return axes

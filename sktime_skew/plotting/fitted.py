@@ -21,10 +21,10 @@ from sktime_skew.plotting._canvas import (
     line,
     name_of,
     one_series,
-    own_rows,
     past_steps,
     plain,
     readable,
+    series_rows,
     times_of,
     whole,
 )
@@ -57,19 +57,24 @@ def plot_components(
         One for each component.
     """
     forecaster, _, past = one_series(forecaster, series)
-    X, known = own_rows(X, series), past_steps(forecaster)[-max(_shown(forecaster, n_history), 1) :]
+    X, known = (
+        series_rows(X, series),
+        past_steps(forecaster)[-max(_shown(forecaster, n_history), 1) :],
+    )
     tables = [
-        forecaster._component_table(own, X, coverage) for own in (known, fh) if own is not None
+        forecaster._component_table(steps, X, coverage)
+        for steps in (known, fh)
+        if steps is not None
     ]
     table = pd.concat(tables).groupby(level=0).first()
     names = table.columns.unique(0)
     axes = grid(ax, len(names), 1, (8, 0.8 + 1.6 * len(names)), sharex=True)[:, 0]
-    for own, name in zip(axes, names, strict=True):
-        band(own, table.index, table[name, "lower"], table[name, "upper"], f"{coverage:.0%} band")
-        line(own, table.index, table[name, "median"], "median, on the model's scale")
-        own.set_ylabel(plain(name))
+    for panel, name in zip(axes, names, strict=True):
+        band(panel, table.index, table[name, "lower"], table[name, "upper"], f"{coverage:.0%} band")
+        line(panel, table.index, table[name, "median"], "median, on the model's scale")
+        panel.set_ylabel(plain(name))
         if fh is not None:
-            own.axvline(times_of(past.index)[-1], color=GREY, linestyle=":", label="cutoff")
+            panel.axvline(times_of(past.index)[-1], color=GREY, linestyle=":", label="cutoff")
     legend(axes[0])
     finish(axes[-1], past.index)
     return axes
@@ -95,9 +100,9 @@ def plot_signal(
     """
     forecaster, _, past = one_series(forecaster, series, column)
     unit = next(
-        own
-        for own in forecaster._fitted.units[()]
-        if past.name in own.series.columns or len(forecaster._fitted.columns) == 1
+        unit
+        for unit in forecaster._fitted.units[()]
+        if past.name in unit.series.columns or len(forecaster._fitted.columns) == 1
     )
     levels = 0.5 + checks.level("coverage", coverage) * np.array([-0.5, 0.0, 0.5])
     place = unit.series.columns.index(past.name) if len(unit.series.columns) > 1 else 0
@@ -196,7 +201,9 @@ def plot_parameters(forecaster: Forecaster, *, series: Any = None, ax: Any = Non
         if traces:
             row[1].plot(chains.T, linewidth=0.4, alpha=0.7)
             row[1].set_yscale("log" if wide else "linear")
-    for own, title, unit in zip(axes.T, ("Posterior", "Chains"), ("value", "draw"), strict=False):
-        own[0].set_title(title)
-        own[-1].set_xlabel(unit)
+    for column, title, unit in zip(
+        axes.T, ("Posterior", "Chains"), ("value", "draw"), strict=False
+    ):
+        column[0].set_title(title)
+        column[-1].set_xlabel(unit)
     return axes

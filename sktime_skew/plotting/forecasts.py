@@ -21,10 +21,10 @@ from sktime_skew.plotting._canvas import (
     name_of,
     observed,
     one_series,
-    own_rows,
     past_steps,
     plain,
     readable,
+    series_rows,
     times_of,
     whole,
 )
@@ -60,7 +60,7 @@ def plot_forecast(
     forecaster, place, past = one_series(forecaster, series, column)
     widths = sorted(checks.level("coverage", value) for value in np.atleast_1d(coverage))
     levels = [(1 - w) / 2 for w in widths[::-1]] + [0.5] + [(1 + w) / 2 for w in widths]
-    table = forecaster.predict_quantiles(fh, own_rows(X, series), levels)
+    table = forecaster.predict_quantiles(fh, series_rows(X, series), levels)
     quantiles = table.to_numpy().reshape(len(table), -1, len(levels))[:, place]
     ax, shown = grid(ax, 1, 1, (8, 3.6))[0, 0], readable(n_history, max(4 * len(table), 40))
     observed(ax, past.tail(shown))
@@ -70,7 +70,7 @@ def plot_forecast(
         band(ax, table.index, quantiles[:, k], quantiles[:, -1 - k], label, 0.15 + 0.12 * k, steps)
     line(ax, table.index, quantiles[:, len(widths)], "median", steps)
     if actual is not None:
-        actual = pd.DataFrame(own_rows(tidy(actual, "y"), series))
+        actual = pd.DataFrame(series_rows(tidy(actual, "y"), series))
         actual = actual[past.name] if past.name in actual else actual.iloc[:, 0]
         ax.plot(times_of(actual.index), actual, ".", color=RED, markersize=4, label="actual")
     finish(ax, past.index, name_of(past))
@@ -89,7 +89,7 @@ def plot_density(
 ) -> Any:
     """The predictive density, or mass, ``step`` steps ahead."""
     forecaster, place, past = one_series(forecaster, series, column)
-    forecast = forecaster.predict_proba([step], own_rows(X, series))
+    forecast = forecaster.predict_proba([step], series_rows(X, series))
     law, ax = forecast._law.take(np.array([place])), grid(ax, 1, 1, (6, 3.5))[0, 0]
     low, median, high = law.ppf(np.array([[0.002, 0.5, 0.995]]))[0]
     if law.discrete and high - low < 200:
@@ -129,7 +129,7 @@ def plot_probability(
     It shows the last ``n_history`` steps; by default 400.
     """
     forecaster, place, past = one_series(forecaster, series, column)
-    ax, X = grid(ax, 1, 1, (8, 3.5))[0, 0], own_rows(X, series)
+    ax, X = grid(ax, 1, 1, (8, 3.5))[0, 0], series_rows(X, series)
     shown = max(readable(n_history), 1)
     happened = np.sign(past.tail(shown).dropna()).clip(lower=0)
     ax.plot(times_of(happened.index), happened, "|", color=GREY, label="outcome")
@@ -175,20 +175,20 @@ def plot_panel(
     rows = -(-len(table) // columns)
     axes = grid(ax, rows, columns, (3.6 * columns, 0.5 + 2.2 * rows))
     many = len(forecaster._fitted.columns) > 1
-    for own, (label, row) in zip(axes.flat, table.iterrows(), strict=False):
+    for panel, (label, row) in zip(axes.flat, table.iterrows(), strict=False):
         which = {"series": label[:-1], "column": label[-1]} if many else {"series": label}
         if fh is None:
-            plot_signal(forecaster, n_history=readable(n_history, 100), ax=own, **which)
+            plot_signal(forecaster, n_history=readable(n_history, 100), ax=panel, **which)
         else:
-            plot_forecast(forecaster, fh, X, coverage=0.9, n_history=n_history, ax=own, **which)
-        own.get_legend().remove()
+            plot_forecast(forecaster, fh, X, coverage=0.9, n_history=n_history, ax=panel, **which)
+        panel.get_legend().remove()
         score = "too short to score" if np.isnan(row["score"]) else f"score {row['score']:.2f}"
-        own.set_title(
+        panel.set_title(
             f"{plain(label)}: {score}{'' if row['fine'] else ', warning'}", fontsize="medium"
         )
-        own.tick_params(labelsize="x-small")
-    for own in axes.flat[len(table) :]:
-        own.set_axis_off()
+        panel.tick_params(labelsize="x-small")
+    for panel in axes.flat[len(table) :]:
+        panel.set_axis_off()
     handles = axes[0, 0].get_legend_handles_labels()
     axes[0, 0].figure.legend(
         *handles,

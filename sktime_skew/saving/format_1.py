@@ -5,7 +5,7 @@ from typing import Any
 from sktime_skew import priors
 from sktime_skew.models.probit.propagation import NOISE_PRIORS, START_PRIORS
 from sktime_skew.models.statespace.spec import NoisePriors, StartPriors
-from sktime_skew.records import plain_record as plain
+from sktime_skew.saving.format_2 import plain
 
 Plain = dict[str, Any]
 _SPECS = {"dlm": "dlm spec", "scaled": "common scale spec", "skew_t": "skew-t spec"}
@@ -16,27 +16,30 @@ _STARTS = {"two_piece": "two-piece start", "extended": "extended start", "closed
 
 
 def _spec(model: str, old: Plain) -> Plain:
-    own = old | {"transform": old.get("transform") and plain("transform", *old["transform"])}
-    own["priors"] = {
+    fields = old | {"transform": old.get("transform") and plain("transform", *old["transform"])}
+    fields["priors"] = {
         k: getattr(priors, p["kind"])(*[*p.values()][1:]) for k, p in old["priors"].items()
     }
     if model == "gamma_beta":
-        return plain(_SPECS[model], **own)
+        return plain(_SPECS[model], **fields)
     noises, start = (
         (NOISE_PRIORS, START_PRIORS) if "probit" in model else (NoisePriors(), StartPriors())
     )
-    own["noise_priors"] = noises._replace(**old.get("noise_priors", {}))
-    own["start_priors"] = start._replace(**old.get("start_sd") or {})
-    own["system"] = old["system"] and plain("matrices", **old["system"])
-    own["components"] = plain(
-        "components", **own, dynamic_regression=old["regression"] == "dynamic"
+    fields["noise_priors"] = noises._replace(**old.get("noise_priors", {}))
+    fields["start_priors"] = start._replace(**old.get("start_sd") or {})
+    fields["system"] = old["system"] and plain("matrices", **old["system"])
+    fields["components"] = plain(
+        "components", **fields, dynamic_regression=old["regression"] == "dynamic"
     )
-    own |= {"extended": old.get("method") == "ekf", "linear_update": old.get("method") == "linear"}
-    own |= {"table": old.get("skew"), "start": old.get("skew_start"), "skew": None}
+    fields |= {
+        "extended": old.get("method") == "ekf",
+        "linear_update": old.get("method") == "linear",
+    }
+    fields |= {"table": old.get("skew"), "start": old.get("skew_start"), "skew": None}
     if old.get("start") in _STARTS:
         filled = {"loc": old["skew"].get("loc") or 0.0, "scale": old["skew"].get("scale") or 1.0}
-        own["skew"] = plain(_STARTS[old["start"]], **old["skew"] | filled)
-    return plain(_SPECS[model], **own)
+        fields["skew"] = plain(_STARTS[old["start"]], **old["skew"] | filled)
+    return plain(_SPECS[model], **fields)
 
 
 def _filter_state(old: Any) -> Any:
@@ -44,11 +47,11 @@ def _filter_state(old: Any) -> Any:
         return old
     if "cloud" not in old:
         return plain("propagation window", **old)
-    own = {
+    fields = {
         "cloud": plain("cloud", *old["cloud"]),
         "window": [plain("particle row", *r) for r in old.get("window", ())],
     }
-    return plain("particles" if "window" in old else "exact probit state", **old | own)
+    return plain("particles" if "window" in old else "exact probit state", **old | fields)
 
 
 def _fit(old: Plain) -> Plain:
@@ -90,6 +93,6 @@ def migrate(state: Plain) -> Plain | None:
     """The panel of a forecaster, if it was fitted."""
     if "fitted" not in state:
         return None
-    own = {name.lstrip("_"): value for name, value in state["fitted"].items()}
+    fields = {name.lstrip("_"): value for name, value in state["fitted"].items()}
     units = {key: [_unit(unit) for unit in some] for key, some in state["units"]}
-    return plain("panel", **own, units=units, encoder=plain("encoder", **state["encoder"]))
+    return plain("panel", **fields, units=units, encoder=plain("encoder", **state["encoder"]))

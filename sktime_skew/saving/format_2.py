@@ -64,6 +64,26 @@ _TAGS = {
 # The filter's constants were in the code.
 _FILTER = {"far_error": 3.0, "recurs": (0.3, 0.1, 0.8)}
 _ADDED: dict[str, dict[str, Any]] = {"WarpedSpec": _FILTER, "PooledSpec": _FILTER}
+_SEASONALITY = {"rhythm": "seasonality"}
+_RENAMED = {
+    "seasonality": {"reach": "horizon"},
+    "warped spec": _SEASONALITY,
+    "pooled spec": _SEASONALITY | {"borrowed": "pooled"},
+    "seasonal pattern": {"own": "lookahead"},
+    "common scale spec": {"settled": "burn_in"},
+    "single fit": {"doubt": "warning"},
+    "scales": {"spread": "opening_sd"},
+    "panel": {"lesson": "shared"},
+    "pooled prior": {"footing": "scale"},
+}
+
+
+def plain(tag: str, /, *first: Any, **fields: Any) -> dict[str, Any]:
+    """A plain record, from ``fields`` under the names that they had in formats 1 and 2."""
+    names = _RENAMED.get(tag, {})
+    return plain_record(
+        tag, *first, **{names.get(key, key): value for key, value in fields.items()}
+    )
 
 
 def migrate(value: Any) -> Any:
@@ -75,4 +95,4 @@ def migrate(value: Any) -> Any:
     if TAG not in items:
         return items
     name = items.pop(TAG)
-    return plain_record(_TAGS[name], **items, **_ADDED.get(name, {}))
+    return plain(_TAGS[name], **items, **_ADDED.get(name, {}))

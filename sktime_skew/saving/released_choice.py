@@ -82,7 +82,7 @@ class Chosen(Ensemble):
         estimates, statistics, notes = super().report(self._clean(past))
         return Report(estimates, statistics, list(dict.fromkeys([*notes, *self.warnings])))
 
-    def doubts(self) -> list[str]:
+    def forecast_warnings(self) -> list[str]:
         return self.warnings
 
     def episodes(self) -> list[Episode]:

@@ -10,8 +10,8 @@ from helpers import Z
 from numpy.testing import assert_allclose
 
 import sktime_skew as ss
-from sktime_skew.auto.lesson import Spread, _merged
-from sktime_skew.forecasters._base.parallel import for_each
+from sktime_skew.auto.pooled_prior import SeriesMoments, _merged
+from sktime_skew.panels.parallel import for_each
 
 DAYS = pd.date_range("2024-01-01", periods=160)
 WEEK = np.array([-0.3, -0.3, -0.2, 0.0, 0.2, 0.6, 0.0])
@@ -42,7 +42,7 @@ def taught():
 
 def test_merging_in_steps_gives_the_mean_and_covariance_of_all():
     values = np.random.default_rng(0).normal(size=(12, 5))
-    each = [Spread.of(row) for row in values]
+    each = [SeriesMoments.of(row) for row in values]
     whole = _merged([_merged(each[:3]), _merged(each[3:])])
     assert_allclose(whole.mean, values.mean(axis=0))
     assert_allclose(whole.root.T @ whole.root, np.cov(values.T, bias=True))
@@ -118,8 +118,8 @@ def test_a_lesson_from_the_future_or_of_another_frequency_warns(taught):
 
 
 def test_positive_series_teach_when_negative_values_are_allowed():
-    lesson = ss.AutoSkewForecaster(support="real").pretrain(older(2)).lesson_
-    assert lesson.size.series == 2 and lesson.footing.warp == "identity"
+    pooled_prior = ss.AutoSkewForecaster(support="real").pretrain(older(2)).lesson_
+    assert pooled_prior.size.series == 2 and pooled_prior.scale.warp == "identity"
 
 
 def test_a_failed_series_is_named_and_teaches_nothing():

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -18,22 +18,15 @@ from sktime.forecasting.base._base import _format_moving_cutoff_predictions
 
 from sktime_skew import checks
 from sktime_skew._types import Array
-from sktime_skew.auto.lesson import Lesson
 from sktime_skew.distributions.base import PredictiveDistribution
 from sktime_skew.distributions.over_time import ForecastOverTime
 from sktime_skew.fits.base import FitSpec
-from sktime_skew.forecasters._base import paths
-from sktime_skew.forecasters._base.arguments import Context, Idle, ignored
-from sktime_skew.forecasters._base.panel import Panel, Reader, Request, absorb
-from sktime_skew.forecasters._base.parallel import for_each, in_chunks
-from sktime_skew.forecasters._base.reductions import (
-    covariances,
-    point_forecast,
-    quantiles,
-    reduced,
-    variance,
+from sktime_skew.forecasters._base.argument_types import (
+    Columns,
+    Holidays,
+    Seed,
 )
-from sktime_skew.forecasters._base.unit import Horizon, Learner
+from sktime_skew.forecasters._base.arguments import Context, Idle, ignored
 from sktime_skew.frames.calendar import Calendar
 from sktime_skew.frames.panel import Key, Rows, join, product, split
 from sktime_skew.frames.regressors import Encoder, as_floats
@@ -42,6 +35,17 @@ from sktime_skew.frames.spacing import infer_grid, steps_a_year
 from sktime_skew.frames.tidy import tidy
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.stacked import stack
+from sktime_skew.panels import paths
+from sktime_skew.panels.panel import Panel, Reader, Request, absorb
+from sktime_skew.panels.parallel import for_each, in_chunks
+from sktime_skew.panels.reductions import (
+    covariances,
+    point_forecast,
+    quantiles,
+    reduced,
+    variance,
+)
+from sktime_skew.panels.unit import Horizon, Learner
 from sktime_skew.saving import format as saving
 
 _KEPT = ("_converter_store_y", "_y", "_X")  # what sktime notes at fit, and a saved file keeps
@@ -60,11 +64,11 @@ def _seed(random_state: Any) -> int:
 class SktimeAdapter(BaseForecaster):
     """The sktime methods of every forecaster."""
 
-    holidays: Any = None
-    curved: Any = None
-    point: str = "mean"
-    random_state: Any = 0
-    on_error: str = "raise"
+    holidays: Holidays = None
+    curved: Columns = None
+    point: Literal["mean", "median"] = "mean"
+    random_state: Seed = 0
+    on_error: Literal["raise", "skip"] = "raise"
     progress: bool = True
 
     _tags = {
@@ -100,8 +104,8 @@ class SktimeAdapter(BaseForecaster):
     def _idle(self, has_X: bool) -> Idle:
         yield from ()
 
-    def _learner(self, seed: int, progress: bool, lesson: Lesson | None, series: Series) -> FitSpec:
-        return self._spec(Context(series, seed, progress, lesson))
+    def _learner(self, seed: int, progress: bool, shared: Any, series: Series) -> FitSpec:
+        return self._spec(Context(series, seed, progress, shared))
 
     def __copy__(self) -> Self:
         other = type(self).__new__(type(self))
@@ -169,15 +173,20 @@ class SktimeAdapter(BaseForecaster):
     def _reader(self, panel: Panel) -> Reader:
         return Reader(panel.columns, panel.encoder, self._joint, self._needs_grid)
 
-    def _taught(self, panel: Panel, y: dict[Key, Rows], X: Any) -> Panel:
-        """With any lesson, before these rows are estimated from."""
+    def _with_shared(self, panel: Panel, y: dict[Key, Rows], X: Any) -> Panel:
+        """With whatever its series share, before these rows are estimated from."""
         return panel
 
     def _portable_learner(self, panel: Panel) -> Learner:
         blank = type(self)(**self.get_params(deep=False))  # for workers: it holds no data
         return partial(
-            blank._learner, panel.seed, bool(self.progress) and panel.is_single, panel.lesson
+            blank._learner, panel.seed, bool(self.progress) and panel.is_single, panel.shared
         )
+
+    @property
+    def _fitted(self) -> Panel:
+        self.check_is_fitted()
+        return self._panel
 
     @property
     def _run(self) -> paths.Run:
@@ -185,7 +194,7 @@ class SktimeAdapter(BaseForecaster):
 
     def _take_in(self, panel: Panel, y: pd.DataFrame, X: Any, estimate: bool) -> Self:
         rows = split(y.index, self._values(y))
-        panel = self._taught(panel, rows, X) if estimate else panel
+        panel = self._with_shared(panel, rows, X) if estimate else panel
         job = partial(absorb, self._reader(panel), self._portable_learner(panel), estimate)
         run = partial(in_chunks, self.get_config(), self.progress, self.on_error == "skip", job)
         return self._hold(panel.take_in(rows, X, run, estimate))
@@ -320,7 +329,9 @@ class SktimeAdapter(BaseForecaster):
         table = self._table(requests, variance, self._names)
         if not cov:
             return table
-        values = np.concatenate([covariances(self._panel.seed, *own) for own in requests.values()])
+        values = np.concatenate(
+            [covariances(self._panel.seed, *request) for request in requests.values()]
+        )
         steps = table.index if self._panel.is_single else fh.to_pandas()
         columns = pd.MultiIndex.from_product([self._names, steps])
         return pd.DataFrame(values.reshape(len(table), -1), table.index, columns)

@@ -2,24 +2,26 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sktime_skew import checks
 from sktime_skew.distributions.base import PredictiveDistribution
-from sktime_skew.forecasters._base import anomalies as odd_values
-from sktime_skew.forecasters._base import overview as figures
-from sktime_skew.forecasters._base import paths, questions, totals
-from sktime_skew.forecasters._base.reductions import reduced
-from sktime_skew.forecasters._base.summary import Summary, section
-from sktime_skew.forecasters._base.unit import Horizon, Unit
+from sktime_skew.forecasters._base.adapter import SktimeAdapter
 from sktime_skew.frames.panel import Key, key_index, public_key, split
 from sktime_skew.frames.series import check_rows
-
-if TYPE_CHECKING:
-    from sktime_skew.forecasters._base.members import Forecaster
+from sktime_skew.panels import paths
+from sktime_skew.panels.reductions import reduced
+from sktime_skew.panels.unit import Horizon, Unit
+from sktime_skew.results import anomalies as odd_values
+from sktime_skew.results import overview as figures
+from sktime_skew.results import totals
+from sktime_skew.results.effects import effect_tables
+from sktime_skew.results.explanation import explanation
+from sktime_skew.results.impact import comparison
+from sktime_skew.results.summary import Summary, section
 
 
 def _each_unit(
@@ -28,20 +30,28 @@ def _each_unit(
     """One series' results by column. An argument that is a list has an entry for each unit."""
     results: dict[Any, Any] = {}
     for k, unit in enumerate(units):
-        results |= job(unit, *(own[k] if isinstance(own, list) else own for own in arguments))
+        results |= job(
+            unit,
+            *(argument[k] if isinstance(argument, list) else argument for argument in arguments),
+        )
     return results
 
 
-def _ask(self: "Forecaster", job: Callable[..., Any], *arguments: Any) -> dict[Key, dict[Any, Any]]:
+def _ask(
+    self: SktimeAdapter, job: Callable[..., Any], *arguments: Any
+) -> dict[Key, dict[Any, Any]]:
     """An argument that is a dict has an entry for each series."""
     tasks = {
-        key: (units, *(own[key] if isinstance(own, dict) else own for own in arguments))
+        key: (
+            units,
+            *(argument[key] if isinstance(argument, dict) else argument for argument in arguments),
+        )
         for key, units in self._fitted.units.items()
     }
     return self._run(partial(_each_unit, job), tasks)
 
 
-def effects(self: "Forecaster", coverage: float = 0.9) -> pd.DataFrame:
+def effects(self: SktimeAdapter, coverage: float = 0.9) -> pd.DataFrame:
     """What each regressor, category level and holiday does, in the units of y.
 
     An effect is the change in the mean of y, at the latest level, for one unit more than the
@@ -55,11 +65,11 @@ def effects(self: "Forecaster", coverage: float = 0.9) -> pd.DataFrame:
         negative. With no regressors or holidays it is empty.
     """
     coverage = checks.level("coverage", coverage)
-    tables = _ask(self, questions.effects, coverage, self._fitted.grouped(self._fitted.streams()))
+    tables = _ask(self, effect_tables, coverage, self._fitted.grouped(self._fitted.streams()))
     return self._fitted.stacked(tables, "regressor")
 
 
-def explain(self: "Forecaster", fh: Any = None, X: Any = None) -> pd.DataFrame:
+def explain(self: SktimeAdapter, fh: Any = None, X: Any = None) -> pd.DataFrame:
     """Why the forecast is what it is: what each part adds to y, past or future.
 
     Each row sums to ``predict``; in the past, to the smoothed fit. A yes/no regressor counts from
@@ -72,13 +82,13 @@ def explain(self: "Forecaster", fh: Any = None, X: Any = None) -> pd.DataFrame:
         Columns ``trend``, ``seasonal_<period>``, ``holidays``, each regressor, and ``deviation``.
     """
     requests = self._checked_requests(fh, X)
-    horizons, regressors = ({key: own[k] for key, own in requests.items()} for k in (1, 2))
-    tables = _ask(self, questions.explanation, horizons, regressors, self.point == "median")
+    horizons, regressors = ({key: request[k] for key, request in requests.items()} for k in (1, 2))
+    tables = _ask(self, explanation, horizons, regressors, self.point == "median")
     table = self._fitted.stacked(tables, self._fitted.index_names[-1])
     return table.fillna(0.0)  # a series adds nothing through a part that it lacks
 
 
-def anomalies(self: "Forecaster", alpha: float = 0.01) -> pd.DataFrame:
+def anomalies(self: SktimeAdapter, alpha: float = 0.01) -> pd.DataFrame:
     """The past values that are too unlikely, given the values both before and after them.
 
     Parameters
@@ -97,7 +107,7 @@ def anomalies(self: "Forecaster", alpha: float = 0.01) -> pd.DataFrame:
     return self._fitted.stacked(tables, self._fitted.index_names[-1])
 
 
-def predict_total(self: "Forecaster", fh: Any = None, X: Any = None, over: Any = "time") -> Any:
+def predict_total(self: SktimeAdapter, fh: Any = None, X: Any = None, over: Any = "time") -> Any:
     """The law of a sum of future values, such as the demand over a lead time.
 
     Parameters
@@ -115,7 +125,7 @@ def predict_total(self: "Forecaster", fh: Any = None, X: Any = None, over: Any =
     return PredictiveDistribution(law, index, pd.Index(self._names))
 
 
-def impact(self: "Forecaster", y: Any, X: Any = None, coverage: float = 0.9) -> pd.DataFrame:
+def impact(self: SktimeAdapter, y: Any, X: Any = None, coverage: float = 0.9) -> pd.DataFrame:
     """How later values differ from what was forecast without the change. Nothing is updated.
 
     Parameters
@@ -148,14 +158,14 @@ def impact(self: "Forecaster", y: Any, X: Any = None, coverage: float = 0.9) -> 
         (labels, values), points = actual[key], expected[key][1].reshape(len(draws[0]), -1)
         tables[key] = {
             name: pd.DataFrame(
-                paths.comparison(values[:, j], points[:, j], draws[..., j], coverage), labels
+                comparison(values[:, j], points[:, j], draws[..., j], coverage), labels
             )[~np.isnan(values[:, j])]
             for j, name in enumerate(panel.columns)
         }
     return panel.stacked(tables, panel.index_names[-1])
 
 
-def overview(self: "Forecaster") -> pd.DataFrame:
+def overview(self: SktimeAdapter) -> pd.DataFrame:
     """One row a series, to sort the worst to the top.
 
     Returns
@@ -169,11 +179,15 @@ def overview(self: "Forecaster") -> pd.DataFrame:
     panel = self._fitted
     found = _ask(self, figures.overview, type(self).__name__, self._portable_learner(panel))
     for key, text in panel.failures.items():
-        own = found.get(key) or {name: {} for name in panel.columns}
-        found[key] = {name: row | {"status": f"failed: {text}"} for name, row in own.items()}
+        columns = found.get(key) or {name: {} for name in panel.columns}
+        found[key] = {name: row | {"status": f"failed: {text}"} for name, row in columns.items()}
     named = len(panel.columns) > 1 or panel.is_single
-    rows = {key + (name,) * named: row for key, own in found.items() for name, row in own.items()}
-    index = key_index(list(rows), [*panel.index_names[:-1], *["column"] * named, None])
+    rows = {
+        (*key, name) if named else key: row
+        for key, columns in found.items()
+        for name, row in columns.items()
+    }
+    index = key_index(list(rows), [*panel.index_names[:-1], *(["column"] if named else []), None])
     return pd.DataFrame(list(rows.values()), index).astype(
         {"length": "Int64", "anomalies": "Int64"}
     )
@@ -183,7 +197,7 @@ def _section(unit: Unit, name: str, rng: np.random.Generator) -> dict[Any, Any]:
     return {tuple(unit.series.columns): section(unit, name, rng)}
 
 
-def summary(self: "Forecaster") -> Summary:
+def summary(self: SktimeAdapter) -> Summary:
     """The model in a sentence, its effects, how well it fits, any warning, and then the details.
 
     Of a panel, it gives one screen: how the series fared, and which did worst.
@@ -191,8 +205,8 @@ def summary(self: "Forecaster") -> Summary:
     panel, name = self._fitted, type(self).__name__
     found = _ask(self, _section, name, panel.grouped(panel.streams()))
     sections = {
-        key + columns * (len(each) > 1): own
+        key + columns if len(each) > 1 else key: text
         for key, each in found.items()
-        for columns, own in each.items()
+        for columns, text in each.items()
     }
     return Summary(name, sections, panel.failures)

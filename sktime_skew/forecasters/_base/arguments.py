@@ -3,13 +3,12 @@
 import inspect
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, NamedTuple, dataclass_transform
 
 import numpy as np
 
 from sktime_skew import checks
-from sktime_skew.auto.lesson import Lesson
 from sktime_skew.fits.single import METHODS, SingleSpec
 from sktime_skew.frames.series import Series
 from sktime_skew.frames.spacing import seasonal_periods, steps_a_year
@@ -18,8 +17,8 @@ from sktime_skew.laws.transformed import Transform
 from sktime_skew.models.base import ModelSpec
 from sktime_skew.models.parameters import Priors
 from sktime_skew.models.statespace.spec import Components
-from sktime_skew.models.warped.layout import FEWEST_CYCLES, Rhythm, read_rhythm
-from sktime_skew.models.warped.reading import Stated
+from sktime_skew.models.warped.reading import StatedSupport
+from sktime_skew.models.warped.seasonality import FEWEST_CYCLES, Seasonality, read_seasonality
 from sktime_skew.priors import InverseWishart, Prior, Uniform
 from sktime_skew.records import Class
 
@@ -85,12 +84,17 @@ def _sections(cls: type) -> tuple[str, dict[str, str], str]:
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
 def arguments(cls: Class) -> Class:
-    """Make a class's annotated fields its keyword arguments, after those that it inherits.
+    """Make a class's annotated fields its keyword arguments, before those that it inherits.
 
     sktime reads the arguments from the signature, so every class must list them all. The
     docstring gains the entries of inherited and shared arguments likewise.
     """
-    names = [each.name for each in fields(dataclass(kw_only=True, eq=False, repr=False)(cls))]
+    init = vars(dataclass(kw_only=True, eq=False, repr=False)(cls))["__init__"]
+    signature = inspect.signature(init)
+    declared = (name for owner in cls.__mro__ for name in vars(owner).get("__annotations__", ()))
+    names = [name for name in dict.fromkeys(declared) if name in signature.parameters]
+    ordered = [signature.parameters[name] for name in ("self", *names)]
+    init.__signature__ = signature.replace(parameters=ordered)
     head, entries, tail = _sections(cls)
     for source in (cls.__mro__[1], _Shared):
         for key, text in _sections(source)[1].items():
@@ -106,7 +110,7 @@ class Context(NamedTuple):
     series: Series
     seed: int
     progress: bool = False
-    lesson: Lesson | None = None
+    shared: Any = None  # as in Panel
 
     def components(self) -> Components:
         """A level for each column, and the regressors."""
@@ -123,7 +127,7 @@ class Context(NamedTuple):
         given = [1] if sp is None else list(sp) if np.ndim(sp) else [sp]
         return [1.0 if p == 1 else checks.number("sp", p, 2, np.inf, "[)") for p in given]
 
-    def rhythm(self, sp: Any, as_states: bool = False) -> tuple[Rhythm, list[float]]:
+    def seasonality(self, sp: Any, as_states: bool = False) -> tuple[Seasonality, list[float]]:
         """The time scales of a warped model, and its periods; ``as_states`` keeps them out of tables.
 
         "auto" takes each period of the index, and the year, once the data span it 1.4 times.
@@ -136,8 +140,8 @@ class Context(NamedTuple):
             natural = seasonal_periods(grid)
         if auto and not as_states:
             periods = [p for p in {*natural, year or 1} if p >= 2 and count >= FEWEST_CYCLES * p]
-        return read_rhythm(
-            periods * (not as_states), natural, year, count, auto and not as_states
+        return read_seasonality(
+            [] if as_states else periods, natural, year, count, auto and not as_states
         ), periods
 
     def holiday_offsets(self) -> list[int]:
@@ -166,7 +170,7 @@ def checked_priors(priors: Any) -> Priors:
     return dict(priors or {})
 
 
-def checked_support(discrete: Any, floor: Any, ceiling: Any) -> Stated:
+def checked_support(discrete: Any, floor: Any, ceiling: Any) -> StatedSupport:
     def bound(name: str, value: Any, absent: float) -> Any:
         if isinstance(value, str):
             return checks.option(f"{name}, unless a number or None,", value, ("auto",))
@@ -179,11 +183,11 @@ def checked_support(discrete: Any, floor: Any, ceiling: Any) -> Stated:
     floor, ceiling = bound("floor", floor, -np.inf), bound("ceiling", ceiling, np.inf)
     if "auto" not in (floor, ceiling) and floor >= ceiling:
         raise ValueError(f"floor must be below ceiling; got {floor:g} and {ceiling:g}.")
-    return Stated(discrete, floor, ceiling)
+    return StatedSupport(discrete, floor, ceiling)
 
 
-def checked_horizon(horizon: Any, rhythm: Rhythm) -> int:
-    return rhythm.reach if horizon is None else checks.whole("horizon", horizon, 1, 100_000)
+def checked_horizon(horizon: Any, seasonality: Seasonality) -> int:
+    return seasonality.horizon if horizon is None else checks.whole("horizon", horizon, 1, 100_000)
 
 
 def checked_transform(transform: Any) -> Transform | None:
@@ -193,12 +197,16 @@ def checked_transform(transform: Any) -> Transform | None:
     return Transform(checks.number("transform", transform, -5, 5, "[]"))
 
 
+def has_no_season(sp: Any) -> bool:
+    return sp is None or bool(np.all(np.equal(np.array(sp, object), 1)))
+
+
 def ignored(forecaster: Any, has_X: bool) -> Iterator[str]:
     """A message for each argument that was given, and has no effect."""
     for name, because in forecaster._idle(has_X):
-        part, _, own = name.rpartition("__")
+        part, _, argument = name.rpartition("__")
         owner = forecaster._part(part) if part else forecaster
-        value, default = getattr(owner, own), getattr(type(owner), own)
+        value, default = getattr(owner, argument), getattr(type(owner), argument)
         if value is not None and (default is None or value != default):
             yield f"{name} has no effect with {because}, and is ignored."
 
@@ -213,5 +221,5 @@ def idle_in_single(forecaster: Any) -> Idle:
         shaping = Uniform | InverseWishart  # these set bounds, or which covariances are estimated
         if not all(isinstance(p, shaping) for p in checked_priors(forecaster.priors).values()):
             yield "priors", because
-    if forecaster.sp is None or np.all(np.equal(np.array(forecaster.sp, object), 1)):
+    if has_no_season(forecaster.sp):
         yield "harmonics", f"sp={forecaster.sp}"

@@ -10,6 +10,7 @@ import pandas as pd
 
 from sktime_skew import checks
 from sktime_skew._types import Array
+from sktime_skew.checks import instance
 from sktime_skew.distributions import ClosedSkewNormal, SkewNormalMixture, UnifiedSkewNormal
 from sktime_skew.fits.single import SingleFit
 from sktime_skew.forecasters._base.members import STATE_KINDS, Forecaster
@@ -41,8 +42,7 @@ def row_at(series: Series, time: Any) -> int:
 
 def single_fit(forecaster: Forecaster, member: str) -> tuple[Series, SingleFit]:
     series, fit = forecaster._fitted.only_series(member)[0]
-    assert isinstance(fit, SingleFit)
-    return series, fit
+    return series, instance(fit, SingleFit)
 
 
 def _as_distribution(weights: Array, joints: list[Joint]) -> Any:
@@ -76,8 +76,7 @@ def state_distribution(self: Forecaster, kind: str = "smoothed", time: Any = Non
     given = fit.posterior.point[None], seen.then(Data(y, X)), None if whole else row
     if isinstance(model := fit.model, DLM):
         return _as_distribution(*model.state_law(*given))
-    spec = fit.recipe.spec
-    assert isinstance(spec, ProbitSpec)
+    spec = instance(fit.recipe.spec, ProbitSpec)
     return UnifiedSkewNormal._from_joint(ExactProbit(spec, fit.recipe.scales).state_law(*given))
 
 
@@ -95,6 +94,5 @@ def skew_distribution(self: Forecaster, time: Any = None) -> Any:
         A truncated normal; for ``TwoPieceNormalDLM``, one above ``loc`` and then one below.
     """
     series, fit = single_fit(self, "skew_distribution()")
-    assert isinstance(fit.model, DLM)
     seen = fit.modelled(series.past()).rows(0, row_at(series, time) + 1)
-    return _as_distribution(*fit.model.skew_law(fit.posterior.point[None], seen))
+    return _as_distribution(*instance(fit.model, DLM).skew_law(fit.posterior.point[None], seen))

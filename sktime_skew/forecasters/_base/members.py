@@ -11,14 +11,14 @@ from sktime_skew import checks
 from sktime_skew._types import Array, Named
 from sktime_skew.checks import check_samples
 from sktime_skew.extras import require_extra
-from sktime_skew.forecasters._base import answers, paths
+from sktime_skew.forecasters._base import answers
 from sktime_skew.forecasters._base.adapter import SktimeAdapter
-from sktime_skew.forecasters._base.panel import Panel
-from sktime_skew.forecasters._base.reductions import residuals
-from sktime_skew.forecasters._base.unit import Horizon, Unit
 from sktime_skew.frames import panel
 from sktime_skew.frames.panel import Key
 from sktime_skew.frames.tidy import tidy
+from sktime_skew.panels import paths
+from sktime_skew.panels.reductions import residuals
+from sktime_skew.panels.unit import Horizon, Unit
 
 STATE_KINDS = ("smoothed", "filtered", "predicted")
 
@@ -34,11 +34,6 @@ class Forecaster(SktimeAdapter):
     anomalies = answers.anomalies
     predict_total = answers.predict_total
     impact = answers.impact
-
-    @property
-    def _fitted(self) -> Panel:
-        self.check_is_fitted()
-        return self._panel
 
     @property
     def log_likelihood_(self) -> float:
@@ -244,7 +239,7 @@ class Forecaster(SktimeAdapter):
             for k, r in rows.items()
         }
         predicted = self._table(requests, self._point_forecast(), actual.columns)
-        order = np.argsort(np.concatenate([own.values for own in rows.values()]))
+        order = np.argsort(np.concatenate([series.values for series in rows.values()]))
         errors = actual - predicted.to_numpy()[order]
         if y is None:
             return self._as_y(errors)

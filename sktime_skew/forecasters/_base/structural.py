@@ -8,6 +8,16 @@ import pandas as pd
 
 from sktime_skew import checks
 from sktime_skew._types import Array, Named
+from sktime_skew.forecasters._base.argument_types import (
+    Auto,
+    Harmonics,
+    Inference,
+    Numbers,
+    Periods,
+    Regression,
+    Trend,
+    Variances,
+)
 from sktime_skew.forecasters._base.arguments import (
     Context,
     Idle,
@@ -88,31 +98,31 @@ class StructuralModel(Forecaster):
         Its covariance. The default start is weak, and scaled to the opening values.
     """
 
-    inference: str = "importance"
+    inference: Inference = "importance"
     n_draws: int | None = None
     n_chains: int = 4
     n_warmup: int | None = None
     priors: dict[str, Prior] | None = None
-    trend: str | None = "level"
-    sp: Any = 1
-    harmonics: Any = None
+    trend: Trend | Auto = "level"
+    sp: Periods = 1
+    harmonics: Harmonics = None
     ar_order: int = 0
-    regression: str = "static"
+    regression: Regression = "static"
     system: StateSpace | None = None
-    obs_var: Any = None
-    state_var: Any = None
+    obs_var: Variances = None
+    state_var: Variances = None
     damping: float | None = None
     growth: float | None = None
-    ar_coef: Any = None
-    initial_mean: Any = None
-    initial_cov: Any = None
+    ar_coef: Numbers = None
+    initial_mean: Numbers = None
+    initial_cov: Numbers = None
 
     def _component_spec(
-        self, context: Context, own: tuple[str | None, list[Season]] | None = None
+        self, context: Context, given: tuple[str | None, list[Season]] | None = None
     ) -> Components:
         """``own`` is a trend and seasons that the caller has worked out."""
         series, order = context.series, checks.whole("ar_order", self.ar_order, 0, 100)
-        trend, seasons = own or (
+        trend, seasons = given or (
             self.trend,
             structure.seasons(context.periods(self.sp), self.harmonics),
         )
@@ -143,11 +153,11 @@ class StructuralModel(Forecaster):
 
     def _idle(self, has_X: bool) -> Idle:
         yield from idle_in_single(self)
-        own = self.system is not None
+        custom = self.system is not None
         for name, trend in (("damping", "damped"), ("growth", "growth")):
-            if own or self.trend != trend:
-                yield name, "system" if own else f"trend={self.trend!r}"
-        if own:
+            if custom or self.trend != trend:
+                yield name, "system" if custom else f"trend={self.trend!r}"
+        if custom:
             yield "trend", "system"
         if self.ar_order == 0:
             yield "ar_coef", "ar_order=0"

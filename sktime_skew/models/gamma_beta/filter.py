@@ -5,7 +5,7 @@ against its average over the opening rows, so that no power of y or of X overflo
 """
 
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,10 +18,8 @@ from sktime_skew.laws.normal_mixture import log_sum_exp
 from sktime_skew.models import parameters as par
 from sktime_skew.models.base import Data, Likelihood, Model
 from sktime_skew.models.gamma_beta.links import log_factor
+from sktime_skew.models.gamma_beta.settings import GammaBetaScales, GammaBetaSettings
 from sktime_skew.models.statespace.spec import HOLIDAY
-
-if TYPE_CHECKING:
-    from sktime_skew.models.gamma_beta.spec import GammaBetaScales, GammaBetaSpec
 
 _BLOCK = 2**21  # rows times draws in one kernel call
 _LARGEST = {"shape": 1e8, "power": 200.0}  # a constant series would take them to infinity
@@ -47,7 +45,7 @@ class _Values(NamedTuple):
 class GammaBetaFilter(Model):
     state_names = ["level"]
 
-    def __init__(self, spec: "GammaBetaSpec", scales: "GammaBetaScales") -> None:
+    def __init__(self, spec: GammaBetaSettings, scales: GammaBetaScales) -> None:
         self.spec, self.scales = spec, scales
         self.kind = FAMILIES[spec.family]
         self.fixed_location = self.kind.centred
@@ -152,14 +150,14 @@ class GammaBetaFilter(Model):
 
     def _values(self, theta: Array) -> _Values:
         named = self.fixed | self.space.named(theta)
-        own = {
+        fields = {
             name: np.minimum(named[name], _LARGEST.get(name, np.inf)) for name in self.kind.takes
         }
-        family, ones = self.kind(**own), np.ones(len(theta))
+        family, ones = self.kind(**fields), np.ones(len(theta))
         coef = np.reshape([named[name] * ones for name in self.effects], (-1, len(theta)))
         (design, offset), y = self._design(self.opening), self.opening.y
         if not self.kind.discrete and np.ptp(y) == 0:  # a constant series still needs a spread
-            y = y + self.scales.sd * self.kind.centred + self.scales.sd * ("minimum" in own)
+            y = y + self.scales.sd * self.kind.centred + self.scales.sd * ("minimum" in fields)
         _, b, log_c = family.terms(y)
         log_g = np.nan_to_num(log_factor(self.link, design @ coef))  # only a unit: any will do
         reference = log_sum_exp(log_c + log_g + offset, axis=0) - np.log(len(y))
@@ -197,10 +195,10 @@ class GammaBetaFilter(Model):
             terms = np.empty((2, *log_g.shape))
             terms[0], terms[1] = b, np.exp(np.clip(log_c + log_g, -400, 600))
             states[2] += (log_a + b * log_g)[seen[span]].sum(axis=0)
-            w, terms, own = (
+            w, terms, extras = (
                 a.reshape(*a.shape[:-1], -1, WIDTH) for a in (values.discount, terms, states)
             )
-            run_gamma_beta(w, ageing[:, span].copy(), seen[span], terms, own, record[span])
+            run_gamma_beta(w, ageing[:, span].copy(), seen[span], terms, extras, record[span])
             if end <= spent:  # the likelihood is conditional on these rows
                 states[2] = 0.0
         states[2, impossible] = -np.inf

@@ -164,7 +164,9 @@ class GammaBeta(GammaBetaFilter):
 
     def parts(self) -> list[Part]:
         """The level, each effect in turn, and any exposure."""
-        columns = self.columns + [self.spec.exposure] * (self.spec.exposure is not None)
+        columns = (
+            self.columns if self.spec.exposure is None else [*self.columns, self.spec.exposure]
+        )
         regressors = [
             Part("holidays" if self.spec.kinds.get(k) == HOLIDAY else "regression", column=k)
             for k in columns
@@ -202,7 +204,7 @@ class GammaBeta(GammaBetaFilter):
             for name in dict.fromkeys(names)
         }
         sums[names[-1]] += offset.T
-        return {name: sampled(own) for name, own in sums.items()}
+        return {name: sampled(total) for name, total in sums.items()}
 
     def law_at(self, draws: Draws, data: Data, rows: Array, mean: Array, variance: Array) -> Law:
         """With the gamma law of mu whose log has these moments."""
@@ -243,7 +245,7 @@ class GammaBeta(GammaBetaFilter):
             halves = special.kl_div(b, np.maximum(expected, 1e-300))
         return (signs * np.sqrt(2 * np.maximum(halves, 0))) @ draws.weights[:, None]
 
-    def doubt(self, theta: Array, data: Data) -> str:
+    def warning(self, theta: Array, data: Data) -> str:
         """A Poisson level can pass for noise by forgetting fast. Then errors alternate, or are too big."""
         y, rows = data.y[:, 0], np.flatnonzero(~np.isnan(data.y[:, 0]))[3:]
         if self.spec.family != "poisson" or len(rows) < 30:

@@ -1,60 +1,20 @@
-"""The settings of a gamma-beta model, and what it reads from the data."""
-
-from dataclasses import field
-from typing import Any, NamedTuple
+"""How a gamma-beta model checks the data and reads their scales."""
 
 import numpy as np
 
 from sktime_skew import checks
-from sktime_skew._types import Array
 from sktime_skew.laws.families import FAMILIES
-from sktime_skew.models import parameters as par
-from sktime_skew.models.base import Data, ModelSpec
-from sktime_skew.models.gamma_beta.links import Link
+from sktime_skew.models.base import Data
 from sktime_skew.models.gamma_beta.model import GammaBeta
+from sktime_skew.models.gamma_beta.settings import GammaBetaScales, GammaBetaSettings
 from sktime_skew.models.statespace.scales import regressor_scales
-from sktime_skew.models.statespace.spec import Season
-from sktime_skew.records import record, saved
+from sktime_skew.records import record
 
 _OPENING = 12
 
 
-@saved("gamma-beta scales")
-class GammaBetaScales(NamedTuple):
-    least: float
-    mean: float
-    median: float
-    sd: float
-    x_sd: Array
-    y: Array  # these three are the opening rows
-    X: Array
-    times: Array
-
-
 @record("gamma-beta spec")
-class GammaBetaSpec(ModelSpec):
-    """A value of ``None`` is estimated, or scaled to the data."""
-
-    regressors: list[str]
-    kinds: dict[int, str] = field(default_factory=dict)  # as in Components
-    family: str = "poisson"
-    discount: float | None = None
-    discount_at: dict[float, float] = field(default_factory=dict)  # by time, as in Data.clock
-    vague: bool = False  # whether the initial shape and rate are both zero
-    initial_shape: float | None = None
-    initial_rate: float | None = None
-    coef: Any = None
-    link: Link = "log"
-    shape: float | None = None
-    power: float | None = None
-    location: float | None = None
-    minimum: float | None = None
-    exposure: int | None = None  # a column of X
-    seasons: list[Season] = field(default_factory=list)
-    multistep: str = "simulate"
-    priors: par.Priors = field(default_factory=dict)
-    default_priors: par.Priors = field(default_factory=dict)
-
+class GammaBetaSpec(GammaBetaSettings):
     def check(self, data: Data) -> Data:
         kind = FAMILIES[self.family]
         bounds = {name: v for name in kind.takes if (v := getattr(self, name)) is not None}

@@ -18,7 +18,7 @@ from sktime_skew.models.gaussian.gibbs import gibbs_sampler
 from sktime_skew.models.gaussian.skewed_start import (
     Closed,
     Extended,
-    TwoPiece,
+    TwoPieceStart,
     gaussian_start,
     lean,
 )
@@ -30,7 +30,7 @@ from sktime_skew.records import record
 
 @record("dlm spec")
 class DLMSpec(LinearSpec):
-    skew: TwoPiece | Extended | Closed | None = None
+    skew: TwoPieceStart | Extended | Closed | None = None
 
     def calibrate(self, data: Data) -> Scales:
         return super().calibrate(data)._replace(lean=lean(data.y))

@@ -30,7 +30,7 @@ def build_target(linear: Linear, space: Space, start: Start) -> Target:
         excess[span] -= wishart_terms(block.size, df)
         ranges = zip(space.parameters[span], linear.parameters[span], strict=True)
         # A stationary start depends on its variance too, which the conjugate step would ignore.
-        conjugate = all(own[1:3] == default[1:3] for own, default in ranges)
+        conjugate = all(prior[1:3] == default[1:3] for prior, default in ranges)
         conjugate &= noises.members[block.place] not in linear.stationary
         rows.append((*block[:4], conjugate))
         dfs.append(df)

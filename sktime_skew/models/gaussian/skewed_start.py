@@ -90,26 +90,28 @@ def _first_states(linear: Linear) -> Array:
 
 def _one_direction(
     linear: Linear,
-    own: "TwoPiece | Extended",
+    start: "TwoPieceStart | Extended",
     offset: float,
     precision: list[float],
     slope: float,
     mean_u: float,
 ) -> Start:
     """The start m + loading (offset + scale u), from arguments whose defaults are filled in."""
-    p, default, scale = linear.p, own.loading is None, own.scale
+    p, default, scale = linear.p, start.loading is None, start.scale
     sign = -1.0 if len(precision) == 1 and linear.scales.lean < 0 else 1.0
-    loading = sign * _first_states(linear) if default else checks.vector("loading", own.loading, p)
+    loading = (
+        sign * _first_states(linear) if default else checks.vector("loading", start.loading, p)
+    )
     if default and linear.spec.initial_mean is None:
         # A skew that nobody asked for must not move the start away from the data.
         linear.mean[:p] -= loading * (offset + scale * mean_u)
     normal = linear.mean[:p] + loading * offset, loading[:, None] * scale, linear.cov[:p, :p]
     u = np.reshape(precision, (-1, 1, 1)), np.array([slope]), np.array([[offset, scale]])
-    return Start(*normal, *u, own._replace(loading=loading)._asdict())
+    return Start(*normal, *u, start._replace(loading=loading)._asdict())
 
 
 @saved("two-piece start")
-class TwoPiece(NamedTuple):
+class TwoPieceStart(NamedTuple):
     """u is two-piece normal (Aliverti et al., 2023)."""
 
     loading: Any
@@ -123,8 +125,8 @@ class TwoPiece(NamedTuple):
         default = lean if form == "additive" else np.sqrt((1 - lean) / (1 + lean))
         asymmetry = default if self.asymmetry is None else self.asymmetry
         above, below = map(float, two_piece_scales(asymmetry, form))
-        own, mean_u = self._replace(asymmetry=asymmetry), np.sqrt(2 / np.pi) * (above - below)
-        return _one_direction(linear, own, self.loc, [above**-2, below**-2], 0.0, mean_u)
+        filled, mean_u = self._replace(asymmetry=asymmetry), np.sqrt(2 / np.pi) * (above - below)
+        return _one_direction(linear, filled, self.loc, [above**-2, below**-2], 0.0, mean_u)
 
 
 @saved("extended start")

@@ -46,7 +46,7 @@ class CommonScaleSpec(LinearSpec):
     discount: float | None = None
     discount_prior: tuple[float, float] = (2, 1)  # a beta law's shapes
     scale_shape: float | None = None  # of its gamma prior: a vague start in place of the steady one
-    settled: int = 0  # the opening values that the score leaves out
+    burn_in: int = 0  # the opening values that the score leaves out
     wanders: bool = False  # whether it drifts on through a forecast; else it stays as it is now
     episodes: list[Episode] = field(default_factory=list)
 
@@ -75,11 +75,11 @@ class CommonScale(KalmanModel):
         priors = np.empty((len(theta), 2, theta.shape[-1]))
         priors[:, 0] = self.spec.discount or theta[:, -1]
         priors[:, 1] = self.spec.scale_shape or 0.5 / np.maximum(1 - priors[:, 0], 1e-12)
-        settled = max(self.spec.settled, self.skipped)
-        run_common_scale(system, theta, y, batch, resume, predicted, priors, self.skipped, settled)
+        burn_in = max(self.spec.burn_in, self.skipped)
+        run_common_scale(system, theta, y, batch, resume, predicted, priors, self.skipped, burn_in)
 
     def score(self, state: Array) -> Array:
-        """The log density of the values after the first ``spec.settled``."""
+        """The log density of the values after the first ``spec.burn_in``."""
         return -0.5 * (state[:, 0] - state[:, OPENING - self.extra_state])
 
     def likelihood(self, data: Data) -> Likelihood:
@@ -114,8 +114,11 @@ class CommonScale(KalmanModel):
 
     def _law(self, draws: Draws, data: Data, rows: Array, state: Array | None) -> Law:
         (mean, var), df = self._at_scale(draws, data, "predicted", self._observed, state)
-        mean, own = mean[..., 0] + self.linear.obs_offset(data), rows if df.shape[1] > 1 else [0]
-        return _student(draws.weights, mean[:, rows], var[:, rows], df[:, own])
+        mean, df_rows = (
+            mean[..., 0] + self.linear.obs_offset(data),
+            rows if df.shape[1] > 1 else [0],
+        )
+        return _student(draws.weights, mean[:, rows], var[:, rows], df[:, df_rows])
 
     def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
         return self._law(draws.at_most(250_000 // len(rows) + 1), past, rows, None)
@@ -161,8 +164,8 @@ class CommonScale(KalmanModel):
         (mean, var), df = self._at_scale(draws, data, kind, loadings)
 
         def at(rows: Array) -> Law:
-            own = df[:, rows if df.shape[1] > 1 else [0]]
-            return _student(draws.weights, mean[:, rows][..., 0] + offset, var[:, rows], own)
+            row_df = df[:, rows if df.shape[1] > 1 else [0]]
+            return _student(draws.weights, mean[:, rows][..., 0] + offset, var[:, rows], row_df)
 
         return at
 
@@ -191,7 +194,7 @@ class CommonScale(KalmanModel):
     ) -> Array:
         picks = draws.pick(count, rng)
         paths = self._draw_states(draws.theta[picks], past, None, rng, self._keep_states)
-        smoothed = self._moments(draws.theta, past, "smoothed", self._own_states)
+        smoothed = self._moments(draws.theta, past, "smoothed", self._state_loadings)
         centre = smoothed.mean[picks, ..., 0] + self._state_shift
         return centre + self._stretch(draws, picks, rng) * (paths - centre)
 

@@ -11,7 +11,7 @@ from sktime_skew.kernels.arrays import zeros
 from sktime_skew.kernels.gibbs import CHAINS, Target
 from sktime_skew.kernels.lanes import WIDTH
 from sktime_skew.kernels.scale_mixture import GRID_SIZE, NORMAL, Latent, Mixing, run_mixture_chains
-from sktime_skew.kernels.shocks import EVERY_STATE, NOTHING, Form
+from sktime_skew.kernels.shocks import EVERY_STATE, NOTHING, ShockForm
 from sktime_skew.kernels.system import System
 from sktime_skew.laws import nodes
 from sktime_skew.laws.mixing import log_density, matching_variance
@@ -94,7 +94,7 @@ class ScaleMixture(ShockModel):
         if spec.discount is None:
             estimated.append(par.bounded("discount", 0.5, 0.9999, 15, 1))
         self.space = linear.space(estimated)
-        self.form = Form(
+        self.form = ShockForm(
             NOTHING if self.noises[0] == "normal" else EVERY_STATE, False, False, linear.p
         )
         self.heavy_tailed = self.noises != ("normal", "normal") or spec.discount != 1
@@ -102,8 +102,8 @@ class ScaleMixture(ShockModel):
             self.heavy_tailed, self.counts_steps, self.extra_state = True, True, 2
             self.first_scale = spec.initial[1] / spec.initial[0]
         # Given the latent scales, the model is this one with time-varying variances.
-        own = (*self.df_names, "discount")
-        priors = {name: p for name, p in spec.components.priors.items() if name not in own}
+        extra = (*self.df_names, "discount")
+        priors = {name: p for name, p in spec.components.priors.items() if name not in extra}
         self.gaussian = DLMSpec(components=replace(spec.components, priors=priors)).build(scales)
 
     def fitted(self, theta: Array) -> Named:
@@ -127,26 +127,26 @@ class ScaleMixture(ShockModel):
             shape = w * (w**steps * self.spec.initial[0] + gained)
             discount = shape / (shape + 0.5)
 
-        def shock(kind: int, doubt: Array | None) -> nodes.Nodes:
+        def shock(kind: int, scale_uncertainty: Array | None) -> nodes.Nodes:
             noise, tail = self.noises[kind], named[self.tails[kind]]
             if noise == "laplace":
                 return nodes.laplace(len(theta))
             if noise in TABULATED:
                 return nodes.tabulated(noise, self.spec.index(noise), len(theta))
-            if noise == "normal" and doubt is None:
+            if noise == "normal" and scale_uncertainty is None:
                 return nodes.normal(len(theta))
-            return nodes.student(tail, 0 * tail if doubt is None else doubt)
+            return nodes.student(tail, 0 * tail if scale_uncertainty is None else scale_uncertainty)
 
         known = self.spec.discount == 1 and not self.spec.initial
-        doubt = (
+        scale_uncertainty = (
             None if known or self.noises[1] not in ("normal", "t") else (1 - discount) / discount
         )
         state, obs = (
             named[name] + (noise == "stable") / self.spec.stable_index
             for name, noise in zip(self.tails, self.noises, strict=True)
         )
-        obs = nodes.widened(obs, 0 * obs if doubt is None else doubt)
-        return Noise(shock(1, doubt), shock(0, None), discount, np.maximum(state, obs))
+        obs = nodes.widened(obs, 0 * obs if scale_uncertainty is None else scale_uncertainty)
+        return Noise(shock(1, scale_uncertainty), shock(0, None), discount, np.maximum(state, obs))
 
     def _unseen_variance(self, state: nodes.Nodes) -> Array:
         if self.noises[0] != "stable":
@@ -159,13 +159,13 @@ class ScaleMixture(ShockModel):
         target = build_target(self.linear, self.space, self.gaussian.start)
         if not learning:
             target = target._replace(blocks=target.blocks[:0], growth=target.growth[:0])
-        own = (*self.tails, "discount", "obs_var")
-        places = tuple(names.index(name) if name in names else -1 for name in own)
+        extra = (*self.tails, "discount", "obs_var")
+        places = tuple(names.index(name) if name in names else -1 for name in extra)
         state, obs = (
             NORMAL if noise == "t" and self.fixed[tail] == 0 else NOISES.index(noise)
             for noise, tail in zip(self.noises, self.tails, strict=True)
         )
-        fixed = tuple(float(self.fixed[name] or 0) for name in own[:3])
+        fixed = tuple(float(self.fixed[name] or 0) for name in extra[:3])
         tables = np.zeros((2, GRID_SIZE))
         for table, noise in zip(tables, self.noises, strict=True):
             if noise in TABULATED:
@@ -229,7 +229,7 @@ class ScaleMixture(ShockModel):
         if kind != "smoothed":
             return super().states(draws, past, kind)
         theta, factors = self._given_scales(draws, past, self._averaged(past))
-        moments = self.gaussian._moments(theta, past, kind, self._own_states, factors=factors)
+        moments = self.gaussian._moments(theta, past, kind, self._state_loadings, factors=factors)
         return self._mixed_states(np.full(len(theta), 1 / len(theta)), moments)
 
     def sample_states(
@@ -241,7 +241,7 @@ class ScaleMixture(ShockModel):
     def state_laws(self, draws: Draws, past: Data, kind: str) -> RowLaws:
         if kind != "smoothed":
             return super().state_laws(draws, past, kind)
-        return self._smoothed(draws, past, past.rows(0, 0), self._own_states, self._state_shift)
+        return self._smoothed(draws, past, past.rows(0, 0), self._state_loadings, self._state_shift)
 
     def _smoothed(
         self, draws: Draws, past: Data, future: Data, loadings: Loadings, offset: Array

@@ -11,7 +11,7 @@ from sktime_skew._types import Array
 from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
 from sktime_skew.kernels.kalman import Batch
 from sktime_skew.kernels.lanes import WIDTH
-from sktime_skew.kernels.shocks import EVERY_STATE, LEVEL, NOTHING, Form, Shocks, run_shocks
+from sktime_skew.kernels.shocks import EVERY_STATE, LEVEL, NOTHING, ShockForm, Shocks, run_shocks
 from sktime_skew.kernels.system import System
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.conditioning import given, toward
@@ -98,7 +98,7 @@ class ShockModel(KalmanModel):
     counts_steps = False
     first_scale = 1.0
     costly = True
-    form: Form
+    form: ShockForm
     heavy_tailed: bool
     fixed: dict[str, float | None]  # the model's own parameters; None for those that are estimated
     df_names: dict[str, str]  # what the user calls the inverse of each 1 / df
@@ -149,8 +149,8 @@ class ShockModel(KalmanModel):
             rows = from_lanes(theta, len(theta) * WIDTH)
             noises = [self._filter_noise(rows, count) for count in counts]
             obs, state = _by_stage(noises, 1), noises[0].state
-            spread = self._unseen_variance(state)
-            summary = np.stack([np.column_stack([n.discount, spread]) for n in noises], axis=1)
+            unseen = self._unseen_variance(state)
+            summary = np.stack([np.column_stack([n.discount, unseen]) for n in noises], axis=1)
             work = zeros(obs.weight.shape[2] * state.weight.shape[1], 8)
             shocks = Shocks(_packed(obs), _packed(state), to_lanes(summary), work)
         run_shocks(
@@ -230,9 +230,9 @@ class ShockModel(KalmanModel):
             shift, variance, _ = _draw(noise.state, picks, rng)
             if joint or step == 0:
                 obs_mean, obs_var, weight = _draw(noise.obs, picks, rng, 0.0 if joint else 0.3)
-            own = scale * V[picks]
+            noise_var = scale * V[picks]
             level = shift * level_sd * np.sqrt(state_scale)
-            noises = obs_mean * np.sqrt(own), obs_var * own
+            noises = obs_mean * np.sqrt(noise_var), obs_var * noise_var
             rows.append((state_scale, state_scale * variance, level, *noises, weight))
             scale = scale * scale_step(noise.discount[picks], rng)
         return Script(*np.transpose(rows, (1, 2, 0)))
@@ -280,8 +280,8 @@ class ShockModel(KalmanModel):
         if kind != "predicted":
             return super()._given(draws, data, kind, loadings)
         moments, heavy, _ = self._predicted(draws, data, loadings, None)
-        spread = self._unseen_variance(self._noise(draws.theta).state)[:, None, None]
-        return moments._replace(var=moments.var + heavy * spread)
+        unseen = self._unseen_variance(self._noise(draws.theta).state)[:, None, None]
+        return moments._replace(var=moments.var + heavy * unseen)
 
     def _scale(self, draws: Draws) -> Array:
         return draws.state[:, -1]
@@ -303,23 +303,25 @@ class ShockModel(KalmanModel):
         state = Nodes(*(a[:, None] for a in noise.state))
 
         def at(rows: Array) -> Law:
-            def own(values: Array) -> Array:
+            def by_cell(values: Array) -> Array:
                 return np.atleast_3d(values[:, rows]).transpose(1, 2, 0)[..., None, None]
 
-            error, noise, shock = own(errors), own(V), np.sqrt(own(heavy[..., -1]))
-            reach = own(signal_cov(heavy)) / (shock + 1e-150)
+            error, noise, shock = by_cell(errors), by_cell(V), np.sqrt(by_cell(heavy[..., -1]))
+            shock_gain = by_cell(signal_cov(heavy)) / (shock + 1e-150)
             seen = ~np.isnan(error) & (kind != "predicted")
             parts = np.broadcast_arrays(
                 few.weights[:, None, None] * obs.weight * state.weight,
-                own(mean[..., :m, 0] + offset) + reach * state.mean,
-                np.sqrt(own(var[..., :m]) + own(heavy[..., :m]) * state.variance),
-                reach * state.slope,
+                by_cell(mean[..., :m, 0] + offset) + shock_gain * state.mean,
+                np.sqrt(by_cell(var[..., :m]) + by_cell(heavy[..., :m]) * state.variance),
+                shock_gain * state.slope,
                 np.where(seen, error - np.sqrt(noise) * obs.mean - shock * state.mean, 0.0),
                 np.where(
-                    seen, own(var[..., -1]) + noise * obs.variance + shock**2 * state.variance, 1.0
+                    seen,
+                    by_cell(var[..., -1]) + noise * obs.variance + shock**2 * state.variance,
+                    1.0,
                 ),
                 seen * (np.sqrt(noise) * obs.slope + shock * state.slope),
-                seen * (own(signal_cov(var)) + reach * shock * state.variance),
+                seen * (by_cell(signal_cov(var)) + shock_gain * shock * state.variance),
             )
             flat = [part.reshape(len(rows) * m, -1) for part in parts]
             return toward(given(NormalMixture(*flat[:4]), *flat[4:]), *target(rows).moments())

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sktime_skew._types import Array, Named
-from sktime_skew.kernels.shocks import LEVEL, NOTHING, Form
+from sktime_skew.kernels.shocks import LEVEL, NOTHING, ShockForm
 from sktime_skew.laws import nodes
 from sktime_skew.models import parameters as par
 from sktime_skew.models.base import Data, Draws
@@ -15,7 +15,7 @@ from sktime_skew.records import record
 
 DISCOUNT = par.bounded("discount", 0.7, 1, 2, 1)
 # Each prior is densest at, or leans toward, the Gaussian model.
-_OWN = [
+_SHAPE_PARAMETERS = [
     par.bounded("skewness", -0.9995, 0.9995, 1.5, 1.5),
     par.bounded("inverse_df", 0, 0.4, 1, 2),
     DISCOUNT,
@@ -34,11 +34,11 @@ class SkewTSpec(LinearSpec):
         direction = float(np.sign([*moves[moves != 0][:1], 1][0]))
         return super().calibrate(data)._replace(direction=direction)
 
-    def build(self, scales: Scales) -> "SkewT":
-        return SkewT(self, scales)
+    def build(self, scales: Scales) -> "SkewTModel":
+        return SkewTModel(self, scales)
 
 
-class SkewT(ShockModel):
+class SkewTModel(ShockModel):
     spec: SkewTSpec
     df_names = {"inverse_df": "df"}
     note = "The filter matches the state's first two moments at each step, so its likelihood is approximate."
@@ -55,8 +55,10 @@ class SkewT(ShockModel):
             )
         self.fixed = {"skewness": spec.skewness, "discount": spec.discount}
         self.fixed["inverse_df"] = None if df is None else 1 / df
-        self.space = linear.space([own for own in _OWN if self.fixed[own.name] is None])
-        self.form = Form(
+        self.space = linear.space(
+            [key for key in _SHAPE_PARAMETERS if self.fixed[key.name] is None]
+        )
+        self.form = ShockForm(
             NOTHING if skewed == "observation" else LEVEL, skewed == "level", True, linear.p
         )
         self.heavy_tailed = df != np.inf or spec.discount != 1
@@ -66,15 +68,17 @@ class SkewT(ShockModel):
 
     def _noise(self, theta: Array) -> Noise:
         named, skewed = self._named(theta), self.spec.skewed
-        doubt = (1 - named["discount"]) / named["discount"]
+        scale_uncertainty = (1 - named["discount"]) / named["discount"]
         shape = self.direction * named["skewness"], named["inverse_df"]
-        shock = nodes.skew_t(*shape, doubt, self.heavy_tailed)
+        shock = nodes.skew_t(*shape, scale_uncertainty, self.heavy_tailed)
         normal = nodes.normal(len(theta))
         state = normal if skewed == "observation" else shock
         obs = normal if skewed == "level" else shock
-        if skewed == "both":  # the doubt about the scale counts once
-            state = nodes.skew_t(*shape, 0 * doubt, self.spec.df != np.inf)
-        return Noise(obs, state, named["discount"], nodes.widened(named["inverse_df"], doubt))
+        if skewed == "both":  # the uncertainty about the scale counts once
+            state = nodes.skew_t(*shape, 0 * scale_uncertainty, self.spec.df != np.inf)
+        return Noise(
+            obs, state, named["discount"], nodes.widened(named["inverse_df"], scale_uncertainty)
+        )
 
     def report(self, theta: Array) -> dict[str, Array]:
         named = super().report(theta)
@@ -88,4 +92,4 @@ class SkewT(ShockModel):
         self, draws: Draws, past: Data, count: int, rng: np.random.Generator
     ) -> Array:
         chain = backward_chain(self, draws, past, list(range(self.linear.p)))
-        return chain.sample(self._own_states(self.system)[0], count, rng) + self._state_shift
+        return chain.sample(self._state_loadings(self.system)[0], count, rng) + self._state_shift

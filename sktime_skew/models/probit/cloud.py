@@ -112,7 +112,7 @@ class CloudProbit(Probit):
         for weights, means, cov in self._causal_clouds(draws, past, kind):
             order = np.argsort(means[:, :p].T)
             ends = np.cumsum(weights[order], axis=1)
-            places = np.minimum([np.searchsorted(own, _STRATA) for own in ends], len(weights) - 1)
+            places = np.minimum([np.searchsorted(end, _STRATA) for end in ends], len(weights) - 1)
             locs.append(np.take_along_axis(means[:, :p].T, np.take_along_axis(order, places, 1), 1))
             sds.append(np.sqrt(np.maximum(np.diag(cov)[:p, None], 0)))
         loc, sd, equal = np.array(locs), np.array(sds), np.full(len(_STRATA), 1 / len(_STRATA))

@@ -161,5 +161,5 @@ class ExactProbit(CloudProbit):
     ) -> RowLaws:
         """Smoothed laws only, from exact draws. The others come from the clouds."""
         states = self.sample_states(draws, data, _DRAWS, np.random.default_rng(self.spec.seed))
-        own = loadings(self._prepare(data)[0])[..., : self.linear.p]
-        return sampled((own @ states[..., None])[..., 0] + offset)
+        loading = loadings(self._prepare(data)[0])[..., : self.linear.p]
+        return sampled((loading @ states[..., None])[..., 0] + offset)

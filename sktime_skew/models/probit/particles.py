@@ -144,7 +144,7 @@ class ParticleProbit(CloudProbit):
         method = self.spec.method
         states = self._blank_states(1) if packed is None else to_lanes(packed)
         batch = new_batch(system, states, new_trace(system, len(y), len(y)))
-        if method != "lookahead":  # the last state was sampled, so it leaves no doubt behind
+        if method != "lookahead":  # the last state was sampled, so it leaves no variance behind
             noises = np.isin(system.slots[:, 0], (VARIANCE, CORRELATION))
             system = system._replace(
                 transition=0 * system.transition, still=(0, 0), slots=system.slots[noises]

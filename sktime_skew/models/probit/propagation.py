@@ -17,7 +17,7 @@ from sktime_skew._types import Array
 from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
 from sktime_skew.kernels.kalman import new_batch, new_trace, read_out
 from sktime_skew.kernels.lanes import WIDTH
-from sktime_skew.kernels.probit import SETTLED, run_ep, run_windowed_ep
+from sktime_skew.kernels.probit import CONVERGED, run_ep, run_windowed_ep
 from sktime_skew.kernels.smoother import new_evidence
 from sktime_skew.kernels.system import System
 from sktime_skew.laws.base import Law
@@ -77,8 +77,8 @@ def _from_pair_sums(moments: Moments) -> tuple[Array, Array]:
     """The mean (draws, n, m) and covariance (draws, n, m, m)."""
     m = math.isqrt(moments.var.shape[2])
     var = moments.var.reshape(*moments.var.shape[:2], m, m)
-    own = np.diagonal(var, axis1=2, axis2=3)[..., None] / 4
-    return moments.mean[:, :, :: m + 1, 0] / 2, (var - own - own.swapaxes(2, 3)) / 2
+    quarter = np.diagonal(var, axis1=2, axis2=3)[..., None] / 4
+    return moments.mean[:, :, :: m + 1, 0] / 2, (var - quarter - quarter.swapaxes(2, 3)) / 2
 
 
 @record("probit spec")
@@ -134,10 +134,10 @@ class Probit(KalmanModel):
         """A sign never fixes the state exactly."""
 
     def problem(self, theta: Array, data: Data) -> str:
-        if self._fit_sites(data)(to_lanes(theta[None])[0])[0][1, 0] <= SETTLED:
+        if self._fit_sites(data)(to_lanes(theta[None])[0])[0][1, 0] <= CONVERGED:
             return ""
         return (
-            "Expectation propagation had not settled at its last sweep. Give obs_var or state_var "
+            "Expectation propagation had not converged at its last sweep. Give obs_var or state_var "
             'more room, or use method="lookahead".'
         )
 
@@ -259,7 +259,7 @@ class Probit(KalmanModel):
         parts = np.broadcast_arrays(mean[..., :m, 0] + offset, sd, slope, signs * z)
 
         def at(rows: Array) -> Law:
-            loc, sd, slope, bound = (own[:, rows].reshape(len(own), -1).T for own in parts)
+            loc, sd, slope, bound = (part[:, rows].reshape(len(part), -1).T for part in parts)
             law = NormalMixture(few.weights, loc, sd, slope, bound)
             return toward(law, *target(rows).moments())
 
@@ -293,7 +293,9 @@ class Probit(KalmanModel):
         """Draws (count, n, states) from each row's filtered law, not joint across rows."""
         p, picks = self.linear.p, draws.pick(count, rng)
         mean, cov = _from_pair_sums(
-            self._causal(draws.theta, past, "filtered", lambda s: _pair_sums(self._own_states(s)))
+            self._causal(
+                draws.theta, past, "filtered", lambda s: _pair_sums(self._state_loadings(s))
+            )
         )
         normal = rng.standard_normal((count, len(past.y), p))
         return mean[picks] + np.einsum("stij,stj->sti", psd_root(cov)[picks], normal)

@@ -102,7 +102,7 @@ class SkewComponent(KalmanModel):
         unit = units[column - LOADINGS] / sd
         return par.real(name, 0, 0.7 * unit, 0.4 * unit)
 
-    def _own_states(self, system: System) -> Array:
+    def _state_loadings(self, system: System) -> Array:
         skew = self.first + self.count + np.arange(self.count)
         return np.eye(len(system.mean))[None, [*range(self.linear.p), *skew]]
 
@@ -251,7 +251,7 @@ class SkewComponent(KalmanModel):
         self, draws: Draws, past: Data, count: int, rng: np.random.Generator
     ) -> Array:
         chain = backward_chain(self, draws, past, self.carried)
-        return chain.sample(self._own_states(self.system)[0], count, rng) + self._state_shift
+        return chain.sample(self._state_loadings(self.system)[0], count, rng) + self._state_shift
 
     def sample_paths(
         self, draws: Draws, future: Data, count: int, rng: np.random.Generator

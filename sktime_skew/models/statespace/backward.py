@@ -28,13 +28,17 @@ class Chain(NamedTuple):
     slopes: Array  # (n, draws, size, carried)
 
     def moments(self, loadings: Array) -> Moments:
-        own, m, (mean, cov) = self.carried, len(self.carried), (self.mean.copy(), self.cov.copy())
+        carried, m, (mean, cov) = (
+            self.carried,
+            len(self.carried),
+            (self.mean.copy(), self.cov.copy()),
+        )
         for t in range(len(mean) - 2, -1, -1):
             slopes = self.slopes[t]
-            mean[t] += (slopes @ (mean[t + 1, :, -m:] - mean[t][:, own])[..., None])[..., 0]
+            mean[t] += (slopes @ (mean[t + 1, :, -m:] - mean[t][:, carried])[..., None])[..., 0]
             cov[t] += (
                 slopes
-                @ (cov[t + 1, :, -m:, -m:] - cov[t][:, own][:, :, own])
+                @ (cov[t + 1, :, -m:, -m:] - cov[t][:, carried][:, :, carried])
                 @ slopes.swapaxes(1, 2)
             )
         size, rows = loadings.shape[-1], loadings[:, None]
@@ -44,7 +48,7 @@ class Chain(NamedTuple):
         )
 
     def sample(self, loadings: Array, count: int, rng: np.random.Generator) -> Array:
-        picks, own = pick(self.weights, count, rng), self.carried
+        picks, carried = pick(self.weights, count, rng), self.carried
         roots = psd_root(self.cov)
         paths = np.empty((count, len(self.mean), len(loadings)))
         states = None
@@ -53,7 +57,8 @@ class Chain(NamedTuple):
             fresh = self.mean[t, picks] + (roots[t, picks] @ normal)[..., 0]
             if states is not None:
                 fresh += (
-                    self.slopes[t, picks] @ (states[:, -len(own) :] - fresh[:, own])[..., None]
+                    self.slopes[t, picks]
+                    @ (states[:, -len(carried) :] - fresh[:, carried])[..., None]
                 )[..., 0]
             states = fresh
             paths[:, t] = states[:, : loadings.shape[1]] @ loadings.T

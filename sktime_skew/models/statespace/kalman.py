@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sktime_skew._types import Array, Named
+from sktime_skew.checks import instance
 from sktime_skew.kernels.kalman import Trace
 from sktime_skew.kernels.system import System
 from sktime_skew.laws.base import Law
@@ -41,14 +42,14 @@ def mixed(weights: Array, moments: Moments, offset: Array, rows: Array) -> Norma
 
 def with_signal(loadings: Loadings, system: System) -> Array:
     """The ``loadings``, their sums with the first series' own, then that alone."""
-    own, seen = np.broadcast_arrays(loadings(system), system.observation[:, :1])
-    return np.concatenate([own, own + seen, seen[:, :1]], axis=1)
+    wanted, seen = np.broadcast_arrays(loadings(system), system.observation[:, :1])
+    return np.concatenate([wanted, wanted + seen, seen[:, :1]], axis=1)
 
 
 def signal_cov(variances: Array) -> Array:
     """From the variances of ``with_signal``: each loading's covariance with the signal."""
-    own, sums = np.split(variances[..., :-1], 2, axis=-1)
-    return (sums - own - variances[..., -1:]) / 2
+    alone, sums = np.split(variances[..., :-1], 2, axis=-1)
+    return (sums - alone - variances[..., -1:]) / 2
 
 
 class KalmanModel(KalmanPasses):
@@ -69,14 +70,16 @@ class KalmanModel(KalmanPasses):
         return partial(mixed, draws.weights, self._given(draws, data, kind, loadings), offset)
 
     def states(self, draws: Draws, past: Data, kind: str) -> tuple[Array, Array]:
-        return self._mixed_states(draws.weights, self._given(draws, past, kind, self._own_states))
+        return self._mixed_states(
+            draws.weights, self._given(draws, past, kind, self._state_loadings)
+        )
 
     def _mixed_states(self, weights: Array, moments: Moments) -> tuple[Array, Array]:
         mean, var = mixture_moments(weights, moments.mean[..., 0].T, moments.var.T)
         return mean.T + self._state_shift, var.T
 
     def state_laws(self, draws: Draws, past: Data, kind: str) -> RowLaws:
-        return self._laws(draws, past, kind, self._own_states, self._state_shift)
+        return self._laws(draws, past, kind, self._state_loadings, self._state_shift)
 
     def _part(self, block: Block) -> Part:
         spec, blocks = self.linear.spec, self.linear.structure.of(block.component)
@@ -186,17 +189,16 @@ class KalmanModel(KalmanPasses):
         return moved(self._every_step(draws, past), shift.ravel(), (variance / before).ravel())
 
     def _every_step(self, draws: Draws, past: Data) -> NormalMixture:
-        law = self.one_step(draws, past, np.arange(len(past.y)))
-        assert isinstance(law, NormalMixture)
+        law = instance(self.one_step(draws, past, np.arange(len(past.y))), NormalMixture)
         return law
 
     def left_out(self, draws: Draws, past: Data) -> Law:
         """What later rows say of the signal is its smoothed law over its filtered one."""
         loadings = self._part_loadings(lambda part: "")[1]
         (m, P), (f, filtered), (s, smoothed) = (
-            (own.mean[0, ..., 0].ravel(), own.var[0].ravel() + 1e-200)
+            (moments.mean[0, ..., 0].ravel(), moments.var[0].ravel() + 1e-200)
             for kind in ("predicted", "filtered", "smoothed")
-            for own in [self._given(draws, past, kind, loadings)]
+            for moments in [self._given(draws, past, kind, loadings)]
         )
         usable = smoothed > 1e-9 * P  # else that ratio is all rounding
         variance = 1 / (1 / P + usable * np.maximum(1 / smoothed - 1 / filtered, 0))

@@ -136,23 +136,25 @@ class Linear:
         for block in structure.blocks:
             scale = partial(in_state_units, structure, block, scales)
             sd = getattr(priors, block.component, 0.0)
-            spread = scale(scales.overall if block.component == "regression" else scales.spread)
+            opening_sd = scale(
+                scales.overall if block.component == "regression" else scales.opening_sd
+            )
             if block.component == "slope" and sd is not None:
-                spread = scale(scales.unit)
+                opening_sd = scale(scales.unit)
             if structure.trend is None and block.component in ("state", "regression"):
-                spread = np.hypot(spread, scale(scales.first))
+                opening_sd = np.hypot(opening_sd, scale(scales.first))
             kind = self.spec.kinds.get(block.source) if block.component == "regression" else None
             kind = FIRST_SEASON if block.component == "seasonal" else kind
             if kind == HOLIDAY:  # seen a few times at most, so shrunk toward no effect
-                sd, spread = 1.0, scales.spread[block.series]
+                sd, opening_sd = 1.0, scales.opening_sd[block.series]
             elif kind in self.spec.shrunk:
-                sd, spread = 1.0, scale(scales.unit)
+                sd, opening_sd = 1.0, scale(scales.unit)
                 self._shrink(kind, block.states)
             area, size = np.ix_(block.states, block.states), len(block.states)
             shape = np.eye(size)
             if block.component == "seasonal" and block.source:
                 shape -= 1 / block.source  # no season is special
-            self.cov[area] = ((WEAK if sd is None else sd) * spread) ** 2 * shape
+            self.cov[area] = ((WEAK if sd is None else sd) * opening_sd) ** 2 * shape
         for block, column in self.regressed:
             if column in self.spec.known:
                 state, (mean, sd) = block.states[0], self.spec.known[column]
@@ -170,10 +172,10 @@ class Linear:
         if self.spec.initial_cov is not None:
             self.cov[:p, :p] = checks.covariance("initial_cov", self.spec.initial_cov, p)
 
-    def space(self, own: list[par.Parameter]) -> par.Space:
+    def space(self, extra: list[par.Parameter]) -> par.Space:
         """The system's parameters followed by a model's ``own``, under the user's priors."""
         parameters = par.apply_priors(
-            self.parameters + own, self.noises.priors, self.spec.default_priors
+            self.parameters + extra, self.noises.priors, self.spec.default_priors
         )
         if not any(block.wishart for block in self.noises.blocks):
             return par.Space(parameters)
@@ -238,7 +240,7 @@ class Linear:
         return System(
             self.row_starts,
             self.columns,
-            _reach(self.row_starts, self.columns),
+            _first_columns(self.row_starts, self.columns),
             (self.p - len(self.structure.of("regression")), self.p),
             self.entries,
             np.empty((0, self.r, self.p + self.r)),
@@ -297,7 +299,7 @@ class Linear:
         return window(self.structure.obs_offset, data) + self.shift
 
 
-def _reach(row_starts: Array, columns: Array) -> Array:
+def _first_columns(row_starts: Array, columns: Array) -> Array:
     return np.minimum.accumulate(columns[row_starts[-2::-1]])[::-1].copy()
 
 
@@ -309,7 +311,7 @@ def extend(template: System, sources: list[tuple[int, float]]) -> System:
     return template._replace(
         row_starts=starts,
         columns=columns,
-        reach=_reach(starts, columns),
+        first_column=_first_columns(starts, columns),
         transition=np.hstack(
             [template.transition, np.tile(entries, (len(template.transition), 1))]
         ),

@@ -152,10 +152,10 @@ class KalmanPasses(Model):
         scripts = {name: to_lanes(values) for name, values in given.items() if values is not None}
 
         def run(g: int, index: int, opening: Array) -> Batch:
-            own: dict[str, Any] = {
+            fields: dict[str, Any] = {
                 name: v[g, edges[index] : edges[index + 1]] for name, v in scripts.items()
             }
-            batch, resume = work._replace(states=opening, **own), index > 0 or state is not None
+            batch, resume = work._replace(states=opening, **fields), index > 0 or state is not None
             system, y = blocks[index]
             self._run(system, groups[g : g + 1], y, batch, resume, kind == "predicted")
             return batch
@@ -238,7 +238,7 @@ class KalmanPasses(Model):
     def _observed(self, system: System) -> Array:
         return system.observation
 
-    def _own_states(self, system: System) -> Array:
+    def _state_loadings(self, system: System) -> Array:
         return np.eye(len(self.state_names), len(system.mean))[None]
 
     def _draw_states(

@@ -16,7 +16,7 @@ class Scales(NamedTuple):
     """The first four have an entry for each series, and the next two for each column of X."""
 
     first: Array
-    spread: Array  # of the opening values, round the first
+    opening_sd: Array  # of the opening values, round the first
     unit: Array  # the size of a step
     overall: Array  # the sd
     x_mean: Array
@@ -58,8 +58,8 @@ def read_scales(seasons: list[Season], data: Data) -> Scales:
                 sizes += [robust_size(yearly), robust_size(np.diff(yearly)) / np.sqrt(2)]
         unit = min(size for size in sizes if size > 1e-4 * sizes[0])
         opening = seen[: max(12, 2 * max(periods, default=0), moves[0] + 1)] - seen[0]
-        spread = max(np.sqrt(opening @ opening / (len(opening) - 1)), unit / 10)
-        rows.append((seen[0], spread, unit, max(float(np.std(seen)), spread)))
+        opening_sd = max(np.sqrt(opening @ opening / (len(opening) - 1)), unit / 10)
+        rows.append((seen[0], opening_sd, unit, max(float(np.std(seen)), opening_sd)))
     first, spreads, units, overall = np.array(rows).T
     return Scales(first, spreads, units, overall, *regressor_scales(data))
 

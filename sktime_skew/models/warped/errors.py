@@ -6,7 +6,7 @@ from scipy import special
 from sktime_skew._types import Array
 from sktime_skew.defaults import DEFAULTS
 from sktime_skew.laws.warped import Shape
-from sktime_skew.models.warped.layout import Errors
+from sktime_skew.models.warped.priors import Errors
 
 _LEVELS = np.array([0.025, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.975])
 _SKEWS, _TAILS = (
@@ -51,12 +51,12 @@ def learn_errors(
     sizes = (
         np.bincount(phases, relative * size / usual, period) + DEFAULTS.phase_prior * prior.sizes
     ) / (np.bincount(phases, relative, period) + DEFAULTS.phase_prior)
-    own = np.quantile(errors / sizes[phases], _LEVELS, weights=weights, method="inverted_cdf")
+    observed = np.quantile(errors / sizes[phases], _LEVELS, weights=weights, method="inverted_cdf")
     trust = origins / (origins + DEFAULTS.shape_prior)
     # A past bias is mostly luck, so only half of it is kept.
     return Errors(
         _shape(
-            trust * (own - 0.5 * np.average(errors.clip(-3, 3), weights=weights))
+            trust * (observed - 0.5 * np.average(errors.clip(-3, 3), weights=weights))
             + (1 - trust) * prior.shape.error(special.ndtri(_LEVELS))
         ),
         sizes,

@@ -11,7 +11,8 @@ from sktime_skew.defaults import Defaults
 from sktime_skew.models.base import Data
 from sktime_skew.models.episodes import masked
 from sktime_skew.models.statespace.spec import Fading, NoisePriors, StartPriors
-from sktime_skew.models.warped.layout import Rhythm, WarpedScales
+from sktime_skew.models.warped.priors import WarpedScales
+from sktime_skew.models.warped.seasonality import Seasonality
 from sktime_skew.models.warped.spec import WarpedSpec
 from sktime_skew.records import record
 
@@ -32,7 +33,7 @@ class IntermittentSpec(WarpedSpec):
         excess = read.warp.forward(sales)[0] - threshold
         unit = np.array([excess.mean() / _MEAN_EXCESS]) if len(sales) else read.latent.unit
         first = threshold + self.baseline * unit
-        return read._replace(latent=read.latent._replace(first=first, spread=unit, unit=unit))
+        return read._replace(latent=read.latent._replace(first=first, opening_sd=unit, unit=unit))
 
 
 def intermittent_spec(model: WarpedSpec, defaults: Defaults) -> IntermittentSpec:
@@ -45,6 +46,8 @@ def intermittent_spec(model: WarpedSpec, defaults: Defaults) -> IntermittentSpec
         noise_priors=NoisePriors(defaults.sales_noise, _STILL),
         start_priors=StartPriors(level=defaults.baseline[1], regression=1.0),
     )
-    rhythm = Rhythm(reach=model.rhythm.reach, year=model.rhythm.year)
-    model = replace(model, components=components, rhythm=rhythm, warp="sqrt", learns_errors=False)
+    seasonality = Seasonality(horizon=model.seasonality.horizon, year=model.seasonality.year)
+    model = replace(
+        model, components=components, seasonality=seasonality, warp="sqrt", learns_errors=False
+    )
     return IntermittentSpec(**vars(model), baseline=defaults.baseline[0])

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,16 @@ from sktime_skew.defaults import DEFAULTS
 from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
 from sktime_skew.kernels.kalman import new_batch
 from sktime_skew.kernels.system import System, state_size
-from sktime_skew.kernels.warped import DRIFTS, MEAN, SITE, TABLES, VARIANCE, Rows, Work, run_warped
+from sktime_skew.kernels.warped import (
+    DRIFTS,
+    MEAN,
+    SITE,
+    TABLES,
+    VARIANCE,
+    Observations,
+    Work,
+    run_warped,
+)
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.warped import ShapedMixture, Warped
 from sktime_skew.models import parameters as par
@@ -24,11 +33,9 @@ from sktime_skew.models.statespace.passes import Loadings, Moments
 from sktime_skew.models.statespace.spec import HOLIDAY
 from sktime_skew.models.statespace.structure import Block
 from sktime_skew.models.warped import tables
-from sktime_skew.models.warped.layout import WarpedScales, design, with_waves
+from sktime_skew.models.warped.priors import WarpedScales, design, with_waves
 from sktime_skew.models.warped.propagation import propagate
-
-if TYPE_CHECKING:
-    from sktime_skew.models.warped.spec import WarpedSpec
+from sktime_skew.models.warped.settings import WarpedSettings
 
 _NOWHERE = np.zeros(0, np.int64)
 
@@ -44,36 +51,45 @@ class Pass(NamedTuple):
 class WarpedModel(KalmanModel):
     """Its own kernel filters. Each row then has a Gaussian site, so the shared smoother applies."""
 
-    spec: "WarpedSpec"
+    spec: WarpedSettings
 
-    def __init__(self, spec: "WarpedSpec", scales: WarpedScales) -> None:
-        components, self.columns = with_waves(spec.components, spec.rhythm)
+    def __init__(self, spec: WarpedSettings, scales: WarpedScales) -> None:
+        components, self.columns = with_waves(spec.components, spec.seasonality)
         super().__init__(
             replace(spec, components=replace(components, shifts=spec.shifts)), scales.latent, True
         )
-        self.spec, self.read, rhythm, unit = spec, scales, spec.rhythm, float(scales.latent.unit[0])
+        self.spec, self.read, seasonality, unit = (
+            spec,
+            scales,
+            spec.seasonality,
+            float(scales.latent.unit[0]),
+        )
         # A longer period only adds to what the shorter ones hold.
         shares = [
-            scales.season / unit * DEFAULTS.longer_profile**k for k in range(len(rhythm.profiles))
+            scales.season / unit * DEFAULTS.longer_profile**k
+            for k in range(len(seasonality.profiles))
         ]
         self.tables = [
-            tables.profile(p, rhythm.reach, s) for p, s in zip(rhythm.profiles, shares, strict=True)
+            tables.profile(p, seasonality.horizon, s)
+            for p, s in zip(seasonality.profiles, shares, strict=True)
         ]
-        if rhythm.recurring and rhythm.year:
-            self.tables += tables.recurring(rhythm.year < 60, *spec.recurs[:2])
+        if seasonality.recurring and seasonality.year:
+            self.tables += tables.recurring(seasonality.year < 60, *spec.recurs[:2])
         if spec.holiday_offsets:
             columns = [k for k, kind in spec.components.kinds.items() if kind == HOLIDAY]
             self.tables += tables.holidays(
-                columns, spec.holiday_offsets, rhythm.each_day, spec.recurs[2]
+                columns, spec.holiday_offsets, seasonality.each_day, spec.recurs[2]
             )
-        own = [
+        extra = [
             par.positive("scale_gain", *DEFAULTS.scale_gain),
-            par.positive("scale_time", rhythm.reach, 1.0),
+            par.positive("scale_time", seasonality.horizon, 1.0),
             par.positive("influence", spec.far_error, 0.5),
-        ] * spec.learns_errors
+        ]
+        if not spec.learns_errors:
+            extra = []
         for table in self.tables:
             for part, prior in (("var", table.sd), ("drift", table.drift)):
-                own += (
+                extra += (
                     [
                         par.variance(
                             table.name.replace("[", f"_{part}["), prior[0] * unit, prior[1], 1e-13
@@ -82,13 +98,16 @@ class WarpedModel(KalmanModel):
                     if prior
                     else []
                 )
-        self.space, self.size = self.linear.space(own), state_size(self.system)
+        self.space, self.size = self.linear.space(extra), state_size(self.system)
         self.firsts = self.size + 1 + 2 * np.cumsum([0, *(table.size for table in self.tables)])
         self.exact = not (self.tables or spec.learns_errors)  # a selection normal, as in the paper
 
     def _prepare(self, data: Data) -> tuple[System, Array]:
         """For the shared kernels, y is zero where it is observed: the sites carry the values."""
-        X = design(data, self.columns, self.spec.rhythm, self.read.patterns) - self.read.centres
+        X = (
+            design(data, self.columns, self.spec.seasonality, self.read.patterns)
+            - self.read.centres
+        )
         return self.linear.during(self.system, data._replace(X=X)), 0 * self.intervals(data)[:, :1]
 
     def intervals(self, data: Data, episodes: bool = False) -> Array:
@@ -98,19 +117,21 @@ class WarpedModel(KalmanModel):
         edge, width, side = self.read.support.intervals(self.read.warp, y, censored)
         return np.column_stack([edge - self.linear.obs_offset(data)[:, 0], width, side])
 
-    def _own(self, theta: Array) -> tuple[Array, Array]:
-        """What the kernel takes as ``Work.own``, and each table's starting variance."""
+    def _tuning(self, theta: Array) -> tuple[Array, Array]:
+        """What the kernel takes as ``Work.tuning``, and each table's starting variance."""
         values, count = iter(theta[:, len(self.linear.parameters) :].T), len(self.tables)
-        own, starts = np.zeros((len(theta), DRIFTS + 2 * count)), np.zeros((len(theta), count))
-        own[:, :DRIFTS] = 0.0, 1.0, np.inf
+        tuning, starts = np.zeros((len(theta), DRIFTS + 2 * count)), np.zeros((len(theta), count))
+        tuning[:, :DRIFTS] = 0.0, 1.0, np.inf
         if self.spec.learns_errors:
             gain, time, influence = next(values), next(values), next(values)
-            own[:, :DRIFTS] = np.column_stack([np.minimum(gain, 0.3), np.exp(-1 / time), influence])
+            tuning[:, :DRIFTS] = np.column_stack(
+                [np.minimum(gain, 0.3), np.exp(-1 / time), influence]
+            )
         for k, table in enumerate(self.tables):
             starts[:, k] = next(values)
-            own[:, DRIFTS + 2 * k] = next(values) if table.drift else 0.0
-            own[:, DRIFTS + 1 + 2 * k] = table.recurs
-        return own, starts
+            tuning[:, DRIFTS + 2 * k] = next(values) if table.drift else 0.0
+            tuning[:, DRIFTS + 1 + 2 * k] = table.recurs
+        return tuning, starts
 
     def _cells(self, data: Data) -> Array:
         """Where each row's cell of each table stands in a state (n, tables); -1 for none."""
@@ -128,20 +149,20 @@ class WarpedModel(KalmanModel):
         regressed |= len(self.linear.structure.observation) > 1
         at, steps = (_NOWHERE, _NOWHERE) if origins is None else origins[:2]
         limit = self.spec.far_error if robust else np.inf
-        rows = Rows(self.intervals(data), self._cells(data), regressed, at, steps, limit)
+        rows = Observations(self.intervals(data), self._cells(data), regressed, at, steps, limit)
         batch, far = new_batch(system, zeros(0, 0)), int(steps.max(initial=0))
         loadings, noise, sizes = zeros(far + 2, p), zeros(far + 1, p + 1), np.diff(self.firsts) // 2
 
         def run(theta: Array, state: Array | None = None) -> Pass:
-            groups, (own, starts) = to_lanes(theta), self._own(theta)
+            groups, (tuning, starts) = to_lanes(theta), self._tuning(theta)
             states = zeros(len(groups), self.firsts[-1]) if state is None else to_lanes(state)
             if state is None:
                 states[:, self.size + 2 :: 2] = np.repeat(to_lanes(starts), sizes, axis=1)
             ahead = zeros(len(groups), len(at), len(steps), 3)
             record = zeros(len(groups), len(data.y) * recording, TABLES + 2 * len(sizes))
-            own = to_lanes(own)
+            tuning = to_lanes(tuning)
             for g in (slice(k, k + 1) for k in range(len(groups))):  # one a call, for Ctrl-C
-                work = Work(own[g], loadings, noise, ahead[g], record[g])
+                work = Work(tuning[g], loadings, noise, ahead[g], record[g])
                 run_warped(
                     system,
                     groups[g],
@@ -223,7 +244,7 @@ class WarpedModel(KalmanModel):
             draws.theta[picks], future, state[picks], rng, self._keep_observations
         )
         gaps, var = paths[..., 0] - mean[picks, :, 0, 0], var[picks, :, 0]
-        drifts = self._own(draws.theta)[0][picks, DRIFTS::2]
+        drifts = self._tuning(draws.theta)[0][picks, DRIFTS::2]
         for k, cells in enumerate(self._cells(future).T):
             for cell in np.unique(cells[cells >= 0]):
                 visits = np.flatnonzero(cells == cell)
@@ -267,15 +288,15 @@ class WarpedModel(KalmanModel):
         )
 
     def _part(self, block: Block) -> Part:
-        rhythm, plain = self.spec.rhythm, len(self.columns)
+        seasonality, plain = self.spec.seasonality, len(self.columns)
         if block.component == "deviation" and self.linear.spec.fading[block.source].scales_season:
-            return Part("seasonal", rhythm.long[0])
+            return Part("seasonal", seasonality.long[0])
         if block.component != "regression":
             return super()._part(block)
         if block.source < plain:
             return Part("regression", column=self.columns[block.source])
-        periods = [period for period, _ in rhythm.harmonics() for _ in ("cos", "sin")]
-        return Part("seasonal", [*periods, *rhythm.long[1:]][block.source - plain])
+        periods = [period for period, _ in seasonality.harmonics() for _ in ("cos", "sin")]
+        return Part("seasonal", [*periods, *seasonality.long[1:]][block.source - plain])
 
     def parts(self) -> list[Part]:
         return super().parts() + [table.part for table in self.tables]
@@ -294,9 +315,9 @@ class WarpedModel(KalmanModel):
             parts[name] = parts.get(name, 0.0) + record[..., TABLES + 2 * k :][..., :2]
         return {
             name: partial(
-                mixed, draws.weights, Moments(own[..., :1, None], own[..., 1:]), np.zeros(1)
+                mixed, draws.weights, Moments(part[..., :1, None], part[..., 1:]), np.zeros(1)
             )
-            for name, own in parts.items()
+            for name, part in parts.items()
         }
 
     def law_at(self, draws: Draws, data: Data, rows: Array, mean: Array, variance: Array) -> Law:
@@ -310,7 +331,7 @@ class WarpedModel(KalmanModel):
     ) -> Array:
         """A holiday counts as on a weekday, averaged over its day."""
         result, picks = super().signals(draws, past, X, count, rng), draws.pick(count, rng)
-        steps = self.spec.rhythm.each_day
+        steps = self.spec.seasonality.each_day
         for first, table in zip(self.firsts, self.tables, strict=False):
             if table.reads_X:
                 rows = np.repeat(X, steps, axis=0)
@@ -323,9 +344,11 @@ class WarpedModel(KalmanModel):
     def left_out(self, draws: Draws, past: Data) -> Law:
         """The profiles and the errors' size have seen the earlier rows; the rest, all other rows."""
         record = self.runner(past, None, True)(draws.theta).record[0]
-        starts = self._own(draws.theta)[1][0]
+        starts = self._tuning(draws.theta)[1][0]
         sites = record[None, :, None, SITE : SITE + 2]
-        shift, variance, before = (own[:, 0] for own in self._hindsight(draws.theta, past, sites))
+        shift, variance, before = (
+            values[:, 0] for values in self._hindsight(draws.theta, past, sites)
+        )
         for k, table in enumerate(self.tables):
             after = record[:, TABLES + 2 * k :][:, :2]
             if table.drift:
@@ -344,7 +367,7 @@ class WarpedModel(KalmanModel):
         raise ValueError("WarpedDLM needs some noise: obs_var and state_var cannot both be zero.")
 
     def to_y(self, signal: Array) -> Array:
-        return np.clip(self.read.warp.inverse(signal), *self.read.support[1:])
+        return np.clip(self.read.warp.inverse(signal), *self.read.support.bounds)
 
     def report(self, theta: Array) -> dict[str, Array]:
         named = super().report(theta)

@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sktime_skew._types import Array
 from sktime_skew.laws.warped import within
 
-_MOST_SWEEPS, _DAMPING, _SETTLED = 60, 0.6, 1e-4
+_MOST_SWEEPS, _DAMPING, _CONVERGED = 60, 0.6, 1e-4
 _PINNED = 1e-3  # an interval narrower than this many sds is a point, whose site needs no refitting
 
 
@@ -33,7 +33,7 @@ def propagate(
         centre, spread = value + (mean - value) / left, np.sqrt(others)
         log_mass, error, share = within(side * (edge - centre) / spread, width / spread)
         moved = np.abs(centre + side * error * spread - mean) / spread
-        if moved[wide].max(initial=0) < _SETTLED or sweep == _MOST_SWEEPS:
+        if moved[wide].max(initial=0) < _CONVERGED or sweep == _MOST_SWEEPS:
             break
         share = np.clip(share, 1e-12, 1 - 1e-12)
         new = _DAMPING * share / (others * (1 - share))
@@ -44,7 +44,7 @@ def propagate(
         noise[wide] = 1 / (new + old)[wide]
     if sweep == _MOST_SWEEPS:
         warnings.warn(
-            "Expectation propagation had not settled at its last sweep.",
+            "Expectation propagation had not converged at its last sweep.",
             ConvergenceWarning,
             stacklevel=2,
         )

@@ -12,11 +12,12 @@ from sktime_skew.models.base import Data
 from sktime_skew.records import saved
 
 WARPS = ("identity", "sqrt", "log", "empirical")
+_FEWEST_FOR_SCORES = 30  # values, from which their normal scores are a usable warp
 Auto = Literal["auto"]
 
 
 @saved("stated support")
-class Stated(NamedTuple):
+class StatedSupport(NamedTuple):
     """What the user said of the support. An absent bound is infinite."""
 
     discrete: bool | Auto = "auto"
@@ -40,7 +41,10 @@ class Stated(NamedTuple):
         seen = data.y[~np.isnan(data.y)]
         top, at_top = seen.max(), np.sum(seen == seen.max())
         whole = bool(np.all(seen % 1 == 0) and np.abs(seen).max() < 2**52)
-        whole &= all(bound == "auto" or np.isinf(bound) or bound % 1 == 0 for bound in self[1:])
+        whole &= all(
+            bound == "auto" or np.isinf(bound) or bound % 1 == 0
+            for bound in (self.floor, self.ceiling)
+        )
         discrete = whole if self.discrete == "auto" else self.discrete
         floor = 0.0 if seen.min() >= 0 else -np.inf
         # A ceiling shows as a pile at the top. Small whole numbers tie there by chance.
@@ -62,11 +66,11 @@ class Stated(NamedTuple):
         texts = ["whole numbers" if support.discrete else "continuous values"]
         texts += [
             f"a {name} of {v:g}" if np.isfinite(v) else f"no {name}"
-            for name, v in zip(self._fields[1:], support[1:], strict=True)
+            for name, v in zip(("floor", "ceiling"), support.bounds, strict=True)
         ]
         parts = (
-            f"{text} ({'read from the data' if own == 'auto' else 'as given'})"
-            for text, own in zip(texts, self, strict=True)
+            f"{text} ({'read from the data' if setting == 'auto' else 'as given'})"
+            for text, setting in zip(texts, self, strict=True)
         )
         return f"Values: {', '.join(parts)}."
 
@@ -83,8 +87,8 @@ def widened(support: Support, seen: Array) -> Support:
 def applicable(seen: Array, support: Support) -> list[str]:
     if len(np.unique(seen)) < 3:
         return ["identity"]
-    curved = ["sqrt", "log"] * bool(np.isfinite(support.floor))
-    return [*curved, "identity", *["empirical"] * (len(seen) >= 30)]
+    warps = ["sqrt", "log", "identity"] if np.isfinite(support.floor) else ["identity"]
+    return [*warps, "empirical"] if len(seen) >= _FEWEST_FOR_SCORES else warps
 
 
 def read_warp(name: str, seen: Array, support: Support, least_shift: float = 0.0) -> Warp:

@@ -51,8 +51,8 @@ def _week(data: Data) -> Array:
     return _date(data) * 52 // 372
 
 
-def profile(period: int, reach: int, share: float) -> Table:
-    drift = DEFAULTS.profile_drift[0] * np.sqrt(period / reach), DEFAULTS.profile_drift[1]
+def profile(period: int, horizon: int, share: float) -> Table:
+    drift = DEFAULTS.profile_drift[0] * np.sqrt(period / horizon), DEFAULTS.profile_drift[1]
     return Table(
         f"profile[{period}]",
         Part("seasonal", period),
@@ -92,12 +92,12 @@ def holidays(columns: list[int], offsets: list[int], each_day: int, recurs: floa
     whether it is a weekend, when a holiday often changes little.
     """
 
-    def own(data: Data) -> Array:
+    def each(data: Data) -> Array:
         marks = data.X[:, columns]
         return np.where(marks.any(axis=1), 2 * marks.argmax(axis=1) + (_dates(data)[2] > 4), -1)
 
     def shared(data: Data) -> Array:
-        cell = own(data)
+        cell = each(data)
         kind = 2 * (np.array(offsets)[cell // 2] + 1) + cell % 2
         return np.where(cell < 0, -1, kind * each_day + phases(each_day, data))
 
@@ -109,7 +109,7 @@ def holidays(columns: list[int], offsets: list[int], each_day: int, recurs: floa
             "holiday[own]",
             _HOLIDAYS,
             2 * len(columns),
-            own,
+            each,
             DEFAULTS.holiday_sd,
             None,
             recurs,
@@ -126,8 +126,8 @@ def hindsight(cells: Array, after: Array, start: float) -> Array:
     """
     result, rows = np.zeros((3, len(cells))), np.flatnonzero(cells >= 0)
     rows = rows[np.argsort(cells[rows], kind="stable")]
-    own, (mean, var) = cells[rows], after[rows].T
-    first, last = np.diff(own, prepend=-1) > 0, np.searchsorted(own, own, "right") - 1
+    visited, (mean, var) = cells[rows], after[rows].T
+    first, last = np.diff(visited, prepend=-1) > 0, np.searchsorted(visited, visited, "right") - 1
     old_mean = np.where(first, 0.0, np.roll(mean, 1))
     old_var = np.where(first, start, np.roll(var, 1))
     told = var[last] < var  # a far value widens a cell, and then says nothing firm

@@ -184,7 +184,9 @@ def test_the_law_is_one_law(name):
     )
     for x in y.quantile([0, 0.3, 0.8, 1], interpolation="lower"):
         assert_share(paths <= x, np.clip(law.cdf(x).to_numpy()[:, 0], 1e-3, 1 - 1e-3))
-        assert_mean(paths == x, law.pmf(x).to_numpy()[:, 0] * (paths == x).any(axis=0))
+        hits, mass = (paths == x).sum(axis=0), law.pmf(x).to_numpy()[:, 0]
+        least, most = stats.binom.interval(1 - 1e-5, len(paths), mass)
+        assert np.all((least <= hits) & (hits <= most))
     assert_mean(paths, law.mean().to_numpy()[:, 0])
     crps = np.abs(paths[:10_000] - y.median()) - np.abs(paths[:10_000] - paths[10_000:]) / 2
     assert_mean(crps.mean(axis=1), CRPS()(truth, law))

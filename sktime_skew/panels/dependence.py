@@ -41,13 +41,13 @@ def trust(errors: Array) -> float:
 
     Either all the pairs or their average may show it: the average sees a weak shock to many series.
     """
-    squares, own = errors**2, np.sum(errors**2)
+    squares, diagonal = errors**2, np.sum(errors**2)
     noise = np.sum(squares.sum(axis=1) ** 2) - np.sum(squares**2)
     if not noise > 0:
         return 0.0
     pairs = np.sum((errors @ errors.T) ** 2) - np.sum(squares.sum(axis=0) ** 2)
-    by_pairs = 1 - noise * (1 + 4 / np.sqrt(max(own * (own - 1), 1))) / max(pairs, 1e-100)
-    by_average = 1 - 6 * noise / ((np.sum(errors.sum(axis=1) ** 2) - own) ** 2 + 1e-100)
+    by_pairs = 1 - noise * (1 + 4 / np.sqrt(max(diagonal * (diagonal - 1), 1))) / max(pairs, 1e-100)
+    by_average = 1 - 6 * noise / ((np.sum(errors.sum(axis=1) ** 2) - diagonal) ** 2 + 1e-100)
     return float(np.clip(max(by_pairs, by_average), 0, 1))
 
 
@@ -69,7 +69,7 @@ def _copula(draws: Array, ordered: Array) -> Array:
     By Mehler's formula, their covariance is a power series in the normal one.
     """
     z, sd = special.ndtri((np.arange(len(draws)) + 0.5) / len(draws)), draws.std(axis=0) + 1e-100
-    gaps, ordered = ((own - own.mean(axis=0)) / sd for own in (draws, ordered))
+    gaps, ordered = ((values - values.mean(axis=0)) / sd for values in (draws, ordered))
     hermite = [special.eval_hermitenorm(k, z) / factorial(k) ** 0.5 for k in range(1, _TERMS + 1)]
     terms = np.array(hermite) @ ordered / len(z)
     terms /= np.linalg.norm(terms, axis=0) + 1e-100
@@ -90,7 +90,7 @@ def coupled(paths: Array, link: Link, rng: np.random.Generator) -> Array:
         return paths
     # The shock at step h takes error t times the noise at h - t, counted from the panel's cutoff.
     padded = np.vstack([link.errors[::-1], np.zeros((steps - 1, r))])
-    filters = np.stack([linalg.toeplitz(own, np.zeros(steps)) for own in padded.T], axis=2)
+    filters = np.stack([linalg.toeplitz(column, np.zeros(steps)) for column in padded.T], axis=2)
     filters, first = filters.reshape(len(padded), -1), length - link.behind
     noise = _shared_noise(link.seed, count, 2 * length + steps)[first : first + len(padded)]
     white = linalg.solve_triangular(_root(filters.T @ filters), filters.T @ noise, lower=True)

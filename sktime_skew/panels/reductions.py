@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import special
 
 from sktime_skew._types import Array
-from sktime_skew.forecasters._base.unit import Horizon, Unit, predictive
 from sktime_skew.frames.panel import Rows
 from sktime_skew.laws.base import Law
+from sktime_skew.panels.unit import Horizon, Unit, predictive
 
 _COVARIANCE_PATHS = 10_000
 

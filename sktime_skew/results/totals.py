@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
-from sktime_skew.forecasters._base import paths
-from sktime_skew.forecasters._base.panel import Panel, Request
 from sktime_skew.frames.panel import Key, join, key_index
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.sampled import Sampled
 from sktime_skew.laws.stacked import stack
+from sktime_skew.panels import paths
+from sktime_skew.panels.panel import Panel, Request
 
 
 def _summed_levels(over: Any, names: list[Any]) -> set[int]:
@@ -35,20 +35,20 @@ def total(
         return key_index(keys, left) if kept else pd.Index(["total"])
 
     if summed == {len(names) - 1}:
-        own = paths.streams(panel, run, None, False)
-        laws = run(paths.lead_time_total, {k: (*v, count, own[k]) for k, v in requests.items()})
+        sources = paths.streams(panel, run, None, False)
+        laws = run(paths.lead_time_total, {k: (*v, count, sources[k]) for k, v in requests.items()})
         return stack(list(laws.values())), index(list(laws))
     sums: dict[Key, Array] = {}
     times: dict[Key, pd.Index] = {}
-    for (key, draws), own_times in zip(
+    for (key, draws), series_times in zip(
         paths.draws(panel, requests, run, count, None), labels, strict=True
     ):
         group = tuple(key[k] for k in kept)
-        if not times.setdefault(group, own_times).equals(own_times):
+        if not times.setdefault(group, series_times).equals(series_times):
             raise ValueError(
                 f"The series end at different times, so fh means {times[group][0]} for one and "
-                f"{own_times[0]} for another. Give fh as dates, or end them all at one time."
+                f"{series_times[0]} for another. Give fh as dates, or end them all at one time."
             )
         sums[group] = sums.get(group, 0.0) + (draws.sum(axis=1) if over_time else draws)
-    law = Sampled(np.vstack([own.reshape(count, -1).T for own in sums.values()]))
+    law = Sampled(np.vstack([total.reshape(count, -1).T for total in sums.values()]))
     return law, index(list(sums)) if over_time else join(list(sums), list(times.values()), left)

@@ -12,12 +12,11 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from sktime_skew.auto.lesson import Lesson
 from sktime_skew.checks import attempt
-from sktime_skew.forecasters._base.unit import Horizon, Learner, Unfitted, Unit, fit_all
 from sktime_skew.frames.panel import Key, Rows, join, public_key, split
 from sktime_skew.frames.regressors import Encoder
 from sktime_skew.frames.series import Series
+from sktime_skew.panels.unit import Horizon, Learner, Unfitted, Unit, fit_all
 from sktime_skew.records import record
 
 Request = tuple[list[Unit], Horizon, Rows | None]  # one series' units, its horizon and its X
@@ -37,8 +36,8 @@ class Reader(NamedTuple):
 
     def read(self, y: Rows, X: Rows | None) -> list[Series]:
         return [
-            Series.read(own, X, names, self.encoder, self.needs_grid)
-            for own, names in self.split(y)
+            Series.read(rows, X, names, self.encoder, self.needs_grid)
+            for rows, names in self.split(y)
         ]
 
 
@@ -70,10 +69,10 @@ def absorb(
 def _warn_of_problems(fitted: dict[Key, list[Unit]]) -> None:
     for ask, kind in (
         (methodcaller("problems"), ConvergenceWarning),
-        (methodcaller("doubts"), UserWarning),
+        (methodcaller("forecast_warnings"), UserWarning),
     ):
         found = [
-            (key, text) for key, own in fitted.items() for unit in own for text in ask(unit.fit)
+            (key, text) for key, units in fitted.items() for unit in units for text in ask(unit.fit)
         ]
         if found:
             key, text = found[0]
@@ -89,14 +88,14 @@ class Panel:
     seed: int
     units: dict[Key, list[Unit]] = field(default_factory=dict)
     failures: dict[Key, str] = field(default_factory=dict)
-    lesson: Lesson | None = None  # from other series, or from these
+    shared: Any = None  # what the forecaster learned for all the series at once
 
     @property
     def is_single(self) -> bool:
         return len(self.index_names) == 1
 
     def every_unit(self) -> list[Unit]:
-        return [unit for own in self.units.values() for unit in own]
+        return [unit for units in self.units.values() for unit in units]
 
     def cutoff(self) -> pd.Index:
         """The last label of the series that runs furthest."""
@@ -109,7 +108,7 @@ class Panel:
     ) -> "Panel":
         """With these rows. ``run`` calls ``absorb`` on the series' tasks, and may return errors."""
         regressors = self.split_X(X)
-        results = run({k: (self.units.get(k), own, regressors.get(k)) for k, own in y.items()})
+        results = run({k: (self.units.get(k), rows, regressors.get(k)) for k, rows in y.items()})
         failed = {key: str(error) for key, error in results.items() if isinstance(error, Exception)}
         done = {key: units for key, units in results.items() if key not in failed}
         if not done and not self.units:
@@ -203,22 +202,22 @@ class Panel:
         for key, units in self.units.items():
             parts = [frame(key, unit) for unit in units]
             frames.append(parts[0] if len(parts) == 1 else pd.concat(parts, axis=1, sort=True))
-        index = join(list(self.units), [own.index for own in frames], self.index_names)
+        index = join(list(self.units), [table.index for table in frames], self.index_names)
         return (frames[0] if len(frames) == 1 else pd.concat(frames)).set_axis(index)
 
     def stacked(self, tables: dict[Key, dict[Any, pd.DataFrame]], name: Any) -> pd.DataFrame:
         """Tables by series and by column of y, below one another. ``name`` is their own index's."""
         many = len(self.columns) > 1
         frames = {
-            key + (column,) * many: own
+            (*key, column) if many else key: table
             for key, each in tables.items()
-            for column, own in each.items()
+            for column, table in each.items()
         }
-        names = [*self.index_names[:-1], *["column"] * many, name]
-        index = join(list(frames), [own.index for own in frames.values()], names)
-        return pd.concat([own for own in frames.values() if len(own)] or frames.values()).set_axis(
-            index
-        )
+        names = [*self.index_names[:-1], *(["column"] if many else []), name]
+        index = join(list(frames), [table.index for table in frames.values()], names)
+        return pd.concat(
+            [table for table in frames.values() if len(table)] or frames.values()
+        ).set_axis(index)
 
     def only_series(self, member: str) -> list[Unit]:
         if not self.is_single:

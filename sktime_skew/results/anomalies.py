@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
-from sktime_skew.forecasters._base.unit import Learner, Unit
 from sktime_skew.laws.base import Law
 from sktime_skew.models.episodes import masked
+from sktime_skew.panels.unit import Learner, Unit
 
 _SUSPECT, _PASSES = 1e-3, 5  # a less likely value has no say on the others
 
@@ -44,7 +44,7 @@ def _chances(law: Law, y: Array, censored: Array | None) -> Array:
     return np.where(np.isnan(y), 1.0, np.minimum(chance, 1))
 
 
-def _judged(unit: Unit, learner: Learner) -> tuple[Law, Array]:
+def _left_out_laws(unit: Unit, learner: Learner) -> tuple[Law, Array]:
     """Each cell's law given the other values that are not suspect, and its value's chance."""
     past, fit = unit.series.past(), unit.fit
     y, suspect, refitted = past.y.ravel(), np.zeros(past.y.size, bool), False
@@ -72,14 +72,14 @@ def _judged(unit: Unit, learner: Learner) -> tuple[Law, Array]:
 
 def anomalies(unit: Unit, alpha: float, learner: Learner) -> dict[Any, pd.DataFrame]:
     """For each column of y."""
-    (law, chances), y, labels = _judged(unit, learner), unit.series.past().y, unit.labels()
+    (law, chances), y, labels = _left_out_laws(unit, learner), unit.series.past().y, unit.labels()
     frames = []
     for column in range(y.shape[1]):
         rows = np.flatnonzero(chances[column :: y.shape[1]] < alpha)
         cells, table = rows * y.shape[1] + column, np.zeros((len(rows), 5))
         if len(rows):
-            own, values = law.take(cells), y[rows, column]
-            table = np.column_stack([values, own.point(), _limits(own, alpha), chances[cells]])
+            odd, values = law.take(cells), y[rows, column]
+            table = np.column_stack([values, odd.point(), _limits(odd, alpha), chances[cells]])
         names = ["value", "expected", "lower", "upper", "probability"]
         frames.append(pd.DataFrame(table, labels[rows], names))
     return unit.by_column(frames)

@@ -1,4 +1,4 @@
-"""The warped DLM of one series, with the priors that related series have taught.
+"""The warped DLM of one series, under the prior pooled from related series.
 
 Their seasonal shapes and holiday effects are further regressors, whose coefficients start near one
 for the average shape, and near zero for the ways in which the series differed.
@@ -14,8 +14,9 @@ from sktime_skew.kernels.system import System
 from sktime_skew.models.base import Data, Part
 from sktime_skew.models.episodes import masked
 from sktime_skew.models.statespace.structure import Block
-from sktime_skew.models.warped.layout import Errors, Rhythm, WarpedScales, latent_scales
 from sktime_skew.models.warped.model import WarpedModel
+from sktime_skew.models.warped.priors import Errors, WarpedScales, latent_scales
+from sktime_skew.models.warped.seasonality import Seasonality
 from sktime_skew.models.warped.spec import WarpedSpec
 from sktime_skew.priors import LogNormal
 from sktime_skew.records import record, saved
@@ -31,7 +32,7 @@ def cells_of(period: float, steps: Array) -> Array:
 
 
 @saved("pooled terms")
-class Borrowed(NamedTuple):
+class PooledTerms(NamedTuple):
     """All on the latent scale."""
 
     epoch: int  # the number of step zero, counted from 1970
@@ -43,7 +44,7 @@ class Borrowed(NamedTuple):
     parameters: dict[str, tuple[float, float, float]]
     errors: Errors
 
-    def terms(self) -> list[tuple[Part, float, float]]:
+    def regressors(self) -> list[tuple[Part, float, float]]:
         """Each further regressor's part, and its coefficient's prior mean and sd."""
         average, other = (1.0, _STRENGTH_SD), (0.0, 1.0)
         terms = [
@@ -51,41 +52,48 @@ class Borrowed(NamedTuple):
             for period, shapes in self.shapes.items()
             for k in range(len(shapes))
         ]
-        return terms + [(Part("holidays"), 1.0, 2 * _STRENGTH_SD)] * bool(self.holidays.any())
+        if self.holidays.any():
+            terms.append((Part("holidays"), 1.0, 2 * _STRENGTH_SD))
+        return terms
 
     def extend(self, data: Data) -> Data:
         """With the further regressors in place of any columns past those of ``holidays``."""
         X, steps = data.X[:, : len(self.holidays)], self.epoch + data.start + np.arange(len(data.y))
         parts = [shapes[:, cells_of(period, steps)].T for period, shapes in self.shapes.items()]
-        parts += [np.nan_to_num(X) @ self.holidays[:, None]] * bool(self.holidays.any())
+        if self.holidays.any():
+            parts.append(np.nan_to_num(X) @ self.holidays[:, None])
         return data._replace(X=np.hstack([X, *parts]))
 
 
 @record("pooled spec")
 class PooledSpec(WarpedSpec):
-    borrowed: Borrowed
+    pooled: PooledTerms
 
     def calibrate(self, data: Data) -> WarpedScales:
         """The unit is between the others' and its own, which is read with the known effects taken off."""
-        data, y = self.borrowed.extend(data), masked(data, self.episodes)
+        data, y = self.pooled.extend(data), masked(data, self.episodes)
         read, known = super().calibrate(data), self.components.known
         effects = np.zeros(data.X.shape[1])
         effects[list(known)] = [mean for mean, _ in known.values()]
         z = read.warp.forward(y)[0] - np.nan_to_num(data.X) @ effects
         inside = (y > read.support.floor) & (y < read.support.ceiling)
-        (first, spread, own, _), _ = latent_scales(z, inside, Rhythm(reach=self.rhythm.reach), [])
-        (mean, variance), count = self.borrowed.unit, float(np.sum(inside))
+        (first, opening_sd, series_unit, _), _ = latent_scales(
+            z, inside, Seasonality(horizon=self.seasonality.horizon), []
+        )
+        (mean, variance), count = self.pooled.unit, float(np.sum(inside))
         trust = variance / (variance + 3 / max(count - 2, 0.01) + 0.02)
-        unit = np.exp(mean + trust * np.clip(np.log(own) - mean, -4, 4))
+        unit = np.exp(mean + trust * np.clip(np.log(series_unit) - mean, -4, 4))
         if read.support.binary:
-            first, spread, unit = read.latent[:3]
-        spread = np.maximum(spread, 2 * unit)
-        season = max(self.borrowed.rest, 0.15 * unit[0]) if self.borrowed.shapes else read.season
-        latent = read.latent._replace(first=first, spread=spread, unit=unit, overall=spread)
-        return read._replace(latent=latent, season=season, errors=self.borrowed.errors)
+            first, opening_sd, unit = read.latent[:3]
+        opening_sd = np.maximum(opening_sd, 2 * unit)
+        season = max(self.pooled.rest, 0.15 * unit[0]) if self.pooled.shapes else read.season
+        latent = read.latent._replace(
+            first=first, opening_sd=opening_sd, unit=unit, overall=opening_sd
+        )
+        return read._replace(latent=latent, season=season, errors=self.pooled.errors)
 
     def build(self, scales: WarpedScales) -> "PooledModel":
-        unit, parameters = scales.latent.unit[0], self.borrowed.parameters.items()
+        unit, parameters = scales.latent.unit[0], self.pooled.parameters.items()
         priors = {
             k: LogNormal(np.exp(mean) * unit**power, sd) for k, (mean, sd, power) in parameters
         }
@@ -98,9 +106,9 @@ class PooledModel(WarpedModel):
     spec: PooledSpec
 
     def _prepare(self, data: Data) -> tuple[System, Array]:
-        return super()._prepare(self.spec.borrowed.extend(data))
+        return super()._prepare(self.spec.pooled.extend(data))
 
     def _part(self, block: Block) -> Part:
-        part, borrowed = super()._part(block), self.spec.borrowed
-        further = part.column - len(borrowed.holidays)
-        return part if further < 0 else borrowed.terms()[further][0]
+        part, pooled = super()._part(block), self.spec.pooled
+        further = part.column - len(pooled.holidays)
+        return part if further < 0 else pooled.regressors()[further][0]

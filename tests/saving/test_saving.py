@@ -1,6 +1,6 @@
 """Saved forecasters: in a new process, and in every later release.
 
-`python -m forecasters.test_saving`, run in tests/, adds any missing fixture of the current
+`python -m saving.test_saving`, run in tests/, adds any missing fixture of the current
 format, and rewrites none.
 """
 
@@ -144,7 +144,7 @@ def test_every_estimator_carries_on_in_a_new_process(tmp_path):
         (expected, new_classifier(), carry_on_classifying(new_classifier())), tmp_path / "expected"
     )
     script = f"""
-from forecasters.test_saving import *
+from saving.test_saving import *
 folder = ROOT / {str(tmp_path)!r}
 expected, classifier, chances = joblib.load(folder / "expected")
 assert_allclose(carry_on_classifying(classifier), chances)

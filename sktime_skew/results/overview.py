@@ -6,13 +6,14 @@ import numpy as np
 
 from sktime_skew._types import Named
 from sktime_skew.defaults import DEFAULTS
-from sktime_skew.forecasters._base.anomalies import anomalies
-from sktime_skew.forecasters._base.unit import Learner, Unit
 from sktime_skew.frames.spacing import seasonal_periods
-from sktime_skew.models.warped.reading import Stated, kind_of
+from sktime_skew.models.warped.reading import StatedSupport, kind_of
+from sktime_skew.panels.unit import Learner, Unit
+from sktime_skew.results.anomalies import anomalies
 
 COVERAGE = 0.9
-_RECENT = 400
+_RECENT = 400  # rows that are checked
+_FEWEST_VALUES = 30  # for a poor score to be more than luck
 
 
 def seasons(unit: Unit) -> list[float]:
@@ -34,12 +35,12 @@ def figures_of(unit: Unit) -> list[Named]:
         low, middle, high = found[column :: past.y.shape[1]].T
         value, naive = y[rows], y[rows - period]
         known = ~np.isnan(value + naive + middle)
-        ours, theirs = (np.abs(value - own)[known].sum() for own in (middle, naive))
+        ours, theirs = (np.abs(value - forecast)[known].sum() for forecast in (middle, naive))
         covered = ((low <= value) & (value <= high))[known]
         figures.append(
             {
                 "length": int(np.sum(~np.isnan(y))),
-                "kind": kind_of(Stated().read(past._replace(y=y[:, None])), y),
+                "kind": kind_of(StatedSupport().read(past._replace(y=y[:, None])), y),
                 "seasons": ", ".join(f"{p:g}" for p in seasons(unit)) or "none",
                 "model": unit.fit.details.title(),
                 "coverage": covered.mean() if known.any() else np.nan,
@@ -50,21 +51,21 @@ def figures_of(unit: Unit) -> list[Named]:
 
 
 def warnings_of(unit: Unit, figures: Named) -> list[str]:
-    found = unit.fit.problems() + unit.fit.doubts()
+    found = unit.fit.problems() + unit.fit.forecast_warnings()
     if np.isnan(figures["score"]):
         return [*found, "There are too few values to check the forecasts."]
     poor = f"One step ahead, its error is {figures['score']:.2f} times seasonal naive's."
-    return found + [poor] * bool(
-        figures["score"] > DEFAULTS.worse_than_naive and figures["length"] >= 30
-    )
+    if figures["score"] > DEFAULTS.worse_than_naive and figures["length"] >= _FEWEST_VALUES:
+        found.append(poor)
+    return found
 
 
 def overview(unit: Unit, name: str, learner: Learner) -> dict[Any, Named]:
     """For each column."""
     rows = unit.by_column(figures_of(unit))
     for column, odd in anomalies(unit, 0.01, learner).items():
-        own = rows[column]
-        status = " ".join(warnings_of(unit, own))
-        own |= {"model": own["model"] or name, "anomalies": len(odd)}
-        own["status"] = f"warning: {status}" if status else "ok"
+        row = rows[column]
+        status = " ".join(warnings_of(unit, row))
+        row |= {"model": row["model"] or name, "anomalies": len(odd)}
+        row["status"] = f"warning: {status}" if status else "ok"
     return rows

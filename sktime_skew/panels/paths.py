@@ -1,4 +1,4 @@
-"""Joint draws of a panel's future, and the sums and comparisons that are made from them."""
+"""Joint draws of a panel's future, and the sums that are made from them."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
-from sktime_skew.forecasters._base import dependence
-from sktime_skew.forecasters._base.dependence import Link
-from sktime_skew.forecasters._base.panel import Panel, Request
-from sktime_skew.forecasters._base.reductions import residuals
-from sktime_skew.forecasters._base.unit import Horizon, Unit
 from sktime_skew.frames.panel import Key, Rows
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.sampled import Sampled
 from sktime_skew.laws.stacked import side_by_side
+from sktime_skew.panels import dependence
+from sktime_skew.panels.dependence import Link
+from sktime_skew.panels.panel import Panel, Request
+from sktime_skew.panels.reductions import residuals
+from sktime_skew.panels.unit import Horizon, Unit
 
 # Calls a job on each series' arguments, perhaps on other processes.
 Run = Callable[[Callable[..., Any], dict[Key, Any]], dict[Key, Any]]
@@ -33,12 +33,12 @@ def future_labels(requests: dict[Key, Request], member: str, source: str = "fh")
     """Each series' labels, which must all lie ahead."""
     labels = []
     for units, horizon, _ in requests.values():
-        unit, steps, own = units[0].locate(horizon)
+        unit, steps, times = units[0].locate(horizon)
         if steps[0] <= unit.series.last:
             raise ValueError(
-                f"{member} needs future times, after the cutoff, but {source} includes {own[0]}."
+                f"{member} needs future times, after the cutoff, but {source} includes {times[0]}."
             )
-        labels.append(own)
+        labels.append(times)
     return labels
 
 
@@ -58,13 +58,13 @@ def _recent_errors(
 
 
 def streams(panel: Panel, run: Run, random_state: Any, linked: bool) -> dict[Key, list[Stream]]:
-    own = list(panel.streams(random_state))
+    generators = list(panel.streams(random_state))
     if not linked or len(panel.units) == 1:
-        return panel.grouped(map(Stream, own))
+        return panel.grouped(map(Stream, generators))
     fixed = panel.grouped(panel.streams())
     found = run(_recent_errors, {key: (units, fixed[key]) for key, units in panel.units.items()})
     recent = [pair for pairs in found.values() for pair in pairs]
-    times = np.unique(np.concatenate([own for own, _ in recent]))[-dependence.RECENT :]
+    times = np.unique(np.concatenate([errors for errors, _ in recent]))[-dependence.RECENT :]
     tables, behind = [], []
     for stamps, errors in recent:
         table, inside = np.full((len(times), errors.shape[1]), np.nan), stamps >= times[0]
@@ -72,11 +72,11 @@ def streams(panel: Panel, run: Run, random_state: Any, linked: bool) -> dict[Key
         tables.append(dependence.standardised(table))
         behind.append(int(np.sum(times > stamps[-1])))
     trust = dependence.trust(np.hstack(tables))
-    seed = int(own[0].spawn(1)[0].integers(2**63))
+    seed = int(generators[0].spawn(1)[0].integers(2**63))
     links = (
         Link(*pair, trust, seed) if trust else None for pair in zip(tables, behind, strict=True)
     )
-    return panel.grouped(map(Stream, own, links))
+    return panel.grouped(map(Stream, generators, links))
 
 
 def _draw(unit: Unit, steps: Array, X: Rows | None, count: int, stream: Stream) -> Array:
@@ -94,10 +94,10 @@ def _draw(unit: Unit, steps: Array, X: Rows | None, count: int, stream: Stream) 
 
 
 def _series_paths(
-    units: list[Unit], horizon: Horizon, X: Rows | None, count: int, own: list[Stream]
+    units: list[Unit], horizon: Horizon, X: Rows | None, count: int, sources: list[Stream]
 ) -> Array:
     """Draws (count, steps, columns)."""
-    located = zip((unit.locate(horizon) for unit in units), own, strict=True)
+    located = zip((unit.locate(horizon) for unit in units), sources, strict=True)
     return np.concatenate(
         [_draw(unit, steps, X, count, s) for (unit, steps, _), s in located], axis=2
     )
@@ -112,10 +112,10 @@ def draws(
     linked: bool = True,
 ) -> Iterator[tuple[Key, Array]]:
     """Each series' joint draws (count, steps, columns), made a batch at a time."""
-    own, keys = streams(panel, run, random_state, linked), list(requests)
+    sources, keys = streams(panel, run, random_state, linked), list(requests)
     size = max(_BATCH_VALUES // (count * len(requests[keys[0]][1].values)), 1)
     for first in range(0, len(keys), size):
-        tasks = {key: (*requests[key], count, own[key]) for key in keys[first : first + size]}
+        tasks = {key: (*requests[key], count, sources[key]) for key in keys[first : first + size]}
         yield from run(_series_paths, tasks).items()
 
 
@@ -124,7 +124,7 @@ def sample(
 ) -> Array:
     """Joint draws (count, cells), with cells over series, then rows, then columns."""
     blocks = draws(panel, requests, run, count, random_state)
-    return np.hstack([own.reshape(count, -1) for _, own in blocks])
+    return np.hstack([block.reshape(count, -1) for _, block in blocks])
 
 
 def enough_paths(panel: Panel) -> int:
@@ -132,35 +132,13 @@ def enough_paths(panel: Panel) -> int:
 
 
 def lead_time_total(
-    units: list[Unit], horizon: Horizon, X: Rows | None, count: int, own: list[Stream]
+    units: list[Unit], horizon: Horizon, X: Rows | None, count: int, sources: list[Stream]
 ) -> Law:
     """Of one series over time, with a cell for each column."""
     laws = []
-    for whole, stream in zip(units, own, strict=True):
+    for whole, stream in zip(units, sources, strict=True):
         unit, steps, _ = whole.locate(horizon)
         future = unit.series.future(steps, X)
         exact = unit.fit.total(future, steps - future.start)
         laws.append(exact or Sampled(unit.sample(steps, X, count, stream.rng).sum(axis=1).T))
     return side_by_side(laws)
-
-
-def comparison(actual: Array, expected: Array, paths: Array, coverage: float) -> dict[str, Array]:
-    """Of one column's values with its forecast and its ``paths`` (count, steps)."""
-    levels, gaps = [(1 - coverage) / 2, (1 + coverage) / 2], actual - paths
-    sums = np.nancumsum(gaps, axis=1)
-    (lower, upper), (low, high) = (
-        np.quantile(own, levels, 0, method="inverted_cdf") for own in (gaps, sums)
-    )
-    # The actual values count as one more path, so that no chance is zero.
-    tail = 1 + np.minimum(np.sum(sums >= 0, axis=0), np.sum(sums <= 0, axis=0))
-    return {
-        "actual": actual,
-        "expected": expected,
-        "effect": actual - expected,
-        "lower": lower,
-        "upper": upper,
-        "cumulative": np.nancumsum(actual - expected),
-        "cumulative_lower": low,
-        "cumulative_upper": high,
-        "probability": np.minimum(2 * tail / (len(paths) + 1), 1),
-    }

@@ -114,7 +114,7 @@ def test_a_bad_series_is_named_or_skipped():
 @pytest.mark.parametrize("progress", [True, False])
 def test_progress_shows_on_a_terminal_unless_silenced(progress, monkeypatch, capsys):
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
-    monkeypatch.setattr("sktime_skew.forecasters._base.parallel._QUIET_SECONDS", 0)
+    monkeypatch.setattr("sktime_skew.panels.parallel._QUIET_SECONDS", 0)
     GaussianDLM(progress=progress).fit(panel(REAL))
     assert ("series" in capsys.readouterr().err) == progress
 

@@ -9,11 +9,12 @@ import pandas as pd
 
 from sktime_skew._types import Named
 from sktime_skew.fits.base import Report
-from sktime_skew.forecasters._base import overview, questions
-from sktime_skew.forecasters._base.reductions import residuals
-from sktime_skew.forecasters._base.unit import Unit
 from sktime_skew.frames.panel import Key, public_key
 from sktime_skew.inference.diagnostics import residual_checks
+from sktime_skew.panels.reductions import residuals
+from sktime_skew.panels.unit import Unit
+from sktime_skew.results import overview
+from sktime_skew.results.effects import effect_tables
 
 _MOST_EFFECTS, _MOST_SERIES = 15, 5
 _WORDS = {"signal": "a given state", "deviation": "passing deviations", "trend": "a trend"}
@@ -42,9 +43,11 @@ def _sentence(unit: Unit, name: str, figures: Named) -> str:
     if periods:
         words.insert(1, f"{'seasons' if periods[1:] else 'a season'} of {_listed(periods)} steps")
     count = len(unit.series.encoder.columns)
-    words += ["holidays"] * bool(unit.series.encoder.calendar)
-    words += [f"{count} regressor{'s' * (count > 1)}"] * bool(count)
-    chosen = f" (mostly {figures['model']})" * bool(figures["model"])
+    if unit.series.encoder.calendar:
+        words.append("holidays")
+    if count:
+        words.append("1 regressor" if count == 1 else f"{count} regressors")
+    chosen = f" (mostly {figures['model']})" if figures["model"] else ""
     return (
         f"{name}{chosen} with {_listed(words) or 'noise alone'}, fitted to {figures['length']:,} "
         f"values ({figures['kind']}) from {labels[0]} to {labels[1]}."
@@ -55,10 +58,10 @@ def section(unit: Unit, name: str, rng: np.random.Generator) -> Section:
     checked: Named = {}
     report = unit.report()
     errors, figures = residuals(unit, "quantile", rng), overview.figures_of(unit)[0]
-    for column, own in zip(unit.series.columns, errors.T, strict=True):
+    for column, values in zip(unit.series.columns, errors.T, strict=True):
         suffix = f"[{column}]" if errors.shape[1] > 1 else ""
-        checked |= {f"residual {k}{suffix}": v for k, v in residual_checks(own).items()}
-    tables = questions.effects(unit, 0.95, rng)
+        checked |= {f"residual {k}{suffix}": v for k, v in residual_checks(values).items()}
+    tables = effect_tables(unit, 0.95, rng)
     return Section(
         _sentence(unit, name, figures),
         report._replace(statistics=report.statistics | checked),
@@ -74,43 +77,49 @@ def _number(value: Any) -> str:
     return "" if value != value else f"{value:.2f}" if 100 <= abs(value) < 1e7 else f"{value:.4g}"
 
 
-def _of_series(own: Section) -> list[Block]:
-    blocks: list[Block] = [own.sentence]
-    if len(own.effects):
-        width = own.effects["upper"] - own.effects["lower"]
-        clearest = (own.effects["effect"].abs() / width).rank(
+def _of_series(section: Section) -> list[Block]:
+    blocks: list[Block] = [section.sentence]
+    if len(section.effects):
+        width = section.effects["upper"] - section.effects["lower"]
+        clearest = (section.effects["effect"].abs() / width).rank(
             ascending=False, method="first", na_option="bottom"
         )
-        some = f" (the clearest {_MOST_EFFECTS}: see effects())" * (len(width) > _MOST_EFFECTS)
+        some = (
+            f" (the clearest {_MOST_EFFECTS}: see effects())" if len(width) > _MOST_EFFECTS else ""
+        )
         title = f"Effects of one unit more, in the units of y, with 95% intervals{some}:"
-        blocks += [title, own.effects[clearest <= _MOST_EFFECTS]]
-    score, coverage, period = (own.figures[name] for name in ("score", "coverage", "period"))
+        blocks += [title, section.effects[clearest <= _MOST_EFFECTS]]
+    score, coverage, period = (section.figures[name] for name in ("score", "coverage", "period"))
     if score == score:
         rival = f"seasonal naive's (period {period})" if period > 1 else "the naive forecast's"
         blocks.append(
             f"One step ahead, its error is {score:.2f} times {rival}, and its "
             f"{overview.COVERAGE:.0%} intervals cover {coverage:.0%} of the values."
         )
-    blocks += [f"Warning: {text}" for text in own.warnings]
-    blocks += [note for note in own.report.notes if note not in own.warnings]
-    statistics = pd.Series(own.report.statistics, dtype=object)
+    blocks += [f"Warning: {text}" for text in section.warnings]
+    blocks += [note for note in section.report.notes if note not in section.warnings]
+    statistics = pd.Series(section.report.statistics, dtype=object)
     unused = statistics.index.str.startswith("weight: ") & (statistics == 0)
     return [
         *blocks,
         "Details of the estimation:",
-        pd.DataFrame(own.report.estimates).T,
+        pd.DataFrame(section.report.estimates).T,
         statistics[~unused].to_frame(""),
     ]
 
 
 def _of_panel(title: str, sections: dict[Key, Section], failures: dict[Key, str]) -> list[Block]:
     labels = pd.Index([public_key(key) for key in sections])
-    table = pd.DataFrame([own.figures for own in sections.values()], labels).drop(columns="period")
+    table = pd.DataFrame([section.figures for section in sections.values()], labels).drop(
+        columns="period"
+    )
 
     def shares(column: str) -> str:
         counts = table[column].replace("", title).value_counts()
         some = [f"{name} ({count:,})" for name, count in counts.head(4).items()]
-        return "; ".join(some + [f"others ({counts[4:].sum():,})"] * (len(counts) > 4))
+        if len(counts) > len(some):
+            some.append(f"others ({counts[len(some) :].sum():,})")
+        return "; ".join(some)
 
     spread = table[["length", "coverage", "score"]].quantile([0, 0.1, 0.5, 0.9, 1]).T
     blocks: list[Block] = [
@@ -120,7 +129,7 @@ def _of_panel(title: str, sections: dict[Key, Section], failures: dict[Key, str]
         "and error over seasonal naive's (score).",
         spread.set_axis(["least", "10%", "median", "90%", "most"], axis=1),
     ]
-    effects = [own.effects["effect"] for own in sections.values()]
+    effects = [section.effects["effect"] for section in sections.values()]
     if len(effects[0]):
         middle = pd.concat(effects, axis=1).quantile([0.1, 0.5, 0.9], axis=1).T
         largest = middle.loc[middle[0.5].abs().nlargest(_MOST_SERIES).index]
@@ -133,7 +142,7 @@ def _of_panel(title: str, sections: dict[Key, Section], failures: dict[Key, str]
         "The worst scores; overview() has every series:",
         worst.drop(columns=["seasons", "model"]),
     ]
-    warned = {key: own.warnings[0] for key, own in sections.items() if own.warnings}
+    warned = {key: section.warnings[0] for key, section in sections.items() if section.warnings}
     for word, found in (("had a warning", warned), ("failed", failures)):
         for key, text in list(found.items())[:1]:
             blocks.append(f"{len(found):,} series {word}. The first is {public_key(key)!r}: {text}")
@@ -155,19 +164,19 @@ class Summary:
     def __init__(
         self, title: str, sections: dict[Key, Section], failures: dict[Key, str] | None = None
     ) -> None:
-        self.title, reports = title, {label: own.report for label, own in sections.items()}
-        tables = {label: pd.DataFrame(own.estimates).T for label, own in reports.items()}
-        statistics = {label: own.statistics for label, own in reports.items()}
+        self.title, reports = title, {label: section.report for label, section in sections.items()}
+        tables = {label: pd.DataFrame(report.estimates).T for label, report in reports.items()}
+        statistics = {label: report.statistics for label, report in reports.items()}
         if list(sections) == [()]:
             self.estimates, self.statistics = tables[()], pd.Series(statistics[()], dtype=object)
         else:
             self.estimates = pd.concat(tables)
             self.statistics = pd.DataFrame(statistics.values(), pd.Index(list(statistics)))
-        shared = set.intersection(*(set(own.notes) for own in reports.values()))
+        shared = set.intersection(*(set(report.notes) for report in reports.values()))
         notes = (
             note if note in shared else f"{label}: {note}"
-            for label, own in reports.items()
-            for note in own.notes
+            for label, report in reports.items()
+            for note in report.notes
         )
         self.notes = list(dict.fromkeys(notes))
         alone = list(sections) == [()]

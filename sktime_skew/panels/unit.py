@@ -106,8 +106,12 @@ class Unit(NamedTuple):
 
     def law(self, steps: Array, X: Rows | None) -> Law:
         """One step ahead in the past, and from the last step in the future."""
-        ask = self.fit.one_step, self.fit.forecast
-        return stack([ask[ahead](data, rows) for data, rows, ahead in self.stretches(steps, X)])
+        return stack(
+            [
+                self.fit.forecast(data, rows) if ahead else self.fit.one_step(data, rows)
+                for data, rows, ahead in self.stretches(steps, X)
+            ]
+        )
 
     def sample(self, steps: Array, X: Rows | None, count: int, rng: np.random.Generator) -> Array:
         """Draws (count, steps, columns): joint in the future, and independent in the past."""

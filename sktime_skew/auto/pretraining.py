@@ -1,0 +1,105 @@
+"""Learns the pooled prior from the series of a panel. A worker sends back one series' share."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+
+from sktime_skew.auto.pooled_prior import PooledPrior, PoolingScale, merge
+from sktime_skew.auto.pooling import read_pooling_scale
+from sktime_skew.auto.spec import AutoSpec
+from sktime_skew.checks import instance
+from sktime_skew.frames.panel import Key, Rows, public_key
+from sktime_skew.frames.series import Series
+from sktime_skew.frames.spacing import epoch, seasonal_periods
+from sktime_skew.panels.panel import Panel, Reader
+from sktime_skew.panels.paths import Run
+from sktime_skew.panels.unit import Learner, labelled
+
+MOST_DONORS, FEWEST_VALUES = 200, 8
+
+
+def gather(
+    panel: Panel, reader: Reader, y: dict[Key, Rows], X: dict[Key, Rows], skip: bool
+) -> dict[Key, Series]:
+    """The series to learn from: an even sample of all but the shortest, with these rows taken in."""
+    lengths = {key: len(units[0].series) for key, units in panel.units.items()}
+    lengths |= {
+        key: lengths.get(key, 0) + int(np.sum(~np.isnan(rows.values[:, 0])))
+        for key, rows in y.items()
+    }
+    least = np.quantile(list(lengths.values()), 0.9) / 3
+    longer = [key for key, length in lengths.items() if length >= least]
+    found: dict[Key, Series] = {}
+    for key in longer[:: max(-(-len(longer) // MOST_DONORS), 1)]:
+        try:
+            if key not in panel.units:
+                columns = reader.read(y[key], X.get(key))
+            else:
+                columns = [unit.series for unit in panel.units[key]]
+                if key in y:
+                    pairs = zip(columns, reader.split(y[key]), strict=True)
+                    columns = [series.update(rows, X.get(key))[0] for series, (rows, _) in pairs]
+        except ValueError as error:
+            if not skip:
+                raise ValueError(f"Series {public_key(key)!r}: {error}") from error
+            continue
+        found |= {
+            (*key, *series.columns) if len(columns) > 1 else key: series for series in columns
+        }
+    return found
+
+
+def _pooled_prior_of(
+    learner: Learner, pooling_scale: PoolingScale, series: Series
+) -> PooledPrior | None:
+    past = series.past()
+    if np.sum(~np.isnan(past.y)) < FEWEST_VALUES or np.nanmin(past.y) == np.nanmax(past.y):
+        return None
+    spec = instance(learner(series), AutoSpec)
+    with labelled(series, past), warnings.catch_warnings(action="ignore"):
+        return spec.pooled_prior_of(past, pooling_scale)
+
+
+def learn(
+    donors: dict[Key, Series], learner: Learner, run: Run, before: PooledPrior | None
+) -> PooledPrior | None:
+    """With what was learned ``before``. ``run`` may give a failed series' error as its result."""
+    if not donors:
+        return before
+    if before is None:
+        first, values = next(iter(donors.values())), [donor.past().y for donor in donors.values()]
+        spec = instance(learner(first), AutoSpec)
+        pooling_scale = read_pooling_scale(
+            values, seasonal_periods(first.grid), spec.warped.model.stated
+        )
+    else:
+        pooling_scale = before.scale
+    tasks = {
+        k: (donor,)
+        for k, donor in donors.items()
+        if seasonal_periods(donor.grid) == pooling_scale.periods
+    }
+    results = (
+        run(partial(_pooled_prior_of, learner, pooling_scale), tasks).values() if tasks else []
+    )
+    priors = [result for result in (before, *results) if isinstance(result, PooledPrior)]
+    return merge(priors) if priors else None
+
+
+def check_use(pooled_prior: PooledPrior, panel: Panel) -> None:
+    """Warn where a pretrained ``pooled_prior`` does not apply, or knows the future."""
+    series = [unit.series for unit in panel.every_unit()]
+    if seasonal_periods(series[0].grid) != pooled_prior.scale.periods:
+        warnings.warn(
+            "The pretraining data have another frequency than y, so they are not used.",
+            stacklevel=2,
+        )
+    elif series[0].grid.kind != "integer" and pooled_prior.last > max(
+        epoch(each.grid) + each.last for each in series
+    ):
+        warnings.warn(
+            "The pretraining data run past the end of y, so a backtest would see its future. "
+            "Pretrain on earlier rows, or use pool=True, which learns within each fold.",
+            stacklevel=2,
+        )

@@ -1,0 +1,173 @@
+"""A warped model's default priors, its seasonal regressors, and the units that it reads from a series."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from sktime_skew._types import Array
+from sktime_skew.defaults import DEFAULTS
+from sktime_skew.laws.warp import Support, Warp
+from sktime_skew.laws.warped import Shape
+from sktime_skew.models.base import Data
+from sktime_skew.models.statespace.scales import Scales, robust_size
+from sktime_skew.models.statespace.spec import (
+    CURVE,
+    HOLIDAY,
+    WAVE,
+    Components,
+    Fading,
+    NoisePriors,
+    StartPriors,
+)
+from sktime_skew.models.warped.seasonality import Seasonality
+from sktime_skew.models.warped.tables import phases
+from sktime_skew.records import saved
+
+
+@saved("error model")
+class Errors(NamedTuple):
+    """The shape of the forecast errors, and their size at each phase of one period."""
+
+    shape: Shape = Shape()
+    sizes: Array = np.ones(1)
+
+
+@saved("seasonal pattern")
+class Pattern(NamedTuple):
+    """A season's rough shape: each phase's mean distance from the running mean, of unit size."""
+
+    means: Array
+    start: int
+    lookahead: Array  # how far that mean is from the one known before each row, from ``start`` on
+
+    @classmethod
+    def read(cls, z: Array, data: Data, period: int) -> tuple["Pattern", Array]:
+        """The pattern, and what is left of ``z`` without it."""
+        seen, at = ~np.isnan(z), phases(period, data)
+        filled = np.interp(np.arange(len(z)), np.flatnonzero(seen), z[seen])
+        gaps = np.nan_to_num(z - ndimage.uniform_filter1d(filled, min(period, len(z))))
+        counts = np.bincount(at, seen, period)
+        means = np.bincount(at, gaps, period) / np.maximum(counts, 1)
+        table = np.zeros((2, -(-len(z) // period) * period))
+        table[:, : len(z)] = gaps, seen
+        cycles = table.reshape(2, -1, period)
+        total, count = (np.cumsum(cycles, axis=1) - cycles).reshape(2, -1)[:, : len(z)]
+        lookahead = means[at] - total / np.maximum(count, 1)
+        size = np.sqrt(np.mean(means**2)) + 1e-300
+        return cls(means / size, data.start, lookahead / size), z - means[at]
+
+    def at(self, data: Data) -> Array:
+        """Each row's value, from earlier cycles alone: else past forecasts would see their target."""
+        rows = data.start - self.start + np.arange(len(data.y))
+        lookahead = np.append(self.lookahead, 0.0)[
+            np.where((rows >= 0) & (rows < len(self.lookahead)), rows, -1)
+        ]
+        return self.means[phases(len(self.means), data)] - lookahead
+
+
+@saved("warped scales")
+class WarpedScales(NamedTuple):
+    support: Support
+    warp: Warp
+    latent: Scales
+    centres: Array  # what is taken off each regressor
+    season: float  # the sd of the seasonal pattern, in the latent's units
+    patterns: tuple[Pattern, ...] = ()
+    errors: Errors = Errors()
+
+
+def default_components(
+    base: Components, seasonality: Seasonality, deviations: int, cycle: float | None, drift: float
+) -> Components:
+    """With priors in units of the series' change over ``horizon`` steps, whatever the step.
+
+    The more of that change is a steady ``drift``, the more room the slope gets.
+    """
+    horizon = seasonality.horizon
+    fast = Fading("fast", DEFAULTS.fast_sd, (max(DEFAULTS.fast_time * horizon, 1), 1.0))
+    fading = [fast, Fading("slow", DEFAULTS.slow_sd, (DEFAULTS.slow_time * horizon, 1.0))][
+        :deviations
+    ]
+    if deviations and seasonality.long:  # a quiet day lowers the peak, and not the night
+        fading.append(Fading("strength", DEFAULTS.strength_sd, (horizon, 1.0), scales_season=True))
+    fading += [Fading("cycle", DEFAULTS.cycle_sd, (cycle, 0.8), cycle)] if cycle else []
+    (level, level_width), (slope, slope_width) = DEFAULTS.level_sd, DEFAULTS.slope_sd
+    slope += DEFAULTS.drifting_slope[0] * drift
+    start_slope = DEFAULTS.start_slope + DEFAULTS.drifting_slope[1] * drift
+    noises = NoisePriors(
+        DEFAULTS.noise_sd, (level / horizon**0.5, level_width), (slope / horizon**1.5, slope_width)
+    )
+    start = StartPriors(level=2.0, slope=start_slope / horizon, seasonal=1.0, regression=1.0)
+    damping = (max(horizon * DEFAULTS.damping_time, 5), 1.0)
+    return replace(
+        base, fading=fading, noise_priors=noises, start_priors=start, damping_prior=damping
+    )
+
+
+def with_waves(base: Components, seasonality: Seasonality) -> tuple[Components, list[int]]:
+    """The state's components, and which columns of X they use. Holidays are in tables instead."""
+    columns = [k for k in range(len(base.regressors)) if base.kinds.get(k) != HOLIDAY]
+    names = [base.regressors[k] for k in columns]
+    kinds = {place: base.kinds[k] for place, k in enumerate(columns) if k in base.kinds}
+    waves = [
+        f"seasonal_{p:.0f}_{part}{k}" for p, k in seasonality.harmonics() for part in ("cos", "sin")
+    ]
+    waves += [f"seasonal_{period}_pattern" for period in seasonality.long[1:]]
+    kinds |= dict.fromkeys(range(len(names), len(names) + len(waves)), WAVE)
+    shrunk = {WAVE: DEFAULTS.wave_sd, CURVE: DEFAULTS.curve_sd}
+    known = {place: base.known[k] for place, k in enumerate(columns) if k in base.known}
+    return replace(base, regressors=names + waves, kinds=kinds, shrunk=shrunk, known=known), columns
+
+
+def design(
+    data: Data, columns: list[int], seasonality: Seasonality, patterns: tuple[Pattern, ...]
+) -> Array:
+    """The regressors of ``with_waves``, then any first pattern. The k-th wave is shrunk by k."""
+    steps, parts = data.start + np.arange(len(data.y)), [data.X[:, columns]]
+    for period, k in seasonality.harmonics():
+        angles = 2 * np.pi * k / period * steps
+        parts.append(np.column_stack([np.cos(angles), np.sin(angles)]) / k)
+    return np.column_stack(parts + [pattern.at(data) for pattern in patterns[1:] + patterns[:1]])
+
+
+def latent_scales(
+    z: Array, inside: Array, seasonality: Seasonality, seasons: list[int]
+) -> tuple[Array, float]:
+    """The first value, spread, unit and sd (4, 1) of latent values ``z``, and the season's sd.
+
+    The unit is the change over the usual horizon, at the same phase. Changes within a run at a bound, where
+    ``inside`` is false, say nothing of it.
+    """
+    seen = z[~np.isnan(z)]
+    overall = robust_size(seen - np.median(seen)) or abs(seen[0]) / 2 or 1.0
+
+    def change(lag: int) -> float:
+        return robust_size((z[lag:] - z[:-lag])[inside[lag:] | inside[:-lag]]) / np.sqrt(2)
+
+    periods = [period for period in (*seasonality.profiles, *seasons) if len(seen) >= period + 3]
+    lags = [max(round(seasonality.horizon / p), 1) * p for p in periods] or [
+        max(min(seasonality.horizon, len(z) // 4), 1)
+    ]
+    unit = max(
+        min((size for lag in lags if (size := change(lag))), default=overall), 1e-4 * overall
+    )
+    season = max(
+        (np.sqrt(max(change(p // 2) ** 2 - change(p) ** 2, 0) / 2) for p in periods),
+        default=overall,
+    )
+    first = np.median(seen[: max([3, *periods])])
+    return np.array([[first], [overall], [unit], [overall]]), max(season, 0.3 * unit)
+
+
+def read_drift(z: Array, seasonality: Seasonality) -> float:
+    """The mean change over the usual horizon, in the priors' units: from zero to the root of two."""
+    period = min(seasonality.profiles, default=1)
+    lag = period * max(round(min(seasonality.horizon, len(z) // 4) / period), 1)
+    changes = (z[lag:] - z[:-lag])[~np.isnan(z[lag:] - z[:-lag])]
+    return (
+        float(np.sqrt(2) * abs(changes.mean()) / np.sqrt(np.mean(changes**2)))
+        if changes.any()
+        else 0.0
+    )

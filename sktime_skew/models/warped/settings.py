@@ -1,0 +1,38 @@
+"""What a warped DLM is told."""
+
+from dataclasses import field
+
+from sktime_skew._types import Array
+from sktime_skew.defaults import DEFAULTS
+from sktime_skew.models.base import Data
+from sktime_skew.models.episodes import Episode
+from sktime_skew.models.origins import Origins, choose_origins
+from sktime_skew.models.statespace.kalman import LinearSpec
+from sktime_skew.models.warped.reading import StatedSupport
+from sktime_skew.models.warped.seasonality import Seasonality
+from sktime_skew.records import frozen
+
+
+@frozen
+class WarpedSettings(LinearSpec):
+    warp: str
+    stated: StatedSupport
+    seasonality: Seasonality
+    horizon: int
+    least_shift: float = 0.0  # of the log warp
+    textbook: bool = False  # with the other DLMs' priors and start
+    learns_errors: bool = True  # their shape, and their size by phase and over time
+    episodes: list[Episode] = field(default_factory=list)
+    holiday_offsets: list[int] = field(default_factory=list)
+    # The filter needs these, so a saved fit keeps them.
+    far_error: float = DEFAULTS.far_error
+    recurs: tuple[float, float, float] = DEFAULTS.recurs
+
+    def origins(self, data: Data, horizon: int, seen: Array) -> Origins:
+        """The origins of its backtest. No forecast crosses a shift."""
+        shifts = [step - data.start for step in self.shifts]
+        return choose_origins(seen, horizon, max([0, *self.seasonality.profiles]), shifts)
+
+    @property
+    def shifts(self) -> list[int]:
+        return self.components.shifts + [e.start for e in self.episodes if e.is_shift]

@@ -1,0 +1,1 @@
+"""Series with their fits, alone or in a panel, and the jobs that run on them."""

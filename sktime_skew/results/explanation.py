@@ -1,0 +1,40 @@
+"""Why a forecast is what it is: what each part adds to y."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_skew._types import Array
+from sktime_skew.fits.response import TREND, Sources
+from sktime_skew.frames.panel import Rows
+from sktime_skew.frames.regressors import yes_or_no
+from sktime_skew.panels.unit import Horizon, Unit
+
+_PART_NAMES = (TREND, "holidays", "deviation", "cycle", "autoregressive", "skew")
+
+
+def _sources(unit: Unit, X: Array) -> Sources:
+    names = [str(name) for name in unit.series.encoder.origins()]
+    names = [f"X[{k}]" if k in _PART_NAMES or k.startswith("seasonal_") else k for k in names]
+    flags = yes_or_no(X)
+    return Sources(names, frozenset(k for k, flag in zip(names, flags, strict=True) if not flag))
+
+
+def explanation(
+    unit: Unit, horizon: Horizon, X: Rows | None, median: bool
+) -> dict[Any, pd.DataFrame]:
+    """For each column of y. The trend takes whatever the other parts leave of the forecast."""
+    unit, steps, labels = unit.locate(horizon)
+    series, ahead = unit.series, steps > unit.series.last
+    past, rows = series.past_with(X, unit.past_rows(steps)), np.maximum(steps - series.first, 0)
+    found = unit.fit.details.explain(past, series.future(steps, X), rows, _sources(unit, past.X))
+    order = sorted(
+        found,
+        key=lambda name: (name != TREND, name == "deviation", not name.startswith("seasonal_")),
+    )
+    parts = np.array([found[name].reshape(len(steps), -1) for name in order])
+    if ahead.any():
+        forecast = unit.law(steps[ahead], X).point(median).reshape(ahead.sum(), -1)
+        parts[0, ahead] = forecast - parts[1:, ahead].sum(axis=0)
+    return unit.by_column([pd.DataFrame(table, labels, order) for table in parts.T])
