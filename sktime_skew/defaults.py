@@ -104,6 +104,9 @@ class Defaults:
     coarse: Ramp = tuned((8.0, 2.0), "Mean step at which rounding matters", "whole numbers", FIELD)
     at_bound: Ramp = tuned((0.0, 0.1), "Values at the floor or the ceiling", "share", PARTS)
     cycle: Ramp = tuned((-0.3, -0.6), "Second partial autocorrelation of a cycle", "", SIMULATED)
+    working_days: Ramp = tuned(
+        (3.0, 4.5), "Sign that the working days of a month matter", "t statistic", SIMULATED
+    )
     long_for_cycle: Ramp = tuned((40, 80), "Length that can show a cycle", "steps", SIMULATED)
     short_for_pooling: Ramp = tuned(
         (300, 150), "Length that gains from other series", "steps", FIELD
@@ -147,12 +150,11 @@ class Defaults:
     )
     week_sd: LogNormal = tuned((0.15, 1.2), "A week that stands out each year", "units", FIELD)
     day_sd: LogNormal = tuned((0.1, 1.0), "A day that stands out each year", "units", FIELD)
-    holiday_sd: LogNormal = tuned((0.7, 1.0), "A holiday", "units", FIELD)
     scale_gain: LogNormal = tuned((0.015, 1.0), "How far one error moves the log scale", "", FIELD)
     far_error: float = tuned(3.0, "Past this an error's score grows as a log", "sds", FIELD)
-    recurs: tuple[float, float, float] = tuned(
-        (0.3, 0.1, 0.8),
-        "That a far error recurs: in a week, on a day, on a holiday",
+    recurs: tuple[float, float] = tuned(
+        (0.3, 0.1),
+        "That a far error recurs: in a week, and on a day",
         "chance",
         FIELD,
     )
@@ -160,6 +162,34 @@ class Defaults:
     shape_prior: float = tuned(80.0, "Prior weight of normal errors", "origins", FIELD)
     origins: int = tuned(350, "Fewest origins of a long series' backtest", "origins", COST)
     half_life: float = tuned(0.6, "Age at which an origin counts half", "lengths", FIELD)
+
+    # The design. A block's odds are those of its being there at all.
+    line_odds: float = tuned(-1.0, "Prior for a lone regressor's line", "log odds", SIMULATED)
+    refinement_odds: float = tuned(
+        -3.5, "For a curve, a delay or an interaction", "log odds", FIELD
+    )
+    calendar_odds: float = tuned(-5.0, "For an effect that only the dates imply", "log odds", FIELD)
+    clock_odds: float = tuned(
+        5.0, "That a season keeps to the clock, and not the sun", "log odds", SIMULATED
+    )
+    stated_odds: float = tuned(2.0, "For a block that the user asked for", "log odds", SIMULATED)
+    wander_odds: float = tuned(4.0, "Taken off for a regressor that drifts", "log odds", FIELD)
+    least_variance: float = tuned(
+        0.05, "Prior variance of a line that is not found", "estimates' variances", SIMULATED
+    )
+    most_refined: tuple[int, int] = tuned(
+        (12, 4),
+        "Regressors that get more than a line: daily or slower, and finer",
+        "regressors",
+        COST,
+    )
+    design_rounds: int = tuned(2, "Turns of estimating the filter and the blocks", "turns", COST)
+    least_design_odds: float = tuned(
+        -1.5, "The best block's odds, for a design to be fitted", "log odds", COST
+    )
+    most_design_odds: float = tuned(
+        6.0, "The most that a design gains before the backtest", "log odds", FIELD
+    )
 
     # The self-check.
     fewest_origins: int = tuned(15, "Origins that it needs", "origins", SIMULATED)

@@ -3,40 +3,32 @@
 A function here returns nothing where its prior is too small to matter.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from sktime_skew._types import Array
 from sktime_skew.auto import pooling
 from sktime_skew.auto.features import Features, linear_suitability, warped_suitability
 from sktime_skew.auto.pooled_prior import PooledPrior
-from sktime_skew.auto.warped import WarpsSpec, backtest
+from sktime_skew.auto.warped import Candidate, WarpsSpec, backtest
 from sktime_skew.auto.weights import faded
 from sktime_skew.defaults import Defaults, ramp
-from sktime_skew.fits.single import SingleFit, SingleSpec
+from sktime_skew.fits.single import SingleSpec
 from sktime_skew.models.warped.intermittent import intermittent_spec
-
-
-class Candidate(NamedTuple):
-    name: str
-    log_prior: float
-    fit: SingleFit
-    scores: Array  # (3,) of its backtest
 
 
 def warped_candidates(spec: WarpsSpec, features: Features, defaults: Defaults) -> list[Candidate]:
     """The warped DLM under each warp that applies."""
-    log_prior = faded(warped_suitability(features, defaults), defaults)
+    log_prior = faded(
+        warped_suitability(features, bool(spec.design and spec.design.calendar), defaults), defaults
+    )
     if log_prior <= defaults.least_prior:
         return []
     model, warps = spec.completed(features.model, features.support, features.data)
-    log_prior -= defaults.optimism + np.log(len(warps))
+    family = "probit" if features.support.binary else "warped DLM"
     return [
-        Candidate(
-            "probit" if features.support.binary else f"warped DLM, {name}", log_prior, *result
+        each._replace(
+            name=f"{family}, {each.name}", log_prior=each.log_prior + log_prior - defaults.optimism
         )
-        for name, result in spec.backtests(model, warps, features.data, features.origins).items()
+        for each in spec.candidates(model, warps, features.data, features.origins)
     ]
 
 
@@ -65,7 +57,9 @@ def pooled_candidates(
 ) -> list[Candidate]:
     """The warped DLM under the prior pooled from other series."""
     data, year = features.data, features.model.seasonality.year
-    longest = max([1, *pooled_prior.shapes, year if year and features.model.holiday_offsets else 1])
+    longest = max(
+        [1, *pooled_prior.shapes, year if year and spec.design and spec.design.events else 1]
+    )
     suitability = max(
         ramp(len(data.y), defaults.short_for_pooling),
         ramp(len(data.y) / longest, defaults.cycles_for_pooling),

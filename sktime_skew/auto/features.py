@@ -38,6 +38,8 @@ def linear_suitability(features: Features, defaults: Defaults) -> float:
     """Draws from a prior find the posterior of a short series only, and of exact values."""
     if features.support.binary or features.data.censored is not None:
         return 0.0
+    if features.period and features.model.seasonality.local_clock:  # their phases count rows
+        return 0.0
     return ramp(len(features.y), defaults.short_for_linear)
 
 
@@ -50,7 +52,25 @@ def _cycle(seen: Array, defaults: Defaults) -> float:
     return ramp((second - first**2) / (1 - first**2), defaults.cycle)
 
 
-def warped_suitability(features: Features, defaults: Defaults) -> float:
+def _working_days(features: Features, defaults: Defaults) -> float:
+    """How plainly months or quarters, beside the year before, follow their number of working days."""
+    data, year = features.data, round(features.model.seasonality.year or 0)
+    if (
+        data.days is None
+        or data.first_days is None
+        or not 4 <= year <= 12
+        or len(data.y) < 3 * year
+    ):
+        return 0.0
+    days = np.busday_count(data.first_days.astype("M8[D]"), (data.days + 1).astype("M8[D]"))
+    x, y = (np.diff(values[year:] - values[:-year]) for values in (days, features.y))
+    x, y = x[~np.isnan(y)], y[~np.isnan(y)]
+    y = y / (np.abs(y).max(initial=0) + 1e-300)
+    share = (x @ y) ** 2 / ((x @ x) * (y @ y) + 1e-300)
+    return ramp(np.sqrt(len(y) / 2 * share / (1 - share + 1e-12)), defaults.working_days)
+
+
+def warped_suitability(features: Features, calendar: bool, defaults: Defaults) -> float:
     """The warped DLM is costly, so it needs a reason: something that the linear models lack."""
     seen, support, seasonality = features.seen, features.support, features.model.seasonality
     at_bound = np.count_nonzero((seen <= support.floor) | (seen >= support.ceiling)) / len(seen)
@@ -60,6 +80,8 @@ def warped_suitability(features: Features, defaults: Defaults) -> float:
         ramp(at_bound, defaults.at_bound),
         float(features.data.X.shape[1] > 0),
     ]
+    if calendar:
+        reasons.append(_working_days(features, defaults))
     if support.discrete:
         mean_step = np.abs(seen[1:] - seen[:-1]).sum() / max(len(seen) - 1, 1)
         reasons.append(ramp(mean_step, defaults.coarse))

@@ -56,9 +56,9 @@ class PooledTerms(NamedTuple):
             terms.append((Part("holidays"), 1.0, 2 * _STRENGTH_SD))
         return terms
 
-    def extend(self, data: Data) -> Data:
+    def extend(self, data: Data, seasonality: Seasonality) -> Data:
         """With the further regressors in place of any columns past those of ``holidays``."""
-        X, steps = data.X[:, : len(self.holidays)], self.epoch + data.start + np.arange(len(data.y))
+        X, steps = data.X[:, : len(self.holidays)], self.epoch + seasonality.steps(data)
         parts = [shapes[:, cells_of(period, steps)].T for period, shapes in self.shapes.items()]
         if self.holidays.any():
             parts.append(np.nan_to_num(X) @ self.holidays[:, None])
@@ -71,7 +71,7 @@ class PooledSpec(WarpedSpec):
 
     def calibrate(self, data: Data) -> WarpedScales:
         """The unit is between the others' and its own, which is read with the known effects taken off."""
-        data, y = self.pooled.extend(data), masked(data, self.episodes)
+        data, y = self.pooled.extend(data, self.seasonality), masked(data, self.episodes)
         read, known = super().calibrate(data), self.components.known
         effects = np.zeros(data.X.shape[1])
         effects[list(known)] = [mean for mean, _ in known.values()]
@@ -106,7 +106,7 @@ class PooledModel(WarpedModel):
     spec: PooledSpec
 
     def _prepare(self, data: Data) -> tuple[System, Array]:
-        return super()._prepare(self.spec.pooled.extend(data))
+        return super()._prepare(self.spec.pooled.extend(data, self.spec.seasonality))
 
     def _part(self, block: Block) -> Part:
         part, pooled = super()._part(block), self.spec.pooled

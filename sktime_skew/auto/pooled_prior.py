@@ -59,6 +59,7 @@ class PoolingScale(NamedTuple):
     binary: bool
     shift: float  # of the log, as a share of a series' recent mean
     periods: list[float]  # those that the index suggests
+    local: bool = False  # whether its steps count on the local clock; in format 2 they did not
 
 
 @record("pooled prior")

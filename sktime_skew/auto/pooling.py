@@ -13,7 +13,7 @@ from sktime_skew.laws.warp import Support
 from sktime_skew.laws.warped import Shape
 from sktime_skew.models.base import Data, over_rows
 from sktime_skew.models.episodes import masked
-from sktime_skew.models.statespace.spec import CURVE, HOLIDAY
+from sktime_skew.models.statespace.spec import HOLIDAY
 from sktime_skew.models.warped.model import WarpedModel
 from sktime_skew.models.warped.priors import Errors
 from sktime_skew.models.warped.reading import StatedSupport
@@ -21,6 +21,7 @@ from sktime_skew.models.warped.settings import WarpedSettings
 from sktime_skew.models.warped.spec import WarpedSpec
 
 _DRAWS = 400
+_MOST_EFFECTS = 100  # in the pooled model's state
 _SHIFT = 0.3
 _FEW = 2.0  # series' worth of uncertainty, added to what a panel shows of its own spread
 
@@ -35,7 +36,11 @@ def read_pooling_scale(
     )
     logs = binary <= 0.5 and signed <= 0.5 and (stated.floor == "auto" or stated.floor >= 0)
     return PoolingScale(
-        "log" if logs else "identity", bool(binary > 0.5), _SHIFT * (logs and zeros > 0.1), periods
+        "log" if logs else "identity",
+        bool(binary > 0.5),
+        _SHIFT * (logs and zeros > 0.1),
+        periods,
+        True,
     )
 
 
@@ -53,17 +58,13 @@ def _recent_mean(model: WarpedSettings, data: Data) -> float:
 
 
 def on_pooling_scale(model: WarpedSpec, pooling_scale: PoolingScale, data: Data) -> WarpedSpec:
-    """Without its curves, whose knots differ from one X to the next."""
-    base = model.components
-    kinds = {k: kind for k, kind in base.kinds.items() if kind != CURVE}
-    regressors = base.regressors[: len(base.regressors) + len(kinds) - len(base.kinds)]
-    components = replace(base, regressors=regressors, kinds=kinds)
     shift = pooling_scale.shift * _recent_mean(model, data)
-    return replace(model, components=components, warp=pooling_scale.warp, least_shift=shift)
+    return replace(model, warp=pooling_scale.warp, least_shift=shift)
 
 
 def _shapes(fit: SingleFit, data: Data, epoch: int) -> dict[float, SeriesMoments]:
     """Each season's average over its last few cycles."""
+    seasonality = instance(fit.model, WarpedModel).spec.seasonality
     periods, shapes = {part.period for part in fit.parts() if part.period}, {}
     laws = fit.model.part_laws(fit.draws, data, data.rows(0, 0), lambda part: str(part.period))
     for period in periods if len(data.y) >= 2 * min(periods, default=0) else ():
@@ -71,7 +72,7 @@ def _shapes(fit: SingleFit, data: Data, epoch: int) -> dict[float, SeriesMoments
             -round(period) * int(np.clip(len(data.y) / period / 2, 1, 4)) - 1 :
         ]
         values = over_rows(laws[str(period)], rows, lambda law: law.mean())
-        cells = cells_of(period, epoch + data.start + rows)
+        cells = cells_of(period, epoch + seasonality.steps(data)[rows])
         shape = np.bincount(cells, values, round(period)) / np.maximum(
             np.bincount(cells, None, round(period)), 1
         )
@@ -80,11 +81,13 @@ def _shapes(fit: SingleFit, data: Data, epoch: int) -> dict[float, SeriesMoments
 
 
 def _effects(fit: SingleFit, names: list[str], data: Data) -> dict[str, SeriesMoments]:
-    """Of the columns that varied."""
-    varied = np.flatnonzero(np.ptp(data.X[~np.isnan(data.y[:, 0]), : len(names)], axis=0))
-    X = np.vstack([np.zeros(data.X.shape[1]), np.eye(data.X.shape[1])[varied]])
+    """Of the columns that varied: the slope from the least value seen to the largest."""
+    seen = data.X[~np.isnan(data.y[:, 0])]
+    varied, least = np.flatnonzero(np.ptp(seen, axis=0)), seen.min(axis=0)
+    spans = np.ptp(seen, axis=0)[varied]
+    X = np.vstack([least, least + spans[:, None] * np.eye(len(least))[varied]])
     signals = fit.model.signals(fit.draws, data, X, _DRAWS, np.random.default_rng(0))[..., 0]
-    gaps = (signals[:, 1:] - signals[:, :1]).T
+    gaps = ((signals[:, 1:] - signals[:, :1]) / spans).T
     return {
         names[k]: SeriesMoments.of(draws.mean(), draws.var())
         for k, draws in zip(varied, gaps, strict=True)
@@ -145,7 +148,7 @@ def _effect(moments: SeriesMoments) -> tuple[float, float]:
 
 
 def pooled_spec(model: WarpedSpec, pooled_prior: PooledPrior, data: Data, epoch: int) -> PooledSpec:
-    """``model`` under the priors of a ``pooled_prior``. Its own tables learn what those leave out."""
+    """``model`` under a ``pooled_prior``. Its tables learn what that leaves out."""
     model = on_pooling_scale(model, pooled_prior.scale, data)
     base, seasonality = model.components, model.seasonality
     # A season that few of the series showed is left to them.
@@ -163,7 +166,7 @@ def pooled_spec(model: WarpedSpec, pooled_prior: PooledPrior, data: Data, epoch:
     effects = {
         k: _effect(pooled_prior.effects[name])
         for k, name in enumerate(base.regressors)
-        if name in pooled_prior.effects
+        if name in pooled_prior.effects and pooled_prior.effects[name].mean.any()
     }
     holidays = np.zeros(len(base.regressors))
     for k in [k for k in effects if base.kinds.get(k) == HOLIDAY]:
@@ -198,7 +201,12 @@ def pooled_spec(model: WarpedSpec, pooled_prior: PooledPrior, data: Data, epoch:
         seasons=[],
         fading=[deviation for deviation in base.fading if not deviation.scales_season],
     )
-    model = replace(model, components=components, seasonality=seasonality)
+    model = replace(
+        model,
+        components=components,
+        seasonality=seasonality,
+        in_state=[*components.known][-_MOST_EFFECTS:],
+    )
     return PooledSpec(**vars(model), pooled=pooled)
 
 

@@ -1,4 +1,4 @@
-"""Learns the pooled prior from the series of a panel. A worker sends back one series' share."""
+"""Learns the pooled prior from the series of a panel. Each gives a prior, and these merge."""
 
 import warnings
 from functools import partial
@@ -11,7 +11,7 @@ from sktime_skew.auto.spec import AutoSpec
 from sktime_skew.checks import instance
 from sktime_skew.frames.panel import Key, Rows, public_key
 from sktime_skew.frames.series import Series
-from sktime_skew.frames.spacing import epoch, seasonal_periods
+from sktime_skew.frames.spacing import epoch, local_epoch, seasonal_periods
 from sktime_skew.panels.panel import Panel, Reader
 from sktime_skew.panels.paths import Run
 from sktime_skew.panels.unit import Learner, labelled
@@ -22,7 +22,7 @@ MOST_DONORS, FEWEST_VALUES = 200, 8
 def gather(
     panel: Panel, reader: Reader, y: dict[Key, Rows], X: dict[Key, Rows], skip: bool
 ) -> dict[Key, Series]:
-    """The series to learn from: an even sample of all but the shortest, with these rows taken in."""
+    """The series to learn from: an even sample of the longer ones, updated with ``y`` and ``X``."""
     lengths = {key: len(units[0].series) for key, units in panel.units.items()}
     lengths |= {
         key: lengths.get(key, 0) + int(np.sum(~np.isnan(rows.values[:, 0])))
@@ -64,7 +64,7 @@ def _pooled_prior_of(
 def learn(
     donors: dict[Key, Series], learner: Learner, run: Run, before: PooledPrior | None
 ) -> PooledPrior | None:
-    """With what was learned ``before``. ``run`` may give a failed series' error as its result."""
+    """The donors' priors, merged with the one from ``before``. A failed donor is left out."""
     if not donors:
         return before
     if before is None:
@@ -87,6 +87,12 @@ def learn(
     return merge(priors) if priors else None
 
 
+def first_step(series: Series, pooled_prior: PooledPrior | None) -> int:
+    """The number of the series' step zero, counted from 1970 as the prior counts."""
+    local = pooled_prior is None or pooled_prior.scale.local
+    return local_epoch(series.grid, series.encoder.label) if local else epoch(series.grid)
+
+
 def check_use(pooled_prior: PooledPrior, panel: Panel) -> None:
     """Warn where a pretrained ``pooled_prior`` does not apply, or knows the future."""
     series = [unit.series for unit in panel.every_unit()]
@@ -96,7 +102,7 @@ def check_use(pooled_prior: PooledPrior, panel: Panel) -> None:
             stacklevel=2,
         )
     elif series[0].grid.kind != "integer" and pooled_prior.last > max(
-        epoch(each.grid) + each.last for each in series
+        first_step(each, pooled_prior) + each.last for each in series
     ):
         warnings.warn(
             "The pretraining data run past the end of y, so a backtest would see its future. "

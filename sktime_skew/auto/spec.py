@@ -8,7 +8,6 @@ import numpy as np
 from sktime_skew import checks
 from sktime_skew.auto import linear, pooling
 from sktime_skew.auto.candidates import (
-    Candidate,
     intermittent_candidates,
     pooled_candidates,
     warped_candidates,
@@ -17,7 +16,7 @@ from sktime_skew.auto.features import Features, linear_suitability, read_feature
 from sktime_skew.auto.fit import AutoFit
 from sktime_skew.auto.pooled_prior import PooledPrior, PoolingScale
 from sktime_skew.auto.review import review
-from sktime_skew.auto.warped import WarpsSpec, filtered
+from sktime_skew.auto.warped import Candidate, WarpsSpec, filtered
 from sktime_skew.auto.weights import faded, weigh, without_the_light
 from sktime_skew.checks import attempt
 from sktime_skew.defaults import Defaults
@@ -152,7 +151,7 @@ class AutoSpec(FitSpec):
             return None
         model = self.warped.completed(features.model, features.support, data)[0]
         model = pooling.on_pooling_scale(model, pooling_scale, data)
-        ((fit, _),) = self.warped.backtests(
-            model, [pooling_scale.warp], data, features.origins
-        ).values()
+        # A series that lends its effects needs no backtest to choose them: many series average out.
+        fit = self.warped.candidates(model, [pooling_scale.warp], data, features.origins)[-1].fit
+        fit = filtered(fit, data)
         return pooling.read_pooled_prior(fit, data, pooling_scale, self.epoch)

@@ -1,21 +1,25 @@
 """The warped DLM as the user gets it: episodes found, errors learned, and warps averaged."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from sktime_skew._types import Array
+from sktime_skew.auto.regressors import find_design, under_warp
 from sktime_skew.auto.weights import score, weigh, without_the_light
 from sktime_skew.checks import instance
 from sktime_skew.defaults import DEFAULTS
 from sktime_skew.fits.base import Fit, FitSpec
 from sktime_skew.fits.ensemble import Ensemble
+from sktime_skew.fits.regressed import cross_validated
 from sktime_skew.fits.single import SingleFit, SingleSpec
 from sktime_skew.inference.posterior import Options
 from sktime_skew.kernels.scores import LEVELS
 from sktime_skew.laws.warp import Support
 from sktime_skew.models.base import Data
+from sktime_skew.models.design.proposals import DesignSpec
 from sktime_skew.models.episodes import Episode, find_episodes, masked
 from sktime_skew.models.origins import Origins
 from sktime_skew.models.probit.propagation import with_probit_priors
@@ -25,6 +29,7 @@ from sktime_skew.models.warped.errors import learn_errors, standard_errors
 from sktime_skew.models.warped.model import WarpedModel
 from sktime_skew.models.warped.priors import default_components, read_drift
 from sktime_skew.models.warped.reading import applicable, read_cycle, read_warp
+from sktime_skew.models.warped.seasonality import Seasonality
 from sktime_skew.models.warped.spec import WarpedSpec
 from sktime_skew.records import frozen
 
@@ -33,12 +38,16 @@ def backtest(fit: SingleFit, data: Data, origins: Origins) -> tuple[SingleFit, A
     """The fit with the errors' size and shape learned from its past forecasts, and their scores."""
     model = instance(fit.model, WarpedModel)
     read, forecasts = model.read, model.runner(data, origins)(fit.posterior.point[None]).ahead[0]
-    mean, sd = forecasts[..., 0], np.sqrt(forecasts[..., 1])
+    mean, variance, uncertainty = forecasts[..., 0], forecasts[..., 1], np.zeros(())
+    if model.spec.regression is not None:
+        change, uncertainty = cross_validated(fit, data, origins)
+        mean += change
+    sd = np.sqrt(variance + uncertainty)
     rows, used = origins.targets(len(data.y)), origins.weights > 0
     if model.spec.learns_errors:
         period = [*model.spec.seasonality.profiles, 1][0]
         errors = standard_errors(model.intervals(data)[rows[used]], mean[used], sd[used])
-        phases = (data.start + rows[used]) % period
+        phases = model.spec.seasonality.phases(period, data)[rows[used]]
         read = read._replace(
             errors=learn_errors(
                 errors, origins.weights[used], phases, period, len(origins.rows), read.errors
@@ -46,15 +55,37 @@ def backtest(fit: SingleFit, data: Data, origins: Origins) -> tuple[SingleFit, A
         )
         fit = fit.with_scales(read)
     shape, sizes = read.errors
-    mean += np.broadcast_to(model.linear.obs_offset(data), data.y.shape)[rows, 0]
-    sd *= sizes[(data.start + rows) % len(sizes)]
+    mean += np.broadcast_to(model.offset(data), data.y.shape)[rows, 0]
+    sd *= sizes[model.spec.seasonality.phases(len(sizes), data)[rows]]
     latent = mean[..., None] + sd[..., None] * shape.error(special.ndtri(LEVELS))
     return fit, score(read.support.snap(read.warp.inverse(latent)), origins, data)
+
+
+class Candidate(NamedTuple):
+    name: str
+    log_prior: float
+    fit: SingleFit
+    scores: Array  # (3,) of its backtest
 
 
 def filtered(fit: SingleFit, data: Data) -> SingleFit:
     """A fit that was moved to another warp has no filter state until it is known to be kept."""
     return fit.rerun(data) if fit.draws.state is None else fit
+
+
+def _keeps_to_the_clock(data: Data, seasonality: Seasonality) -> bool:
+    """Habits do. A series follows the sun instead only if its history plainly says so."""
+    seen = ~np.isnan(data.y[:, 0])
+    if not seasonality.profiles or data.clock_shifts is None or not np.ptp(data.clock_shifts[seen]):
+        return True
+    period, changes = seasonality.profiles[0], np.diff(data.y[seen, 0])
+
+    def unexplained(local_clock: bool) -> float:
+        phases = replace(seasonality, local_clock=local_clock).phases(period, data)[seen][1:]
+        means = np.bincount(phases, changes) / np.maximum(np.bincount(phases), 1)
+        return float(np.log(np.sum((changes - means[phases]) ** 2) + 1e-300))
+
+    return len(changes) / 2 * (unexplained(True) - unexplained(False)) < DEFAULTS.clock_odds
 
 
 @frozen
@@ -63,13 +94,14 @@ class WarpsSpec(FitSpec):
 
     model: WarpedSpec
     options: Options
+    design: DesignSpec | None = None  # None if the regressors are in the state
     deviations: int = 2
     cycle: bool | None = None  # None looks for one
     finds_episodes: bool = True
     dummies_if_short: bool = True
 
-    def _episodes(self, data: Data, floor: float) -> list[Episode]:
-        components, seasonality = self.model.components, self.model.seasonality
+    def _episodes(self, model: WarpedSpec, data: Data, floor: float) -> list[Episode]:
+        components, seasonality = model.components, model.seasonality
         holiday = np.array(
             [components.kinds.get(k) == HOLIDAY for k in range(len(components.regressors))], bool
         )
@@ -85,6 +117,7 @@ class WarpsSpec(FitSpec):
             periods,
             seasonality.year or max(seasonality.waves, default=None),
             floor,
+            seasonality.steps(data) - data.start,
         )
         return [episode._replace(start=episode.start + data.start) for episode in found]
 
@@ -96,8 +129,14 @@ class WarpsSpec(FitSpec):
             raise ValueError(
                 "Every value is censored, so nothing bounds the real ones. Check that column."
             )
+        if (
+            data.clock_shifts is not None
+            and not model.textbook
+            and _keeps_to_the_clock(data, model.seasonality)
+        ):
+            model = replace(model, seasonality=replace(model.seasonality, local_clock=True))
         support = model.stated.read(data)
-        episodes = self._episodes(data, support.floor) if self.finds_episodes else []
+        episodes = self._episodes(model, data, support.floor) if self.finds_episodes else []
         return replace(model, episodes=episodes) if episodes else model, support
 
     def completed(
@@ -108,7 +147,9 @@ class WarpsSpec(FitSpec):
         few = [
             p
             for p in model.seasonality.profiles
-            if self.dummies_if_short and len(data.y) / 5 < p <= 24
+            if self.dummies_if_short
+            and not model.seasonality.local_clock
+            and len(data.y) / 5 < p <= 24
         ]
         if few:
             seasonality = replace(
@@ -145,13 +186,13 @@ class WarpsSpec(FitSpec):
             model, components=components, learns_errors=model.learns_errors and not support.binary
         ), warps
 
-    def backtests(
+    def candidates(
         self, model: WarpedSpec, warps: list[str], data: Data, origins: Origins
-    ) -> dict[str, tuple[SingleFit, Array]]:
-        """Each warp's fit and scores.
+    ) -> list[Candidate]:
+        """Each warp without a design, and with one if the data support it.
 
-        Under the normal approximation only the first is estimated. The priors are relative to each
-        warp's scales, so its estimate carries over to the others.
+        Under the normal approximation only the first warp is estimated. The priors are relative to
+        each warp's scales, so its estimate carries over to the others.
         """
         fits: list[SingleFit] = []
         for spec in (replace(model, warp=warp) for warp in warps):
@@ -159,20 +200,30 @@ class WarpsSpec(FitSpec):
                 fits.append(fits[0].moved_to(spec, data))
             else:
                 fits.append(SingleSpec(model=spec, options=self.options).fit(data))
-        pairs = zip(warps, fits, strict=True)
-        return {f"{warp} warp": backtest(fit, data, origins) for warp, fit in pairs}
+        share = -float(np.log(len(warps)))
+        entries = [(f"{warp} warp", share, fit) for warp, fit in zip(warps, fits, strict=True)]
+        if self.design is not None and (found := find_design(self.design, fits[0], data)):
+            regressed = [found.fit, *(under_warp(found, fit, data) for fit in fits[1:])]
+            entries += [
+                (f"{warp} warp, with effects", share + found.log_odds, fit)
+                for warp, fit in zip(warps, regressed, strict=True)
+                if fit is not None
+            ]
+        return [Candidate(name, odds, *backtest(fit, data, origins)) for name, odds, fit in entries]
 
     def fit(self, data: Data, last: Fit | None = None) -> Fit:
         model, warps = self.completed(*self.read(data), data)
         origins = model.build(model.calibrate(data)).origins(data, max(model.horizon, 2))
-        fits, scores = zip(*self.backtests(model, warps, data, origins).values(), strict=True)
-        if self.model.warp != "auto":
-            return fits[0]
-        weights = weigh(np.zeros(len(fits)), np.array(scores), origins, DEFAULTS)
+        names, log_priors, fits, scores = zip(
+            *self.candidates(model, warps, data, origins), strict=True
+        )
+        weights = weigh(np.array(log_priors), np.array(scores), origins, DEFAULTS)
         weights = without_the_light(weights, DEFAULTS)
         members = {
-            f"{warp} warp": filtered(fit, data)
-            for warp, fit, weight in zip(warps, fits, weights, strict=True)
+            name: filtered(fit, data)
+            for name, fit, weight in zip(names, fits, weights, strict=True)
             if weight > 0
         }
+        if self.model.warp != "auto" and len(members) == 1:
+            return next(iter(members.values()))
         return Ensemble.of(members, weights[weights > 0], False, [])

@@ -14,8 +14,11 @@ from sktime_skew.auto.spec import SUPPORTS, AutoSpec
 from sktime_skew.auto.warped import WarpsSpec
 from sktime_skew.defaults import DEFAULTS, Defaults
 from sktime_skew.forecasters._base.argument_types import (
+    Auto,
     Bound,
     Column,
+    Interactions,
+    Lags,
     Periods,
 )
 from sktime_skew.forecasters._base.arguments import (
@@ -25,9 +28,10 @@ from sktime_skew.forecasters._base.arguments import (
     checked_horizon,
     checked_support,
 )
+from sktime_skew.forecasters._base.design_arguments import design_spec
 from sktime_skew.forecasters._base.members import Forecaster
 from sktime_skew.frames.panel import Key, Rows, split
-from sktime_skew.frames.spacing import epoch, seasonal_periods
+from sktime_skew.frames.spacing import seasonal_periods
 from sktime_skew.inference.posterior import Options
 from sktime_skew.models.warped.spec import WarpedSpec
 from sktime_skew.panels.panel import Panel
@@ -70,6 +74,9 @@ class AutoSkewForecaster(Forecaster):
     ceiling: Bound = "auto"
     horizon: int | None = None
     pool: bool = False
+    lags: Lags = "auto"
+    interactions: Interactions = "auto"
+    calendar: Auto | None = "auto"
 
     _tags = {"capability:pretrain": True}
     _defaults: ClassVar[Defaults] = DEFAULTS
@@ -92,10 +99,14 @@ class AutoSkewForecaster(Forecaster):
             stated=stated,
             seasonality=seasonality,
             horizon=checked_horizon(self.horizon, seasonality),
-            holiday_offsets=context.holiday_offsets(),
+            in_state=[],
         )
         # Its quasi-random points are a fixed design, so the seed moves only sampled paths.
-        warped = WarpsSpec(model=model, options=Options("laplace", 0, progress=context.progress))
+        warped = WarpsSpec(
+            model=model,
+            options=Options("laplace", 0, progress=context.progress),
+            design=design_spec(self, context.series.encoder, seasonality),
+        )
         return AutoSpec(
             warped=warped,
             support=self.support,
@@ -105,7 +116,7 @@ class AutoSkewForecaster(Forecaster):
             pooled_prior=pooled_prior
             if pooled_prior and pooled_prior.scale.periods == seasonal_periods(grid)
             else None,
-            epoch=epoch(grid),
+            epoch=pretraining.first_step(context.series, pooled_prior),
         )
 
     def _learn(self, panel: Panel, y: dict[Key, Rows], X: Any, skip: bool) -> PooledPrior | None:

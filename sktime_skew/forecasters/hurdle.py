@@ -1,6 +1,6 @@
 """The hurdle forecaster."""
 
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from sktime_skew._types import Named
 from sktime_skew.fits.hurdle import (
@@ -50,7 +50,7 @@ class HurdleForecaster(Forecaster):
 
     _many_effects = False
 
-    def _part(self, name: str, family: str = "poisson") -> Any:
+    def _part(self, name: str, family: Literal["poisson", "gamma"] = "poisson") -> Any:
         """The forecaster of one part: the user's, or the default with the user's changes."""
         given = getattr(self, name)
         if not isinstance(given, dict | None):

@@ -10,6 +10,8 @@ from sktime_skew.forecasters._base.argument_types import (
     Bound,
     Column,
     Inference,
+    Interactions,
+    Lags,
     Periods,
     Trend,
 )
@@ -21,6 +23,7 @@ from sktime_skew.forecasters._base.arguments import (
     checked_support,
     has_no_season,
 )
+from sktime_skew.forecasters._base.design_arguments import design_spec
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.models.statespace.structure import seasons
 from sktime_skew.models.warped.reading import WARPS
@@ -91,6 +94,9 @@ class WarpedDLM(StructuralModel):
     trend: Trend | Auto = "auto"
     sp: Periods = "auto"
     inference: Inference = "laplace"
+    lags: Lags = "auto"
+    interactions: Interactions = "auto"
+    calendar: Auto | None = "auto"
 
     @property
     def _textbook(self) -> bool:
@@ -99,7 +105,7 @@ class WarpedDLM(StructuralModel):
 
     @property
     def _finds_effects(self) -> bool:  # type: ignore[override]
-        return not self._textbook
+        return not self._textbook and self.regression != "dynamic"
 
     def _choice(self, name: str, allowed: tuple[Any, ...], usual: Any, plain: Any) -> Any:
         value = getattr(self, name)
@@ -133,11 +139,14 @@ class WarpedDLM(StructuralModel):
             textbook=self._textbook,
             learns_errors=self._choice("errors", ("learned", "normal"), "learned", "normal")
             == "learned",
-            holiday_offsets=context.holiday_offsets(),
+            in_state=[] if self._finds_effects else list(range(len(context.series.encoder.names))),
         )
         return WarpsSpec(
             model=model,
             options=context.single(model, self).options,
+            design=design_spec(self, context.series.encoder, seasonality)
+            if self._finds_effects
+            else None,
             dummies_if_short=seasonal == "auto",
             deviations=self._choice("deviations", (), 2, 0),
             cycle=self._choice("cycle", (True, False), None, False),
@@ -149,6 +158,10 @@ class WarpedDLM(StructuralModel):
         yield from (
             (name, why) for name, why in super()._idle(has_X) if name != "damping" or not damped
         )
+        if not self._finds_effects:
+            yield from (
+                (name, "plain coefficients") for name in ("lags", "interactions", "calendar")
+            )
         if self.seasonal in ("profile", "dummies"):
             yield "harmonics", f"seasonal={self.seasonal!r}"
         if has_no_season(self.sp):

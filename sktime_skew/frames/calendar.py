@@ -1,6 +1,5 @@
 """Holidays and other named days, as columns of numbers."""
 
-import copy
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -9,34 +8,63 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
-from sktime_skew.frames.grid import DAY, SHORT_RUN, Grid, wall
+from sktime_skew.frames.grid import DAY, MONDAY, SHORT_RUN, Grid, elapsed, wall
+from sktime_skew.frames.holiday_names import official_holidays
+from sktime_skew.frames.panel import Rows
 from sktime_skew.frames.tidy import as_times
 from sktime_skew.records import saved
 
 _YEARS_BEFORE, _YEARS_AFTER = 5, 25  # a calendar is read once, so that a saved forecaster keeps it
-_DAY_OFF = "day off in lieu"
+_SERIES_FOR_LABEL, _FEWEST_WEEKS = 20, 26
+_PLAIN_EVIDENCE = 12.0  # in log likelihood, to overrule what the day of the week suggests
 
 
 def _days(labels: pd.Index) -> Array:
     return wall(labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels) // DAY
 
 
-def days_of(grid: Grid, start: int, count: int) -> tuple[Array, Array]:
-    """The first and last day (since 1970) of each of ``count`` steps."""
-    return (_few_spans if count <= SHORT_RUN else _spans)(grid, start, count)
+def days_of(grid: Grid, start: int, count: int, label: str) -> tuple[Array, Array]:
+    """The first and last day (since 1970) of each of ``count`` steps. ``label`` is as for weeks."""
+    return (_few_spans if count <= SHORT_RUN else _spans)(grid, start, count, label)
 
 
-def _spans(grid: Grid, start: int, count: int) -> tuple[Array, Array]:
+def _spans(grid: Grid, start: int, count: int, label: str) -> tuple[Array, Array]:
     days = _days(grid.labels(start - 1 + np.arange(count + 2)))
     days.flags.writeable = False  # series share it
     if not is_coarse(grid):
         return days[1:-1], days[1:-1]
-    if grid.kind == "period" or (grid.kind == "months" and grid.day < 30):
+    if (
+        grid.kind == "period"
+        or (grid.kind == "months" and grid.day < 30)
+        or starts_weeks(grid, label)
+    ):
         return days[1:-1], days[2:] - 1
-    return days[:-2] + 1, days[1:-1]  # pandas labels a week, or a month's end, by its last day
+    return days[:-2] + 1, days[1:-1]  # a week, or a month, labelled by its last day
 
 
 _few_spans = lru_cache(maxsize=1024)(_spans)
+
+
+def is_weekly(grid: Grid) -> bool:
+    """Whether a step is a week or more, with a timestamp that may stand at either end of it."""
+    return grid.kind == "days" and grid.step % 7 == 0
+
+
+def starts_weeks(grid: Grid, label: str) -> bool:
+    """Under "auto", a Monday starts its week, and any other day ends it."""
+    on_monday = (grid.origin - MONDAY // DAY) % 7 == 0
+    return is_weekly(grid) and (label == "start" or (label == "auto" and on_monday))
+
+
+def clock_shifts(grid: Grid, start: int, count: int) -> Array | None:
+    """By how many steps the local clock has moved since step zero; None where it never changes."""
+    if grid.kind != "elapsed" or grid.tz is None:
+        return None
+    half_year = round(182 * DAY * 1000 / grid.step)
+    labels = grid.labels(np.concatenate([[0, half_year // 2, half_year], start + np.arange(count)]))
+    offsets = 1000 * wall(labels) - elapsed(labels)
+    shifts = np.round((offsets - offsets[0]) / grid.step).astype(int)
+    return shifts[3:] if shifts.any() else None
 
 
 @lru_cache(maxsize=1024)
@@ -48,32 +76,6 @@ def is_coarse(grid: Grid) -> bool:
     )
 
 
-def _official(given: Any, years: range) -> dict[str, list[Any]]:
-    """Each holiday's dates, from a code or a calendar of the ``holidays`` package."""
-    import holidays
-
-    if isinstance(given, str):
-        country, _, region = given.partition("-")
-        try:
-            given = holidays.country_holidays(country, subdiv=region or None)
-        except NotImplementedError as error:
-            raise ValueError(f'holidays must be a code such as "US" or "DE-BY". {error}.') from None
-    if not isinstance(given, holidays.HolidayBase):
-        raise ValueError(
-            "holidays must be a country or region code, a calendar from the holidays package, or a "
-            f"mapping from each event's name to its dates; got {given!r}."
-        )
-    calendar, proper, events = copy.deepcopy(given), copy.deepcopy(given), {}  # type: ignore[var-annotated]
-    proper.observed = False
-    for year in years:  # a look-up fills in its year
-        calendar.get(f"{year}-01-01"), proper.get(f"{year}-01-01")
-    for date in sorted(calendar):
-        lieu = date not in proper
-        for name in [_DAY_OFF] if lieu else proper.get_list(date):
-            events.setdefault(name, []).append(date)
-    return events
-
-
 @saved("calendar")
 class Calendar(NamedTuple):
     """A column for each event, and for the days before and after it."""
@@ -82,16 +84,18 @@ class Calendar(NamedTuple):
     days: list[Array]  # of each column, sorted
     offsets: list[int]  # -1, 0 or 1
     known: tuple[float, float]  # the first and last day that it covers
+    empty_years: tuple[int, ...] = ()  # in which an official calendar has no holidays
 
     @classmethod
     def read(cls, given: Any, times: pd.Index, grid: Grid, each_side: bool) -> "Calendar":
         """For a series at ``times``. Unless ``each_side``, all events share one day before and after."""
         if grid.kind == "integer":
             raise ValueError("holidays needs dates: give y a DatetimeIndex or a PeriodIndex.")
-        known = -np.inf, np.inf
+        known, empty = (-np.inf, np.inf), set[int]()
         if not isinstance(given, Mapping) or hasattr(given, "observed"):
             years = range(times.min().year - _YEARS_BEFORE, times.max().year + _YEARS_AFTER)
-            given = _official(given, years)
+            given = official_holidays(given, years)
+            empty = set(years) - {date.year for dates in given.values() for date in dates}
             known = tuple(_days(pd.to_datetime([f"{years[0]}-01-01", f"{years[-1]}-12-31"])))
         events = {}
         for name, dates in given.items():
@@ -112,7 +116,18 @@ class Calendar(NamedTuple):
                 for word, k in (("before", -1), ("after", 1))
             ]
         columns = [column for column in columns if len(column[1])]
-        return cls([c[0] for c in columns], [c[1] for c in columns], [c[2] for c in columns], known)
+        return cls(
+            [c[0] for c in columns],
+            [c[1] for c in columns],
+            [c[2] for c in columns],
+            known,
+            tuple(sorted(empty)),
+        )
+
+    @property
+    def events(self) -> list[Array]:
+        """The days of each event itself. Their columns come first."""
+        return [days for days, offset in zip(self.days, self.offsets, strict=True) if not offset]
 
     def columns(self, first: Array, last: Array) -> Array:
         """How many days of each column fall in each step."""
@@ -126,3 +141,18 @@ class Calendar(NamedTuple):
             for days in self.days
         ]
         return np.reshape(counts, (len(self.days), len(first))).T.astype(float)
+
+    def label_of_weeks(self, grid: Grid, series: list[Rows]) -> str:
+        """The end of a week at which its timestamp stands, if the events plainly show it; else "auto"."""
+        evidence = 0.0
+        for labels, y in series[:_SERIES_FOR_LABEL]:
+            steps, exact = grid.locate(labels[~np.isnan(y)])
+            if not exact.all() or len(steps) < _FEWEST_WEEKS:
+                continue
+            values = np.interp(np.arange(steps[0], steps[-1] + 1), steps, y[~np.isnan(y)])
+            for label, sign in (("end", 1), ("start", -1)):
+                events = self.columns(*days_of(grid, int(steps[0]), len(values), label))
+                rough, target = np.diff(events, 2, axis=0), np.diff(values, 2)
+                left = target - rough @ np.linalg.lstsq(rough, target)[0]
+                evidence += sign * len(left) / 4 * np.log(left @ left + 1e-300)
+        return "auto" if abs(evidence) < _PLAIN_EVIDENCE else "start" if evidence > 0 else "end"

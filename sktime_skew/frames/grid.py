@@ -1,7 +1,7 @@
 """The time grid of a series: labels to step numbers and back."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -55,7 +55,7 @@ class Grid:
     origin: int = 0
     step: int = 1
     freq: str | None = None
-    tz: Any = None
+    tz: Any = field(default=None, hash=False)  # some zones have no hash
     unit: str = "ns"
     clock: int = 0  # the time of day; for uneven times, their median gap
     day: int = 0  # of the month, from zero

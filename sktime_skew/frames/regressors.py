@@ -13,7 +13,6 @@ from sktime_skew.models.statespace.spec import CURVE, HOLIDAY
 from sktime_skew.records import saved
 
 _KNOTS = [0.02, 0.25, 0.5, 0.75, 0.98]
-_MANY_VALUES = 50
 _LATEST = 28  # rows
 
 
@@ -61,6 +60,7 @@ class Encoder(NamedTuple):
     knots: tuple[tuple[Any, Array], ...] = ()  # of each column whose effect is a curve
     memory: int = 0  # rows over which a curved effect also builds up, as heat does in a building
     dated: bool = False  # whether the model is given each row's date
+    label: str = "end"  # which end of a week its timestamp is at, or "auto"
 
     @classmethod
     def learn(cls, X: pd.DataFrame | None, censored: Any = None) -> "Encoder":
@@ -150,27 +150,20 @@ class Encoder(NamedTuple):
                 pair[:, columns] = np.hstack([_bends(x, knots), *lately])
         return [self.names[k] for k in places], rows
 
-    def with_curves(self, X: pd.DataFrame | None, curved: Any, by_default: bool) -> "Encoder":
-        """With knots for the ``curved`` columns; or, ``by_default``, for those of many values."""
-        numeric = [
-            name for name, levels in zip(self.columns, self.levels, strict=True) if levels is None
-        ]
+    def with_curves(self, X: pd.DataFrame | None, curved: Any) -> "Encoder":
+        """With knots for the ``curved`` columns."""
+        pairs = zip(self.columns, self.levels, strict=True)
+        numeric, knots = [name for name, levels in pairs if levels is None], []
         chosen = list(curved) if pd.api.types.is_list_like(curved) else [curved]
-        knots = []
-        if curved is None:
-            chosen = numeric if by_default else []
-        for name in chosen:
+        for name in () if curved is None else chosen:
             if X is None or name not in numeric:
                 raise ValueError(
                     f"curved must name numeric columns of X, from {numeric}; got {name!r}."
                 )
-            values = X[name].dropna().to_numpy(float)
-            many = len(np.unique(values)) >= (_MANY_VALUES if curved is None else 3)
-            places = np.unique(np.quantile(np.unique(values), _KNOTS)) if many else values[:0]
-            if curved is not None and not many:
+            values = np.unique(X[name].dropna().to_numpy(float))
+            if len(values) < 3:
                 raise ValueError(f"curved names {name!r}, which has fewer than three values.")
-            if many:
-                knots.append((name, places))
+            knots.append((name, np.unique(np.quantile(values, _KNOTS))))
         return self._replace(knots=tuple(knots))
 
     def regressors(self, stored: Array, earlier: Array, days: tuple[Array, Array] | None) -> Array:

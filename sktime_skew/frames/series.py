@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
-from sktime_skew.frames.calendar import days_of
+from sktime_skew.frames.calendar import clock_shifts, days_of
 from sktime_skew.frames.grid import SHORT_RUN, Grid
 from sktime_skew.frames.panel import Rows
 from sktime_skew.frames.regressors import Encoder
@@ -131,14 +131,16 @@ class Series:
         """Stored rows as a model sees them."""
         r, encoder, count = len(self.columns), self.encoder, len(table)
         dated = (encoder.dated or encoder.calendar) and self.grid.kind != "integer"
-        days = days_of(self.grid, start, count) if dated else None
+        days = days_of(self.grid, start, count, encoder.label) if dated else None
         flags = None if encoder.censored is None else table[:, -1] == 1
         earlier = (
             self._table()[: start - self.first][-encoder.memory :, r:] if encoder.memory else table
         )
         X = encoder.regressors(table[:, r:], earlier, days)
+        first_days, last_days = days or (None, None)
+        shifts = clock_shifts(self.grid, start, count) if dated else None
         times = self.grid.uneven_times(start, count)
-        return Data(table[:, :r].copy(), X, start, times, flags, days and days[1])
+        return Data(table[:, :r].copy(), X, start, times, flags, last_days, first_days, shifts)
 
     def past(self) -> Data:
         return self._data(self._table(), self.first)

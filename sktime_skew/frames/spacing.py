@@ -159,9 +159,20 @@ def steps_a_year(grid: Grid) -> float | None:
     periods = seasonal_periods(grid)
     if grid.kind in ("integer", "uneven"):
         return None
-    first, last = days_of(grid, 0, 2 + 2 * round(max([1, *periods])))[0][[0, -2]]
+    first, last = days_of(grid, 0, 2 + 2 * round(max([1, *periods])), "end")[0][[0, -2]]
     year = 365.25 * 2 * round(max([1, *periods])) / max(last - first, 1)
     return next((period for period in periods if abs(period / year - 1) < 0.02), float(year))
+
+
+def local_epoch(grid: Grid, label: str) -> int:
+    """As ``epoch``, on the local clock, and the same for a week under any label."""
+    if grid.kind == "elapsed":
+        return int(wall(grid.labels(np.zeros(1, int)))[0]) * 1000 // grid.step
+    if grid.kind in ("days", "period"):
+        first, last = days_of(grid, 0, 1, label)
+        if last[0] - first[0] == 6:
+            return int(last[0]) // 7
+    return epoch(grid)
 
 
 def epoch(grid: Grid) -> int:

@@ -41,6 +41,9 @@ class Work(NamedTuple):
     noise: Array  # (steps[-1] + 1, p + 1) what later shocks add to it: by state, then in all
     ahead: Array  # (groups, origins, steps, 3) a forecast's mean, variance and score
     record: Array  # (groups, n or 0, TABLES + 2 * tables)
+    # (groups, n or 0, p + tables + 2) the gains of the states and cells, then the innovation of the
+    # row's site with no limit on it, and that one's precision
+    gains: Array
 
 
 @helper
@@ -181,6 +184,17 @@ def run_warped(
                 surprise, share = error * sqrt(scaled), larger(share, broadcast(1e-12))
                 excess = _clipped(whole - error, broadcast(30.0)) * sqrt(scaled)
                 filters.error[0] = surprise / share
+                if work.gains.shape[1]:
+                    gains = work.gains[group, t]
+                    for i in range(p):
+                        gains[i] = filters.gain[i] * share / variance
+                    for table in range(tables):
+                        if rows.cells[t, table] >= 0:
+                            gains[p + table] = kept[rows.cells[t, table] + 1] * share / variance
+                    gains[p + tables], gains[p + tables + 1] = (
+                        whole * sqrt(scaled) / share,
+                        share / scaled,
+                    )
                 correct(filters, share / variance)
                 log_scale += tuning[GAIN] * (
                     smaller(whole * whole, broadcast(rows.limit**2)) - share

@@ -53,7 +53,7 @@ def _cube_rule(dimension: int) -> tuple[Array, Array]:
 
 
 def orthant_pieces(mean: Array, cov: Array) -> Pieces:
-    """N(mean, cov) on the positive orthant; the weights sum to the orthant's probability.
+    """N(mean, cov) on the positive orthant; ``exp(log_weight)`` sums to the orthant's probability.
 
     One coordinate is exact, and the others are quadrature nodes. The tightest constraint comes
     first, or it would pull the mass beyond the nodes of those before it.
@@ -75,7 +75,7 @@ def orthant_pieces(mean: Array, cov: Array) -> Pieces:
 
 
 def sign_probabilities(weights: Array, means: Array, covs: Array) -> Array:
-    """Of every pattern of signs, negative first, under a mixture of normals (components, k).
+    """The chances of all 2**k patterns of signs, negative first, under a mixture (components, k).
 
     Each coordinate in turn is drawn on both sides of zero, by quasi-random points, so the result
     sums to one.
@@ -156,7 +156,7 @@ class Orthant:
         return log_weights.ravel()
 
     def weighted(self, count: int, seed: int) -> tuple[Array, Array]:
-        """Quasi-random draws, and log weights whose mean is the orthant's probability."""
+        """Quasi-random draws, and log weights; the weights' mean is the orthant's probability."""
         points = to_lanes(scrambled(count, len(self.mean), seed))
         log_weights = self._propose(points)[:count]
         return self.mean + from_lanes(points, count) @ self.root.T, log_weights

@@ -30,7 +30,12 @@ class Data(NamedTuple):
     start: int = 0  # the first row's step number
     times: Array | None = None  # (n, 2) each row's time and the gap before it, if they are uneven
     censored: Array | None = None  # (n,) whether the real value was at least y
-    days: Array | None = None  # (n,) since 1970, where a model asked for dates
+    # These are given where a model asked for dates.
+    days: Array | None = None  # (n,) each row's last day, since 1970
+    first_days: Array | None = None  # (n,)
+    clock_shifts: Array | None = (
+        None  # (n,) steps by which the local clock has moved since step zero
+    )
 
     def rows(self, first: int, end: int | None = None) -> "Data":
         extras = (None if extra is None else extra[first:end] for extra in self[3:])
@@ -45,8 +50,8 @@ class Data(NamedTuple):
         y, X = np.concatenate([self.y, later.y]), np.concatenate([self.X, later.X])
         times = None if self.times is None else np.concatenate([self.times, later.clock()])
         pairs = zip(self[4:], later[4:], strict=True)
-        censored, days = (None if a is None or b is None else np.append(a, b) for a, b in pairs)
-        return Data(y, X, self.start, times, censored, days)
+        extras = (None if a is None or b is None else np.append(a, b) for a, b in pairs)
+        return Data(y, X, self.start, times, *extras)
 
 
 class Part(NamedTuple):

@@ -53,7 +53,7 @@ def _median(x: Array) -> Any:
 
 def _season(x: Array, rows: Array, period: int) -> Array:
     """Each row's phase's median."""
-    table = np.full((rows[-1] // period + 1) * period, np.nan)
+    table = np.full((rows.max() // period + 1) * period, np.nan)
     table[rows] = x
     table = np.sort(table.reshape(-1, period), axis=0)
     counts, phases = np.sum(~np.isnan(table), axis=0), np.arange(period)
@@ -67,7 +67,7 @@ def _adjusted(x: Array, rows: Array, X: Array, periods: list[int]) -> Array:
     gaps, effect = x - ndimage.median_filter(x, window, mode="reflect"), np.zeros(len(x))
     for period in periods:
         effect += _season(gaps - effect, rows, period)
-    if X.shape[1]:
+    if 0 < X.shape[1] <= len(x) / 4:
         centred = (X - X.mean(axis=0)) / (X.std(axis=0) + 1e-300)
         local = centred - ndimage.uniform_filter1d(centred, window, axis=0)
         effect += centred @ np.linalg.lstsq(local, gaps - effect, 1e-6)[0]
@@ -124,18 +124,24 @@ def _jumps(
 
 
 def find_episodes(
-    y: Array, X: Array, usable: Array, periods: list[int], year: float | None, floor: float
+    y: Array,
+    X: Array,
+    usable: Array,
+    periods: list[int],
+    year: float | None,
+    floor: float,
+    steps: Array,
 ) -> list[Episode]:
-    """In ``y`` (n,), judging only the ``usable`` rows. Steps count from its first row."""
+    """In ``y`` (n,), judging only the ``usable`` rows. ``steps`` count its rows for the seasons."""
     rows = np.flatnonzero(usable & ~np.isnan(y))
     periods = [period for period in periods if len(rows) >= 3 * period]
-    for (
-        period
-    ) in periods:  # a phase that is nearly always at the floor, as a closed day is, says nothing
-        share = np.bincount(rows % period, y[rows] > floor, period) / np.maximum(
-            np.bincount(rows % period, minlength=period), 1
+    # A phase that is nearly always at the floor, as a closed day is, says nothing.
+    for period in periods:
+        phases = steps[rows] % period
+        share = np.bincount(phases, y[rows] > floor, period) / np.maximum(
+            np.bincount(phases, None, period), 1
         )
-        rows = rows[share[rows % period] >= 0.2 * share.max()]
+        rows = rows[share[phases] >= 0.2 * share.max()]
     seen, active = y[rows], y[rows] > floor
     if active.sum() < 2 * _RECENT or len(np.unique(seen)) < 5:
         return []
@@ -145,7 +151,7 @@ def find_episodes(
         scales = [(np.sqrt(base), 0.5 / np.sqrt(base)), (np.log(base), 1 / base)]
     options = []
     for x, slope in scales:
-        distances = _distances(r := _adjusted(x, rows, X[rows], periods))
+        distances = _distances(r := _adjusted(x, steps[rows] - steps.min(), X[rows], periods))
         moving = active | np.concatenate([[False], active[:-1]])
         sd = float(_quantile(np.abs(distances[moving]), 0.8)) / 1.28
         options.append((np.log(sd + 1e-300) - np.log(slope[active]).mean(), sd, r, distances))

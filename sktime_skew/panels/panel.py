@@ -16,6 +16,7 @@ from sktime_skew.checks import attempt
 from sktime_skew.frames.panel import Key, Rows, join, public_key, split
 from sktime_skew.frames.regressors import Encoder
 from sktime_skew.frames.series import Series
+from sktime_skew.frames.strays import on_the_grid
 from sktime_skew.panels.unit import Horizon, Learner, Unfitted, Unit, fit_all
 from sktime_skew.records import record
 
@@ -35,6 +36,8 @@ class Reader(NamedTuple):
         return [(Rows(y.labels, y.values[:, span]), self.columns[span]) for span in spans]
 
     def read(self, y: Rows, X: Rows | None) -> list[Series]:
+        if self.needs_grid:
+            y, X = on_the_grid(y, X)
         return [
             Series.read(rows, X, names, self.encoder, self.needs_grid)
             for rows, names in self.split(y)

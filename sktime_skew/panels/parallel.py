@@ -33,8 +33,8 @@ def _run_chunk(chunk: list[tuple[Key, Any]], meta: tuple[Any, bool]) -> list[Any
     return results
 
 
-def _run_wave(chunks: list[Any], meta: tuple[Any, bool], backend: Any, options: Any) -> list[Any]:
-    """Jobs change nothing, so they can run again if a worker dies. Dask does that itself."""
+def _run_round(chunks: list[Any], meta: tuple[Any, bool], backend: Any, options: Any) -> list[Any]:
+    """Jobs have no side effects, so they can run again if a worker dies. Dask does that itself."""
     for _ in range(_RETRIES):
         try:
             return parallelize(_run_chunk, chunks, meta, backend, options)
@@ -61,9 +61,9 @@ def _on_workers(
     size = max(1, min(len(items) // _FEWEST_CHUNKS, _LARGEST_CHUNK))
     chunks = [items[k : k + size] for k in range(0, len(items), size)]
     # A backend reports only when a whole call ends, so a visible bar needs several calls.
-    wave = max(len(chunks) // _PROGRESS_STEPS, _FEWEST_CHUNKS) if watched else len(chunks)
-    for first in range(0, len(chunks), wave):
-        yield from _run_wave(chunks[first : first + wave], meta, backend, options)
+    each_round = max(len(chunks) // _PROGRESS_STEPS, _FEWEST_CHUNKS) if watched else len(chunks)
+    for first in range(0, len(chunks), each_round):
+        yield from _run_round(chunks[first : first + each_round], meta, backend, options)
 
 
 def in_chunks(
@@ -75,7 +75,7 @@ def in_chunks(
 ) -> dict[Key, Any]:
     """Each series' result. ``job`` maps a chunk of tasks to their results or errors.
 
-    The first error is raised with its series' name, unless ``skip``.
+    The first error is raised with its series' name. With ``skip``, it is that series' result.
     """
     items, meta = list(tasks.items()), (job, skip)
     if len(items) == 1:

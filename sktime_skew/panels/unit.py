@@ -10,6 +10,7 @@ import pandas as pd
 from sktime_skew._types import Array
 from sktime_skew.checks import DataError, Outgrown, attempt, check_samples
 from sktime_skew.fits.base import Fit, FitSpec, Report
+from sktime_skew.frames.calendar import is_weekly, starts_weeks
 from sktime_skew.frames.panel import Rows
 from sktime_skew.frames.series import Series
 from sktime_skew.laws.base import Law
@@ -144,6 +145,11 @@ class Unit(NamedTuple):
                 f"Episode, left out of the fit: {span}."
                 if len(values)
                 else f"Lasting shift at {span}."
+            )
+        if self.series.encoder.calendar and is_weekly(self.series.grid):
+            day = "first" if starts_weeks(self.series.grid, self.series.encoder.label) else "last"
+            notes.append(
+                f"Each week's timestamp is taken for its {day} day. Set label to change that."
             )
         return report._replace(notes=report.notes + notes)
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from sktime_skew.records import TAG, plain_record
-from sktime_skew.saving import released_choice  # noqa: F401 (it registers its record)
+from sktime_skew.saving import released_choice, released_holidays  # noqa: F401 (they register records)
 
 _TAGS = {
     "Shape": "error shape",
@@ -62,7 +62,7 @@ _TAGS = {
     "SingleFit": "single fit",
 }
 # The filter's constants were in the code.
-_FILTER = {"far_error": 3.0, "recurs": (0.3, 0.1, 0.8)}
+_FILTER = {"far_error": 3.0, "recurs": (0.3, 0.1)}
 _ADDED: dict[str, dict[str, Any]] = {"WarpedSpec": _FILTER, "PooledSpec": _FILTER}
 _SEASONALITY = {"rhythm": "seasonality"}
 _RENAMED = {
@@ -95,4 +95,7 @@ def migrate(value: Any) -> Any:
     if TAG not in items:
         return items
     name = items.pop(TAG)
+    if items.get("holiday_offsets"):
+        columns = [k for k, kind in items["components"]["kinds"].items() if kind == "holiday"]
+        items["released_holidays"] = plain("released holidays", columns, items["holiday_offsets"])
     return plain(_TAGS[name], **items, **_ADDED.get(name, {}))

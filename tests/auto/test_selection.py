@@ -31,10 +31,10 @@ CONTESTS = {
 @pytest.mark.parametrize("name", CONTESTS)
 def test_the_backtest_finds_what_the_priors_alone_would_miss(name, monkeypatch):
     y, pattern, X, sp = CONTESTS[name]
-    assert weight(y, pattern, X, sp=sp) > 0.95
+    assert weight(y, pattern, X, sp=sp) > 0.99
     blind = replace(DEFAULTS, sharpness=0.0, decisiveness=0.0)
     monkeypatch.setattr(AutoSkewForecaster, "_defaults", blind)
-    assert weight(y, pattern, X, sp=sp) < 0.9
+    assert weight(y, pattern, X, sp=sp) < 0.97
 
 
 def test_the_self_check_is_of_a_scale_that_drifts():

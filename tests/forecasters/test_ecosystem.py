@@ -115,6 +115,6 @@ def test_variances_of_zero_must_fit_the_data(kind):
 
 
 def test_unsettled_expectation_propagation_warns(monkeypatch):
-    monkeypatch.setattr("sktime_skew.models.probit.propagation.SETTLED", 1e-12)
+    monkeypatch.setattr("sktime_skew.models.probit.propagation.CONVERGED", 1e-12)
     with pytest.warns(ConvergenceWarning, match="had not converged"):
         ss.DynamicProbitForecaster().fit(YES)

@@ -27,7 +27,7 @@ from sktime_skew.forecasters._base.argument_types import (
     Seed,
 )
 from sktime_skew.forecasters._base.arguments import Context, Idle, ignored
-from sktime_skew.frames.calendar import Calendar
+from sktime_skew.frames.calendar import Calendar, is_weekly
 from sktime_skew.frames.panel import Key, Rows, join, product, split
 from sktime_skew.frames.regressors import Encoder, as_floats
 from sktime_skew.frames.series import Series
@@ -36,6 +36,7 @@ from sktime_skew.frames.tidy import tidy
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.stacked import stack
 from sktime_skew.panels import paths
+from sktime_skew.panels.cautions import warn_of_requests
 from sktime_skew.panels.panel import Panel, Reader, Request, absorb
 from sktime_skew.panels.parallel import for_each, in_chunks
 from sktime_skew.panels.reductions import (
@@ -65,6 +66,7 @@ class SktimeAdapter(BaseForecaster):
     """The sktime methods of every forecaster."""
 
     holidays: Holidays = None
+    label: Literal["auto", "start", "end"] = "auto"
     curved: Columns = None
     point: Literal["mean", "median"] = "mean"
     random_state: Seed = 0
@@ -87,7 +89,7 @@ class SktimeAdapter(BaseForecaster):
     }
     _joint: ClassVar[bool] = False  # whether several columns share one model
     _needs_grid: ClassVar[bool] = True
-    _finds_effects: ClassVar[bool] = False  # whether it looks for curves and recurring days itself
+    _finds_effects: ClassVar[bool] = False  # whether it has a design, and looks for recurring days
     _many_effects: ClassVar[bool] = True  # whether an effect is cheap: a state, not a parameter
 
     def __post_init__(self) -> None:
@@ -143,9 +145,11 @@ class SktimeAdapter(BaseForecaster):
 
     def _encoder(self, y: pd.DataFrame, X: pd.DataFrame | None) -> Encoder:
         encoder = Encoder.learn(X, getattr(self, "censored", None))._replace(
-            dated=self._finds_effects
+            dated=self._finds_effects,
+            label=checks.option("label", self.label, ("auto", "start", "end")),
         )
-        encoder = encoder.with_curves(X, self.curved, self._finds_effects)
+        with_curves = encoder.with_curves(X, self.curved)  # this checks the names
+        encoder = encoder if self._finds_effects else with_curves  # a design has curves of its own
         if self.holidays is None and not encoder.knots:
             return encoder
         grid = infer_grid(next(iter(split(y.index, np.empty(len(y))).values())).labels.unique())
@@ -154,9 +158,15 @@ class SktimeAdapter(BaseForecaster):
         if self.holidays is None:
             return encoder
         times = y.index.get_level_values(-1)
-        return encoder._replace(
-            calendar=Calendar.read(self.holidays, times, grid, self._many_effects)
+        calendar, label = (
+            Calendar.read(self.holidays, times, grid, self._many_effects),
+            encoder.label,
         )
+        if label == "auto" and is_weekly(grid):
+            label = calendar.label_of_weeks(
+                grid, list(split(y.index, self._values(y)[:, 0]).values())
+            )
+        return encoder._replace(calendar=calendar, label=label)
 
     def _empty_panel(self, y: pd.DataFrame, X: pd.DataFrame | None) -> Panel:
         checks.option("point", self.point, ("mean", "median"))
@@ -259,7 +269,9 @@ class SktimeAdapter(BaseForecaster):
         return _format_moving_cutoff_predictions(forecasts, cutoffs)
 
     def _requests(self, fh: ForecastingHorizon, X: Any) -> dict[Key, Request]:
-        return self._panel.requests(Horizon(fh.to_pandas(), fh.is_relative), X)
+        requests = self._panel.requests(Horizon(fh.to_pandas(), fh.is_relative), X)
+        warn_of_requests(requests)
+        return requests
 
     def _checked_X(self, X: Any) -> Any:
         return self._check_X(X)[0]

@@ -52,6 +52,18 @@ class _Shared:
         or a mapping from each event's name to its dates. Pass no X for them.
     curved : list of column names, optional
         The columns of X whose effect is a smooth curve, not a line.
+    lags : "auto", None or dict, default="auto"
+        Delayed and lingering effects of X. "auto" looks for them in every column, and
+        ``{column: steps}`` allows up to so many steps in those columns alone.
+    interactions : "auto", None or list of pairs, default="auto"
+        Effects that differ by the time or by another column. A pair is a column of X with another,
+        or with "hour", "weekday", "weekend" or "season". "auto" looks for them.
+    calendar : "auto" or None, default="auto"
+        Whether to look for effects that the dates imply: the working days in a month, the turn of
+        the month, paydays, a fortnight's cycle, and daily patterns that move with the time of year.
+    label : {"auto", "start", "end"}, default="auto"
+        Whether a week's timestamp is its first day or its last. "auto" lets the holidays show it
+        where they can, and otherwise takes a Monday for a start and any other day for an end.
     censored : column name, optional
         A yes/no column of X. Where it is true the real value was at least y, as on a sold-out day.
         It is no regressor, and ``predict`` does not need it: forecasts are of the real value.
@@ -134,7 +146,7 @@ class Context(NamedTuple):
         """
         grid, count, auto = self.series.grid, len(self.series), isinstance(sp, str)
         periods = natural = [p for p in self.periods(sp) if p > 1]
-        dated = self.series.encoder.calendar or (auto and self.series.encoder.dated)
+        dated = self.series.encoder.calendar or self.series.encoder.dated
         year = steps_a_year(grid) if dated else None
         if auto:
             natural = seasonal_periods(grid)
@@ -143,9 +155,6 @@ class Context(NamedTuple):
         return read_seasonality(
             [] if as_states else periods, natural, year, count, auto and not as_states
         ), periods
-
-    def holiday_offsets(self) -> list[int]:
-        return self.series.encoder.calendar.offsets if self.series.encoder.calendar else []
 
     def single(self, model: ModelSpec, forecaster: Any) -> SingleSpec:
         """The spec that estimates ``model`` as the ``forecaster``'s arguments ask."""

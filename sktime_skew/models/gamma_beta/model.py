@@ -1,4 +1,8 @@
-"""What follows from the gamma-beta filter: forecasts, the smoother and residuals."""
+"""What follows from the gamma-beta filter: forecasts, the smoother and residuals.
+
+Equations and theorems are numbered as in Gamerman, dos Santos and Franco (2013). The level is lambda,
+the regressors multiply it by g, and mu is their product.
+"""
 
 import warnings
 from collections.abc import Iterator
@@ -183,7 +187,7 @@ class GammaBeta(GammaBetaFilter):
     def part_laws(
         self, draws: Draws, past: Data, future: Data, naming: Naming
     ) -> dict[str, RowLaws]:
-        """Of log mu. Under another link, the effects share log g as they share the predictor."""
+        """Of each part of log mu. Under another link, log g is split in proportion to the terms."""
         rng, values = np.random.default_rng(self.spec.seed), self._values(draws.theta)
         whole, names = past.then(future), np.array([naming(part) for part in self.parts()])
         picks, (design, offset) = draws.pick(_samples(whole), rng), self._design(whole)
@@ -223,7 +227,7 @@ class GammaBeta(GammaBetaFilter):
         return (level + self._log_g(values, (design, offset))[:, picks]).T[..., None]
 
     def left_out(self, draws: Draws, past: Data) -> Law:
-        """Later rows count as earlier ones do: each by the discounts that lie between."""
+        """Each row's law given the others, each weighted by the discounts that lie between."""
         values, discount, before, _ = self._history(draws.theta, past)
         log_g, (_, b, log_c) = self._log_g(values, self._design(past)), values.family.terms(past.y)
         gained = np.array(np.broadcast_arrays(b, np.exp(np.minimum(log_c + log_g, 600))))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_skew._types import Array, Named
+from sktime_skew.checks import instance
 from sktime_skew.defaults import DEFAULTS
 from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
 from sktime_skew.kernels.kalman import new_batch
@@ -26,6 +27,8 @@ from sktime_skew.laws.base import Law
 from sktime_skew.laws.warped import ShapedMixture, Warped
 from sktime_skew.models import parameters as par
 from sktime_skew.models.base import Data, Draws, Likelihood, Naming, Part, RowLaws
+from sktime_skew.models.design.description import describe
+from sktime_skew.models.design.regression import Regression
 from sktime_skew.models.episodes import masked
 from sktime_skew.models.origins import Origins
 from sktime_skew.models.statespace.kalman import KalmanModel, mixed
@@ -33,9 +36,10 @@ from sktime_skew.models.statespace.passes import Loadings, Moments
 from sktime_skew.models.statespace.spec import HOLIDAY
 from sktime_skew.models.statespace.structure import Block
 from sktime_skew.models.warped import tables
-from sktime_skew.models.warped.priors import WarpedScales, design, with_waves
+from sktime_skew.models.warped.priors import WarpedScales, state_regressors, with_waves
 from sktime_skew.models.warped.propagation import propagate
 from sktime_skew.models.warped.settings import WarpedSettings
+from sktime_skew.models.warped.whitening import whiten
 
 _NOWHERE = np.zeros(0, np.int64)
 
@@ -46,6 +50,8 @@ class Pass(NamedTuple):
     state: Array
     ahead: Array  # (draws, origins, steps, 3) the mean, variance and score of each forecast
     record: Array  # (draws, n, columns), if asked for
+    gains: Array  # (draws, n, p + tables + 2), if asked for
+    inputs: tuple[System, Observations, Array, Array]  # with the first draw's G and later loadings
 
 
 class WarpedModel(KalmanModel):
@@ -54,50 +60,37 @@ class WarpedModel(KalmanModel):
     spec: WarpedSettings
 
     def __init__(self, spec: WarpedSettings, scales: WarpedScales) -> None:
-        components, self.columns = with_waves(spec.components, spec.seasonality)
+        components, self.columns = with_waves(spec.components, spec.seasonality, spec.in_state)
         super().__init__(
             replace(spec, components=replace(components, shifts=spec.shifts)), scales.latent, True
         )
-        self.spec, self.read, seasonality, unit = (
-            spec,
-            scales,
-            spec.seasonality,
-            float(scales.latent.unit[0]),
-        )
+        self.spec, self.read = spec, scales
+        seasonality, unit = spec.seasonality, float(scales.latent.unit[0])
         # A longer period only adds to what the shorter ones hold.
         shares = [
             scales.season / unit * DEFAULTS.longer_profile**k
             for k in range(len(seasonality.profiles))
         ]
         self.tables = [
-            tables.profile(p, seasonality.horizon, s)
+            tables.profile(p, seasonality, s)
             for p, s in zip(seasonality.profiles, shares, strict=True)
         ]
         if seasonality.recurring and seasonality.year:
-            self.tables += tables.recurring(seasonality.year < 60, *spec.recurs[:2])
-        if spec.holiday_offsets:
-            columns = [k for k, kind in spec.components.kinds.items() if kind == HOLIDAY]
-            self.tables += tables.holidays(
-                columns, spec.holiday_offsets, seasonality.each_day, spec.recurs[2]
-            )
-        extra = [
-            par.positive("scale_gain", *DEFAULTS.scale_gain),
-            par.positive("scale_time", seasonality.horizon, 1.0),
-            par.positive("influence", spec.far_error, 0.5),
-        ]
-        if not spec.learns_errors:
-            extra = []
+            self.tables += tables.recurring(seasonality.year < 60, *spec.recurs)
+        if spec.released_holidays:
+            self.tables += spec.released_holidays.tables(seasonality.each_day)
+        extra = []
+        if spec.learns_errors:
+            extra += [
+                par.positive("scale_gain", *DEFAULTS.scale_gain),
+                par.positive("scale_time", seasonality.horizon, 1.0),
+                par.positive("influence", spec.far_error, 0.5),
+            ]
         for table in self.tables:
             for part, prior in (("var", table.sd), ("drift", table.drift)):
-                extra += (
-                    [
-                        par.variance(
-                            table.name.replace("[", f"_{part}["), prior[0] * unit, prior[1], 1e-13
-                        )
-                    ]
-                    if prior
-                    else []
-                )
+                if prior:
+                    name = table.name.replace("[", f"_{part}[")
+                    extra.append(par.variance(name, prior[0] * unit, prior[1], 1e-13))
         self.space, self.size = self.linear.space(extra), state_size(self.system)
         self.firsts = self.size + 1 + 2 * np.cumsum([0, *(table.size for table in self.tables)])
         self.exact = not (self.tables or spec.learns_errors)  # a selection normal, as in the paper
@@ -105,17 +98,22 @@ class WarpedModel(KalmanModel):
     def _prepare(self, data: Data) -> tuple[System, Array]:
         """For the shared kernels, y is zero where it is observed: the sites carry the values."""
         X = (
-            design(data, self.columns, self.spec.seasonality, self.read.patterns)
+            state_regressors(data, self.columns, self.spec.seasonality, self.read.patterns)
             - self.read.centres
         )
         return self.linear.during(self.system, data._replace(X=X)), 0 * self.intervals(data)[:, :1]
+
+    def offset(self, data: Data) -> Array:
+        """What is added to the state's signal (n or 1, 1): a known offset, and the design's effect."""
+        known, regression = self.linear.obs_offset(data), self.spec.regression
+        return known if regression is None else known + regression.effect(data)[:, None]
 
     def intervals(self, data: Data, episodes: bool = False) -> Array:
         """Each row's edge, width and side (n, 3), less the latent's offset."""
         y = data.y[:, 0] if episodes else masked(data, self.spec.episodes)
         censored = False if data.censored is None else data.censored
         edge, width, side = self.read.support.intervals(self.read.warp, y, censored)
-        return np.column_stack([edge - self.linear.obs_offset(data)[:, 0], width, side])
+        return np.column_stack([edge - self.offset(data)[:, 0], width, side])
 
     def _tuning(self, theta: Array) -> tuple[Array, Array]:
         """What the kernel takes as ``Work.tuning``, and each table's starting variance."""
@@ -138,10 +136,20 @@ class WarpedModel(KalmanModel):
         cells = np.reshape(
             [table.cells(data) for table in self.tables], (len(self.tables), len(data.y))
         ).T
+        if self.spec.regression is not None and self.spec.regression.event_rows:
+            # A named event's effect belongs to the design, and not to the days that recur.
+            named = data.X[:, list(self.spec.regression.event_rows)].any(axis=1)
+            cells[
+                np.ix_(named, np.array([table.drift is None for table in self.tables], bool))
+            ] = -1
         return np.ascontiguousarray(np.where(cells < 0, -1, self.firsts[:-1] + 2 * cells), np.int64)
 
     def runner(
-        self, data: Data, origins: Origins | None = None, recording: bool = False
+        self,
+        data: Data,
+        origins: Origins | None = None,
+        recording: bool = False,
+        gains: bool = False,
     ) -> Callable[..., Pass]:
         """A function from draws, and any state to go on from, to a pass over ``data``."""
         system, p, robust = self._prepare(data)[0], len(self.system.mean), self.spec.learns_errors
@@ -160,9 +168,12 @@ class WarpedModel(KalmanModel):
                 states[:, self.size + 2 :: 2] = np.repeat(to_lanes(starts), sizes, axis=1)
             ahead = zeros(len(groups), len(at), len(steps), 3)
             record = zeros(len(groups), len(data.y) * recording, TABLES + 2 * len(sizes))
-            tuning = to_lanes(tuning)
+            tuning, kept = (
+                to_lanes(tuning),
+                zeros(len(groups), len(data.y) * gains, p + len(sizes) + 2),
+            )
             for g in (slice(k, k + 1) for k in range(len(groups))):  # one a call, for Ctrl-C
-                work = Work(tuning[g], loadings, noise, ahead[g], record[g])
+                work = Work(tuning[g], loadings, noise, ahead[g], record[g], kept[g])
                 run_warped(
                     system,
                     groups[g],
@@ -171,7 +182,11 @@ class WarpedModel(KalmanModel):
                     work,
                     state is not None,
                 )
-            return Pass(*(from_lanes(part, len(theta)) for part in (states, ahead, record)))
+            state, forecasts, rows_kept, gains_kept = (
+                from_lanes(part, len(theta)) for part in (states, ahead, record, kept)
+            )
+            inputs = system, rows, batch.filters.G[:, 0].copy(), loadings[..., 0].copy()
+            return Pass(state, forecasts, rows_kept, gains_kept, inputs)
 
         return run
 
@@ -211,12 +226,27 @@ class WarpedModel(KalmanModel):
         return self.runner(data)(theta, state).state
 
     def sizes(self, data: Data) -> Array:
-        return self.read.errors.sizes[tables.phases(len(self.read.errors.sizes), data)]
+        return self.read.errors.sizes[
+            self.spec.seasonality.phases(len(self.read.errors.sizes), data)
+        ]
+
+    def _design_errors(self, draws: Draws, future: Data) -> Array:
+        """How independent standard normals (n, k + 1) make the errors of the design's forecast.
+
+        The level has taken up part of each column, so only the rest of the column counts.
+        """
+        regression = instance(self.spec.regression, Regression)
+        states, columns = (regression.state, regression.column_states), regression.columns(future)
+        unexplained = whiten(self, draws.theta[0], future, columns, states=states).columns
+        return np.column_stack([unexplained @ regression.root, regression.unseen_sd(future.X)])
 
     def _latent(self, draws: Draws, data: Data, rows: Array, state: Array | None) -> ShapedMixture:
         """The latent's law at ``rows``, less its offset."""
         record = self.runner(data, None, True)(draws.theta, state).record[:, rows]
-        sd = np.sqrt(record[..., VARIANCE]) * self.sizes(data)[rows]
+        variance = record[..., VARIANCE] * self.sizes(data)[rows] ** 2
+        if state is not None and self.spec.regression is not None:
+            variance += np.sum(self._design_errors(draws, data)[rows] ** 2, axis=1)
+        sd = np.sqrt(variance)
         return ShapedMixture(
             draws.weights, record[..., MEAN].T.copy(), sd.T.copy(), self.read.errors.shape
         )
@@ -224,7 +254,7 @@ class WarpedModel(KalmanModel):
     def _law(self, draws: Draws, data: Data, rows: Array, state: Array | None) -> Law:
         draws = draws.at_most(max(20_000 // len(rows), 2)) if state is None else draws.at_most(64)
         latent = self._latent(draws, data, rows, None if state is None else draws.state)
-        latent.loc += np.broadcast_to(self.linear.obs_offset(data), data.y.shape)[rows]
+        latent.loc += np.broadcast_to(self.offset(data), data.y.shape)[rows]
         return Warped(latent, self.read.warp, self.read.support)
 
     def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
@@ -255,12 +285,19 @@ class WarpedModel(KalmanModel):
                 )
                 var[:, visits] += np.cumsum(steps, axis=1)
         latent = self._latent(draws, future, np.arange(n), draws.state)
+        if self.spec.regression is not None:
+            errors = self._design_errors(draws, future)
+            gaps *= np.sqrt(
+                (latent.sd.T[picks] ** 2 - np.sum(errors**2, axis=1)).clip(0) / (var + 1e-300)
+            )
+            gaps, var = (
+                gaps + rng.standard_normal((count, errors.shape[1])) @ errors.T,
+                latent.sd.T[picks] ** 2,
+            )
         z = latent.loc.T[picks] + latent.sd.T[picks] * latent.shape.error(
             gaps / np.sqrt(var + 1e-300)
         )
-        return self.read.support.snap(
-            self.read.warp.inverse(z[..., None] + self.linear.obs_offset(future))
-        )
+        return self.read.support.snap(self.read.warp.inverse(z[..., None] + self.offset(future)))
 
     def _sites(self, theta: Array, data: Data, smoothed: bool) -> tuple[Array, Array]:
         """Each row's Gaussian stand-in (draws, n, 1, 2), and the log-likelihood of an exact model."""
@@ -294,12 +331,14 @@ class WarpedModel(KalmanModel):
         if block.component != "regression":
             return super()._part(block)
         if block.source < plain:
-            return Part("regression", column=self.columns[block.source])
+            holiday = self.linear.spec.kinds.get(block.source) == HOLIDAY
+            return Part("holidays" if holiday else "regression", column=self.columns[block.source])
         periods = [period for period, _ in seasonality.harmonics() for _ in ("cos", "sin")]
         return Part("seasonal", [*periods, *seasonality.long[1:]][block.source - plain])
 
     def parts(self) -> list[Part]:
-        return super().parts() + [table.part for table in self.tables]
+        design = [] if self.spec.regression is None else self.spec.regression.parts()
+        return super().parts() + [table.part for table in self.tables] + list(dict.fromkeys(design))
 
     def part_laws(
         self, draws: Draws, past: Data, future: Data, naming: Naming
@@ -313,6 +352,18 @@ class WarpedModel(KalmanModel):
         record = self.runner(whole, None, True)(draws.theta).record
         for k, name in enumerate(naming(table.part) for table in self.tables):
             parts[name] = parts.get(name, 0.0) + record[..., TABLES + 2 * k :][..., :2]
+        if (regression := self.spec.regression) is not None:
+            columns, labels = (
+                regression.columns(whole),
+                np.array([naming(part) for part in regression.parts()]),
+            )
+            for name in dict.fromkeys(labels.tolist()):
+                some = labels == name
+                effect = columns[:, some] @ regression.mean[some]
+                variance = np.sum((columns[:, some] @ regression.root[some]) ** 2, axis=1)
+                parts[name] = parts.get(name, 0 * moments[:, :, 0]) + np.column_stack(
+                    [effect, variance]
+                )
         return {
             name: partial(
                 mixed, draws.weights, Moments(part[..., :1, None], part[..., 1:]), np.zeros(1)
@@ -329,16 +380,14 @@ class WarpedModel(KalmanModel):
     def signals(
         self, draws: Draws, past: Data, X: Array, count: int, rng: np.random.Generator
     ) -> Array:
-        """A holiday counts as on a weekday, averaged over its day."""
-        result, picks = super().signals(draws, past, X, count, rng), draws.pick(count, rng)
-        steps = self.spec.seasonality.each_day
-        for first, table in zip(self.firsts, self.tables, strict=False):
-            if table.reads_X:
-                rows = np.repeat(X, steps, axis=0)
-                cells = table.cells(Data(rows[:, :1], rows, days=np.zeros(len(rows), int)))
-                mean, var = (draws.state[picks, first + k :: 2][:, : table.size] for k in (0, 1))
-                values = np.where(cells < 0, 0.0, rng.normal(mean, np.sqrt(var))[:, cells])
-                result += values.reshape(count, len(X), steps).mean(axis=2, keepdims=True)
+        result, spec = super().signals(draws, past, X, count, rng), self.spec
+        if spec.released_holidays:
+            states = draws.state[draws.pick(count, rng)]
+            result += spec.released_holidays.effects(X, states, spec.seasonality.each_day, rng)
+        if spec.regression is not None:
+            normal = rng.standard_normal((count, len(spec.regression.mean)))
+            coefficients = spec.regression.mean + normal @ spec.regression.root.T
+            result += (coefficients @ spec.regression.lasting_columns(X).T)[..., None]
         return result
 
     def left_out(self, draws: Draws, past: Data) -> Law:
@@ -357,7 +406,7 @@ class WarpedModel(KalmanModel):
                 moved, old, new = tables.hindsight(table.cells(past), after, starts[k])
                 shift, variance, before = shift + moved, variance + new, before + old
         sd = np.sqrt(record[:, VARIANCE] * variance / before) * self.sizes(past)
-        loc = (record[:, MEAN] + shift)[:, None] + self.linear.obs_offset(past)
+        loc = (record[:, MEAN] + shift)[:, None] + self.offset(past)
         latent = ShapedMixture(np.ones(1), loc, sd[:, None], self.read.errors.shape)
         return Warped(latent, self.read.warp, self.read.support)
 
@@ -392,4 +441,8 @@ class WarpedModel(KalmanModel):
         )
 
     def notes(self, theta: Array, data: Data) -> list[str]:
-        return [self.spec.stated.describe(self.read.support)]
+        spec = self.spec
+        found = (
+            [] if spec.regression is None else describe(spec.regression, spec.components.regressors)
+        )
+        return [spec.stated.describe(self.read.support), *found]

@@ -22,7 +22,6 @@ from sktime_skew.models.statespace.spec import (
     StartPriors,
 )
 from sktime_skew.models.warped.seasonality import Seasonality
-from sktime_skew.models.warped.tables import phases
 from sktime_skew.records import saved
 
 
@@ -40,31 +39,34 @@ class Pattern(NamedTuple):
 
     means: Array
     start: int
-    lookahead: Array  # how far that mean is from the one known before each row, from ``start`` on
+    lookahead: Array  # by row from ``start``: its phase's mean, less that over earlier cycles
 
     @classmethod
-    def read(cls, z: Array, data: Data, period: int) -> tuple["Pattern", Array]:
+    def read(
+        cls, z: Array, data: Data, period: int, seasonality: Seasonality
+    ) -> tuple["Pattern", Array]:
         """The pattern, and what is left of ``z`` without it."""
-        seen, at = ~np.isnan(z), phases(period, data)
+        seen, at = ~np.isnan(z), seasonality.phases(period, data)
         filled = np.interp(np.arange(len(z)), np.flatnonzero(seen), z[seen])
         gaps = np.nan_to_num(z - ndimage.uniform_filter1d(filled, min(period, len(z))))
         counts = np.bincount(at, seen, period)
         means = np.bincount(at, gaps, period) / np.maximum(counts, 1)
-        table = np.zeros((2, -(-len(z) // period) * period))
-        table[:, : len(z)] = gaps, seen
+        places = seasonality.steps(data) - data.start + period  # a clock change may move them back
+        table = np.zeros((2, (places.max() // period + 1) * period))
+        table[:, places] = gaps, seen
         cycles = table.reshape(2, -1, period)
-        total, count = (np.cumsum(cycles, axis=1) - cycles).reshape(2, -1)[:, : len(z)]
+        total, count = (np.cumsum(cycles, axis=1) - cycles).reshape(2, -1)[:, places]
         lookahead = means[at] - total / np.maximum(count, 1)
         size = np.sqrt(np.mean(means**2)) + 1e-300
         return cls(means / size, data.start, lookahead / size), z - means[at]
 
-    def at(self, data: Data) -> Array:
+    def at(self, data: Data, seasonality: Seasonality) -> Array:
         """Each row's value, from earlier cycles alone: else past forecasts would see their target."""
         rows = data.start - self.start + np.arange(len(data.y))
         lookahead = np.append(self.lookahead, 0.0)[
             np.where((rows >= 0) & (rows < len(self.lookahead)), rows, -1)
         ]
-        return self.means[phases(len(self.means), data)] - lookahead
+        return self.means[seasonality.phases(len(self.means), data)] - lookahead
 
 
 @saved("warped scales")
@@ -106,9 +108,12 @@ def default_components(
     )
 
 
-def with_waves(base: Components, seasonality: Seasonality) -> tuple[Components, list[int]]:
-    """The state's components, and which columns of X they use. Holidays are in tables instead."""
-    columns = [k for k in range(len(base.regressors)) if base.kinds.get(k) != HOLIDAY]
+def with_waves(
+    base: Components, seasonality: Seasonality, columns: list[int] | None
+) -> tuple[Components, list[int]]:
+    """The state's components, and which columns of X they use."""
+    if columns is None:
+        columns = [k for k in range(len(base.regressors)) if base.kinds.get(k) != HOLIDAY]
     names = [base.regressors[k] for k in columns]
     kinds = {place: base.kinds[k] for place, k in enumerate(columns) if k in base.kinds}
     waves = [
@@ -121,21 +126,23 @@ def with_waves(base: Components, seasonality: Seasonality) -> tuple[Components, 
     return replace(base, regressors=names + waves, kinds=kinds, shrunk=shrunk, known=known), columns
 
 
-def design(
+def state_regressors(
     data: Data, columns: list[int], seasonality: Seasonality, patterns: tuple[Pattern, ...]
 ) -> Array:
-    """The regressors of ``with_waves``, then any first pattern. The k-th wave is shrunk by k."""
+    """The regressors of ``with_waves``, then any first pattern. Harmonic k is divided by k."""
     steps, parts = data.start + np.arange(len(data.y)), [data.X[:, columns]]
     for period, k in seasonality.harmonics():
         angles = 2 * np.pi * k / period * steps
         parts.append(np.column_stack([np.cos(angles), np.sin(angles)]) / k)
-    return np.column_stack(parts + [pattern.at(data) for pattern in patterns[1:] + patterns[:1]])
+    return np.column_stack(
+        parts + [pattern.at(data, seasonality) for pattern in patterns[1:] + patterns[:1]]
+    )
 
 
 def latent_scales(
     z: Array, inside: Array, seasonality: Seasonality, seasons: list[int]
 ) -> tuple[Array, float]:
-    """The first value, spread, unit and sd (4, 1) of latent values ``z``, and the season's sd.
+    """The first level, sd, unit and sd again (4, 1) of latent values ``z``, and the season's sd.
 
     The unit is the change over the usual horizon, at the same phase. Changes within a run at a bound, where
     ``inside`` is false, say nothing of it.

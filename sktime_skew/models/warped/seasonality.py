@@ -4,6 +4,8 @@ from dataclasses import field
 
 import numpy as np
 
+from sktime_skew._types import Array
+from sktime_skew.models.base import Data
 from sktime_skew.records import record
 
 FEWEST_CYCLES = 1.4  # of a season, before it is looked for
@@ -19,6 +21,19 @@ class Seasonality:
     year: float | None = None  # where the rows have dates
     recurring: bool = False  # whether to learn days or weeks that stand out each year
     patterned: bool = True
+    local_clock: bool = False  # whether the seasons keep to the local clock when it changes
+
+    def steps(self, data: Data) -> Array:
+        """Each row's step, as the seasons count it."""
+        steps = data.start + np.arange(len(data.y))
+        return (
+            steps + data.clock_shifts
+            if self.local_clock and data.clock_shifts is not None
+            else steps
+        )
+
+    def phases(self, period: int, data: Data) -> Array:
+        return self.steps(data) % period
 
     @property
     def each_day(self) -> int:

@@ -1,10 +1,12 @@
 """What a warped DLM is told."""
 
 from dataclasses import field
+from typing import Any
 
 from sktime_skew._types import Array
 from sktime_skew.defaults import DEFAULTS
 from sktime_skew.models.base import Data
+from sktime_skew.models.design.regression import Regression
 from sktime_skew.models.episodes import Episode
 from sktime_skew.models.origins import Origins, choose_origins
 from sktime_skew.models.statespace.kalman import LinearSpec
@@ -23,10 +25,12 @@ class WarpedSettings(LinearSpec):
     textbook: bool = False  # with the other DLMs' priors and start
     learns_errors: bool = True  # their shape, and their size by phase and over time
     episodes: list[Episode] = field(default_factory=list)
-    holiday_offsets: list[int] = field(default_factory=list)
+    in_state: list[int] | None = None  # the columns of X with a state; by default all but holidays
+    regression: Regression | None = None  # the design, which is out of the state
+    released_holidays: Any = None  # only in a file of format 2
     # The filter needs these, so a saved fit keeps them.
     far_error: float = DEFAULTS.far_error
-    recurs: tuple[float, float, float] = DEFAULTS.recurs
+    recurs: tuple[float, float] = DEFAULTS.recurs
 
     def origins(self, data: Data, horizon: int, seen: Array) -> Origins:
         """The origins of its backtest. No forecast crosses a shift."""

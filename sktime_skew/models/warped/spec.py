@@ -6,13 +6,13 @@ from sktime_skew import checks
 from sktime_skew.models.base import Data
 from sktime_skew.models.episodes import masked
 from sktime_skew.models.statespace.scales import Scales, read_scales, regressor_scales
-from sktime_skew.models.statespace.spec import WAVE
+from sktime_skew.models.statespace.spec import HOLIDAY, WAVE
 from sktime_skew.models.warped.model import WarpedModel
 from sktime_skew.models.warped.priors import (
     Pattern,
     WarpedScales,
-    design,
     latent_scales,
+    state_regressors,
     with_waves,
 )
 from sktime_skew.models.warped.reading import read_warp, widened
@@ -36,15 +36,18 @@ class WarpedSpec(WarpedSettings):
                 f'is negative. Give a floor, or use another warp than "{self.warp}".',
             )
         warp = read_warp(self.warp, y[~np.isnan(y)], support, self.least_shift)
-        components, columns = with_waves(self.components, self.seasonality)
-        z = rest = warp.forward(y)[0]
+        components, columns = with_waves(self.components, self.seasonality, self.in_state)
+        z = warp.forward(y)[0]
+        z = rest = z if self.regression is None else z - self.regression.effect(data)
         patterns: tuple[Pattern, ...] = ()
         for period in self.seasonality.long:
-            pattern, rest = Pattern.read(rest, data, period)
+            pattern, rest = Pattern.read(rest, data, period, self.seasonality)
             patterns += (pattern,)
-        latent = Data(z[:, None], design(data, columns, self.seasonality, patterns))
+        latent = Data(z[:, None], state_regressors(data, columns, self.seasonality, patterns))
         x_mean, x_sd = regressor_scales(latent)
-        shrunk = np.isin(np.arange(len(x_mean)), list(components.kinds))
+        shrunk = np.isin(
+            np.arange(len(x_mean)), [k for k, kind in components.kinds.items() if kind != HOLIDAY]
+        )
         x_sd[[k for k, kind in components.kinds.items() if kind == WAVE]] = 1.0
         seasons = [round(period) for period, _ in components.seasons]
         sizes, season = latent_scales(

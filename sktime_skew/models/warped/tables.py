@@ -10,8 +10,9 @@ from sktime_skew._types import Array
 from sktime_skew.defaults import DEFAULTS
 from sktime_skew.models.base import Data, Part
 from sktime_skew.models.statespace.spec import SdPrior
+from sktime_skew.models.warped.seasonality import Seasonality
 
-_HOLIDAYS = Part("holidays")
+HOLIDAYS = Part("holidays")
 
 
 class Table(NamedTuple):
@@ -22,14 +23,9 @@ class Table(NamedTuple):
     sd: SdPrior  # of a cell at the start
     drift: SdPrior | None = None  # of its change between two visits
     recurs: float = 0.0  # the chance that a far error here will come again: a heavy-tailed prior
-    reads_X: bool = False  # whether X picks its cell
 
 
-def phases(period: int, data: Data) -> Array:
-    return (data.start + np.arange(len(data.y))) % period
-
-
-def _dates(data: Data) -> tuple[Array, Array, Array]:
+def dates(data: Data) -> tuple[Array, Array, Array]:
     """Each row's month, day of the month and day of the week, all from zero."""
     assert data.days is not None
     days = data.days.astype("M8[D]")
@@ -38,12 +34,12 @@ def _dates(data: Data) -> tuple[Array, Array, Array]:
 
 
 def _date(data: Data) -> Array:
-    month, day, _ = _dates(data)
+    month, day, _ = dates(data)
     return 31 * month + day
 
 
 def _nth_weekday(data: Data) -> Array:
-    month, day, weekday = _dates(data)
+    month, day, weekday = dates(data)
     return 35 * month + day // 7 * 7 + weekday
 
 
@@ -51,13 +47,16 @@ def _week(data: Data) -> Array:
     return _date(data) * 52 // 372
 
 
-def profile(period: int, horizon: int, share: float) -> Table:
-    drift = DEFAULTS.profile_drift[0] * np.sqrt(period / horizon), DEFAULTS.profile_drift[1]
+def profile(period: int, seasonality: Seasonality, share: float) -> Table:
+    drift = (
+        DEFAULTS.profile_drift[0] * np.sqrt(period / seasonality.horizon),
+        DEFAULTS.profile_drift[1],
+    )
     return Table(
         f"profile[{period}]",
         Part("seasonal", period),
         period,
-        partial(phases, period),
+        partial(seasonality.phases, period),
         (share, 1.2),
         drift,
     )
@@ -78,43 +77,8 @@ def recurring(weekly: bool, week_recurs: float, day_recurs: float) -> list[Table
             )
         ]
     return [
-        Table("recurring[date]", _HOLIDAYS, 372, _date, DEFAULTS.day_sd, None, day_recurs),
-        Table(
-            "recurring[weekday]", _HOLIDAYS, 420, _nth_weekday, DEFAULTS.day_sd, None, day_recurs
-        ),
-    ]
-
-
-def holidays(columns: list[int], offsets: list[int], each_day: int, recurs: float) -> list[Table]:
-    """What all holidays share, and what is each one's own. So a rare one is shrunk toward the rest.
-
-    The shared effect depends on the time of day, with ``each_day`` steps in a day. Both depend on
-    whether it is a weekend, when a holiday often changes little.
-    """
-
-    def each(data: Data) -> Array:
-        marks = data.X[:, columns]
-        return np.where(marks.any(axis=1), 2 * marks.argmax(axis=1) + (_dates(data)[2] > 4), -1)
-
-    def shared(data: Data) -> Array:
-        cell = each(data)
-        kind = 2 * (np.array(offsets)[cell // 2] + 1) + cell % 2
-        return np.where(cell < 0, -1, kind * each_day + phases(each_day, data))
-
-    return [
-        Table(
-            "holiday[shared]", _HOLIDAYS, 6 * each_day, shared, DEFAULTS.holiday_sd, reads_X=True
-        ),
-        Table(
-            "holiday[own]",
-            _HOLIDAYS,
-            2 * len(columns),
-            each,
-            DEFAULTS.holiday_sd,
-            None,
-            recurs,
-            True,
-        ),
+        Table("recurring[date]", HOLIDAYS, 372, _date, DEFAULTS.day_sd, None, day_recurs),
+        Table("recurring[weekday]", HOLIDAYS, 420, _nth_weekday, DEFAULTS.day_sd, None, day_recurs),
     ]
 
 

@@ -1,0 +1,207 @@
+"""A warped fit with a design: how its blocks are chosen, cross-validated, and go on learning.
+
+The filter sees the latent less the design's effect. The same gains whiten the design's columns, and
+a ridge regression on those gives the coefficients.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from sktime_skew._types import Array
+from sktime_skew.checks import instance
+from sktime_skew.defaults import DEFAULTS
+from sktime_skew.fits.single import SingleFit
+from sktime_skew.models.base import Data
+from sktime_skew.models.design.blocks import Design
+from sktime_skew.models.design.proposals import Offer
+from sktime_skew.models.design.regression import Regression, design_matrix
+from sktime_skew.models.design.shrinkage import shrink
+from sktime_skew.models.origins import Origins
+from sktime_skew.models.statespace.spec import HOLIDAY
+from sktime_skew.models.warped.model import WarpedModel
+from sktime_skew.models.warped.spec import WarpedSpec
+from sktime_skew.models.warped.whitening import Whitened, mean_places, whiten
+from sktime_skew.records import saved
+
+_FOLDS = 8
+_ALWAYS_KEPT = ("line", "levels", "event")  # so that each regressor has an effect, however small
+
+
+def with_regression(fit: SingleFit, regression: Regression | None) -> SingleFit:
+    spec = replace(instance(fit.recipe.spec, WarpedSpec), regression=regression)
+    return replace(fit, recipe=replace(fit.recipe, spec=spec))
+
+
+def _robust(errors: Array, limit: float) -> Array:
+    """Weights under which no standardised error counts for more than the ``limit``."""
+    return limit**2 / np.maximum(errors**2, limit**2)
+
+
+def _independence(errors: Array) -> float:
+    """What each error is worth. A filter that is tuned for far steps leaves them correlated."""
+    clipped = errors.clip(-3 * errors.std(), 3 * errors.std())
+    correlation = np.clip(clipped[1:] @ clipped[:-1] / (clipped @ clipped + 1e-300), 0, 0.8)
+    return float((1 - correlation) / (1 + correlation))
+
+
+def _event_rows(
+    fit: SingleFit, design: Design, data: Data, columns: Array, widths: list[int]
+) -> dict[int, Array]:
+    """For each holiday column of X, what the design's events add on average on its days."""
+    spec = instance(fit.recipe.spec, WarpedSpec)
+    holidays = [k for k, kind in spec.components.kinds.items() if kind == HOLIDAY]
+    of_events = np.repeat([block.part.component == "holidays" for block in design.blocks], widths)
+    if not of_events.any():
+        return {}
+    rows, seen = {}, ~np.isnan(data.y[:, 0])
+    for number, column in enumerate(holidays):
+        counts = data.X[:, column] * seen
+        if counts.any():
+            rows[column] = of_events * ((counts > 0) @ columns) / counts.sum()
+        elif number < len(design.events):  # never seen: it has what all share, and its own doubt
+            plain = [
+                (block.basis == "any event" or (block.basis == "event" and source == number))
+                and not block.modifier
+                for block, width in zip(design.blocks, widths, strict=True)
+                for source in np.resize(block.sources or [0], width)
+            ]
+            rows[column] = np.array(plain) / design.span
+    return rows
+
+
+class Choice(NamedTuple):
+    regression: Regression | None
+    offers: list[Offer]  # those that are in it
+    log_odds: Array  # of every offer, after the data
+
+
+def choose(fit: SingleFit, design: Design, offers: list[Offer], data: Data) -> Choice:
+    """The offered blocks that the data support, under the filter of ``fit``."""
+    model, offered = (
+        instance(fit.model, WarpedModel),
+        replace(design, blocks=[b for b, _ in offers]),
+    )
+    parts = offered.columns(data)
+    widths, columns = [part.shape[1] for part in parts], np.hstack(parts)
+    before = model.spec.regression
+    effect = np.zeros(len(data.y)) if before is None else before.effect(data)
+    white = whiten(model, fit.posterior.point, data, np.column_stack([columns, effect]))
+    errors, seen = white.errors * np.sqrt(white.precisions), white.precisions > 0
+    # At first a large error may be an effect that is yet to be found, so only later is it an outlier.
+    weights = white.precisions * (1.0 if before is None else _robust(errors, model.spec.far_error))
+    table = white.columns
+    table[:, -1] += white.errors
+    table *= np.sqrt(weights)[:, None]
+    worth, products = _independence(errors[seen]), table.T @ table
+    count = max(seen.sum() * worth, 1.0)
+    found = shrink(products, widths, np.array([odds for _, odds in offers]), count)
+    if not found.variances.any() or not found.noise > 0:
+        return Choice(None, [], found.log_odds)
+    # A yes or no fixes the scale of the latent.
+    noise = 1 / worth if model.read.support.binary else found.noise
+    sizes = np.add.reduceat(np.diag(products)[:-1], np.cumsum([0, *widths[:-1]])) / widths
+    plain = [b.basis in _ALWAYS_KEPT and not any(b[2:5]) for b in offered.blocks]
+    least = np.where(plain, DEFAULTS.least_variance / np.maximum(sizes, 1e-9), 0.0) * (sizes > 1e-9)
+    variances = np.maximum(found.variances, least)
+    kept, used = variances > 0, np.repeat(variances > 0, widths)
+    scales = np.sqrt(np.repeat(variances, widths)[used] * noise)
+    precision = (
+        np.eye(len(scales))
+        + products[:-1, :-1][np.ix_(used, used)] * np.outer(scales, scales) / noise
+    )
+    offers = [offer for offer, keep in zip(offers, kept, strict=True) if keep]
+    design, widths = (
+        replace(design, blocks=[block for block, _ in offers]),
+        np.array(widths)[kept].tolist(),
+    )
+    regression = Regression(
+        design=design,
+        widths=widths,
+        chances=found.chances[kept],
+        scales=scales,
+        mean=np.linalg.solve(precision, products[:-1, -1][used] * scales / noise),
+        precision=precision,
+        weight=1 / noise,
+        event_rows=_event_rows(fit, design, data, design_matrix(design, data), widths),
+        end=data.start - 1,
+        recent=data.X[:0],
+    )
+    return Choice(regression.after(data), offers, found.log_odds)
+
+
+def cross_validated(fit: SingleFit, data: Data, origins: Origins) -> tuple[Array, Array]:
+    """What to add to the backtest's means and variances (origins, steps), so that each forecast uses
+    coefficients from outside its own stretch of the series.
+    """
+    model = instance(fit.model, WarpedModel)
+    regression = instance(model.spec.regression, Regression)
+    white = whiten(model, fit.posterior.point, data, regression.columns(data), origins)
+    weights = _weights(white, regression, model.spec.far_error)
+    weighted = white.columns * weights[:, None]
+    precision = np.eye(len(regression.mean)) + weighted.T @ white.columns
+    slope = weighted.T @ white.errors - regression.mean
+    means, variances = np.zeros((2, *origins.weights.shape))
+    for fold in np.array_split(
+        np.arange(len(origins.rows)), min(_FOLDS, max(len(origins.rows), 1))
+    ):
+        if not len(fold):
+            continue
+        rows = slice(origins.rows[fold[0]], origins.rows[fold[-1]] + origins.steps[-1] + 1)
+        others = precision - weighted[rows].T @ white.columns[rows]
+        lower = linalg.cholesky(others + 1e-12 * np.diag(np.diag(precision)), lower=True)
+        change = linalg.cho_solve((lower, True), slope - weighted[rows].T @ white.errors[rows])
+        ahead = white.ahead[fold].reshape(-1, len(change))
+        means[fold] = (ahead @ change).reshape(len(fold), -1)
+        spread = linalg.solve_triangular(lower, ahead.T, lower=True)
+        variances[fold] = np.sum(spread**2, axis=0).reshape(len(fold), -1)
+    return means, variances
+
+
+def _weights(white: Whitened, regression: Regression, limit: float) -> Array:
+    """Of each row. An error is an outlier only beyond what the coefficients' doubt allows."""
+    doubt = np.sum((white.columns @ regression.root) ** 2, axis=1)
+    errors = white.errors * np.sqrt(white.precisions / (1 + white.precisions * doubt))
+    return regression.weight * white.precisions * _robust(errors, limit)
+
+
+@saved("regressed fit")
+@dataclass(frozen=True)
+class RegressedFit(SingleFit):
+    def _learned(self, data: Data, resume: bool) -> "RegressedFit":
+        """Filter ``data``, learn from them, and move each state to where the new coefficients put it."""
+        before = instance(instance(self.recipe.spec, WarpedSpec).regression, Regression)
+        if not resume:
+            before = replace(before, end=data.start - 1)
+        fit = with_regression(self, before)._filtered(
+            self.modelled(data), self.draws.state if resume else None
+        )
+        model = instance(fit.model, WarpedModel)
+        states = (before.state, before.column_states) if resume else None
+        white = whiten(model, fit.posterior.point, data, before.columns(data), states=states)
+        weighted = white.columns * _weights(white, before, model.spec.far_error)[:, None]
+        precision = (
+            before.precision if resume else np.eye(len(before.mean))
+        ) + weighted.T @ white.columns
+        change = np.linalg.solve(
+            precision, weighted.T @ white.errors - (0 if resume else before.mean)
+        )
+        moved = np.vstack([white.state, fit.draws.state])
+        moved[:, mean_places(model)] -= change @ white.column_states
+        after = replace(
+            before.after(data),
+            mean=before.mean + change,
+            precision=precision,
+            state=moved[0],
+            column_states=white.column_states,
+        )
+        fit = replace(fit, draws=fit.draws._replace(state=moved[1:]))
+        return instance(with_regression(fit, after), RegressedFit)
+
+    def advance(self, new: Data) -> "RegressedFit":
+        return self._learned(new, True)
+
+    def rerun(self, past: Data) -> "RegressedFit":
+        return self._learned(past, False)

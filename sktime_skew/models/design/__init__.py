@@ -1,0 +1,1 @@
+"""The design: regressors, events and calendar effects as blocks of columns, kept out of the state."""

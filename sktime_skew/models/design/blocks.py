@@ -1,0 +1,336 @@
+"""A design: blocks of columns, each a basis times a modifier.
+
+A new kind of block is one function here, and one line in ``proposals.py`` that offers it.
+"""
+
+from collections.abc import Callable
+from dataclasses import field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_skew._types import Array
+from sktime_skew.models.base import Data, Part
+from sktime_skew.models.warped.seasonality import Seasonality
+from sktime_skew.records import record, saved
+
+# A saved design is rebuilt from these, so they are part of the saved format.
+_BUMPS = np.linspace(0, 1, 7)  # the centres of a curve's bumps, as shares of the range seen
+_STRAIGHT = 0.5  # ranges past the edge for which a line holds; it levels off within as much again
+_HALF_LIVES = 6  # that a fading average looks back
+_WINDOW = np.array([-28, -21, -15, -10, -7, -4, -2, 0, 2, 4, 7, 10, 15, 21])  # knots, in days
+_WINDOW_ROOT = np.linalg.cholesky(
+    np.exp(-np.abs(np.subtract.outer(_WINDOW[1:-1], _WINDOW[1:-1])) / 8)
+)
+_YEAR = 365.2425
+
+
+@saved("block")
+class Block(NamedTuple):
+    """Columns that share one prior variance."""
+
+    basis: str  # a key of BASES
+    sources: tuple[int, ...] = ()  # the columns of X, or the events, or the days, that it is of
+    half_life: float = 0.0  # in steps, of a fading average of the regressor
+    lags: int = 0
+    modifier: str = ""  # a key of MODIFIERS
+    other: int = -1  # the column of X that modifies it
+
+    @property
+    def part(self) -> Part:
+        if self.basis in _OF_EVENTS:
+            return Part("holidays")
+        return (
+            Part("regression", column=self.sources[0]) if self.basis in _OF_X else Part("calendar")
+        )
+
+
+@record("design")
+class Design:
+    blocks: list[Block]
+    seasonality: Seasonality
+    ranges: Array  # (3, columns of X) the least, mean and largest value seen
+    events: list[Array] = field(default_factory=list)  # each one's days since 1970
+    week: Array = field(
+        default_factory=lambda: np.zeros(1)
+    )  # y's rough pattern, by step of the week
+    span: float = 1.0  # days in a step, and at least one
+
+    @cached_property
+    def memory(self) -> int:
+        """How many earlier rows of X the columns need."""
+        return max(
+            [0, *(max(block.lags, int(_HALF_LIVES * block.half_life)) for block in self.blocks)]
+        )
+
+    def columns(self, data: Data, earlier: Array | None = None) -> list[Array]:
+        """Each block's columns (n, width). ``earlier`` holds the rows of X just before ``data``."""
+        rows, bases = Rows(self, data, earlier), {}
+        results = []
+        for block in self.blocks:
+            if (key := block[:4]) not in bases:
+                bases[key] = BASES[block.basis](rows, block)
+            values = bases[key]
+            if block.modifier:
+                by = MODIFIERS[block.modifier](rows, block)
+                values = (values[:, :, None] * by[:, None, :]).reshape(
+                    len(values), values.shape[1] * by.shape[1]
+                )
+            results.append(values)
+        return results
+
+    def lasting_columns(self, X: Array) -> list[Array | None]:
+        """As ``columns``, if each row of X held for good, at an average time.
+
+        A block that then adds nothing, or does not depend on X alone, is ``None``.
+        """
+        rows = Rows(self, Data(X[:, :1], X), None, lasting=True)
+        results: list[Array | None] = []
+        for block in self.blocks:
+            if block.basis not in _OF_X or block.modifier not in ("", "column"):
+                results.append(None)
+            else:
+                values = BASES[block.basis](rows, block)
+                results.append(values * _column(rows, block) if block.modifier else values)
+        return results
+
+    def shares(self, X: Array) -> Array:
+        """X as shares of the range seen."""
+        low, _, high = self.ranges
+        return (X[:, : len(low)] - low) / np.where(high > low, high - low, 1.0)
+
+
+def bounded(share: Array) -> Array:
+    """A share of the range seen, levelled off where it lies far outside."""
+    near = share.clip(-_STRAIGHT, 1 + _STRAIGHT)
+    return near + _STRAIGHT * np.tanh((share - near) / _STRAIGHT)
+
+
+class Rows:
+    """What the blocks of some consecutive rows share."""
+
+    def __init__(
+        self, design: Design, data: Data, earlier: Array | None, lasting: bool = False
+    ) -> None:
+        self.design, self.data, self.lasting = design, data, lasting
+        mean, count = design.shares(design.ranges[1:2]), 0 if lasting else design.memory
+        known = np.zeros((0, mean.shape[1])) if earlier is None else design.shares(earlier)
+        shares = np.vstack([np.repeat(mean, count, axis=0), known, design.shares(data.X)])
+        self.mean = mean[0]
+        self.shares = bounded(np.where(np.isnan(shares), mean, shares))[len(known) :]
+
+    def x(self, column: int, half_life: float = 0.0, lag: int = 0) -> Array:
+        """A regressor as a share of its range: lagged, or as a fading average."""
+        values, count = self.shares[:, column], len(self.data.y)
+        if self.lasting:
+            return values
+        if half_life and count:
+            weights = 0.5 ** (np.arange(int(_HALF_LIVES * half_life) + 1) / half_life)
+            values = np.convolve(values, weights / weights.sum(), "valid")
+        return values[len(values) - count - lag : len(values) - lag]
+
+    @cached_property
+    def steps(self) -> Array:
+        return self.design.seasonality.steps(self.data)
+
+    @cached_property
+    def last_days(self) -> Array:
+        return np.zeros(len(self.data.y), int) if self.data.days is None else self.data.days
+
+    @cached_property
+    def days(self) -> Array:
+        """Every day that the rows touch."""
+        if self.data.first_days is None or not len(self.data.y):
+            return np.zeros(0, int)
+        return np.arange(self.data.first_days[0], self.last_days[-1] + 1)
+
+    def by_step(self, daily: Array) -> Array:
+        """Columns over ``days``, as their average over each step."""
+        if not len(daily) or self.data.first_days is None:
+            return daily
+        first, last = self.data.first_days - self.days[0], self.last_days - self.days[0]
+        if self.design.span == 1:
+            return daily[last]
+        sums = np.vstack([np.zeros(daily.shape[1]), daily.cumsum(axis=0)])
+        return (sums[last + 1] - sums[first]) / self.design.span
+
+    @cached_property
+    def is_event(self) -> Array:
+        """(days + 2, events), from the day before the first to the day after the last."""
+        days = np.concatenate([self.days[:1] - 1, self.days, self.days[-1:] + 1])
+        return np.array([np.isin(days, dates) for dates in self.design.events], float).T
+
+
+def _waves(turns: Array, count: int) -> Array:
+    """The first harmonics. Each is shrunk by its number, so that the prior is smooth."""
+    angles, sizes = (
+        2 * np.pi * np.outer(turns, np.arange(1, count + 1)),
+        np.arange(1, count + 1) ** -0.5,
+    )
+    return np.hstack([sizes * np.cos(angles), sizes * np.sin(angles)])
+
+
+def weekday(days: Array) -> Array:
+    """Zero for Monday."""
+    return (days + 3) % 7
+
+
+def _line(rows: Rows, block: Block) -> Array:
+    """A yes/no column counts from no, and any other from its mean."""
+    (column,), (low, _, high) = block.sources, rows.design.ranges[:, block.sources[0]]
+    centre = 0.0 if (low, high) == (0, 1) else rows.mean[column]
+    if block.lags:
+        lags = range(1, block.lags + 1)
+        sizes = np.exp(-np.array(lags) / block.lags)
+        return np.column_stack([rows.x(column, lag=lag) - centre for lag in lags]) * sizes
+    return rows.x(column, block.half_life)[:, None] - centre
+
+
+def _log(rows: Rows, block: Block) -> Array:
+    low, mean, high = rows.design.ranges[:, block.sources[0]]
+    return np.log(np.maximum(low + (high - low) * rows.x(block.sources[0]), low / 2) / mean)[
+        :, None
+    ]
+
+
+def _curve(rows: Rows, block: Block) -> Array:
+    """Smooth bumps, which hold their value outside the range seen."""
+    shares = np.append(
+        rows.x(block.sources[0], block.half_life).clip(0, 1), rows.mean[block.sources[0]]
+    )
+    bumps = np.exp(-0.5 * ((shares[:, None] - _BUMPS) / (1.2 * _BUMPS[1])) ** 2)
+    return bumps[:-1] - bumps[-1]
+
+
+def _levels(rows: Rows, block: Block) -> Array:
+    """Of a category. No level is special in the prior, and each counts from the first."""
+    dummies = np.column_stack([rows.x(column) for column in block.sources])
+    return np.column_stack([dummies, -dummies.sum(axis=1)])
+
+
+def _event(rows: Rows, block: Block) -> Array:
+    return rows.by_step(
+        rows.is_event[1:-1][:, block.sources]
+        if len(rows.days)
+        else np.zeros((0, len(block.sources)))
+    )
+
+
+def _any_event(rows: Rows, block: Block) -> Array:
+    if not len(rows.days):
+        return np.zeros((0, 1))
+    return rows.by_step(rows.is_event[1:-1][:, block.sources].max(axis=1, keepdims=True))
+
+
+def _each_side(rows: Rows, block: Block) -> Array:
+    """The day before each event and the day after, unless that is an event too."""
+    if not len(rows.days):
+        return np.zeros((0, 2 * len(block.sources)))
+    events, plain = (
+        rows.is_event[:, block.sources],
+        1 - rows.is_event[1:-1].max(axis=1, keepdims=True),
+    )
+    return rows.by_step(np.hstack([events[2:], events[:-2]]) * plain)
+
+
+def _any_side(rows: Rows, block: Block) -> Array:
+    return _each_side(rows, block).reshape(-1, 2, len(block.sources)).max(axis=2)
+
+
+def _window(rows: Rows, block: Block) -> Array:
+    """A smooth effect over the weeks round the first day of each occurrence."""
+    dates = rows.design.events[block.sources[0]]
+    starts = dates[np.diff(dates, prepend=-np.inf) > 1]
+    gaps = np.arange(_WINDOW[0], _WINDOW[-1] + 1)
+    shapes = np.column_stack(
+        [np.interp(gaps, _WINDOW, [0, *values, 0]) for values in _WINDOW_ROOT.T]
+    )
+    daily = np.zeros((len(rows.days), shapes.shape[1]))
+    if len(daily):
+        places = np.add.outer(starts - rows.days[0], gaps)
+        occurrence, gap = np.nonzero((places >= 0) & (places < len(daily)))
+        np.add.at(daily, places[occurrence, gap], shapes[gap])
+    return rows.by_step(daily)
+
+
+def _day_of_month(rows: Rows, block: Block) -> Array:
+    """Days counted from one at the month's start, or from minus one at its end."""
+    dates = rows.days.astype("M8[D]")
+    months = dates.astype("M8[M]")
+    forward, backward = (
+        (dates - months).astype(int) + 1,
+        (dates - (months + 1).astype("M8[D]")).astype(int),
+    )
+    days = np.array(block.sources)
+    return rows.by_step(1.0 * (forward[:, None] == days) + (backward[:, None] == days))
+
+
+def _fortnight(rows: Rows, block: Block) -> Array:
+    """Some weekdays, up in one week and down in the next."""
+    signs = 1.0 - 2 * ((rows.days + 3) // 7 % 2)
+    return rows.by_step(signs[:, None] * (weekday(rows.days)[:, None] == block.sources))
+
+
+def _weekdays(rows: Rows, block: Block) -> Array:
+    """The share of a step that some weekdays take, less the usual share."""
+    chosen = np.isin(weekday(rows.days), block.sources)
+    return rows.by_step(chosen[:, None] * 1.0) - len(block.sources) / 7
+
+
+def _year(rows: Rows, block: Block) -> Array:
+    return _waves(rows.last_days / _YEAR, 2)
+
+
+def _day(rows: Rows, count: int) -> Array:
+    steps = rows.design.seasonality.each_day
+    return _waves(rows.steps / steps, min(count, steps // 2))
+
+
+def _weekend(rows: Rows, block: Block) -> Array:
+    return (weekday(rows.last_days)[:, None] > 4) - 2 / 7
+
+
+def _pattern(rows: Rows, block: Block) -> Array:
+    """How busy the series usually is at that time of the week."""
+    return rows.design.week[rows.steps % len(rows.design.week), None]
+
+
+def _like_sunday(rows: Rows, block: Block) -> Array:
+    week, steps = rows.design.week, rows.design.seasonality.each_day
+    sunday = rows.steps + (6 - weekday(rows.last_days)) * steps
+    return (week[sunday % len(week)] - week[rows.steps % len(week)])[:, None]
+
+
+def _column(rows: Rows, block: Block) -> Array:
+    return rows.x(block.other)[:, None] - rows.mean[block.other]
+
+
+Columns = Callable[[Rows, Block], Array]
+_OF_X: dict[str, Columns] = {"line": _line, "log": _log, "curve": _curve, "levels": _levels}
+_OF_EVENTS: dict[str, Columns] = {
+    "event": _event,
+    "any event": _any_event,
+    "each side": _each_side,
+    "any side": _any_side,
+    "window": _window,
+}
+_OF_DATES: dict[str, Columns] = {
+    "day of month": _day_of_month,
+    "month": lambda rows, block: rows.by_step(_waves(rows.days / (_YEAR / 12), 3)),
+    "fortnight": _fortnight,
+    "weekdays": _weekdays,
+    "year": _year,
+}
+BASES = _OF_X | _OF_EVENTS | _OF_DATES
+MODIFIERS: dict[str, Columns] = {
+    "time of day": lambda rows, block: _day(rows, 2),
+    "hour": lambda rows, block: _day(rows, 10),
+    "weekend": _weekend,
+    "weekend hour": lambda rows, block: _day(rows, 4) * _weekend(rows, block),
+    "weekday": lambda rows, block: (weekday(rows.last_days)[:, None] == np.arange(7)) - 1 / 7,
+    "pattern": _pattern,
+    "like Sunday": _like_sunday,
+    "season": _year,
+    "column": _column,
+}

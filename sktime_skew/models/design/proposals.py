@@ -1,0 +1,199 @@
+"""Which blocks are offered for a series, and how likely each is beforehand."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import field, replace
+
+import numpy as np
+
+from sktime_skew._types import Array
+from sktime_skew.defaults import DEFAULTS
+from sktime_skew.models.base import Data
+from sktime_skew.models.design.blocks import Block, Design
+from sktime_skew.models.warped.seasonality import FEWEST_CYCLES, Seasonality
+from sktime_skew.records import frozen
+
+Offer = tuple[Block, float]  # with its log prior odds of being there
+_FEWEST_FOR_A_CURVE = 8  # distinct values
+_MONTH_ENDS = (1, 2, 3, -3, -2, -1)
+
+
+@frozen
+class DesignSpec:
+    """What the user gave and asked for. Columns of X are named by their position."""
+
+    regressors: list[tuple[int, ...]]  # each one's columns: several for a category
+    events: list[Array] = field(default_factory=list)
+    curved: list[int] | None = None  # None looks for curves
+    lags: dict[int, int] | None = None  # the most steps; None looks for delays
+    interactions: list[tuple[int, str, int]] | None = None  # column, modifier, other; None looks
+    calendar: bool = True
+
+
+def _odds(kind: float, rivals: int) -> float:
+    """The more blocks of a kind are tried, the more evidence each needs."""
+    return kind - float(np.log(max(rivals, 1)))
+
+
+def _wander(x: Array, horizon: int) -> float:
+    """From zero to one: how far a column drifts. The level can take the place of one that does."""
+    lag = max(min(horizon, len(x) // 8), 1)
+    return (
+        float(np.clip(1 - np.mean((x[lag:] - x[:-lag]) ** 2) / (2 * x.var() + 1e-300), 0, 1)) ** 2
+    )
+
+
+def _modifiers(seasonality: Seasonality, span: float, count: int) -> list[str]:
+    """Those that the dates allow."""
+    if seasonality.year is None:
+        return []
+    found = ["season"] if count > FEWEST_CYCLES * seasonality.year > 3 else []
+    if span == 1:
+        found += ["weekend", "pattern"]
+    if seasonality.each_day > 1:
+        found += ["hour"]
+    return found
+
+
+def _delays(
+    column: int, spec: DesignSpec, seasonality: Seasonality, curves: bool
+) -> Iterator[Offer]:
+    day, usual = seasonality.each_day, DEFAULTS.refinement_odds
+    if spec.lags is not None:
+        if spec.lags.get(column):
+            yield Block("line", (column,), lags=spec.lags[column]), DEFAULTS.stated_odds
+            yield Block("line", (column,), spec.lags[column] / 6), usual
+        return
+    for lags in (1, min(max(seasonality.horizon // 2, 2), 8)):
+        yield Block("line", (column,), lags=lags), usual
+    for half_life in (
+        (day / 8, float(day)) if day > 1 else (seasonality.horizon / 8, seasonality.horizon / 3)
+    ):
+        yield Block("line", (column,), half_life), usual
+        if curves and day > 1:
+            yield Block("curve", (column,), half_life), usual
+
+
+def _interactions(
+    column: int, design: Design, flags: list[int], curves: bool, count: int
+) -> Iterator[Offer]:
+    usual, day = DEFAULTS.refinement_odds, design.seasonality.each_day
+    modifiers = _modifiers(design.seasonality, design.span, count)
+    for modifier in modifiers:
+        yield Block("line", (column,), modifier=modifier), usual
+    if column in flags and "pattern" in modifiers:
+        yield Block("line", (column,), modifier="like Sunday"), usual
+    if "hour" in modifiers:
+        yield Block("line", (column,), modifier="weekend hour"), usual
+    if curves and "hour" in modifiers:
+        for modifier in ("time of day", "weekend", "pattern"):
+            yield Block("curve", (column,), day / 8, modifier=modifier), usual
+    for other in flags[:3]:
+        if other != column and (column not in flags or column > other):
+            yield Block("line", (column,), modifier="column", other=other), usual
+
+
+def lines(spec: DesignSpec, design: Design, X: Array) -> list[Offer]:
+    """One block for each regressor that varied."""
+    varied = [group for group in spec.regressors if np.ptp(design.ranges[:, group], axis=0).any()]
+    odds = _odds(DEFAULTS.line_odds, len(varied))
+    return [
+        (
+            Block("line" if len(group) == 1 else "levels", group),
+            odds - DEFAULTS.wander_odds * _wander(X[:, group[0]], design.seasonality.horizon),
+        )
+        for group in varied
+    ]
+
+
+def refinements(spec: DesignSpec, design: Design, X: Array, chosen: Sequence[Offer]) -> list[Offer]:
+    """The logs, curves, delays and interactions of the ``chosen`` lines."""
+    columns = [block.sources[0] for block, _ in chosen if block.basis == "line"]
+    distinct = {column: len(np.unique(X[:, column])) for column in columns}
+    flags, offers = [column for column in columns if distinct[column] == 2], []
+    for block, line_odds in chosen:
+        if (column := block.sources[0]) not in distinct:
+            continue
+        curves = spec.curved is None and distinct[column] >= _FEWEST_FOR_A_CURVE
+        found = [*_delays(column, spec, design.seasonality, curves)]
+        if curves:
+            found.append((Block("curve", (column,)), DEFAULTS.refinement_odds))
+        if spec.curved is None and distinct[column] > 2 and design.ranges[0, column] > 0:
+            found.append((Block("log", (column,)), DEFAULTS.line_odds))
+        if spec.interactions is None:
+            found += _interactions(column, design, flags, curves, len(X))
+        offers += [(each, odds + line_odds - DEFAULTS.line_odds) for each, odds in found]
+    offers += [(Block("curve", (column,)), DEFAULTS.stated_odds) for column in spec.curved or ()]
+    for column, modifier, other in spec.interactions or ():
+        offers.append(
+            (Block("line", (column,), modifier=modifier, other=other), DEFAULTS.stated_odds)
+        )
+    return offers
+
+
+def events(design: Design) -> list[Offer]:
+    """What all events share, and what each adds to that. A rare one then borrows from the rest."""
+    every, usual = tuple(range(len(design.events))), DEFAULTS.refinement_odds
+    if not every:
+        return []
+    offers = [(Block("any event", every), 0.0), (Block("event", every), DEFAULTS.stated_odds)]
+    offers += [(Block("event", (k,)), _odds(DEFAULTS.line_odds, len(every))) for k in every]
+    offers += [(Block("window", (k,)), _odds(usual, len(every))) for k in every]
+    if design.span > 1:
+        return offers
+    offers += [(Block(basis, every), 0.0) for basis in ("any side", "each side")]
+    modifiers = ["weekend", "like Sunday", "pattern"]
+    if design.seasonality.each_day > 1:
+        modifiers.append("hour")
+        offers += [
+            (Block(basis, every, modifier="time of day"), usual) for basis in ("any side", "event")
+        ]
+    offers += [(Block("any event", every, modifier=each), DEFAULTS.line_odds) for each in modifiers]
+    return [
+        *offers,
+        (Block("event", every, modifier="weekend"), usual),
+        (Block("event", every, modifier="like Sunday"), usual),
+    ]
+
+
+def calendar(design: Design, count: int) -> list[Offer]:
+    """What the dates imply, where ``count`` steps could show it."""
+    seasonality, usual = design.seasonality, DEFAULTS.calendar_odds
+    if seasonality.year is None or seasonality.year < 4:
+        return []
+    if seasonality.year <= 12:
+        kinds = [(0, 1, 2, 3, 4), (0, 1, 2, 3, 4, 5), (4, 5), (5, 6)]
+        return [(Block("weekdays", kind), _odds(usual, len(kinds))) for kind in kinds]
+    offers, months = [], 12 * count / seasonality.year
+    if months >= 3:
+        offers += [(Block("month"), usual), (Block("day of month", _MONTH_ENDS), usual)]
+        offers += [(Block("fortnight", tuple(range(7))), usual)]
+    if months >= 3 and design.span == 1:
+        days = [*range(1, 29), -3, -2, -1]
+        offers += [(Block("day of month", (day,)), _odds(usual, len(days))) for day in days]
+        offers += [(Block("fortnight", (day,)), _odds(usual, 7)) for day in range(7)]
+    if months >= 12 and design.span == 1:
+        modifiers = ["hour", "weekend"] if seasonality.each_day > 1 else ["weekend", "weekday"]
+        offers += [(Block("year", modifier=modifier), usual) for modifier in modifiers]
+    return offers
+
+
+def empty_design(spec: DesignSpec, seasonality: Seasonality, data: Data, z: Array) -> Design:
+    """With what its blocks will need from the data. ``z`` is y on the latent scale."""
+    seen, count = ~np.isnan(z), max((k + 1 for group in spec.regressors for k in group), default=0)
+    X = data.X[seen, :count]
+    ranges = np.array([X.min(axis=0), X.mean(axis=0), X.max(axis=0)])
+    ranges[:, np.ptp(X, axis=0) <= 1e-12 * np.abs(ranges[1])] = X[
+        0, np.ptp(X, axis=0) <= 1e-12 * np.abs(ranges[1])
+    ]
+    design = Design(blocks=[], seasonality=seasonality, ranges=ranges, events=spec.events)
+    if data.days is None or data.first_days is None or seasonality.year is None:
+        return design
+    span = float(np.mean(data.days - data.first_days + 1))
+    period = 7 * seasonality.each_day
+    if span > 1 or round(seasonality.year / seasonality.each_day) != 365:  # no whole weeks of days
+        return replace(design, span=span)
+    phases = seasonality.steps(data)[seen] % period
+    week = np.bincount(phases, z[seen] - z[seen].mean(), period) / np.maximum(
+        np.bincount(phases, None, period), 1
+    )
+    return replace(design, week=week / (week.std() + 1e-300))

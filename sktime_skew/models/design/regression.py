@@ -1,0 +1,113 @@
+"""A fitted design: its coefficients' posterior, and what it takes to go on learning them."""
+
+from dataclasses import field, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import linalg
+
+from sktime_skew._types import Array
+from sktime_skew.models.base import Data, Part
+from sktime_skew.models.design.blocks import Design, bounded
+from sktime_skew.records import record
+
+
+class _SameRows:
+    """A cache's key: data that have the very same X."""
+
+    def __init__(self, data: Data) -> None:
+        self.data = data
+
+    def __hash__(self) -> int:
+        return id(self.data.X)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, _SameRows)
+            and other.data.X is self.data.X
+            and other.data.start == self.data.start
+        )
+
+
+# A fit asks for the columns of its past many times, and they are too large to keep for each series.
+@lru_cache(maxsize=4)
+def _from_the_start(design: Design, rows: _SameRows) -> Array:
+    return np.hstack(design.columns(rows.data))
+
+
+def design_matrix(design: Design, data: Data) -> Array:
+    """All the columns (n, k) of rows that start a series."""
+    return _from_the_start(design, _SameRows(data))
+
+
+@record("regression")
+class Regression:
+    """The latent gains ``columns(data) @ mean``. Each coefficient's prior is a standard normal."""
+
+    design: Design
+    widths: list[int]  # of the blocks
+    chances: Array  # (blocks,) that each is there
+    scales: Array  # (k,) each column's prior sd, which is multiplied into it
+    mean: Array  # (k,)
+    precision: Array  # (k, k)
+    weight: float  # of a whitened row
+    event_rows: dict[int, Array]  # by holiday column of X: the design's usual row on that day
+    end: int  # the step after the last row seen
+    recent: Array  # the last rows of X, for delays
+    state: Array = field(default_factory=lambda: np.zeros(0))  # of the filter at the point estimate
+    column_states: Array = field(
+        default_factory=lambda: np.zeros(0)
+    )  # (k, means) its state for each
+
+    @cached_property
+    def root(self) -> Array:
+        """Of the coefficients' covariance, which is ``root @ root.T``."""
+        upper = linalg.cholesky(self.precision, check_finite=False)
+        return linalg.solve_triangular(upper, np.eye(len(upper)), check_finite=False)
+
+    def _unscaled(self, data: Data) -> Array:
+        if data.start == self.end:
+            return np.hstack(self.design.columns(data, self.recent))
+        return design_matrix(self.design, data)
+
+    def columns(self, data: Data) -> Array:
+        """(n, k), for rows that start the series or follow the last one seen."""
+        return self._unscaled(data) * self.scales
+
+    def effect(self, data: Data) -> Array:
+        return self._unscaled(data) @ (self.scales * self.mean)
+
+    def after(self, data: Data) -> "Regression":
+        recent = np.vstack([self.recent, data.X]) if data.start == self.end else data.X
+        recent = recent[max(len(recent) - self.design.memory, 0) :].copy()
+        return replace(self, end=data.start + len(data.y), recent=recent)
+
+    def parts(self) -> list[Part]:
+        """Of each column."""
+        pairs = zip(self.design.blocks, self.widths, strict=True)
+        return [block.part for block, width in pairs for _ in range(width)]
+
+    def lasting_columns(self, X: Array) -> Array:
+        """(rows of X, k) if each row held for good. A holiday counts as on its usual day."""
+        pairs = zip(self.design.lasting_columns(X), self.widths, strict=True)
+        values = np.hstack(
+            [np.zeros((len(X), width)) if part is None else part for part, width in pairs]
+        )
+        for column, row in self.event_rows.items():
+            values += X[:, [column]] * row
+        return values * self.scales
+
+    def unseen_sd(self, X: Array) -> Array:
+        """The doubt (n,) that regressors outside their range add: as much as each is outside it."""
+        shares = np.nan_to_num(self.design.shares(X))
+        outside = np.abs(bounded(shares) - shares.clip(0, 1))
+        columns = np.flatnonzero(outside.any(axis=0))
+        if not len(columns):
+            return np.zeros(len(X))
+        ends = np.tile(self.design.ranges[1], (2, len(columns), 1))
+        ends[:, np.arange(len(columns)), columns] = self.design.ranges[::2, columns]
+        padded = np.pad(
+            ends.reshape(2 * len(columns), -1), ((0, 0), (0, X.shape[1] - ends.shape[2]))
+        )
+        low, high = (self.lasting_columns(padded) @ self.mean).reshape(2, -1)
+        return np.linalg.norm(outside[:, columns] ** 2 * (high - low), axis=1)

@@ -1,0 +1,79 @@
+"""Gives each block of a regression the prior variance that the marginal likelihood chooses.
+
+The search changes one block at a time (Tipping and Faul, 2003). A block's variance is then scaled
+by the chance that the block is there at all, so one that does nothing vanishes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sktime_skew._types import Array
+
+_SIZES = np.geomspace(1e-1, 1e8, 46)  # the variances tried, over the variance of a block's estimate
+_SWEEPS = 4
+_NEGLIGIBLE = 0.01  # a chance
+
+
+class Shrinkage(NamedTuple):
+    variances: Array  # (blocks,) over the noise's
+    chances: Array  # (blocks,) that each is there
+    log_odds: Array  # (blocks,) the same, as log odds
+    noise: float  # the variance of what is left of y
+
+
+def _best(products: Array, block: slice, variance: float, count: float) -> tuple[float, float]:
+    """The best variance of one block given the others, and its gain in log likelihood.
+
+    ``products`` holds the sums of products of the columns and, last, of y, once the blocks at their
+    present variances are taken out. ``count`` is the number of rows; the noise is profiled out.
+    """
+    inner, cross = products[block, block], products[block, -1]
+    if len(cross) > 1:
+        values, vectors = np.linalg.eigh(inner)
+        cross = cross @ vectors
+    else:
+        values = inner[0]
+    left = np.maximum(1 - variance * values, 1e-13)  # this takes the block itself out again
+    values, squares = np.maximum(values, 0) / left, (cross / left) ** 2
+    if not values.max() > 1e-9:
+        return 0.0, 0.0
+    total = products[-1, -1] + variance * squares @ left
+    trials = _SIZES[:, None] / values.max()
+    grown = 1 + trials * values
+    rest = np.maximum(1 - (trials * squares / grown).sum(axis=1) / total, 1e-12)
+    gains = -0.5 * (count * np.log(rest) + np.log(grown).sum(axis=1))
+    best = int(gains.argmax())
+    return float(trials[best, 0]), float(gains[best])
+
+
+def _change(products: Array, block: slice, change: float) -> None:
+    """Raise one block's variance by ``change``, in place."""
+    cross = products[block].copy()
+    inner = np.eye(len(cross)) + change * cross[:, block]
+    products -= cross.T @ np.linalg.solve(inner, change * cross)
+
+
+def shrink(products: Array, widths: list[int], prior_odds: Array, count: float) -> Shrinkage:
+    """From the sums of ``products`` (k + 1, k + 1) of whitened columns and y, over ``count`` rows."""
+    edges = np.cumsum([0, *widths])
+    blocks, products = (
+        [slice(*pair) for pair in zip(edges, edges[1:], strict=False)],
+        products.copy(),
+    )
+    variances = np.zeros(len(blocks))
+    odds = prior_odds + [_best(products, block, 0.0, count)[1] for block in blocks]
+    for _ in range(_SWEEPS):
+        moved = False
+        for k in np.argsort(-odds):
+            best, gain = _best(products, blocks[k], variances[k], count)
+            odds[k] = prior_odds[k] + gain
+            chance = special.expit(odds[k])
+            new = best * chance if chance > _NEGLIGIBLE and gain > 0 else 0.0
+            if abs(new - variances[k]) > 0.2 * variances[k]:
+                _change(products, blocks[k], new - variances[k])
+                variances[k], moved = new, moved or chance > 0.2
+        if not moved:
+            break
+    return Shrinkage(variances, special.expit(odds), odds, float(products[-1, -1] / count))
