@@ -164,7 +164,7 @@ class Defaults:
     half_life: float = tuned(0.6, "Age at which an origin counts half", "lengths", FIELD)
 
     # The design. A block's odds are those of its being there at all.
-    line_odds: float = tuned(-1.0, "Prior for a lone regressor's line", "log odds", SIMULATED)
+    line_odds: float = tuned(0.0, "Prior for a lone regressor's line", "log odds", SIMULATED)
     refinement_odds: float = tuned(
         -3.5, "For a curve, a delay or an interaction", "log odds", FIELD
     )
@@ -173,9 +173,15 @@ class Defaults:
         5.0, "That a season keeps to the clock, and not the sun", "log odds", SIMULATED
     )
     stated_odds: float = tuned(2.0, "For a block that the user asked for", "log odds", SIMULATED)
-    wander_odds: float = tuned(4.0, "Taken off for a regressor that drifts", "log odds", FIELD)
+    few_rows_odds: float = tuned(
+        20.0, "Taken off for a regressor that moves in one row", "log odds", FIELD
+    )
+    wander_odds: float = tuned(7.0, "Taken off for a regressor that drifts", "log odds", FIELD)
     least_variance: float = tuned(
-        0.05, "Prior variance of a line that is not found", "estimates' variances", SIMULATED
+        16.0, "Least prior variance of a lone regressor's line", "estimates' variances", SIMULATED
+    )
+    most_correlation: float = tuned(
+        0.3, "Of successive errors, as it counts against a block", "", FIELD
     )
     most_refined: tuple[int, int] = tuned(
         (12, 4),
@@ -185,10 +191,39 @@ class Defaults:
     )
     design_rounds: int = tuned(2, "Turns of estimating the filter and the blocks", "turns", COST)
     least_design_odds: float = tuned(
-        -1.5, "The best block's odds, for a design to be fitted", "log odds", COST
+        0.5, "The best block's odds, for a design of dates alone", "log odds", COST
     )
+    design_handicap: float = tuned(
+        2.5, "Taken off the best block's odds, for the design's", "log odds", FIELD
+    )
+    idle_design_odds: float = tuned(1.0, "Against a design that found nothing", "log odds", FIELD)
     most_design_odds: float = tuned(
         6.0, "The most that a design gains before the backtest", "log odds", FIELD
+    )
+
+    # Breaks.
+    jump: float = tuned(6.0, "A jump's least distance from the recent level", "sds", SIMULATED)
+    lasts: tuple[float, ...] = tuned(
+        (0.0, 0.25, 0.5), "That a jump of 1, 2 or 3 last values lasts", "chance", SIMULATED
+    )
+    fewest_spikes: int = tuned(3, "Spikes on one side that will come again", "spikes", SIMULATED)
+    break_rate: float = tuned(0.01, "Breaks in a step, beforehand", "chance", SIMULATED)
+    break_size: float = tuned(6.0, "The Cauchy scale of a break's size", "sds", SIMULATED)
+    error_df: float = tuned(
+        15.0, "The tails of an error that is no break", "degrees of freedom", SIMULATED
+    )
+    unsettled_rows: int = tuned(
+        14, "Earlier rows whose breaks an update may revise", "steps", SIMULATED
+    )
+    rows_looked_at: int = tuned(200, "Rows against which an update looks for breaks", "steps", COST)
+    stale_growth: float = tuned(
+        2.0, "Growth by updates that brings a warning to refit", "lengths", SIMULATED
+    )
+
+    # The errors of the linear models, and a warped model whose level stands still.
+    skew_threshold: float = tuned(3.0, "Squared standard errors taken off a skewness", "", M3)
+    still_odds: float = tuned(
+        1.5, "Prior for a level that stands still, if it fits as well", "log odds", FIELD
     )
 
     # The self-check.

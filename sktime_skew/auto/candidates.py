@@ -6,7 +6,7 @@ A function here returns nothing where its prior is too small to matter.
 import numpy as np
 
 from sktime_skew.auto import pooling
-from sktime_skew.auto.features import Features, linear_suitability, warped_suitability
+from sktime_skew.auto.features import Features, linear_suitability, warped_suitability, working_days
 from sktime_skew.auto.pooled_prior import PooledPrior
 from sktime_skew.auto.warped import Candidate, WarpsSpec, backtest
 from sktime_skew.auto.weights import faded
@@ -16,19 +16,17 @@ from sktime_skew.models.warped.intermittent import intermittent_spec
 
 
 def warped_candidates(spec: WarpsSpec, features: Features, defaults: Defaults) -> list[Candidate]:
-    """The warped DLM under each warp that applies."""
-    log_prior = faded(
-        warped_suitability(features, bool(spec.design and spec.design.calendar), defaults), defaults
-    )
-    if log_prior <= defaults.least_prior:
+    """The warped DLM under each warp that applies. It alone has effects of X and of the dates."""
+    log_prior = faded(warped_suitability(features, defaults), defaults)
+    calendar = spec.design is not None and spec.design.calendar
+    wanted = features.data.X.shape[1] > 0 or (calendar and working_days(features, defaults) > 0)
+    if log_prior <= defaults.least_prior and not wanted:
         return []
     model, warps = spec.completed(features.model, features.support, features.data)
     family = "probit" if features.support.binary else "warped DLM"
     return [
-        each._replace(
-            name=f"{family}, {each.name}", log_prior=each.log_prior + log_prior - defaults.optimism
-        )
-        for each in spec.candidates(model, warps, features.data, features.origins)
+        each._replace(name=f"{family}, {each.name}", log_prior=each.log_prior - defaults.optimism)
+        for each in spec.candidates(model, warps, features.data, features.origins, log_prior)
     ]
 
 

@@ -52,7 +52,7 @@ def _cycle(seen: Array, defaults: Defaults) -> float:
     return ramp((second - first**2) / (1 - first**2), defaults.cycle)
 
 
-def _working_days(features: Features, defaults: Defaults) -> float:
+def working_days(features: Features, defaults: Defaults) -> float:
     """How plainly months or quarters, beside the year before, follow their number of working days."""
     data, year = features.data, round(features.model.seasonality.year or 0)
     if (
@@ -70,7 +70,7 @@ def _working_days(features: Features, defaults: Defaults) -> float:
     return ramp(np.sqrt(len(y) / 2 * share / (1 - share + 1e-12)), defaults.working_days)
 
 
-def warped_suitability(features: Features, calendar: bool, defaults: Defaults) -> float:
+def warped_suitability(features: Features, defaults: Defaults) -> float:
     """The warped DLM is costly, so it needs a reason: something that the linear models lack."""
     seen, support, seasonality = features.seen, features.support, features.model.seasonality
     at_bound = np.count_nonzero((seen <= support.floor) | (seen >= support.ceiling)) / len(seen)
@@ -78,10 +78,7 @@ def warped_suitability(features: Features, calendar: bool, defaults: Defaults) -
         1 - linear_suitability(features, defaults),
         ramp(len(features.y), defaults.long_for_warped),
         ramp(at_bound, defaults.at_bound),
-        float(features.data.X.shape[1] > 0),
     ]
-    if calendar:
-        reasons.append(_working_days(features, defaults))
     if support.discrete:
         mean_step = np.abs(seen[1:] - seen[:-1]).sum() / max(len(seen) - 1, 1)
         reasons.append(ramp(mean_step, defaults.coarse))

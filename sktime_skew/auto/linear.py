@@ -97,6 +97,7 @@ class LinearBacktest(NamedTuple):
     scores: Array  # (1 or 2, scales, 3, forms)
     log_density: Array  # (1 or 2, scales, draws, forms)
     last: Array  # the same shape: each draw's furthest forecast
+    skewness: Array  # (1 or 2, scales, steps, forms) of the errors
 
 
 def _batch(group: Sequence[Features], defaults: Defaults) -> gains.SeriesBatch:
@@ -116,6 +117,19 @@ def _batch(group: Sequence[Features], defaults: Defaults) -> gains.SeriesBatch:
     return batch
 
 
+def _skewness(sums: Array, steps: Array, defaults: Defaults) -> Array:
+    """From the ``sums`` (..., steps, 4, forms) of the errors' powers, shrunk so that chance gives none.
+
+    Skewed noise lasts to every distance, and skewed steps average out. So no later skew is larger.
+    """
+    count = np.maximum(sums[..., 0, :], 1)
+    mean, second, third = (sums[..., k, :] / count for k in (1, 2, 3))
+    skewness = (third - 3 * mean * second + 2 * mean**3) / np.maximum(second - mean**2, 1e-6) ** 1.5
+    chance = defaults.skew_threshold * 6 / count * np.sqrt(1 + steps[:, None] / 4)
+    skewness *= np.maximum(1 - (chance / (skewness**2 + 1e-12)) ** 2, 0)
+    return skewness.clip(np.minimum(skewness[..., :1, :], 0), np.maximum(skewness[..., :1, :], 0))
+
+
 def _backtest_group(
     group: Sequence[Features], pattern: bytes, defaults: Defaults
 ) -> list[LinearBacktest]:
@@ -126,21 +140,21 @@ def _backtest_group(
         work = gains.BacktestWorkspace(
             kept, zeros(len(steps), 2), zeros(len(LEVELS)), zeros(len(LEVELS))
         )
-        out = gains.Backtest(
-            *(zeros(len(group), 3, k) for k in (3, defaults.draws, defaults.draws))
-        )
+        shapes = [(3,), (defaults.draws,), (defaults.draws,), (len(steps), 4)]
+        out = gains.Backtest(*(zeros(len(group), 3, *shape) for shape in shapes))
         if pattern:
             table = _gains(period, np.frombuffer(pattern, np.int64).copy(), steps, defaults)
         else:
             table = _complete_gains(period, rows, tuple(steps), defaults)
         gains.run_backtest(batch, table, steps, defaults.temper, work, out)
         results.append(out)
-    scores, log_density, last = (np.stack(each, axis=1) for each in zip(*results, strict=True))
+    arrays = [np.stack(each, axis=1) for each in zip(*results, strict=True)]
+    arrays[-1] = _skewness(arrays[-1], steps, defaults)
     return [
         LinearBacktest(
             batch.standards[k].copy(),
             float(batch.limits[k, 3]),
-            *(each[k, :, :scales] for each in (scores, log_density, last)),
+            *(each[k, :, :scales] for each in arrays),
         )
         for k, scales in enumerate(batch.transforms)
     ]
@@ -216,6 +230,7 @@ def linear_fit(
         banks[season[k]][:, :, form[k]],
         within[season[k], scale[k], :, form[k]].copy(),
     )
+    skewness = backtest.skewness[season, scale, :, form]
     return LinearFit(
         y=features.y,
         start=features.data.start,
@@ -227,4 +242,5 @@ def linear_fit(
         transforms=scale.copy(),
         theta=theta,
         posterior=heaviest,
+        skewness=(features.origins.steps, skewness) if skewness.any() else None,
     )

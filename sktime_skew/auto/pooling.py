@@ -99,7 +99,7 @@ def read_pooled_prior(
 ) -> PooledPrior:
     """From a ``fit`` on that ``pooling_scale``."""
     model = instance(fit.model, WarpedModel)
-    unit, (shape, sizes) = model.scales.unit[0], model.read.errors
+    unit, (shape, sizes, *_) = model.scales.unit[0], model.read.errors
     parameters = {}
     for k, parameter in enumerate(model.linear.parameters):
         if (

@@ -1,5 +1,6 @@
 """Finds the design of a warped fit: which regressors, events and calendar effects it should have."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,22 +8,26 @@ import numpy as np
 
 from sktime_skew.checks import instance
 from sktime_skew.defaults import DEFAULTS
-from sktime_skew.fits.regressed import RegressedFit, choose, with_regression
+from sktime_skew.fits.regressed import Choice, RegressedFit, choose, with_regression
 from sktime_skew.fits.single import SingleFit, SingleSpec
+from sktime_skew.fits.with_breaks import with_episodes
 from sktime_skew.models.base import Data
 from sktime_skew.models.design import proposals
 from sktime_skew.models.design.blocks import Design
 from sktime_skew.models.design.proposals import DesignSpec, Offer
-from sktime_skew.models.episodes import masked
+from sktime_skew.models.design.regression import Regression
+from sktime_skew.models.episodes import Episode, masked
 from sktime_skew.models.warped.model import WarpedModel
 from sktime_skew.models.warped.spec import WarpedSpec
+
+Detector = Callable[[Data], list[Episode]]
 
 
 class Found(NamedTuple):
     fit: RegressedFit  # with no filter state yet
     design: Design
     offers: list[Offer]  # worth trying under another warp
-    log_odds: float  # of this fit, against the one with no design
+    log_odds: float  # that the design has an effect, which a model with no design would miss
 
 
 def _offers(spec: DesignSpec, design: Design, plain: SingleFit, data: Data) -> list[Offer]:
@@ -38,7 +43,8 @@ def _offers(spec: DesignSpec, design: Design, plain: SingleFit, data: Data) -> l
             for line in lines
             if line[0].sources[0] in (spec.lags or ()) and line not in refined
         ]
-    offers = lines + proposals.refinements(spec, design, X, refined) + proposals.events(design)
+    offers = lines + proposals.refinements(spec, design, X, refined)
+    offers += proposals.events(design)
     return offers + proposals.calendar(design, len(X)) if spec.calendar else offers
 
 
@@ -46,35 +52,87 @@ def _unfiltered(fit: SingleFit) -> RegressedFit:
     return RegressedFit(fit.recipe, fit.options, fit.posterior, fit.draws._replace(state=None))
 
 
-def find_design(spec: DesignSpec, plain: SingleFit, data: Data) -> Found | None:
+def _unexplained(
+    model: WarpedModel, regression: Regression, data: Data, detect: Detector
+) -> list[Episode]:
+    """The model's episodes that still stand out once the design's effect is taken off."""
+    if all(episode.is_shift for episode in model.spec.episodes):
+        return model.spec.episodes
+    warp, support = model.read.warp, model.read.support
+    rest = warp.inverse(warp.forward(data.y[:, 0])[0] - regression.effect(data)).clip(
+        *support.bounds
+    )
+    adjusted = data._replace(y=np.where(data.y <= support.floor, data.y, rest[:, None]))
+    odd = np.isnan(masked(adjusted, detect(adjusted))) & ~np.isnan(data.y[:, 0])
+    return [
+        episode
+        for episode in model.spec.episodes
+        if episode.is_shift or odd[episode.start - data.start :][: len(episode.values)].any()
+    ]
+
+
+def _evidence(choice: Choice, offers: list[Offer]) -> float:
+    """The log odds of the likeliest effect. A daily pattern is no effect: the profiles have it too.
+
+    No likelihood clears a regressor that is suspect beforehand. Only the backtest can.
+    """
+    most = DEFAULTS.most_design_odds + DEFAULTS.design_handicap
+    suspicion = {
+        block.sources[0]: min(prior, 0)
+        for block, prior in offers[::-1]
+        if block.basis in ("line", "levels")
+    }
+    effects = [
+        min(
+            odds,
+            most
+            + (suspicion.get(block.sources[0], 0) if block.part.component == "regression" else 0),
+        )
+        for odds, (block, _) in zip(choice.log_odds, offers, strict=True)
+        if block.basis != "day"
+    ]
+    return float(max(effects, default=-np.inf))
+
+
+def find_design(spec: DesignSpec, plain: SingleFit, data: Data, detect: Detector) -> Found | None:
     """From the ``plain`` fit with no design. The blocks and the filter are estimated in turn."""
     model = instance(plain.model, WarpedModel)
     z = model.read.warp.forward(masked(data, model.spec.episodes))[0]
     design = proposals.empty_design(spec, model.spec.seasonality, data, z)
-    offers = _offers(spec, design, plain, data)
-    if not offers:
+    offers, fine = _offers(spec, design, plain, data), design.seasonality.each_day > 24
+    # What looks like an episode may be an effect, so the first choice sees every value.
+    unmasked = with_episodes(
+        plain, [episode for episode in model.spec.episodes if episode.is_shift]
+    )
+    choice = choose(unmasked, design, offers, data)
+    # Hourly profiles do as well alone, unless effects have to be told apart from the daily pattern.
+    if (patterns := proposals.daily_patterns(design)) and (
+        fine or _evidence(choice, offers) > DEFAULTS.design_handicap
+    ):
+        offers += patterns
+        choice = choose(unmasked, design, offers, data)
+    # The user's regressors and events are always fitted, so that each has an effect to report.
+    least = -np.inf if spec.regressors or spec.events or fine else DEFAULTS.least_design_odds
+    if choice.regression is None or _evidence(choice, offers) < least:
         return None
-    fit, choice = plain, choose(plain, design, offers, data)
-    if choice.regression is None or choice.log_odds.max() < DEFAULTS.least_design_odds:
-        return None
+    fit = with_episodes(plain, _unexplained(model, choice.regression, data, detect))
     for _ in range(DEFAULTS.design_rounds):
         with_design = replace(instance(fit.recipe.spec, WarpedSpec), regression=choice.regression)
         fit = SingleSpec(model=with_design, options=plain.options).fit(data, fit)
         last, choice = choice, choose(fit, design, offers, data)
-        if choice.regression is None:
+        if choice.regression is None or _evidence(choice, offers) < least:
             return None
         if np.array_equal(last.log_odds > 0, choice.log_odds > 0):
             break
-    simple = [offer for offer in offers if offer[0].basis == "log" and offer not in choice.offers]
-    log_odds = float(
-        np.logaddexp(0, choice.log_odds).sum() - np.logaddexp(0, [odds for _, odds in offers]).sum()
-    )
+    logs = [offer for offer in offers if offer[0].basis == "log" and offer not in choice.offers]
+    log_odds = max(_evidence(choice, offers) - DEFAULTS.design_handicap, 0.0 if fine else -np.inf)
     fit = _unfiltered(with_regression(fit, choice.regression))
-    return Found(fit, design, choice.offers + simple, min(log_odds, DEFAULTS.most_design_odds))
+    return Found(fit, design, choice.offers + logs, log_odds)
 
 
 def under_warp(found: Found, plain: SingleFit, data: Data) -> RegressedFit | None:
     """The ``found`` fit, moved to the warp of another ``plain`` fit."""
+    plain = with_episodes(plain, found.fit.episodes())
     regression = choose(plain, found.design, found.offers, data).regression
     if regression is None:
         return None

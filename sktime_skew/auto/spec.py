@@ -16,11 +16,13 @@ from sktime_skew.auto.features import Features, linear_suitability, read_feature
 from sktime_skew.auto.fit import AutoFit
 from sktime_skew.auto.pooled_prior import PooledPrior, PoolingScale
 from sktime_skew.auto.review import review
-from sktime_skew.auto.warped import Candidate, WarpsSpec, filtered
+from sktime_skew.auto.warped import Candidate, WarpsSpec, filtered, kept_members
 from sktime_skew.auto.weights import faded, weigh, without_the_light
 from sktime_skew.checks import attempt
 from sktime_skew.defaults import Defaults
+from sktime_skew.fits.average import FOR_EFFECTS_ONLY
 from sktime_skew.fits.base import Fit, FitSpec
+from sktime_skew.fits.with_breaks import WithBreaks
 from sktime_skew.models.base import Data
 from sktime_skew.models.warped.reading import StatedSupport, kind_of
 from sktime_skew.records import frozen
@@ -78,7 +80,7 @@ class AutoSpec(FitSpec):
             checks.require(data.y >= 0, data.y, 'is negative. Use support="real".')
         return read_features(self.warped, data, self.defaults)
 
-    def _choose(self, features: Features, backtest: linear.LinearBacktest | None) -> AutoFit:
+    def _choose(self, features: Features, backtest: linear.LinearBacktest | None) -> Fit:
         defaults = self.defaults
         others: list[Candidate] = warped_candidates(self.warped, features, defaults)
         others += intermittent_candidates(self.warped, features, defaults)
@@ -104,54 +106,54 @@ class AutoSpec(FitSpec):
         shares = without_the_light(
             np.append(weights[: len(others)], linear_weights.sum()), defaults
         )
-        members: dict[str, Fit] = {
-            each.name: filtered(each.fit, features.data)
-            for each, share in zip(others, shares, strict=False)
-            if share
-        }
-        room = np.inf
-        low, high = float(features.seen.min()), float(features.seen.max())
+        members, kept = kept_members(others, shares, features.data)
+        low, high, room = float(features.seen.min()), float(features.seen.max()), np.inf
         if backtest is not None and shares[-1]:
             members[LINEAR] = linear.linear_fit(features, backtest, linear_weights, defaults)
+            kept.append(shares[-1])
             room = _PLAUSIBLE_RANGES * (high - low + features.support.discrete)
         checked, warnings = review(weights @ scores, features, self.rivals, defaults)
-        shares = shares[shares > 0]
-        chosen = ", ".join(
-            f"{name} {share:.0%}" for name, share in zip(members, shares, strict=True)
-        )
-        origins = len(features.origins.rows)
-        weighed = (
-            f"It weighed {len(names)} candidates on a backtest from {origins} origins: {chosen}."
-        )
-        return AutoFit(
+        fit = AutoFit(
             members,
-            shares,
+            np.array(kept),
             support=features.support,
             plausible=(low - room, high + room),
-            episodes_found=features.model.episodes,
+            episodes_found=list(members.values())[kept.index(max(kept))].episodes(),
             considered=names,
-            notes=[*self._findings(features), weighed, *checked],
+            notes=self._findings(features, dict(zip(members, kept, strict=True)), len(names))
+            + checked,
             warnings=warnings,
         )
+        finder = self.warped.finder(features.model, features.support)
+        return WithBreaks.of(fit, finder, features.support, features.data)
 
-    def _findings(self, features: Features) -> list[str]:
+    def _findings(self, features: Features, shares: dict[str, float], count: int) -> list[str]:
         seasonality, kind, source = self.warped.model.seasonality, self.support, "you said"
         if kind == "auto":
             kind, source = kind_of(features.support, features.seen), "read from the values"
         periods = [round(period, 2) for period in seasonality.profiles + seasonality.waves]
-        return [
+        used = [name for name, share in shares.items() if share > FOR_EFFECTS_ONLY]
+        chosen = "; ".join(f"{name} {shares[name]:.0%}" for name in used)
+        notes = [
             f"Support: {kind}, as {source}. Seasonal periods tried: {periods or 'none'}.",
             self.warped.model.stated.describe(features.support),
+            f"It weighed {count} candidates on a backtest from {len(features.origins.rows)} "
+            f"origins: {chosen}.",
         ]
+        if features.data.X.shape[1] and not any(
+            "effects" in name or "pooled" in name for name in used
+        ):
+            notes.append("No regressor or holiday was found to help, so the forecast uses none.")
+        return notes
 
     def pooled_prior_of(self, data: Data, pooling_scale: PoolingScale) -> PooledPrior | None:
-        """What this series can tell others, if it stands on their ``pooling_scale``."""
+        """What this series adds to a pooled prior, if it suits their ``pooling_scale``."""
         features = self._read(data)
         if not pooling.suits(pooling_scale, features.support):
             return None
         model = self.warped.completed(features.model, features.support, data)[0]
         model = pooling.on_pooling_scale(model, pooling_scale, data)
         # A series that lends its effects needs no backtest to choose them: many series average out.
-        fit = self.warped.candidates(model, [pooling_scale.warp], data, features.origins)[-1].fit
-        fit = filtered(fit, data)
+        found = self.warped.candidates(model, [pooling_scale.warp], data, features.origins)
+        fit = filtered([each.fit for each in found if "still" not in each.name][-1], data)
         return pooling.read_pooled_prior(fit, data, pooling_scale, self.epoch)

@@ -1,7 +1,8 @@
 """The warped DLM as the user gets it: episodes found, errors learned, and warps averaged."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -11,16 +12,19 @@ from sktime_skew.auto.regressors import find_design, under_warp
 from sktime_skew.auto.weights import score, weigh, without_the_light
 from sktime_skew.checks import instance
 from sktime_skew.defaults import DEFAULTS
+from sktime_skew.fits.average import FOR_EFFECTS_ONLY
 from sktime_skew.fits.base import Fit, FitSpec
 from sktime_skew.fits.ensemble import Ensemble
-from sktime_skew.fits.regressed import cross_validated
+from sktime_skew.fits.regressed import RegressedFit, cross_validated
 from sktime_skew.fits.single import SingleFit, SingleSpec
+from sktime_skew.fits.with_breaks import WithBreaks
 from sktime_skew.inference.posterior import Options
-from sktime_skew.kernels.scores import LEVELS
+from sktime_skew.kernels.scores import LEVELS, PINBALL
 from sktime_skew.laws.warp import Support
 from sktime_skew.models.base import Data
+from sktime_skew.models.breaks import BreakFinder
 from sktime_skew.models.design.proposals import DesignSpec
-from sktime_skew.models.episodes import Episode, find_episodes, masked
+from sktime_skew.models.episodes import masked
 from sktime_skew.models.origins import Origins
 from sktime_skew.models.probit.propagation import with_probit_priors
 from sktime_skew.models.statespace.spec import HOLIDAY
@@ -32,6 +36,8 @@ from sktime_skew.models.warped.reading import applicable, read_cycle, read_warp
 from sktime_skew.models.warped.seasonality import Seasonality
 from sktime_skew.models.warped.spec import WarpedSpec
 from sktime_skew.records import frozen
+
+_STILL = {"level_var": 1e-4, "slope_var": 1e-4, "slow_var": 1e-2, "damping": 0.5}  # factors
 
 
 def backtest(fit: SingleFit, data: Data, origins: Origins) -> tuple[SingleFit, Array]:
@@ -48,13 +54,12 @@ def backtest(fit: SingleFit, data: Data, origins: Origins) -> tuple[SingleFit, A
         period = [*model.spec.seasonality.profiles, 1][0]
         errors = standard_errors(model.intervals(data)[rows[used]], mean[used], sd[used])
         phases = model.spec.seasonality.phases(period, data)[rows[used]]
+        steps = np.broadcast_to(origins.steps, used.shape)[used]
         read = read._replace(
-            errors=learn_errors(
-                errors, origins.weights[used], phases, period, len(origins.rows), read.errors
-            )
+            errors=learn_errors(errors, origins.weights[used], phases, steps, period, read.errors)
         )
         fit = fit.with_scales(read)
-    shape, sizes = read.errors
+    shape, sizes = read.errors.shape_at(origins.steps[:, None]), read.errors.sizes
     mean += np.broadcast_to(model.offset(data), data.y.shape)[rows, 0]
     sd *= sizes[model.spec.seasonality.phases(len(sizes), data)[rows]]
     latent = mean[..., None] + sd[..., None] * shape.error(special.ndtri(LEVELS))
@@ -88,6 +93,54 @@ def _keeps_to_the_clock(data: Data, seasonality: Seasonality) -> bool:
     return len(changes) / 2 * (unexplained(True) - unexplained(False)) < DEFAULTS.clock_odds
 
 
+def _standing_still(
+    entries: list[tuple[str, float, SingleFit]], data: Data
+) -> list[tuple[str, float, SingleFit]]:
+    """The same fits with a level that does not move, if that does about as well.
+
+    No estimate of a variance is quite zero, and over a long sum a little wandering counts for much.
+    """
+
+    def stilled(fit: SingleFit) -> SingleFit:
+        factors = np.array([_STILL.get(name, 1.0) for name in fit.model.space.names])
+        point, draws, theta = (
+            np.maximum(each * factors, fit.model.space.lower)
+            for each in (*fit.posterior[:2], fit.draws.theta)
+        )
+        posterior = fit.posterior._replace(point=point, draws=draws)
+        return replace(fit, posterior=posterior, draws=fit.draws._replace(theta=theta, state=None))
+
+    first = entries[0][2]
+    moving, still = first.model.likelihood(data)(
+        np.array([first.posterior.point, stilled(first).posterior.point])
+    )
+    odds = DEFAULTS.still_odds + min(still - moving, 0.0)
+    if odds < DEFAULTS.least_design_odds - DEFAULTS.design_handicap:
+        return []
+    return [(f"{name}, still level", prior + odds, stilled(fit)) for name, prior, fit in entries]
+
+
+def kept_members(
+    candidates: Sequence[Candidate], shares: Array, data: Data
+) -> tuple[dict[str, Any], list[float]]:
+    """The candidates that have a share, by name, and those shares.
+
+    If the user's regressors earn none, their best model stays at next to no weight, for ``effects``.
+    """
+    pairs = {
+        each.name: (each.fit, share)
+        for each, share in zip(candidates, shares, strict=False)
+        if share
+    }
+    regressed = [each for each in candidates if isinstance(each.fit, RegressedFit)]
+    if data.X.shape[1] and regressed and not any(each.name in pairs for each in regressed):
+        best = min(regressed, key=lambda each: each.scores[PINBALL])
+        pairs[best.name] = best.fit, FOR_EFFECTS_ONLY
+    return {name: filtered(fit, data) for name, (fit, _) in pairs.items()}, [
+        w for _, w in pairs.values()
+    ]
+
+
 @frozen
 class WarpsSpec(FitSpec):
     """``model`` under each warp that applies, if its own is "auto"."""
@@ -100,26 +153,13 @@ class WarpsSpec(FitSpec):
     finds_episodes: bool = True
     dummies_if_short: bool = True
 
-    def _episodes(self, model: WarpedSpec, data: Data, floor: float) -> list[Episode]:
+    def finder(self, model: WarpedSpec, support: Support) -> BreakFinder:
         components, seasonality = model.components, model.seasonality
-        holiday = np.array(
-            [components.kinds.get(k) == HOLIDAY for k in range(len(components.regressors))], bool
+        holidays = [components.kinds.get(k) == HOLIDAY for k in range(len(components.regressors))]
+        periods = [round(period) for period, _ in components.seasons if period % 1 == 0]
+        return BreakFinder(
+            seasonality, seasonality.profiles + periods, support.floor, np.array(holidays, bool)
         )
-        X = data.X[:, : len(holiday)]
-        usable = ~X[:, holiday].any(axis=1) & (True if data.censored is None else ~data.censored)
-        periods = seasonality.profiles + [
-            round(period) for period, _ in components.seasons if period % 1 == 0
-        ]
-        found = find_episodes(
-            data.y[:, 0],
-            X[:, ~holiday],
-            np.asarray(usable),
-            periods,
-            seasonality.year or max(seasonality.waves, default=None),
-            floor,
-            seasonality.steps(data) - data.start,
-        )
-        return [episode._replace(start=episode.start + data.start) for episode in found]
 
     def read(self, data: Data) -> tuple[WarpedSpec, Support]:
         """The model with the series' episodes, and the support of its values."""
@@ -136,7 +176,7 @@ class WarpsSpec(FitSpec):
         ):
             model = replace(model, seasonality=replace(model.seasonality, local_clock=True))
         support = model.stated.read(data)
-        episodes = self._episodes(model, data, support.floor) if self.finds_episodes else []
+        episodes = self.finder(model, support).find(data) if self.finds_episodes else []
         return replace(model, episodes=episodes) if episodes else model, support
 
     def completed(
@@ -187,10 +227,16 @@ class WarpsSpec(FitSpec):
         ), warps
 
     def candidates(
-        self, model: WarpedSpec, warps: list[str], data: Data, origins: Origins
+        self,
+        model: WarpedSpec,
+        warps: list[str],
+        data: Data,
+        origins: Origins,
+        log_prior: float = 0.0,
     ) -> list[Candidate]:
         """Each warp without a design, and with one if the data support it.
 
+        ``log_prior`` is that of the family without a design. The evidence for a design adds to it.
         Under the normal approximation only the first warp is estimated. The priors are relative to
         each warp's scales, so its estimate carries over to the others.
         """
@@ -201,29 +247,36 @@ class WarpsSpec(FitSpec):
             else:
                 fits.append(SingleSpec(model=spec, options=self.options).fit(data))
         share = -float(np.log(len(warps)))
-        entries = [(f"{warp} warp", share, fit) for warp, fit in zip(warps, fits, strict=True)]
-        if self.design is not None and (found := find_design(self.design, fits[0], data)):
+        entries = [
+            (f"{warp} warp", share + log_prior, fit) for warp, fit in zip(warps, fits, strict=True)
+        ]
+        detect = self.finder(model, fits[0].recipe.scales.support).find
+        if self.design is not None and (found := find_design(self.design, fits[0], data, detect)):
             regressed = [found.fit, *(under_warp(found, fit, data) for fit in fits[1:])]
             entries += [
-                (f"{warp} warp, with effects", share + found.log_odds, fit)
+                (
+                    f"{warp} warp, with effects",
+                    share
+                    + float(np.logaddexp(log_prior - DEFAULTS.idle_design_odds, found.log_odds)),
+                    fit,
+                )
                 for warp, fit in zip(warps, regressed, strict=True)
                 if fit is not None
             ]
+        if self.design is not None and self.model.warp == "auto":
+            entries += _standing_still(entries[-len(fits) :], data)
         return [Candidate(name, odds, *backtest(fit, data, origins)) for name, odds, fit in entries]
 
     def fit(self, data: Data, last: Fit | None = None) -> Fit:
-        model, warps = self.completed(*self.read(data), data)
+        model, warps = self.completed(*(read := self.read(data)), data)
         origins = model.build(model.calibrate(data)).origins(data, max(model.horizon, 2))
-        names, log_priors, fits, scores = zip(
-            *self.candidates(model, warps, data, origins), strict=True
-        )
+        candidates = self.candidates(model, warps, data, origins)
+        _, log_priors, _, scores = zip(*candidates, strict=True)
         weights = weigh(np.array(log_priors), np.array(scores), origins, DEFAULTS)
-        weights = without_the_light(weights, DEFAULTS)
-        members = {
-            name: filtered(fit, data)
-            for name, fit, weight in zip(names, fits, weights, strict=True)
-            if weight > 0
-        }
+        members, shares = kept_members(candidates, without_the_light(weights, DEFAULTS), data)
+        fit: Fit = Ensemble(
+            members, np.array(shares), False, [], [each.name for each in candidates]
+        )
         if self.model.warp != "auto" and len(members) == 1:
-            return next(iter(members.values()))
-        return Ensemble.of(members, weights[weights > 0], False, [])
+            (fit,) = members.values()
+        return WithBreaks.of(fit, self.finder(*read), read[1], data) if self.finds_episodes else fit

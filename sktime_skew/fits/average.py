@@ -16,6 +16,7 @@ from sktime_skew.laws.warped import Warped
 from sktime_skew.models.base import Data, pick
 
 Member = TypeVar("Member", bound=Fit)
+FOR_EFFECTS_ONLY = 1e-12  # a member of this weight or less is in no forecast
 _WORTH_A_WARNING = 0.05  # a lighter member's failure to converge hardly moves the forecast
 
 
@@ -30,7 +31,7 @@ class Average(Fit, Generic[Member]):
     support: Support | None = field(default=None, kw_only=True)  # that every member is put on
 
     def _weighted(self) -> tuple[list[Member], Array]:
-        present = self.weights > 1e-12
+        present = self.weights > FOR_EFFECTS_ONLY
         return list(compress(self.members.values(), present)), self.weights[present]
 
     def _blend(self, law_of: Callable[[Member], Law]) -> Law:

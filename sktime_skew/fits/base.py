@@ -1,7 +1,7 @@
 """What a forecaster asks of a fit, and of the spec that makes one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -46,6 +46,10 @@ class Fit(ABC):
     def total(self, future: Data, rows: Array) -> Law | None:
         """The law of the sum over ``rows``, if it has a closed form."""
         return None
+
+    def looking_again(self, new_rows: int, latest: Callable[[int], Data]) -> "Fit":
+        """With any break among the rows just taken in. ``latest`` gives so many of the last rows."""
+        return self
 
     def problems(self) -> list[str]:
         """Failures to converge."""

@@ -161,7 +161,11 @@ class Ensemble(Average[DetailedFit], DetailedFit):
         return result
 
     def responses(self, past: Data, X: Array, count: int, rng: np.random.Generator) -> Array:
-        return self._sample(lambda fit, n: fit.responses(past, X, n, rng), count, rng)
+        """Of the members that have effects, if any has: the others know nothing of X."""
+        kinds = [{part.component for part in fit.parts()} for fit in self.members.values()]
+        weights = self.weights * [bool(each & {"regression", "holidays"}) for each in kinds]
+        informed = replace(self, weights=weights / weights.sum()) if weights.any() else self
+        return informed._sample(lambda fit, n: fit.responses(past, X, n, rng), count, rng)
 
     def left_out(self, past: Data) -> Law:
         return self._blend(lambda fit: fit.left_out(past))
@@ -200,5 +204,7 @@ class Ensemble(Average[DetailedFit], DetailedFit):
         return Report(
             estimates,
             statistics,
-            [*self.notes, *([heaviest] if len(self.members) > 1 else []), *notes],
+            list(
+                dict.fromkeys([*self.notes, *([heaviest] if len(self.members) > 1 else []), *notes])
+            ),
         )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from scipy import special
 
 from sktime_skew import checks
 from sktime_skew._types import Array, Named
@@ -23,6 +24,7 @@ from sktime_skew.records import frozen, saved
 OCCURRENCE_DRAWS = 32
 _STRATA = (np.arange(89) + 0.5) / 89
 _LONG = 100  # rows; fewer cannot tell how long spells last
+_LATENT_SD = 1.2  # of the noise and the spells together
 _SPELLS = {
     "level_var": LogNormal(0.001, 1.5),
     "autoregressive_var": LogNormal(0.04, 1.0),
@@ -45,16 +47,17 @@ def _amounts(data: Data, shift: float, after_event: bool) -> Data:
     return data._replace(y=np.where(data.y > 0, data.y - shift, np.nan), times=times)
 
 
-def as_occurrence(spec: SingleSpec, rows: int) -> SingleSpec:
-    """A probit with the priors of spells of activity round a low baseline.
+def as_occurrence(spec: SingleSpec, y: Array) -> SingleSpec:
+    """A probit with the priors of spells of activity round the series' own rate of events.
 
     On a short series the spells last, as intermittent demand does. A long one can show that they
     pass in days, as rain does.
     """
     model = instance(spec.model, ProbitSpec)
-    start = START_PRIORS._replace(level=0.35, level_mean=-1.0)
+    rate = (np.sum(y > 0) + 0.5) / (np.sum(~np.isnan(y)) + 1)
+    start = START_PRIORS._replace(level=0.35, level_mean=_LATENT_SD * float(special.ndtri(rate)))
     components = replace(model.components, default_priors=_SPELLS, start_priors=start)
-    if rows < _LONG and components.ar_order == 1 and components.ar_partials is None:
+    if len(y) < _LONG and components.ar_order == 1 and components.ar_partials is None:
         components = replace(components, ar_partials=np.array([0.95]))
     return replace(spec, model=replace(model, components=components))
 

@@ -14,7 +14,7 @@ from sktime_skew.inference.posterior import Options, Posterior, effective_size
 from sktime_skew.kernels import shared_gains as gains
 from sktime_skew.kernels.arrays import to_lanes, zeros
 from sktime_skew.kernels.box_cox_mixture import LOG
-from sktime_skew.laws.box_cox_mixture import BoxCoxMixture
+from sktime_skew.laws.box_cox_mixture import BoxCoxMixture, add_skew
 from sktime_skew.laws.transformed import Transform
 from sktime_skew.models.base import Data, Draws
 from sktime_skew.models.episodes import Episode, masked
@@ -74,6 +74,7 @@ class LinearFit(Fit):
     transforms: Array  # (draws,)
     theta: Array  # (draws, parameters)
     posterior: LinearPosterior
+    skewness: tuple[Array, Array] | None = None  # some steps ahead, and the errors' (draws, steps)
 
     def _values(self, data: Data) -> Array:
         y = masked(data, self.episodes_found)
@@ -87,6 +88,9 @@ class LinearFit(Fit):
     def rerun(self, past: Data) -> "LinearFit":
         return replace(self, y=self._values(past), start=past.start)
 
+    def episodes(self) -> list[Episode]:
+        return self.episodes_found
+
     def _draws(self) -> gains.CarriedDraws:
         states = gains.SEASON + self.period
         standards = np.column_stack([self.transforms, self.standards[self.transforms]])
@@ -98,6 +102,13 @@ class LinearFit(Fit):
         draws, flags = self._draws(), row_flags(y, self.start, self.episodes_found)
         components, variances = zeros(count, len(draws.theta), 5), zeros(count, len(draws.theta))
         gains.predict_rows(y, flags, self.knee, draws, components, variances)
+        if self.skewness is not None:
+            steps, skewness = self.skewness
+            ahead = np.log1p(np.maximum(np.arange(len(y) - count, len(y)) - len(self.y), 0))
+            shares = np.array(
+                [np.interp(ahead, np.log1p(steps), row) for row in np.eye(len(steps))]
+            )
+            add_skew(components, (skewness @ shares).T.reshape(variances.shape))
         return BoxCoxMixture(components, self.knee), variances
 
     def one_step(self, past: Data, rows: Array) -> BoxCoxMixture:

@@ -27,7 +27,12 @@ from sktime_skew.models.warped.whitening import Whitened, mean_places, whiten
 from sktime_skew.records import saved
 
 _FOLDS = 8
-_ALWAYS_KEPT = ("line", "levels", "event")  # so that each regressor has an effect, however small
+_ALWAYS_KEPT = (
+    "line",
+    "levels",
+    "event",
+    "any side",
+)  # so that each regressor has an effect, however small
 
 
 def with_regression(fit: SingleFit, regression: Regression | None) -> SingleFit:
@@ -43,7 +48,9 @@ def _robust(errors: Array, limit: float) -> Array:
 def _independence(errors: Array) -> float:
     """What each error is worth. A filter that is tuned for far steps leaves them correlated."""
     clipped = errors.clip(-3 * errors.std(), 3 * errors.std())
-    correlation = np.clip(clipped[1:] @ clipped[:-1] / (clipped @ clipped + 1e-300), 0, 0.8)
+    correlation = np.clip(
+        clipped[1:] @ clipped[:-1] / (clipped @ clipped + 1e-300), 0, DEFAULTS.most_correlation
+    )
     return float((1 - correlation) / (1 + correlation))
 
 
@@ -80,6 +87,8 @@ class Choice(NamedTuple):
 
 def choose(fit: SingleFit, design: Design, offers: list[Offer], data: Data) -> Choice:
     """The offered blocks that the data support, under the filter of ``fit``."""
+    if not offers:
+        return Choice(None, [], np.zeros(0))
     model, offered = (
         instance(fit.model, WarpedModel),
         replace(design, blocks=[b for b, _ in offers]),
@@ -96,16 +105,26 @@ def choose(fit: SingleFit, design: Design, offers: list[Offer], data: Data) -> C
     table[:, -1] += white.errors
     table *= np.sqrt(weights)[:, None]
     worth, products = _independence(errors[seen]), table.T @ table
+    prior_odds = np.array([odds for _, odds in offers])
     count = max(seen.sum() * worth, 1.0)
-    found = shrink(products, widths, np.array([odds for _, odds in offers]), count)
-    if not found.variances.any() or not found.noise > 0:
+    found = shrink(
+        products,
+        widths,
+        prior_odds,
+        count,
+        np.array([not b.modifier for b in offered.blocks]),
+    )
+    if not found.noise > 0:
         return Choice(None, [], found.log_odds)
     # A yes or no fixes the scale of the latent.
     noise = 1 / worth if model.read.support.binary else found.noise
     sizes = np.add.reduceat(np.diag(products)[:-1], np.cumsum([0, *widths[:-1]])) / widths
-    plain = [b.basis in _ALWAYS_KEPT and not any(b[2:5]) for b in offered.blocks]
-    least = np.where(plain, DEFAULTS.least_variance / np.maximum(sizes, 1e-9), 0.0) * (sizes > 1e-9)
-    variances = np.maximum(found.variances, least)
+    plain = np.array([b.basis in _ALWAYS_KEPT and b.is_plain for b in offered.blocks])
+    least = plain * (sizes > 1e-9) * np.exp(2 * np.minimum(prior_odds, 0)) * DEFAULTS.least_variance
+    least /= np.maximum(sizes, 1e-9) * widths
+    variances = np.maximum(found.variances, np.minimum(least, 1 / weights[seen].mean()))
+    if not variances.any():
+        return Choice(None, [], found.log_odds)
     kept, used = variances > 0, np.repeat(variances > 0, widths)
     scales = np.sqrt(np.repeat(variances, widths)[used] * noise)
     precision = (

@@ -13,6 +13,7 @@ from sktime_skew.auto.pooled_prior import PooledPrior
 from sktime_skew.auto.spec import SUPPORTS, AutoSpec
 from sktime_skew.auto.warped import WarpsSpec
 from sktime_skew.defaults import DEFAULTS, Defaults
+from sktime_skew.forecasters._base import answers
 from sktime_skew.forecasters._base.argument_types import (
     Auto,
     Bound,
@@ -81,6 +82,7 @@ class AutoSkewForecaster(Forecaster):
     _tags = {"capability:pretrain": True}
     _defaults: ClassVar[Defaults] = DEFAULTS
     _finds_effects = True
+    changes = answers.changes
 
     def _spec(self, context: Context) -> AutoSpec:
         named = SUPPORTS[checks.option("support", self.support, SUPPORTS)]

@@ -77,7 +77,7 @@ class HurdleForecaster(Forecaster):
         return HurdleSpec(
             occurrence=events
             if occurrence is self.occurrence
-            else as_occurrence(events, len(context.series)),
+            else as_occurrence(events, context.series.past().y),
             size=amounts if size is self.size else as_size(amounts),
         )
 

@@ -5,6 +5,7 @@ from typing import Any, Literal
 from sktime_skew import checks
 from sktime_skew._types import Named
 from sktime_skew.auto.warped import WarpsSpec
+from sktime_skew.forecasters._base import answers
 from sktime_skew.forecasters._base.argument_types import (
     Auto,
     Bound,
@@ -97,6 +98,8 @@ class WarpedDLM(StructuralModel):
     lags: Lags = "auto"
     interactions: Interactions = "auto"
     calendar: Auto | None = "auto"
+
+    changes = answers.changes
 
     @property
     def _textbook(self) -> bool:

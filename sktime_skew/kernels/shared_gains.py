@@ -32,6 +32,7 @@ RATE, LOG_RATE, LOG_DENSITY, MEANS = range(4)  # what a series' filter keeps; th
 OBSERVED, SHIFTED = 1, 2  # the flags of a row
 SHIFT_VARIANCE = 1e8  # of the level at a shift: it starts afresh
 LEAST_DF = 2.5
+_FARTHEST = 4.5  # sds: one error cannot make a skew
 _LEAST_RATE = 1e-12  # keeps the scale of a constant series above zero
 _ARCSINH = np.arcsinh(special.ndtri(LEVELS))
 
@@ -245,6 +246,7 @@ class Backtest(NamedTuple):
     scores: Array  # (series, 3, 3) for each transform
     log_density: Array  # (series, 3, groups)
     last: Array  # (series, 3, groups) each draw's furthest forecast of y, from the last row
+    moments: Array  # (series, 3, steps, 4) sums of the powers of the standardised errors, from zero
 
 
 class BacktestWorkspace(NamedTuple):
@@ -265,6 +267,7 @@ def _score_origin(
     transform: int,
     t: int,
     scores: Lanes,
+    moments: Lanes,
 ) -> None:
     """Score the forecasts that start at row t. Each lane's draws are weighed by the rows before,
     and their mixture is taken for the one law with its centre, spread and tail.
@@ -300,7 +303,17 @@ def _score_origin(
                     y = mixture.inverse(y, broadcast(transform), limits[3])
                 y = -floor(0.5 - y) if limits[0] else y
                 work.quantiles[k] = smaller(larger(y, broadcast(limits[1])), broadcast(limits[2]))
-            value = batch.y[first + steps[s]]
+            value, error = (
+                batch.y[first + steps[s]],
+                (batch.z[transform, first + steps[s]] - mean) / width,
+            )
+            error, power = (
+                smaller(larger(error, broadcast(-_FARTHEST)), broadcast(_FARTHEST)),
+                broadcast(1.0),
+            )
+            for k in range(4):
+                moments[s, k] += power
+                power *= error
             add_scores(work.quantiles, value, t < 0, batch.weights[first, s], scores)
 
 
@@ -333,8 +346,10 @@ def run_backtest(
                 for group in range(groups):
                     _move(gains.theta[group], kept[group], MEANS)
                 if is_origin:
-                    scores = out.scores[series, transform]
-                    _score_origin(batch, gains, steps, temper, work, series, transform, t, scores)
+                    scores, moments = out.scores[series, transform], out.moments[series, transform]
+                    _score_origin(
+                        batch, gains, steps, temper, work, series, transform, t, scores, moments
+                    )
                 for group in range(0 if math.isnan(z) else groups):
                     error = z - _signal(kept[group], MEANS, period, t)
                     _observe(gains.theta[group], gains.table[t, group], kept[group], error)

@@ -50,3 +50,28 @@ class Blend(Law):
             return super().bracket(p)
         lows, highs = zip(*(part.bracket(p) for part in self.parts), strict=True)
         return np.min(lows, axis=0), np.max(highs, axis=0)
+
+
+class Simulated(Blend):
+    """A positive law that comes from simulated paths, and whose mean may be ruled by a few of them."""
+
+    _WILD = np.log([8.0, 25.0])  # of the 95% quantile over the median
+
+    def take(self, cells: Array) -> "Simulated":
+        return Simulated([self.parts[0].take(cells)], self.weights)
+
+    def moments(self) -> tuple[Array, Array]:
+        return self.parts[0].moments()
+
+    def ppf(self, p: Array) -> Array:
+        return self.parts[0].ppf(p)
+
+    def steady_mean(self) -> Array:
+        """It gives way to the median as the upper tail grows wild, so that the seed hardly matters."""
+        values = self.quantiles(np.linspace(0.05, 0.95, 19))
+        median, mean = np.maximum(values[:, 9], 1e-300), self.parts[0].steady_mean()
+        mean = np.where(
+            np.isfinite(mean), mean, (values.sum(axis=1) + values[:, [0, -1]].mean(axis=1)) / 20
+        )
+        share = np.interp(np.log(np.maximum(values[:, -1], 1e-300) / median), self._WILD, [1, 0])
+        return median * np.maximum(mean / median, 1e-300) ** share

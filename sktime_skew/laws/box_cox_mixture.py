@@ -1,7 +1,5 @@
 """The predictive law of the automatic forecaster's linear models."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
@@ -19,6 +17,9 @@ from sktime_skew.laws.base import Law
 from sktime_skew.laws.normal_mixture import log_sum_exp
 from sktime_skew.laws.warped import Shape
 
+_MOST_SKEWNESS = 1.75  # that a sinh-arcsinh law with normal tails tends to
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(20)
+_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 _ONE_SD = special.ndtr(np.array([0.0, 1.0]))
 
 
@@ -36,6 +37,17 @@ def inverse(z: Array, transform: Array, knee: float) -> Array:
     bent = np.minimum(z, top)
     curves = [bent, bent * np.abs(bent), np.exp(np.minimum(bent, np.log(knee)))]
     return np.choose(transform, curves) + (z - bent) / slope
+
+
+def add_skew(components: Array, skewness: Array) -> None:
+    """Give symmetric ``components`` about this ``skewness``, and keep their means and variances."""
+    skew = np.arctanh((skewness / _MOST_SKEWNESS).clip(-0.86, 0.86)) / 0.85  # inverts the skewness
+    angles = components[:, :, TAIL, :, None] * np.arcsinh(_NODES)
+    even, odd = np.cosh(angles) @ _WEIGHTS, np.sinh(angles) ** 2 @ _WEIGHTS
+    variance = np.cosh(skew) ** 2 * odd + np.sinh(skew) ** 2 * (1 + odd - even**2)
+    components[:, :, SCALE] *= np.sqrt(odd / variance)
+    components[:, :, LOC] -= components[:, :, SCALE] * np.sinh(skew) * even
+    components[:, :, SKEW] = skew
 
 
 class BoxCoxMixture(Law):
@@ -73,8 +85,7 @@ class BoxCoxMixture(Law):
         return log_sum_exp(logs) - np.log(logs.shape[-1])
 
     def _shape(self) -> Shape:
-        fields: list[Any] = [self.field(place) for place in (LOC, SCALE, SKEW, TAIL)]
-        return Shape(*fields)
+        return Shape(*(self.field(place) for place in (LOC, SCALE, SKEW, TAIL)))
 
     def from_normal(self, normal: Array) -> Array:
         """Each component's values (cells, points, components) at these normal scores."""

@@ -1,6 +1,6 @@
 """The predictive law of a warped model: a mass function, or a density between two atoms."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -31,10 +31,10 @@ class Shape(NamedTuple):
     Unlike the skew-t, it has a closed cdf and quantile, and it can bend a Gaussian path step by step.
     """
 
-    loc: float = 0.0
-    scale: float = 1.0
-    skew: float = 0.0
-    tail: float = 1.0  # above one is heavy
+    loc: Any = 0.0  # each is a number, or an array of them
+    scale: Any = 1.0
+    skew: Any = 0.0
+    tail: Any = 1.0  # above one is heavy
 
     def error(self, normal: Array) -> Array:
         return self.loc + self.scale * np.sinh(self.tail * np.arcsinh(normal) + self.skew)
@@ -43,19 +43,27 @@ class Shape(NamedTuple):
         """The inverse of ``error``, and its slope."""
         standard = np.clip((error - self.loc) / self.scale, -1e50, 1e50)
         if not (np.any(self.skew) or np.any(self.tail - 1)):
-            return standard, np.full(standard.shape, 1 / self.scale)
+            return standard, np.broadcast_to(1 / self.scale, standard.shape)
         normal = np.sinh((np.arcsinh(standard) - self.skew) / self.tail)
         return normal, np.sqrt((1 + normal**2) / (1 + standard**2)) / (self.tail * self.scale)
 
 
 class ShapedMixture(Law):
-    """Components ``loc + sd * error``, with arrays (cells, components) and errors of one shape."""
+    """Components ``loc + sd * error``, with arrays (cells, components) and a shape for each cell."""
 
     def __init__(self, weights: Array, loc: Array, sd: Array, shape: Shape) -> None:
-        self.weights, self.loc, self.sd, self.shape, self.size = weights, loc, sd, shape, len(loc)
+        self.weights, self.loc, self.sd, self.size = weights, loc, sd, len(loc)
+        self.shape = Shape(
+            *(np.broadcast_to(np.ravel(field), self.size)[:, None, None] for field in shape)
+        )
 
     def take(self, cells: Array) -> "ShapedMixture":
-        return ShapedMixture(self.weights, self.loc[cells], self.sd[cells], self.shape)
+        return ShapedMixture(
+            self.weights,
+            self.loc[cells],
+            self.sd[cells],
+            Shape(*(field[cells] for field in self.shape)),
+        )
 
     def _normal(self, x: Array) -> tuple[Array, Array]:
         """Each point's normal score (cells, points, components), and that score's slope."""
@@ -84,16 +92,18 @@ class ShapedMixture(Law):
 
     def moments(self) -> tuple[Array, Array]:
         errors, weights = self.shape.error(_NODES), _WEIGHTS / _WEIGHTS.sum()
-        mean = weights @ errors
+        mean = errors @ weights
         return mixture_moments(
-            self.weights, self.loc + mean * self.sd, weights @ (errors - mean) ** 2 * self.sd**2
+            self.weights,
+            self.loc + mean * self.sd,
+            (errors - mean[..., None]) ** 2 @ weights * self.sd**2,
         )
 
     def anchor(self) -> tuple[Array, Array]:
-        middle = self.shape.error(np.zeros(1))
-        return (
-            self.loc + middle * self.sd
-        ) @ self.weights, self.shape.scale * self.sd @ self.weights
+        middle = self.shape.error(np.zeros(1))[:, 0]
+        return (self.loc + middle * self.sd) @ self.weights, self.shape.scale[
+            :, 0
+        ] * self.sd @ self.weights
 
 
 class Warped(Law):

@@ -12,11 +12,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from sktime_skew._types import Array
+from sktime_skew.defaults import DEFAULTS
 from sktime_skew.models.base import Data
 from sktime_skew.records import saved
 
 _RECENT = 7  # values, whose median is the level that a jump leaves
-_FAR, _BACK = 6.0, 2.5  # in sds of the usual distance from that level
+_BACK = 2.5  # sds of the usual distance from that level, within which a jump is over
 _LEAST_SHIFT = 4  # values that must follow a jump before it is taken to last
 
 
@@ -24,6 +25,9 @@ _LEAST_SHIFT = 4  # values that must follow a jump before it is taken to last
 class Episode(NamedTuple):
     start: int  # a step
     values: Array  # those left out; none for a shift
+    size: float = np.nan  # in y's units
+    distance: float = 100.0  # in sds
+    chance: float = 0.0  # that it is in truth a shift, if the series ends in it
 
     @property
     def is_shift(self) -> bool:
@@ -33,7 +37,7 @@ class Episode(NamedTuple):
 def masked(data: Data, episodes: list[Episode]) -> Array:
     """y (n,) less the episodes' values. One that has since been revised is kept."""
     y = data.y[:, 0].copy()
-    for start, values in episodes:
+    for start, values, *_ in episodes:
         rows = start - data.start + np.arange(len(values))
         inside = (rows >= 0) & (rows < len(y))
         y[rows[inside][y[rows[inside]] == values[inside]]] = np.nan
@@ -117,22 +121,27 @@ def _jumps(
                 continue
             found.append((t, t))
             resume_at = t + _RECENT
-        elif toward.min() > 2 * far * local_sd:  # too recent to judge, and too gross to believe
+        elif toward.min() > (2 if t == len(r) - 1 else 1) * far * local_sd:  # too recent to tell
             found.append((t, len(r)))
             break
     return found
 
 
-def find_episodes(
-    y: Array,
-    X: Array,
-    usable: Array,
-    periods: list[int],
-    year: float | None,
-    floor: float,
-    steps: Array,
-) -> list[Episode]:
-    """In ``y`` (n,), judging only the ``usable`` rows. ``steps`` count its rows for the seasons."""
+class Residuals(NamedTuple):
+    """What the seasons and the regressors leave of a series, on the scale where it is most even."""
+
+    rows: Array  # that are looked at
+    values: Array
+    distances: Array  # of each from the level before it
+    sd: float  # of those
+    active: Array  # whether each is above the floor
+    lasting: int  # values for which a jump must stay back to be over
+
+
+def residuals(
+    y: Array, X: Array, usable: Array, periods: list[int], floor: float, steps: Array
+) -> Residuals | None:
+    """Of the ``usable`` rows of ``y`` (n,), if they show enough. ``steps`` count rows for the seasons."""
     rows = np.flatnonzero(usable & ~np.isnan(y))
     periods = [period for period in periods if len(rows) >= 3 * period]
     # A phase that is nearly always at the floor, as a closed day is, says nothing.
@@ -144,7 +153,7 @@ def find_episodes(
         rows = rows[share[phases] >= 0.2 * share.max()]
     seen, active = y[rows], y[rows] > floor
     if active.sum() < 2 * _RECENT or len(np.unique(seen)) < 5:
-        return []
+        return None
     scales = [(seen, np.ones(len(seen)))]
     if floor >= 0:  # of the root and the log, the one on which the distances are more even
         base = seen + _quantile(seen[seen > 0], 0.1) / 2 * (seen.min() == 0)
@@ -157,10 +166,18 @@ def find_episodes(
         options.append((np.log(sd + 1e-300) - np.log(slope[active]).mean(), sd, r, distances))
     _, sd, r, distances = min(options, key=lambda option: option[0])
     if sd < 1e-9 * np.ptp(r) or sd == 0:
-        return []
-    # The threshold rises until jumps are rare.
-    far = _FAR
-    while len(found := _jumps(r, distances, sd, far, min(periods, default=2))) > 4 + len(r) // 300:
+        return None
+    return Residuals(rows, r, distances, sd, active, min(periods, default=2))
+
+
+def find_episodes(y: Array, residuals: Residuals, year: float | None) -> list[Episode]:
+    """Steps count from the first row of ``y``."""
+    (rows, r, distances, sd, active, lasting), far = residuals, DEFAULTS.jump
+    # The threshold rises until jumps are rare. Lone spikes may be commoner: forecasts allow for them.
+    while True:
+        found = _jumps(r, distances, sd, far, lasting)
+        if sum(0.4 if end == start + 1 else 1 for start, end in found) <= 4 + len(r) // 300:
+            break
         far *= 1.3
     episodes = []
     for start, end in found:
@@ -177,5 +194,12 @@ def find_episodes(
             start == end and not active[:start].any()
         ):  # nothing had begun: there is no level to leave
             first = 0
-        episodes.append(Episode(int(first), y[first:last].copy()))
+        count = max(_RECENT, lasting)
+        size = y[rows[start : end if end > start else start + count]].mean() - _median(
+            y[rows[max(start - count, 0) : start or count]]
+        )
+        is_open = end == len(r) and rows[-1] == len(y) - 1 and end - start <= len(DEFAULTS.lasts)
+        chance = DEFAULTS.lasts[end - start - 1] if is_open else 0.0
+        distance = abs(float(distances[start])) / sd
+        episodes.append(Episode(int(first), y[first:last].copy(), float(size), distance, chance))
     return episodes

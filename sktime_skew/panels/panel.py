@@ -83,6 +83,15 @@ def _warn_of_problems(fitted: dict[Key, list[Unit]]) -> None:
             warnings.warn(where + text, kind, stacklevel=2)
 
 
+def _warn_of_news(before: dict[Key, list[Unit]], after: dict[Key, list[Unit]]) -> None:
+    """Of the warnings that an update has brought about."""
+    for key in before.keys() & after.keys():
+        for old, new in zip(before[key], after[key], strict=True):
+            for text in set(new.fit.forecast_warnings()) - set(old.fit.forecast_warnings()):
+                warnings.warn(f"Series {public_key(key)!r}: {text}" if key else text, stacklevel=2)
+                return
+
+
 @record("panel")
 class Panel:
     columns: list[Any]
@@ -122,6 +131,8 @@ class Panel:
         _warn_of_problems(
             {k: units for k, units in done.items() if estimate or k not in self.units}
         )
+        if not estimate:
+            _warn_of_news(self.units, done)
         failures = {key: text for key, text in self.failures.items() if key not in done} | failed
         return replace(self, units=self.units | done, failures=failures)
 

@@ -63,7 +63,9 @@ class Unit(NamedTuple):
         with labelled(series, data), suppress(Outgrown):
             if new is None:
                 return Unit(series, self.fit.rerun(data))
-            return Unit(series, self.fit.advance(new) if len(new.y) else self.fit)
+            if not len(new.y):
+                return Unit(series, self.fit)
+            return Unit(series, self.fit.advance(new).looking_again(len(new.y), series.latest))
         return Unfitted(series)
 
     def rewind(self, label: pd.Index) -> "Unit":
@@ -136,7 +138,7 @@ class Unit(NamedTuple):
     def report(self) -> Report:
         """The fit's, with its episodes by their labels."""
         report, notes = self.fit.details.report(self.series.past()), []
-        for start, values in self.fit.episodes():
+        for start, values, *_ in self.fit.episodes():
             first, last = self.series.grid.labels(
                 np.array([start, start + len(values) - 1])
             ).astype(str)

@@ -11,6 +11,7 @@ from sktime_skew._types import Array
 from sktime_skew.laws.base import Law
 from sktime_skew.models.episodes import masked
 from sktime_skew.panels.unit import Learner, Unit
+from sktime_skew.results.changes import every_break
 
 _SUSPECT, _PASSES = 1e-3, 5  # a less likely value has no say on the others
 
@@ -47,14 +48,16 @@ def _chances(law: Law, y: Array, censored: Array | None) -> Array:
 def _left_out_laws(unit: Unit, learner: Learner) -> tuple[Law, Array]:
     """Each cell's law given the other values that are not suspect, and its value's chance."""
     past, fit = unit.series.past(), unit.fit
-    y, suspect, refitted = past.y.ravel(), np.zeros(past.y.size, bool), False
+    y, refitted = past.y.ravel(), False
     known = np.isnan(masked(past, fit.episodes())).repeat(past.y.shape[1])
+    # The values of a run must not vouch for each other.
+    suspect = in_runs = np.isnan(masked(past, every_break(unit))).repeat(past.y.shape[1]) & ~known
     for _ in range(_PASSES):
         law = fit.details.left_out(
             past._replace(y=np.where(suspect, np.nan, y).reshape(past.y.shape))
         )
         chances = _chances(law, y, past.censored)
-        now, gross = chances < _SUSPECT, (chances < 0.01 / len(y)) & ~known
+        now, gross = (chances < _SUSPECT) | in_runs, (chances < 0.01 / len(y)) & ~known
         if now.sum() > np.sum(~np.isnan(y)) / 3 or (
             np.array_equal(now, suspect) and (refitted or not gross.any())
         ):

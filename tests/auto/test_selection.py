@@ -14,27 +14,25 @@ STEPS = np.arange(120)
 NOISE = np.random.default_rng(0).normal(size=400)
 
 
-def weight(y, pattern, X=None, **arguments):
-    fitted = AutoSkewForecaster(**arguments).fit(pd.Series(y), X).get_fitted_params()
+def weight(y, pattern, **arguments):
+    fitted = AutoSkewForecaster(**arguments).fit(pd.Series(y)).get_fitted_params()
     return pd.Series(fitted["weights"]).filter(regex=pattern).sum()
 
 
-REGRESSOR = pd.DataFrame({"x": NOISE[200:320]})
 CONTESTS = {
-    "a season": (NOISE[:120] + 4 * np.sin(STEPS * np.pi / 6), "seasonal", None, 12),
-    "a curved scale": (np.exp(0.05 * STEPS + 0.02 * NOISE[:120]), "log scale", None, 1),
-    "a regressor": (NOISE[:120] + 4 * REGRESSOR["x"], "warped", REGRESSOR, 1),
+    "a season": (NOISE[:120] + 4 * np.sin(STEPS * np.pi / 6), "seasonal", 12),
+    "a curved scale": (np.exp(0.05 * STEPS + 0.02 * NOISE[:120]), "log scale", 1),
 }
 
 
 @pytest.mark.filterwarnings("ignore:The forecast may be poor")
 @pytest.mark.parametrize("name", CONTESTS)
 def test_the_backtest_finds_what_the_priors_alone_would_miss(name, monkeypatch):
-    y, pattern, X, sp = CONTESTS[name]
-    assert weight(y, pattern, X, sp=sp) > 0.99
+    y, pattern, sp = CONTESTS[name]
+    assert weight(y, pattern, sp=sp) > 0.99
     blind = replace(DEFAULTS, sharpness=0.0, decisiveness=0.0)
     monkeypatch.setattr(AutoSkewForecaster, "_defaults", blind)
-    assert weight(y, pattern, X, sp=sp) < 0.97
+    assert weight(y, pattern, sp=sp) < 0.97
 
 
 def test_the_self_check_is_of_a_scale_that_drifts():

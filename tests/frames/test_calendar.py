@@ -20,7 +20,9 @@ DAYS = pd.date_range("2021-01-01", "2023-12-31")
 def marked(given, index):
     grid = infer_grid(index)
     calendar = Calendar.read(given, index, grid, True)
-    return pd.DataFrame(calendar.columns(*days_of(grid, 0, len(index))), index, calendar.names)
+    return pd.DataFrame(
+        calendar.columns(*days_of(grid, 0, len(index), "end")), index, calendar.names
+    )
 
 
 def test_a_code_a_calendar_and_a_mapping_mark_the_same_days():

@@ -18,6 +18,7 @@ from sktime_skew.panels.unit import Horizon, Unit
 from sktime_skew.results import anomalies as odd_values
 from sktime_skew.results import overview as figures
 from sktime_skew.results import totals
+from sktime_skew.results.changes import changes as break_table
 from sktime_skew.results.effects import effect_tables
 from sktime_skew.results.explanation import explanation
 from sktime_skew.results.impact import comparison
@@ -105,6 +106,19 @@ def anomalies(self: SktimeAdapter, alpha: float = 0.01) -> pd.DataFrame:
     learner = self._portable_learner(self._fitted)
     tables = _ask(self, odd_values.anomalies, checks.level("alpha", alpha), learner)
     return self._fitted.stacked(tables, self._fitted.index_names[-1])
+
+
+def changes(self: SktimeAdapter) -> pd.DataFrame:
+    """The likely breaks: lone spikes, episodes that passed, and shifts that lasted.
+
+    Returns
+    -------
+    pd.DataFrame
+        A row for each, with its ``start``, ``end``, ``kind``, ``size`` in the units of y, and
+        ``probability``. A shift ends at the last value. A jump in the last few values has two rows,
+        since it may pass or last.
+    """
+    return self._fitted.stacked(_ask(self, break_table), "change")
 
 
 def predict_total(self: SktimeAdapter, fh: Any = None, X: Any = None, over: Any = "time") -> Any:

@@ -38,7 +38,13 @@ class Block(NamedTuple):
     other: int = -1  # the column of X that modifies it
 
     @property
+    def is_plain(self) -> bool:
+        return not (self.half_life or self.lags or self.modifier)
+
+    @property
     def part(self) -> Part:
+        if self.basis == "day":
+            return Part("seasonal", self.sources[0])
         if self.basis in _OF_EVENTS:
             return Part("holidays")
         return (
@@ -69,7 +75,7 @@ class Design:
         rows, bases = Rows(self, data, earlier), {}
         results = []
         for block in self.blocks:
-            if (key := block[:4]) not in bases:
+            if (key := block._replace(modifier="", other=-1)) not in bases:
                 bases[key] = BASES[block.basis](rows, block)
             values = bases[key]
             if block.modifier:
@@ -220,7 +226,7 @@ def _event(rows: Rows, block: Block) -> Array:
 def _any_event(rows: Rows, block: Block) -> Array:
     if not len(rows.days):
         return np.zeros((0, 1))
-    return rows.by_step(rows.is_event[1:-1][:, block.sources].max(axis=1, keepdims=True))
+    return rows.by_step(rows.is_event[1:-1][:, block.sources].sum(axis=1, keepdims=True))
 
 
 def _each_side(rows: Rows, block: Block) -> Array:
@@ -287,6 +293,15 @@ def _day(rows: Rows, count: int) -> Array:
     return _waves(rows.steps / steps, min(count, steps // 2))
 
 
+def _daily_pattern(rows: Rows, block: Block) -> Array:
+    """A band of the day's harmonics. Its sources are the season's period, and the band's ends."""
+    _, first, last = block.sources
+    day, numbers = rows.design.seasonality.each_day, np.arange(first, last + 1)
+    angles = 2 * np.pi / day * np.outer(np.arange(day), numbers)
+    waves = np.hstack([np.cos(angles), np.sin(angles)[:, numbers % (day / 2) > 0]])
+    return waves[rows.steps % day]
+
+
 def _weekend(rows: Rows, block: Block) -> Array:
     return (weekday(rows.last_days)[:, None] > 4) - 2 / 7
 
@@ -321,6 +336,7 @@ _OF_DATES: dict[str, Columns] = {
     "fortnight": _fortnight,
     "weekdays": _weekdays,
     "year": _year,
+    "day": _daily_pattern,
 }
 BASES = _OF_X | _OF_EVENTS | _OF_DATES
 MODIFIERS: dict[str, Columns] = {

@@ -50,7 +50,7 @@ def _words(block: Block, design: Design, names: list[str]) -> list[str]:
     if block.basis == "day of month":
         edge = min(block.sources) <= 3
         return ["the turn of the month" if edge else f"day {block.sources[0]} of the month"]
-    words = [] if block.basis == "line" and any(block[2:5]) else [_SHAPES[block.basis]]
+    words = [] if block.basis == "line" and not block.is_plain else [_SHAPES[block.basis]]
     if block.half_life:
         words.append(f"builds up over about {_duration(block.half_life, design)}")
     if block.lags:
@@ -65,7 +65,7 @@ def describe(regression: Regression, names: list[str]) -> list[str]:
     design, found = regression.design, dict[str, list[str]]()
     first_event = design.ranges.shape[1]
     for block, chance in zip(design.blocks, regression.chances, strict=True):
-        if chance < 0.5:
+        if chance < 0.5 or block.basis == "day":
             continue
         words = _words(block, design, names)
         if block.part.component == "regression":

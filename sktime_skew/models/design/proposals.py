@@ -13,7 +13,9 @@ from sktime_skew.models.warped.seasonality import FEWEST_CYCLES, Seasonality
 from sktime_skew.records import frozen
 
 Offer = tuple[Block, float]  # with its log prior odds of being there
-_FEWEST_FOR_A_CURVE = 8  # distinct values
+_FEWEST_FOR_A_CURVE = 20  # distinct values
+_FEWEST_STEPS_A_DAY = 12
+_BANDS = ((1, 3), (4, 7), (8, 12), (13, 24))  # of harmonics
 _MONTH_ENDS = (1, 2, 3, -3, -2, -1)
 
 
@@ -34,12 +36,18 @@ def _odds(kind: float, rivals: int) -> float:
     return kind - float(np.log(max(rivals, 1)))
 
 
-def _wander(x: Array, horizon: int) -> float:
-    """From zero to one: how far a column drifts. The level can take the place of one that does."""
-    lag = max(min(horizon, len(x) // 8), 1)
-    return (
-        float(np.clip(1 - np.mean((x[lag:] - x[:-lag]) ** 2) / (2 * x.var() + 1e-300), 0, 1)) ** 2
-    )
+def _suspicion(x: Array, horizon: int) -> float:
+    """The log odds against a column that could fit y by chance, and then mislead.
+
+    One that drifts can stand in for the level. One that moves in a few rows can stand in for a few
+    odd values. A yes/no column has nowhere to go, so it is not suspect.
+    """
+    if np.isin(x, (0, 1)).all():
+        return 0.0
+    lag, gaps = max(min(horizon, len(x) // 8), 1), (x - x.mean()) / np.ptp(x)
+    drift = np.clip(1 - np.mean((gaps[lag:] - gaps[:-lag]) ** 2) / (2 * np.mean(gaps**2)), 0, 1)
+    rows = np.sum(gaps**2) ** 2 / np.sum(gaps**4)
+    return float(DEFAULTS.wander_odds * drift + DEFAULTS.few_rows_odds / rows)
 
 
 def _modifiers(seasonality: Seasonality, span: float, count: int) -> list[str]:
@@ -99,7 +107,7 @@ def lines(spec: DesignSpec, design: Design, X: Array) -> list[Offer]:
     return [
         (
             Block("line" if len(group) == 1 else "levels", group),
-            odds - DEFAULTS.wander_odds * _wander(X[:, group[0]], design.seasonality.horizon),
+            odds - _suspicion(X[:, group[0]], design.seasonality.horizon),
         )
         for group in varied
     ]
@@ -155,6 +163,24 @@ def events(design: Design) -> list[Offer]:
     ]
 
 
+def daily_patterns(design: Design) -> list[Offer]:
+    """Smooth patterns over the day, which neighbouring times share. The profiles add what is left."""
+    day, profiles = design.seasonality.each_day, design.seasonality.profiles
+    if day < _FEWEST_STEPS_A_DAY or day not in profiles:
+        return []
+    bands = [(first, min(last, day // 2)) for first, last in _BANDS if first <= day // 2]
+    offers = [(Block("day", (day, *band)), 0.0) for band in bands]
+    if 7 * day in profiles:
+        offers += [
+            (Block("day", (7 * day, *band), modifier="weekend"), 0.0)
+            for band in [(0, 0), *bands[:-1]]
+        ]
+        offers += [
+            (Block("day", (7 * day, *band), modifier="weekday"), 0.0) for band in [(0, 0), (1, 3)]
+        ]
+    return offers
+
+
 def calendar(design: Design, count: int) -> list[Offer]:
     """What the dates imply, where ``count`` steps could show it."""
     seasonality, usual = design.seasonality, DEFAULTS.calendar_odds
@@ -182,9 +208,8 @@ def empty_design(spec: DesignSpec, seasonality: Seasonality, data: Data, z: Arra
     seen, count = ~np.isnan(z), max((k + 1 for group in spec.regressors for k in group), default=0)
     X = data.X[seen, :count]
     ranges = np.array([X.min(axis=0), X.mean(axis=0), X.max(axis=0)])
-    ranges[:, np.ptp(X, axis=0) <= 1e-12 * np.abs(ranges[1])] = X[
-        0, np.ptp(X, axis=0) <= 1e-12 * np.abs(ranges[1])
-    ]
+    constant = np.ptp(X, axis=0) <= 1e-12 * np.abs(ranges[1])
+    ranges[:, constant] = X[0, constant]
     design = Design(blocks=[], seasonality=seasonality, ranges=ranges, events=spec.events)
     if data.days is None or data.first_days is None or seasonality.year is None:
         return design
@@ -192,6 +217,8 @@ def empty_design(spec: DesignSpec, seasonality: Seasonality, data: Data, z: Arra
     period = 7 * seasonality.each_day
     if span > 1 or round(seasonality.year / seasonality.each_day) != 365:  # no whole weeks of days
         return replace(design, span=span)
+    ordinary = seen & ~np.isin(data.days, np.concatenate([[], *spec.events]))
+    seen = ordinary if ordinary.any() else seen
     phases = seasonality.steps(data)[seen] % period
     week = np.bincount(phases, z[seen] - z[seen].mean(), period) / np.maximum(
         np.bincount(phases, None, period), 1

@@ -13,7 +13,7 @@ from sktime_skew._types import Array
 
 _SIZES = np.geomspace(1e-1, 1e8, 46)  # the variances tried, over the variance of a block's estimate
 _SWEEPS = 4
-_NEGLIGIBLE = 0.01  # a chance
+_NEGLIGIBLE = 0.1  # a block fades out as its chance falls to this
 
 
 class Shrinkage(NamedTuple):
@@ -37,7 +37,7 @@ def _best(products: Array, block: slice, variance: float, count: float) -> tuple
         values = inner[0]
     left = np.maximum(1 - variance * values, 1e-13)  # this takes the block itself out again
     values, squares = np.maximum(values, 0) / left, (cross / left) ** 2
-    if not values.max() > 1e-9:
+    if not (values.max() > 1e-9 and products[-1, -1] > 0):
         return 0.0, 0.0
     total = products[-1, -1] + variance * squares @ left
     trials = _SIZES[:, None] / values.max()
@@ -55,8 +55,13 @@ def _change(products: Array, block: slice, change: float) -> None:
     products -= cross.T @ np.linalg.solve(inner, change * cross)
 
 
-def shrink(products: Array, widths: list[int], prior_odds: Array, count: float) -> Shrinkage:
-    """From the sums of ``products`` (k + 1, k + 1) of whitened columns and y, over ``count`` rows."""
+def shrink(
+    products: Array, widths: list[int], prior_odds: Array, count: float, first: Array
+) -> Shrinkage:
+    """From the sums of ``products`` (k + 1, k + 1) of whitened columns and y, over ``count`` rows.
+
+    The ``first`` blocks get the first turn, so that a refinement explains only what they cannot.
+    """
     edges = np.cumsum([0, *widths])
     blocks, products = (
         [slice(*pair) for pair in zip(edges, edges[1:], strict=False)],
@@ -64,13 +69,13 @@ def shrink(products: Array, widths: list[int], prior_odds: Array, count: float) 
     )
     variances = np.zeros(len(blocks))
     odds = prior_odds + [_best(products, block, 0.0, count)[1] for block in blocks]
-    for _ in range(_SWEEPS):
+    for sweep in range(_SWEEPS):
         moved = False
-        for k in np.argsort(-odds):
+        for k in np.argsort(-odds) if sweep else np.lexsort((-odds, ~first)):
             best, gain = _best(products, blocks[k], variances[k], count)
             odds[k] = prior_odds[k] + gain
             chance = special.expit(odds[k])
-            new = best * chance if chance > _NEGLIGIBLE and gain > 0 else 0.0
+            new = best * max(chance - _NEGLIGIBLE, 0) / (1 - _NEGLIGIBLE) if gain > 0 else 0.0
             if abs(new - variances[k]) > 0.2 * variances[k]:
                 _change(products, blocks[k], new - variances[k])
                 variances[k], moved = new, moved or chance > 0.2

@@ -14,6 +14,7 @@ from scipy import special
 from sktime_skew._types import Array
 from sktime_skew.kernels.gamma_beta import LEAST_SHAPE
 from sktime_skew.laws.base import Law
+from sktime_skew.laws.blend import Simulated
 from sktime_skew.laws.families import Family, log_gamma_draws
 from sktime_skew.laws.gamma_levels import GammaLevels
 from sktime_skew.laws.gamma_mixture import gamma_mixture, where_defined
@@ -99,6 +100,8 @@ class GammaBeta(GammaBetaFilter):
             return law
         means = law.mean()[later] if self.spec.family == "poisson" else None
         simulated = self._simulated_law(draws, future, rows[later], means)
+        if not simulated.discrete and simulated.lower >= 0 and not self.fixed_location:
+            simulated = Simulated([simulated], np.ones(1))
         return simulated if later.all() else stack([law.take(np.arange(1)), simulated])
 
     def _simulated_law(self, draws: Draws, future: Data, rows: Array, means: Array | None) -> Law:

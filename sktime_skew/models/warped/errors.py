@@ -10,9 +10,10 @@ from sktime_skew.models.warped.priors import Errors
 
 _LEVELS = np.array([0.025, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.975])
 _SKEWS, _TAILS = (
-    grid.ravel() for grid in np.meshgrid(np.linspace(-0.9, 0.9, 37), np.linspace(0.8, 2.2, 29))
+    grid.ravel() for grid in np.meshgrid(np.linspace(-1.5, 1.5, 49), np.linspace(0.8, 2.2, 29))
 )
 _CURVES = np.sinh(_TAILS[:, None] * np.arcsinh(special.ndtri(_LEVELS)) + _SKEWS[:, None])
+_FEWEST_ERRORS = 10
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -39,25 +40,31 @@ def _shape(quantiles: Array) -> Shape:
     return Shape(loc, scale, float(_SKEWS[best]), float(_TAILS[best]))
 
 
-def learn_errors(
-    errors: Array, weights: Array, phases: Array, period: int, origins: int, prior: Errors
-) -> Errors:
-    """From standard ``errors`` at these ``phases``. Few ``origins`` leave them near the ``prior``."""
-    if len(errors) < 10:
-        return prior
-    size = np.minimum(np.abs(errors), 3) + 1e-9
-    relative = weights / weights.mean()
-    usual = np.average(size, weights=weights)
-    sizes = (
-        np.bincount(phases, relative * size / usual, period) + DEFAULTS.phase_prior * prior.sizes
-    ) / (np.bincount(phases, relative, period) + DEFAULTS.phase_prior)
-    observed = np.quantile(errors / sizes[phases], _LEVELS, weights=weights, method="inverted_cdf")
+def _shrunk_shape(errors: Array, weights: Array, origins: int, prior: Shape) -> Shape:
+    observed = np.quantile(errors, _LEVELS, weights=weights, method="inverted_cdf")
+    observed -= 0.5 * np.average(errors.clip(-3, 3), weights=weights)  # a past bias is mostly luck
     trust = origins / (origins + DEFAULTS.shape_prior)
-    # A past bias is mostly luck, so only half of it is kept.
-    return Errors(
-        _shape(
-            trust * (observed - 0.5 * np.average(errors.clip(-3, 3), weights=weights))
-            + (1 - trust) * prior.shape.error(special.ndtri(_LEVELS))
-        ),
-        sizes,
+    return _shape(trust * observed + (1 - trust) * prior.error(special.ndtri(_LEVELS)))
+
+
+def learn_errors(
+    errors: Array, weights: Array, phases: Array, steps: Array, period: int, prior: Errors
+) -> Errors:
+    """From standard ``errors`` at these ``phases``, made so many ``steps`` ahead, counted from zero.
+
+    Few origins leave them near the ``prior``.
+    """
+    near, origins = steps == 0, int(np.sum(steps == 0))
+    if len(errors) < _FEWEST_ERRORS or not origins:
+        return prior
+    size, relative = np.minimum(np.abs(errors), 3) + 1e-9, weights / weights.mean()
+    sums = np.bincount(phases, relative * size / np.average(size, weights=weights), period)
+    sizes = (sums + DEFAULTS.phase_prior * prior.sizes) / (
+        np.bincount(phases, relative, period) + DEFAULTS.phase_prior
     )
+    errors, far = errors / sizes[phases], steps >= min(steps.max(), 2)
+    shapes = (
+        _shrunk_shape(errors[some], weights[some], origins, prior.shape) for some in (far, near)
+    )
+    distance = max(float(np.exp(np.log1p(steps[far]).mean() / 2)), 2.0)
+    return Errors(next(shapes), sizes, next(shapes), distance)

@@ -247,9 +247,8 @@ class WarpedModel(KalmanModel):
         if state is not None and self.spec.regression is not None:
             variance += np.sum(self._design_errors(draws, data)[rows] ** 2, axis=1)
         sd = np.sqrt(variance)
-        return ShapedMixture(
-            draws.weights, record[..., MEAN].T.copy(), sd.T.copy(), self.read.errors.shape
-        )
+        shape = self.read.errors.shape_at(0 * rows if state is None else rows)
+        return ShapedMixture(draws.weights, record[..., MEAN].T.copy(), sd.T.copy(), shape)
 
     def _law(self, draws: Draws, data: Data, rows: Array, state: Array | None) -> Law:
         draws = draws.at_most(max(20_000 // len(rows), 2)) if state is None else draws.at_most(64)
@@ -294,9 +293,9 @@ class WarpedModel(KalmanModel):
                 gaps + rng.standard_normal((count, errors.shape[1])) @ errors.T,
                 latent.sd.T[picks] ** 2,
             )
-        z = latent.loc.T[picks] + latent.sd.T[picks] * latent.shape.error(
-            gaps / np.sqrt(var + 1e-300)
-        )
+        z = latent.loc.T[picks] + latent.sd.T[picks] * self.read.errors.shape_at(
+            np.arange(n)
+        ).error(gaps / np.sqrt(var + 1e-300))
         return self.read.support.snap(self.read.warp.inverse(z[..., None] + self.offset(future)))
 
     def _sites(self, theta: Array, data: Data, smoothed: bool) -> tuple[Array, Array]:
@@ -403,11 +402,11 @@ class WarpedModel(KalmanModel):
             if table.drift:
                 variance, before = variance + after[:, 1], before + after[:, 1]
             else:
-                moved, old, new = tables.hindsight(table.cells(past), after, starts[k])
+                moved, old, new = tables.hindsight(self._cells(past)[:, k], after, starts[k])
                 shift, variance, before = shift + moved, variance + new, before + old
         sd = np.sqrt(record[:, VARIANCE] * variance / before) * self.sizes(past)
         loc = (record[:, MEAN] + shift)[:, None] + self.offset(past)
-        latent = ShapedMixture(np.ones(1), loc, sd[:, None], self.read.errors.shape)
+        latent = ShapedMixture(np.ones(1), loc, sd[:, None], self.read.errors.shape_at(np.zeros(1)))
         return Warped(latent, self.read.warp, self.read.support)
 
     def require_room(self, theta: Array, data: Data) -> None:

@@ -31,6 +31,14 @@ class Errors(NamedTuple):
 
     shape: Shape = Shape()
     sizes: Array = np.ones(1)
+    near: Shape | None = None  # one step ahead, where skewed steps have not yet averaged out
+    distance: float = 2.0  # steps ahead from which ``shape`` holds
+
+    def shape_at(self, steps: Array) -> Shape:
+        """With an entry for each of ``steps``, which count from zero."""
+        share = np.minimum(np.log1p(steps) / np.log(self.distance), 1.0)
+        near = self.shape if self.near is None else self.near
+        return Shape(*(a + share * (b - a) for a, b in zip(near, self.shape, strict=True)))
 
 
 @saved("seasonal pattern")
