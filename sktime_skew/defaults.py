@@ -78,6 +78,7 @@ class Defaults:
         (1.4, 2.2), "Cycles that can prove or refute a season", "cycles", SIMULATED
     )
     root_odds: float = tuned(1.8, "Prior for the square-root scale", "log odds", M3)
+    level_log_odds: float = tuned(2.0, "Prior for the log scale, with no trend", "log odds", M3)
     log_odds: float = tuned(
         -3.5, "Prior for the log scale, on which trends compound", "log odds", M3
     )
@@ -115,6 +116,9 @@ class Defaults:
 
     # The intermittent model, on the latent scale of the square root.
     zeros: Ramp = tuned((0.0, 0.4), "Zeros that suit the intermittent model", "share", PARTS)
+    short_for_intermittent: Ramp = tuned(
+        (100, 45), "Length that cannot show its own pattern", "steps", PARTS
+    )
     intermittent_odds: float = tuned(3.0, "Prior for the intermittent model", "log odds", PARTS)
     baseline: tuple[float, float] = tuned(
         (-1.15, 0.15), "Its lasting level and that level's sd", "noise sds", PARTS
@@ -199,6 +203,12 @@ class Defaults:
     idle_design_odds: float = tuned(1.0, "Against a design that found nothing", "log odds", FIELD)
     most_design_odds: float = tuned(
         6.0, "The most that a design gains before the backtest", "log odds", FIELD
+    )
+
+    # The correction from the recent past.
+    correction_ridge: float = tuned(8.0, "Prior precision of its coefficients", "origins", FIELD)
+    correction_doubt: float = tuned(
+        0.5, "Taken off its cross-validated slope", "standard errors", FIELD
     )
 
     # Breaks.

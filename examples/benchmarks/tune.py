@@ -29,7 +29,7 @@ from sktime_skew.defaults import DEFAULTS
 from sktime_skew.forecasters._base.arguments import Context
 
 POSITIVE, SHARE, FREE = (np.log, np.exp), (special.logit, special.expit), (np.array, np.array)
-SHARED = dict.fromkeys(["season_odds", "root_odds", "log_odds"], FREE)
+SHARED = dict.fromkeys(["season_odds", "root_odds", "log_odds", "level_log_odds"], FREE)
 SHARED |= dict.fromkeys(
     ["noise_width", "slope_width", "memory_width", "season_width", "decisiveness", "scale_shape"],
     POSITIVE,
@@ -84,7 +84,7 @@ def simulated(count=1200, seed=0):
             50 + noise + season + 0.1 * rng.normal() * t,
             200 + noise.cumsum() + season,
             50 + signal.lfilter([1], [1, -rng.uniform(0.3, 0.9)], noise) + season,
-            100 * np.exp(0.5 * noise + 0.2 * season),
+            100 * np.exp(rng.uniform(0.3, 0.9) * noise + 0.2 * season),
             100 * np.exp(rng.uniform(0.01, 0.04) * t + 0.04 * (noise + season)),
         ]
         kind = k // 3 % len(kinds)

@@ -6,7 +6,7 @@ A function here returns nothing where its prior is too small to matter.
 import numpy as np
 
 from sktime_skew.auto import pooling
-from sktime_skew.auto.features import Features, linear_suitability, warped_suitability, working_days
+from sktime_skew.auto.features import Features, warped_suitability, working_days
 from sktime_skew.auto.pooled_prior import PooledPrior
 from sktime_skew.auto.warped import Candidate, WarpsSpec, backtest
 from sktime_skew.auto.weights import faded
@@ -18,6 +18,8 @@ from sktime_skew.models.warped.intermittent import intermittent_spec
 def warped_candidates(spec: WarpsSpec, features: Features, defaults: Defaults) -> list[Candidate]:
     """The warped DLM under each warp that applies. It alone has effects of X and of the dates."""
     log_prior = faded(warped_suitability(features, defaults), defaults)
+    if features.model.past_only:
+        log_prior = 0.0
     calendar = spec.design is not None and spec.design.calendar
     wanted = features.data.X.shape[1] > 0 or (calendar and working_days(features, defaults) > 0)
     if log_prior <= defaults.least_prior and not wanted:
@@ -34,11 +36,14 @@ def intermittent_candidates(
     spec: WarpsSpec, features: Features, defaults: Defaults
 ) -> list[Candidate]:
     """For a short series with many zeros."""
+    if features.support.binary or features.data.censored is not None:
+        return []
     if features.support.floor != 0 or features.support.ceiling < np.inf:
         return []
     zeros = np.count_nonzero(features.seen == 0) / len(features.seen)
     log_prior = faded(
-        ramp(zeros, defaults.zeros) * linear_suitability(features, defaults), defaults
+        ramp(zeros, defaults.zeros) * ramp(len(features.y), defaults.short_for_intermittent),
+        defaults,
     )
     if log_prior <= defaults.least_prior:
         return []

@@ -177,13 +177,12 @@ def backtest_linear(series: dict[int, Features], defaults: Defaults) -> dict[int
 
 @lru_cache(maxsize=64)
 def _log_priors(season: float | None, scales: int, defaults: Defaults) -> Array:
-    odds = np.add.outer(
-        np.add.outer(
-            [0.0] if season is None else [0.0, season],
-            [0.0, defaults.root_odds, defaults.log_odds][:scales],
-        ),
-        [form.log_prior for form in defaults.forms],
-    ).ravel()
+    by_form = np.array([form.log_prior for form in defaults.forms])
+    on_logs = [
+        defaults.log_odds if form.slope else defaults.level_log_odds for form in defaults.forms
+    ]
+    by_scale = np.array([by_form, by_form + defaults.root_odds, by_form + on_logs])[:scales]
+    odds = np.add.outer([0.0] if season is None else [0.0, season], by_scale).ravel()
     return odds - special.logsumexp(odds)
 
 

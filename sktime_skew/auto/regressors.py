@@ -116,6 +116,10 @@ def find_design(spec: DesignSpec, plain: SingleFit, data: Data, detect: Detector
     if choice.regression is None or _evidence(choice, offers) < least:
         return None
     fit = with_episodes(plain, _unexplained(model, choice.regression, data, detect))
+    if not all(episode.is_shift for episode in fit.episodes()):
+        choice = choose(fit, design, offers, data)
+        if choice.regression is None or _evidence(choice, offers) < least:
+            return None
     for _ in range(DEFAULTS.design_rounds):
         with_design = replace(instance(fit.recipe.spec, WarpedSpec), regression=choice.regression)
         fit = SingleSpec(model=with_design, options=plain.options).fit(data, fit)

@@ -140,7 +140,7 @@ class AutoSpec(FitSpec):
             f"It weighed {count} candidates on a backtest from {len(features.origins.rows)} "
             f"origins: {chosen}.",
         ]
-        if features.data.X.shape[1] and not any(
+        if features.data.X.shape[1] > len(features.model.past_only) and not any(
             "effects" in name or "pooled" in name for name in used
         ):
             notes.append("No regressor or holiday was found to help, so the forecast uses none.")

@@ -29,6 +29,7 @@ from sktime_skew.models.origins import Origins
 from sktime_skew.models.probit.propagation import with_probit_priors
 from sktime_skew.models.statespace.spec import HOLIDAY
 from sktime_skew.models.statespace.structure import seasons
+from sktime_skew.models.warped.correction import Correction, fit_correction
 from sktime_skew.models.warped.errors import learn_errors, standard_errors
 from sktime_skew.models.warped.model import WarpedModel
 from sktime_skew.models.warped.priors import default_components, read_drift
@@ -49,6 +50,27 @@ def backtest(fit: SingleFit, data: Data, origins: Origins) -> tuple[SingleFit, A
         change, uncertainty = cross_validated(fit, data, origins)
         mean += change
     sd = np.sqrt(variance + uncertainty)
+    day, past_only = model.spec.seasonality.each_day, model.spec.past_only
+    # At a bound the latent is not seen, so there is no recent past to correct from.
+    exact = np.mean(np.isinf(model.intervals(data)[:, 1])) < 0.5
+    if exact and (
+        past_only or (day > 1 and model.spec.learns_errors and model.spec.seasonality.profiles)
+    ):
+        table = model.spec.recent_table(read, data)
+        blank = Correction(
+            day=day,
+            horizon=model.spec.horizon,
+            columns=past_only,
+            centres=np.nanmean(table[:, 1:], axis=0),
+            coefficients=np.zeros(0),
+            limit=0.0,
+        )
+        correction, added = fit_correction(blank, table, origins, mean, sd + 1e-100)
+        mean, read = (
+            mean + added,
+            read._replace(correction=correction and correction.after(table, data.start)),
+        )
+        fit = fit.with_scales(read)
     rows, used = origins.targets(len(data.y)), origins.weights > 0
     if model.spec.learns_errors:
         period = [*model.spec.seasonality.profiles, 1][0]
@@ -209,9 +231,14 @@ class WarpsSpec(FitSpec):
         z = read_warp(warps[0], y[~np.isnan(y)], support).forward(y)[0]
         seasonality = model.seasonality
         cycle = None
-        seasonal = seasonality.profiles or seasonality.waves or model.components.seasons
-        if self.cycle or (self.cycle is None and not seasonal):
-            cycle = read_cycle(z) or (2.0 * seasonality.horizon + 2 if self.cycle else None)
+        if self.cycle or (self.cycle is None and seasonality.each_day == 1):
+            periods = [
+                *seasonality.profiles,
+                *(round(period) for period, _ in model.components.seasons),
+            ]
+            cycle = read_cycle(z, periods, seasonality.waves) or (
+                2.0 * seasonality.horizon + 2 if self.cycle else None
+            )
         usual = default_components(
             model.components, seasonality, self.deviations, cycle, read_drift(z, seasonality)
         )

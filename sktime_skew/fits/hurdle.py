@@ -54,7 +54,8 @@ def as_occurrence(spec: SingleSpec, y: Array) -> SingleSpec:
     pass in days, as rain does.
     """
     model = instance(spec.model, ProbitSpec)
-    rate = (np.sum(y > 0) + 0.5) / (np.sum(~np.isnan(y)) + 1)
+    weights = 0.5 ** (3 * np.arange(len(y))[::-1, None] / len(y))  # recent rows count for more
+    rate = (np.sum(weights * (y > 0)) + 0.25) / (np.sum(weights * ~np.isnan(y)) + 0.5)
     start = START_PRIORS._replace(level=0.35, level_mean=_LATENT_SD * float(special.ndtri(rate)))
     components = replace(model.components, default_priors=_SPELLS, start_priors=start)
     if len(y) < _LONG and components.ar_order == 1 and components.ar_partials is None:

@@ -101,7 +101,7 @@ class LinearFit(Fit):
         """The law of the last ``count`` rows, and their variances at a scale of one."""
         draws, flags = self._draws(), row_flags(y, self.start, self.episodes_found)
         components, variances = zeros(count, len(draws.theta), 5), zeros(count, len(draws.theta))
-        gains.predict_rows(y, flags, self.knee, draws, components, variances)
+        gains.predict_rows(y, flags, len(self.y), self.knee, draws, components, variances)
         if self.skewness is not None:
             steps, skewness = self.skewness
             ahead = np.log1p(np.maximum(np.arange(len(y) - count, len(y)) - len(self.y), 0))

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from sktime_skew._types import Array
 from sktime_skew.defaults import DEFAULTS
-from sktime_skew.fits.average import Average
+from sktime_skew.fits.average import FOR_EFFECTS_ONLY, Average
 from sktime_skew.fits.base import DetailedFit, Fit
 from sktime_skew.fits.linear import LinearFit
 from sktime_skew.laws.base import Law
@@ -27,6 +28,14 @@ def with_episodes(fit: Any, episodes: list[Episode]) -> Any:
     """The same models and parameters with other episodes. It must be filtered again."""
     if isinstance(fit, Average):
         members = {name: with_episodes(member, episodes) for name, member in fit.members.items()}
+        # Normal scores need the values' law to be that of the future, which a shift ends.
+        kept = np.array(["empirical" not in name for name in members])
+        if (
+            any(episode.is_shift for episode in episodes)
+            and fit.weights[kept].sum() > FOR_EFFECTS_ONLY
+        ):
+            members = dict(compress(members.items(), kept))
+            fit = replace(fit, weights=fit.weights[kept] / fit.weights[kept].sum())
         extra: dict[str, Any] = (
             {"episodes_found": episodes} if hasattr(fit, "episodes_found") else {}
         )
@@ -75,7 +84,7 @@ class WithBreaks(Fit):
             rows = last.start - past.start + np.flatnonzero(~np.isnan(last.values))
             usual = float(self.inner.one_step(past, rows).point(median=True).mean())
             actual = float(np.nanmean(last.values))
-            by_ratio = self.support.floor == 0 and usual > 0
+            by_ratio = self.support.floor == 0 and actual < usual  # a fall cannot pass the floor
             move = (max(actual / usual, _LEAST_RATIO), 0.0) if by_ratio else (1.0, actual - usual)
             open_jump = last.chance, *move
         spikes = recurring_spikes(episodes, len(past.y))

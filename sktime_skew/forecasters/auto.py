@@ -18,6 +18,7 @@ from sktime_skew.forecasters._base.argument_types import (
     Auto,
     Bound,
     Column,
+    Columns,
     Interactions,
     Lags,
     Periods,
@@ -78,6 +79,7 @@ class AutoSkewForecaster(Forecaster):
     lags: Lags = "auto"
     interactions: Interactions = "auto"
     calendar: Auto | None = "auto"
+    past_only: Columns = None
 
     _tags = {"capability:pretrain": True}
     _defaults: ClassVar[Defaults] = DEFAULTS
@@ -102,6 +104,7 @@ class AutoSkewForecaster(Forecaster):
             seasonality=seasonality,
             horizon=checked_horizon(self.horizon, seasonality),
             in_state=[],
+            past_only=context.series.encoder.past_only_places,
         )
         # Its quasi-random points are a fixed design, so the seed moves only sampled paths.
         warped = WarpsSpec(

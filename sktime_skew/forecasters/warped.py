@@ -10,6 +10,7 @@ from sktime_skew.forecasters._base.argument_types import (
     Auto,
     Bound,
     Column,
+    Columns,
     Inference,
     Interactions,
     Lags,
@@ -98,6 +99,7 @@ class WarpedDLM(StructuralModel):
     lags: Lags = "auto"
     interactions: Interactions = "auto"
     calendar: Auto | None = "auto"
+    past_only: Columns = None
 
     changes = answers.changes
 
@@ -133,6 +135,7 @@ class WarpedDLM(StructuralModel):
         trend = self._choice(
             "trend", ("level", "linear", "damped", "growth", None), "damped", "level"
         )
+        encoder = context.series.encoder
         model = WarpedSpec(
             components=self._component_spec(context, (trend, states)),
             warp=self._choice("warp", WARPS, "auto", "identity"),
@@ -142,14 +145,15 @@ class WarpedDLM(StructuralModel):
             textbook=self._textbook,
             learns_errors=self._choice("errors", ("learned", "normal"), "learned", "normal")
             == "learned",
-            in_state=[] if self._finds_effects else list(range(len(context.series.encoder.names))),
+            in_state=[]
+            if self._finds_effects
+            else [k for k in range(len(encoder.names)) if k not in encoder.past_only_places],
+            past_only=encoder.past_only_places,
         )
         return WarpsSpec(
             model=model,
             options=context.single(model, self).options,
-            design=design_spec(self, context.series.encoder, seasonality)
-            if self._finds_effects
-            else None,
+            design=design_spec(self, encoder, seasonality) if self._finds_effects else None,
             dummies_if_short=seasonal == "auto",
             deviations=self._choice("deviations", (), 2, 0),
             cycle=self._choice("cycle", (True, False), None, False),

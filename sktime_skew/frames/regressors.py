@@ -60,6 +60,7 @@ class Encoder(NamedTuple):
     knots: tuple[tuple[Any, Array], ...] = ()  # of each column whose effect is a curve
     memory: int = 0  # rows over which a curved effect also builds up, as heat does in a building
     dated: bool = False  # whether the model is given each row's date
+    past_only: tuple[Any, ...] = ()  # the columns of X whose future is not known
     label: str = "end"  # which end of a week its timestamp is at, or "auto"
 
     @classmethod
@@ -150,6 +151,21 @@ class Encoder(NamedTuple):
                 pair[:, columns] = np.hstack([_bends(x, knots), *lately])
         return [self.names[k] for k in places], rows
 
+    @property
+    def past_only_places(self) -> list[int]:
+        return [k for k, source in enumerate(self.sources) if source in self.past_only]
+
+    def with_past_only(self, given: Any) -> "Encoder":
+        names = (
+            [] if given is None else list(given) if pd.api.types.is_list_like(given) else [given]
+        )
+        for name in names:
+            if name not in self.columns:
+                raise ValueError(
+                    f"past_only names {name!r}, which is no column. The columns of X are {self.columns}."
+                )
+        return self._replace(past_only=tuple(names))
+
     def with_curves(self, X: pd.DataFrame | None, curved: Any) -> "Encoder":
         """With knots for the ``curved`` columns."""
         pairs = zip(self.columns, self.levels, strict=True)
@@ -194,6 +210,11 @@ class Encoder(NamedTuple):
         return as_floats(column.astype(float))[:, None]
 
     def encode(self, X: pd.DataFrame) -> Array:
+        X = (
+            X.reindex(columns=[*X.columns, *(name for name in self.past_only if name not in X)])
+            if self.past_only
+            else X
+        )
         absent = [name for name in self.columns if name not in X.columns]
         if absent:
             raise ValueError(f"X has no column {absent[0]!r}, which it had at fit.")

@@ -164,12 +164,15 @@ class Series:
     def _require_X(self, table: Array, start: int, rows: Array, censored_too: bool = False) -> None:
         spared = self.encoder.censored is not None and not censored_too
         missing = np.isnan(table[rows, len(self.columns) : table.shape[1] - spared])
+        if not censored_too:
+            missing[:, self.encoder.past_only_places] = False
         if missing.any():
             row, column = np.argwhere(missing)[0]
             raise ValueError(
                 f"X is missing (absent or NaN) in column {self.encoder.sources[column]!r} at "
                 f"{self.grid.labels(start + rows[[row]])[0]}. X is needed wherever y is "
-                "observed or predicted: pass it, or fill the gap."
+                "observed or predicted: pass it, or fill the gap. If a column's future is not known, "
+                "name it in the past_only argument of AutoSkewForecaster or WarpedDLM."
             )
 
     def update(self, y: Rows, X: Rows | None) -> tuple["Series", Data | None]:
@@ -255,6 +258,7 @@ class Series:
             return self._data(np.full((count, r), np.nan), start)
         table = np.hstack([np.full((count, r), np.nan), self._regressors(X, start, count)])
         self._require_X(table, start, rows)
+        table[:, r + np.array(self.encoder.past_only_places, int)] = np.nan
         if np.isnan(table[:, r:]).any():  # a skipped step borrows the next row that is given
             table = pd.DataFrame(table).bfill().to_numpy()
         return self._data(table, start)

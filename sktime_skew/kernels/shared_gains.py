@@ -193,6 +193,15 @@ def _width(variance: Lanes, tail: Lanes) -> Lanes:
     return sqrt(variance / (tail * root))
 
 
+@inlined
+def _mean_kept(centre: Lanes, growth: Lanes, transform: Lanes) -> Lanes:
+    """The centre on a curved scale, lowered so that a ``growth`` in variance does not raise y's mean."""
+    root = sqrt(larger(centre * centre - growth, 0.25 * centre * centre))
+    return mixture.by_transform(
+        transform, centre, if_less(centre, 0.0, centre, root), centre - 0.5 * growth
+    )
+
+
 class SeriesBatch(NamedTuple):
     """Series end to end."""
 
@@ -293,12 +302,19 @@ def _score_origin(
     limits = batch.limits[series]
     for k in range(len(LEVELS)):
         work.errors[k] = mixture.shaped(_ARCSINH[k], broadcast(0.0), tail)
+    first_variance = broadcast(0.0)
     for s in range(len(steps)):
+        mean = work.sums[s, 0] / mass
+        variance = larger(work.sums[s, 1] / mass - mean * mean, broadcast(0.0))
+        first_variance = variance if s == 0 else first_variance
         if batch.weights[first, s] > 0:
-            mean = work.sums[s, 0] / mass
-            width = _width(larger(work.sums[s, 1] / mass - mean * mean, broadcast(0.0)), tail)
+            width, growth = (
+                _width(variance, tail),
+                unit * unit * tail * tail * (variance - first_variance),
+            )
+            middle = _mean_kept(centre + unit * mean, growth, broadcast(transform))
             for k in range(len(LEVELS)):
-                y = centre + unit * (mean + width * work.errors[k])
+                y = middle + unit * width * work.errors[k]
                 if transform != mixture.IDENTITY:
                     y = mixture.inverse(y, broadcast(transform), limits[3])
                 y = -floor(0.5 - y) if limits[0] else y
@@ -377,11 +393,17 @@ class CarriedDraws(NamedTuple):
 
 @kernel
 def predict_rows(
-    y: Array, flags: Array, knee: float, given: CarriedDraws, components: Array, variances: Array
+    y: Array,
+    flags: Array,
+    future: int,
+    knee: float,
+    given: CarriedDraws,
+    components: Array,
+    variances: Array,
 ) -> None:
     """The law of each of the last rows of ``y``, given the values before it.
 
-    Rows of the future are missing values. ``components`` is (rows, groups, 5), and ``variances``
+    Rows from ``future`` on are missing. ``components`` is (rows, groups, 5), and ``variances``
     (rows, groups) are those at a scale of one.
     """
     draws, out, unscaled = as_lanes(given), as_lanes(components), as_lanes(variances)
@@ -390,15 +412,27 @@ def predict_rows(
         theta, standard = draws.theta[group], draws.standards[group]
         _start(theta, cov)
         _reset(theta, kept)
-        shape, seen = theta[SCALE_SHAPE], 0
+        shape, seen, first_variance = theta[SCALE_SHAPE], 0, broadcast(0.0)
         for t in range(len(y)):
             _predict(theta, cov, t, flags[t])
             _move(theta, kept, MEANS)
             shape = _correct(theta, cov, t, flags[t], seen, shape, row)
             mean = _signal(kept, MEANS, len(cov) - SEASON, t)
+            if t <= future:
+                first_variance = row[VARIANCE]
             if t >= skipped:
                 part, (scale, tail) = out[t - skipped, group], _student(theta, row, kept)
-                part[mixture.LOC] = standard[1] + standard[2] * mean
+                growth = (
+                    standard[2]
+                    * standard[2]
+                    * tail
+                    * tail
+                    * scale
+                    * (row[VARIANCE] - first_variance)
+                )
+                part[mixture.LOC] = _mean_kept(
+                    standard[1] + standard[2] * mean, growth, standard[0]
+                )
                 part[mixture.SCALE] = standard[2] * _width(scale * row[VARIANCE], tail)
                 part[mixture.TAIL], part[mixture.TRANSFORM] = tail, standard[0]
                 unscaled[t - skipped, group] = row[VARIANCE]

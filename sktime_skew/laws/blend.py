@@ -57,8 +57,12 @@ class Simulated(Blend):
 
     _WILD = np.log([8.0, 25.0])  # of the 95% quantile over the median
 
+    def __init__(self, law: Law, exact_mean: bool) -> None:
+        super().__init__([law], np.ones(1))
+        self.exact_mean = exact_mean  # whether no path moves it
+
     def take(self, cells: Array) -> "Simulated":
-        return Simulated([self.parts[0].take(cells)], self.weights)
+        return Simulated(self.parts[0].take(cells), self.exact_mean)
 
     def moments(self) -> tuple[Array, Array]:
         return self.parts[0].moments()
@@ -68,6 +72,8 @@ class Simulated(Blend):
 
     def steady_mean(self) -> Array:
         """It gives way to the median as the upper tail grows wild, so that the seed hardly matters."""
+        if self.exact_mean:
+            return self.mean()
         values = self.quantiles(np.linspace(0.05, 0.95, 19))
         median, mean = np.maximum(values[:, 9], 1e-300), self.parts[0].steady_mean()
         mean = np.where(

@@ -11,7 +11,16 @@ from sktime_skew.frames.panel import Rows
 from sktime_skew.frames.regressors import yes_or_no
 from sktime_skew.panels.unit import Horizon, Unit
 
-_PART_NAMES = (TREND, "holidays", "calendar", "deviation", "cycle", "autoregressive", "skew")
+_PART_NAMES = (
+    TREND,
+    "holidays",
+    "calendar",
+    "correction",
+    "deviation",
+    "cycle",
+    "autoregressive",
+    "skew",
+)
 
 
 def _sources(unit: Unit, X: Array) -> Sources:

@@ -18,6 +18,7 @@ from sktime_skew.results.effects import effect_tables
 
 _MOST_EFFECTS, _MOST_SERIES = 15, 5
 _WORDS = {"signal": "a given state", "deviation": "passing deviations", "trend": "a trend"}
+_WORDS |= {"calendar": "calendar effects", "correction": "a correction from the recent past"}
 _WORDS |= {"cycle": "a cycle", "skew": "a skewed part", "autoregressive": "an autoregression"}
 Block: TypeAlias = str | pd.DataFrame
 

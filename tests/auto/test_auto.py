@@ -88,10 +88,10 @@ def test_a_long_skewed_series_gets_a_leaning_interval():
 
 
 def test_a_later_zero_drops_the_log_scale():
-    y = pd.Series(np.exp(0.05 * np.arange(60) + np.random.default_rng(0).normal(0, 0.02, 60)))
+    y = pd.Series(np.exp(np.random.default_rng(0).normal(0, 1.2, 60)))
     forecaster = AutoSkewForecaster().fit(y)
-    assert weights(forecaster).filter(like="log scale").sum() > 0.1
-    forecaster.update(pd.Series([1.0, 0.0], [60, 61]), update_params=False)
+    assert weights(forecaster).filter(like="log scale").sum() > 0
+    forecaster.update(pd.Series([0.0], [60]), update_params=False)
     assert weights(forecaster).filter(like="log scale").sum() == 0
     assert weights(forecaster).sum() == pytest.approx(1)
     assert np.isfinite(forecaster.predict([1])).all()

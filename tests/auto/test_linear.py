@@ -1,5 +1,7 @@
 """The batched linear engine, against the general Kalman filter and against quadrature."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,7 +15,6 @@ from sktime_skew.auto import linear
 from sktime_skew.auto.features import read_features
 from sktime_skew.auto.weights import score
 from sktime_skew.defaults import DEFAULTS, Defaults
-from sktime_skew.fits.linear import LinearFit
 from sktime_skew.forecasters._base.arguments import Context
 from sktime_skew.kernels.box_cox_mixture import LOC, SCALE, TAIL
 from sktime_skew.kernels.scores import LEVELS
@@ -33,7 +34,7 @@ def backtest_of(y, defaults=DEFAULTS):
 
 def only(candidate, features, backtest, defaults=DEFAULTS):
     weights = np.eye(backtest.scores[:, :, 0].size)[candidate]
-    return linear.linear_fit(features, backtest, weights, defaults)
+    return replace(linear.linear_fit(features, backtest, weights, defaults), skewness=None)
 
 
 def future(features, steps):
@@ -46,13 +47,17 @@ def test_every_candidate_is_the_general_filter(name):
     assert any(episode.is_shift for episode in features.model.episodes) == (name == "shift")
     for candidate in range(0, backtest.scores[:, :, 0].size, 3):
         fit = only(candidate, features, backtest)
+        curved = fit.transforms[0] > 0  # there the centre is lowered from the second step on
         (general,), ahead = fit.details.members.values(), future(features, 15)
         model, law = general.model, fit.forecast(ahead, np.arange(15))
         (mean, var), df = model._at_scale(
             general.draws, ahead, "predicted", model._observed, general.draws.state
         )
         tail = 1 + 1.3 / df
-        assert_allclose(law.field(LOC)[:, 0].T, mean[..., 0, 0] + model.linear.shift, rtol=1e-5)
+        same = slice(1) if curved else slice(None)
+        assert_allclose(
+            law.field(LOC)[same, 0].T, mean[:, same, 0, 0] + model.linear.shift, rtol=1e-5
+        )
         assert_allclose(law.field(TAIL)[:, 0].T, np.broadcast_to(tail, var.shape[:2]))
         assert_allclose(law.field(SCALE)[:, 0].T, np.sqrt(var[..., 0]) / tail**0.75, rtol=1e-4)
 
@@ -71,10 +76,7 @@ def test_the_backtest_scores_the_forecasts_that_the_model_would_have_made(name):
     origins = features.origins
     for candidate in range(0, backtest.scores[:, :, 0].size, 5):
         fit = only(candidate, features, backtest, defaults)
-        laws = (
-            LinearFit(**vars(fit) | {"y": fit.y[:row]}).forecast(None, origins.steps)
-            for row in origins.rows
-        )
+        laws = (replace(fit, y=fit.y[:row]).forecast(None, origins.steps) for row in origins.rows)
         quantiles = features.support.snap(np.array([law.quantiles(LEVELS) for law in laws]))
         found = backtest.scores.swapaxes(2, 3).reshape(-1, 3)[candidate]
         assert_allclose(found, score(quantiles, origins, features.data), rtol=1e-5)

@@ -148,6 +148,7 @@ class SktimeAdapter(BaseForecaster):
             dated=self._finds_effects,
             label=checks.option("label", self.label, ("auto", "start", "end")),
         )
+        encoder = encoder.with_past_only(getattr(self, "past_only", None))
         with_curves = encoder.with_curves(X, self.curved)  # this checks the names
         encoder = encoder if self._finds_effects else with_curves  # a design has curves of its own
         if self.holidays is None and not encoder.knots:

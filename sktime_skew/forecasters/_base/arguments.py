@@ -61,6 +61,9 @@ class _Shared:
     calendar : "auto" or None, default="auto"
         Whether to look for effects that the dates imply: the working days in a month, the turn of
         the month, paydays, a fortnight's cycle, and daily patterns that move with the time of year.
+    past_only : list of column names, optional
+        The columns of X whose future is not known. They act through their past values, as leading
+        indicators, and ``predict`` does not need them.
     label : {"auto", "start", "end"}, default="auto"
         Whether a week's timestamp is its first day or its last. "auto" lets the holidays show it
         where they can, and otherwise takes a Monday for a start and any other day for an end.

@@ -64,7 +64,8 @@ def design_spec(forecaster: Any, encoder: Encoder, seasonality: Seasonality) -> 
     groups: dict[Any, list[int]] = {}
     for place, source in enumerate(encoder.sources):
         groups.setdefault(source, []).append(place)
-    groups.pop(encoder.censored, None)
+    for name in (encoder.censored, *encoder.past_only):
+        groups.pop(name, None)
     return DesignSpec(
         regressors=[tuple(places) for places in groups.values()],
         events=encoder.calendar.events if encoder.calendar else [],

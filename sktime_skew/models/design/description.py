@@ -60,10 +60,10 @@ def _words(block: Block, design: Design, names: list[str]) -> list[str]:
     return words
 
 
-def describe(regression: Regression, names: list[str]) -> list[str]:
-    """A sentence for each thing that more likely than not has an effect. ``names`` are X's."""
+def describe(regression: Regression, names: list[str], events: int) -> list[str]:
+    """A sentence for each thing that more likely than not has an effect. The last ``names`` are events'."""
     design, found = regression.design, dict[str, list[str]]()
-    first_event = design.ranges.shape[1]
+    first_event = len(names) - events
     for block, chance in zip(design.blocks, regression.chances, strict=True):
         if chance < 0.5 or block.basis == "day":
             continue

@@ -100,8 +100,8 @@ class GammaBeta(GammaBetaFilter):
             return law
         means = law.mean()[later] if self.spec.family == "poisson" else None
         simulated = self._simulated_law(draws, future, rows[later], means)
-        if not simulated.discrete and simulated.lower >= 0 and not self.fixed_location:
-            simulated = Simulated([simulated], np.ones(1))
+        if not simulated.discrete and simulated.lower >= 0:
+            simulated = Simulated(simulated, self.fixed_location)
         return simulated if later.all() else stack([law.take(np.arange(1)), simulated])
 
     def _simulated_law(self, draws: Draws, future: Data, rows: Array, means: Array | None) -> Law:

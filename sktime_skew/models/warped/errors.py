@@ -44,7 +44,10 @@ def _shrunk_shape(errors: Array, weights: Array, origins: int, prior: Shape) -> 
     observed = np.quantile(errors, _LEVELS, weights=weights, method="inverted_cdf")
     observed -= 0.5 * np.average(errors.clip(-3, 3), weights=weights)  # a past bias is mostly luck
     trust = origins / (origins + DEFAULTS.shape_prior)
-    return _shape(trust * observed + (1 - trust) * prior.error(special.ndtri(_LEVELS)))
+    expected = prior.error(special.ndtri(_LEVELS))
+    # Size and shape are shrunk apart, or small errors would seem more normal than they are.
+    size = np.ptp(observed[2:-2]) / np.ptp(expected[2:-2]) + 1e-6
+    return _shape((trust * size + 1 - trust) * (trust * observed / size + (1 - trust) * expected))
 
 
 def learn_errors(

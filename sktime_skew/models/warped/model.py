@@ -242,7 +242,10 @@ class WarpedModel(KalmanModel):
 
     def _latent(self, draws: Draws, data: Data, rows: Array, state: Array | None) -> ShapedMixture:
         """The latent's law at ``rows``, less its offset."""
-        record = self.runner(data, None, True)(draws.theta, state).record[:, rows]
+        record = self.runner(data, None, True)(draws.theta, state).record
+        if state is not None and self.read.correction is not None:
+            record[..., MEAN] += self.read.correction.ahead(draws.weights @ record[..., MEAN])
+        record = record[:, rows]
         variance = record[..., VARIANCE] * self.sizes(data)[rows] ** 2
         if state is not None and self.spec.regression is not None:
             variance += np.sum(self._design_errors(draws, data)[rows] ** 2, axis=1)
@@ -337,6 +340,7 @@ class WarpedModel(KalmanModel):
 
     def parts(self) -> list[Part]:
         design = [] if self.spec.regression is None else self.spec.regression.parts()
+        design += [] if self.read.correction is None else [Part("correction")]
         return super().parts() + [table.part for table in self.tables] + list(dict.fromkeys(design))
 
     def part_laws(
@@ -351,6 +355,13 @@ class WarpedModel(KalmanModel):
         record = self.runner(whole, None, True)(draws.theta).record
         for k, name in enumerate(naming(table.part) for table in self.tables):
             parts[name] = parts.get(name, 0.0) + record[..., TABLES + 2 * k :][..., :2]
+        if self.read.correction is not None and len(future.y):
+            added = np.zeros((len(whole.y), 2))
+            added[len(past.y) :, 0] = self.read.correction.ahead(
+                draws.weights @ record[:, len(past.y) :, MEAN]
+            )
+            name = naming(Part("correction"))
+            parts[name] = parts.get(name, 0 * moments[:, :, 0]) + added
         if (regression := self.spec.regression) is not None:
             columns, labels = (
                 regression.columns(whole),
@@ -442,6 +453,8 @@ class WarpedModel(KalmanModel):
     def notes(self, theta: Array, data: Data) -> list[str]:
         spec = self.spec
         found = (
-            [] if spec.regression is None else describe(spec.regression, spec.components.regressors)
+            []
+            if spec.regression is None
+            else describe(spec.regression, spec.components.regressors, len(spec.components.kinds))
         )
         return [spec.stated.describe(self.read.support), *found]

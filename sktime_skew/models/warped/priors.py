@@ -21,6 +21,7 @@ from sktime_skew.models.statespace.spec import (
     NoisePriors,
     StartPriors,
 )
+from sktime_skew.models.warped.correction import Correction
 from sktime_skew.models.warped.seasonality import Seasonality
 from sktime_skew.records import saved
 
@@ -86,6 +87,7 @@ class WarpedScales(NamedTuple):
     season: float  # the sd of the seasonal pattern, in the latent's units
     patterns: tuple[Pattern, ...] = ()
     errors: Errors = Errors()
+    correction: Correction | None = None
 
 
 def default_components(

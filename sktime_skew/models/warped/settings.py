@@ -3,13 +3,16 @@
 from dataclasses import field
 from typing import Any
 
+import numpy as np
+
 from sktime_skew._types import Array
 from sktime_skew.defaults import DEFAULTS
 from sktime_skew.models.base import Data
 from sktime_skew.models.design.regression import Regression
-from sktime_skew.models.episodes import Episode
+from sktime_skew.models.episodes import Episode, masked
 from sktime_skew.models.origins import Origins, choose_origins
 from sktime_skew.models.statespace.kalman import LinearSpec
+from sktime_skew.models.warped.priors import WarpedScales
 from sktime_skew.models.warped.reading import StatedSupport
 from sktime_skew.models.warped.seasonality import Seasonality
 from sktime_skew.records import frozen
@@ -26,11 +29,18 @@ class WarpedSettings(LinearSpec):
     learns_errors: bool = True  # their shape, and their size by phase and over time
     episodes: list[Episode] = field(default_factory=list)
     in_state: list[int] | None = None  # the columns of X with a state; by default all but holidays
+    past_only: list[int] = field(default_factory=list)  # the columns of X whose future is not known
     regression: Regression | None = None  # the design, which is out of the state
     released_holidays: Any = None  # only in a file of format 2
     # The filter needs these, so a saved fit keeps them.
     far_error: float = DEFAULTS.far_error
     recurs: tuple[float, float] = DEFAULTS.recurs
+
+    def recent_table(self, scales: WarpedScales, data: Data) -> Array:
+        """What a correction sees (n, 1 + past_only): the latent less the design, and those columns."""
+        z = scales.warp.forward(masked(data, self.episodes))[0]
+        z = z if self.regression is None else z - self.regression.effect(data)
+        return np.column_stack([z - scales.latent.first, data.X[:, self.past_only]])
 
     def origins(self, data: Data, horizon: int, seen: Array) -> Origins:
         """The origins of its backtest. No forecast crosses a shift."""

@@ -68,7 +68,11 @@ class WarpedSpec(WarpedSettings):
 
     def widen(self, scales: WarpedScales, data: Data) -> WarpedScales:
         support = widened(scales.support, data.y[~np.isnan(data.y)])
-        return scales if support == scales.support else scales._replace(support=support)
+        scales = scales if support == scales.support else scales._replace(support=support)
+        if scales.correction is None:
+            return scales
+        correction = scales.correction.after(self.recent_table(scales, data), data.start)
+        return scales if correction is scales.correction else scales._replace(correction=correction)
 
     def build(self, scales: WarpedScales) -> WarpedModel:
         return WarpedModel(self, scales)

@@ -54,7 +54,9 @@ def test_the_lynx_cycle_is_found():
 def test_looking_ahead_in_the_kernel_is_filtering_over_missing_values():
     y = load_late_flights("h")[:700]
     X = pd.DataFrame({"x": np.arange(700) % 5}, y.index)
-    series, fit = WarpedDLM(warp="sqrt", regression="dynamic").fit(y, X)._panel.units[()][0]
+    series, fit = (
+        WarpedDLM(warp="sqrt", regression="dynamic", episodes=False).fit(y, X)._panel.units[()][0]
+    )
     data, theta, steps = series.past(), fit.posterior.point[None], np.array([0, 3, 20])
     ahead = fit.model.runner(data, Origins(np.array([600]), steps, None))(theta).ahead[0, 0]
     data.y[600:] = np.nan
