@@ -41,14 +41,14 @@ class Form(NamedTuple):
 
 # They complement one another: a single prior wide enough for all of them forecasts M3 worse.
 FORMS = (
-    Form("level", 0.263, 1.5, 0.067, 0.1, 1.7, 0.896),
-    Form("random walk", 0.13, 0.11, 2.8, 0.12, 5.8, 0.988),
-    Form("constant level", -2.06, 0.44, 0.003, 0.00074, 3.5, 0.927),
-    Form("steady drift", 1.79, 0.061, 0.54, 0.42, 4.9, 0.679, 0.0055, 1.3),
-    Form("straight line", 1.14, 0.2, 0.058, 0.036, 1.3, 0.971, 0.0009, 0.12),
-    Form("damped trend", -1.23, 0.17, 0.48, 0.24, 9.6, 0.795, 0.15, 0.46, 0.828),
-    Form("slowly damped trend", 0.673, 0.29, 0.86, 0.064, 2.7, 0.975, 0.2, 0.27, 0.793),
-    Form("mean reversion", 1.44, 0.96, 0.075, 0.0082, 2.9, 0.806, 0.00075, 0.28, 0.979, 1.4),
+    Form("level", -0.549, 1.0, 0.06, 0.12, 1.8, 0.953),
+    Form("random walk", 0.0703, 0.057, 6.3, 0.14, 12.0, 0.99),
+    Form("constant level", -1.86, 1.4, 0.0025, 0.00077, 3.4, 0.819),
+    Form("steady drift", 2.08, 0.042, 0.49, 0.56, 3.8, 0.603, 0.0044, 1.3),
+    Form("straight line", 1.69, 0.24, 0.041, 0.047, 3.6, 0.984, 0.00062, 0.17),
+    Form("damped trend", -1.16, 0.079, 0.64, 0.22, 16.0, 0.73, 0.31, 0.56, 0.856),
+    Form("slowly damped trend", 1.03, 0.11, 1.5, 0.072, 2.1, 0.983, 0.27, 0.33, 0.734),
+    Form("mean reversion", 1.43, 1.1, 0.07, 0.0052, 2.5, 0.717, 0.0011, 0.32, 0.982, 2.5),
 )
 
 
@@ -59,33 +59,33 @@ class Defaults:
     # The linear models.
     draws: int = tuned(24, "Draws from each linear form's prior", "draws", COST)
     carried: int = tuned(32, "Linear draws that a forecast averages", "draws", COST)
-    noise_width: float = tuned(1.6, "Prior width of the noise, level and season", "log sd", M3)
+    noise_width: float = tuned(1.7, "Prior width of the noise, level and season", "log sd", M3)
     slope_width: float = tuned(
-        0.41, "Prior width of the slope and the autoregression", "log sd", M3
+        0.74, "Prior width of the slope and the autoregression", "log sd", M3
     )
-    season_width: float = tuned(2.7, "Prior width of the first season's size", "log sd", M3)
-    memory_width: float = tuned(2.2, "Prior width of damping, discount and AR", "logit sd", M3)
+    season_width: float = tuned(1.4, "Prior width of the first season's size", "log sd", M3)
+    memory_width: float = tuned(2.3, "Prior width of damping, discount and AR", "logit sd", M3)
     ar_coefficient: float = tuned(0.33, "Typical AR(1) coefficient", "", M3)
     start_level: float = tuned(20.0, "The first level's sd", "step sizes", M3)
-    scale_shape: float = tuned(0.11, "Shape of the scale's gamma prior", "", M3)
-    temper: float = tuned(0.56, "Power on the likelihood among one form's draws", "", M3)
+    scale_shape: float = tuned(0.12, "Shape of the scale's gamma prior", "", M3)
+    temper: float = tuned(0.49, "Power on the likelihood among one form's draws", "", M3)
     knee: float = tuned(2.0, "Where the root and the log turn straight", "largest values", M3)
-    season_odds: float = tuned(2.5, "Prior for a season", "log odds", M3)
+    season_odds: float = tuned(2.4, "Prior for a season", "log odds", M3)
     unproven_season_odds: float = tuned(
         5.0, "For an unproven season if stated, else against", "log odds", SIMULATED
     )
     proven_season: Ramp = tuned(
         (1.4, 2.2), "Cycles that can prove or refute a season", "cycles", SIMULATED
     )
-    root_odds: float = tuned(1.8, "Prior for the square-root scale", "log odds", M3)
-    level_log_odds: float = tuned(2.0, "Prior for the log scale, with no trend", "log odds", M3)
+    root_odds: float = tuned(1.7, "Prior for the square-root scale", "log odds", M3)
+    level_log_odds: float = tuned(2.2, "Prior for the log scale, with no trend", "log odds", M3)
     log_odds: float = tuned(
-        -3.5, "Prior for the log scale, on which trends compound", "log odds", M3
+        -3.4, "Prior for the log scale, on which trends compound", "log odds", M3
     )
 
     # The backtest and the weights.
-    sharpness: float = tuned(0.42, "How much a gap in the log loss counts", "", M3)
-    decisiveness: float = tuned(2.5, "How much its square counts", "", M3)
+    sharpness: float = tuned(0.9, "How much a gap in the log loss counts", "", M3)
+    decisiveness: float = tuned(3.4, "How much its square counts", "", M3)
     overlap: float = tuned(0.5, "Power on the number of origins, which overlap", "", M3)
     least_weight: float = tuned(0.04, "Taken off the weight of each warped model", "share", COST)
     fade: float = tuned(
@@ -207,7 +207,7 @@ class Defaults:
 
     # The correction from the recent past.
     correction_ridge: float = tuned(8.0, "Prior precision of its coefficients", "origins", FIELD)
-    correction_doubt: float = tuned(
+    correction_caution: float = tuned(
         0.5, "Taken off its cross-validated slope", "standard errors", FIELD
     )
 
@@ -239,7 +239,7 @@ class Defaults:
     # The self-check.
     fewest_origins: int = tuned(15, "Origins that it needs", "origins", SIMULATED)
     worse_than_naive: float = tuned(1.2, "Error that brings a warning", "naive errors", FIELD)
-    least_coverage: float = tuned(0.65, "Coverage of 86% intervals that brings one", "share", FIELD)
+    least_coverage: float = tuned(0.68, "Coverage of 90% intervals that brings one", "share", FIELD)
 
 
 DEFAULTS = Defaults()

@@ -90,7 +90,7 @@ def test_the_answers_are_drawn_as_they_are_given():
     X, forecaster = regressors(y), SUBJECTS["gaussian"].new()
     forecaster.fit(y[:35], X)
     drawn = plotting.plot_effects(forecaster).lines[0].get_xdata()
-    assert_allclose(drawn, np.sort(forecaster.effects()["effect"]))
+    assert_allclose(drawn, np.sort(forecaster.effects()["effect"] * np.ptp(X[:35], axis=0)))
     assert y.iloc[20] in plotting.plot_anomalies(forecaster).lines[1].get_ydata()
     axes = plotting.plot_impact(forecaster, y[35:], X)
     assert_allclose(axes[2].lines[0].get_ydata(), forecaster.impact(y[35:], X)["cumulative"])

@@ -17,6 +17,7 @@ from sktime_skew.panels.paths import Run
 from sktime_skew.panels.unit import Learner, labelled
 
 MOST_DONORS, FEWEST_VALUES = 200, 8
+_UNLIKE = 5  # times larger or smaller than the donors, beyond their own range
 
 
 def gather(
@@ -57,7 +58,7 @@ def _pooled_prior_of(
     if np.sum(~np.isnan(past.y)) < FEWEST_VALUES or np.nanmin(past.y) == np.nanmax(past.y):
         return None
     spec = instance(learner(series), AutoSpec)
-    with labelled(series, past), warnings.catch_warnings(action="ignore"):
+    with labelled(series, past):
         return spec.pooled_prior_of(past, pooling_scale)
 
 
@@ -107,5 +108,15 @@ def check_use(pooled_prior: PooledPrior, panel: Panel) -> None:
         warnings.warn(
             "The pretraining data run past the end of y, so a backtest would see its future. "
             "Pretrain on earlier rows, or use pool=True, which learns within each fold.",
+            stacklevel=2,
+        )
+    means = [np.nanmean(np.abs(each.past().y)) for each in series[:MOST_DONORS]]
+    gap = np.log(np.median(means) + 1e-300) - pooled_prior.size.mean[0]
+    if np.median(means) > 0 and abs(gap) > np.log(_UNLIKE) + 3 * np.sqrt(
+        pooled_prior.size.variance[0]
+    ):
+        warnings.warn(
+            f"y is {np.exp(gap):.3g} times the size of the pretraining data, so what was learned may not "
+            "suit it. If y passes through a transformer, pretrain on data transformed in the same way.",
             stacklevel=2,
         )

@@ -194,7 +194,10 @@ class LawDistribution(BaseDistribution):
 
     def sample(self, n_samples: int | None = None, random_state: Any = None) -> Any:
         """Draws: independent across cells, unless from ``predict_proba(marginal=False)``."""
-        values = self._draw(n_samples or 1, np.random.default_rng(random_state))
+        values = self._draw(
+            checks.check_samples(n_samples or 1, self._law.size),
+            np.random.default_rng(random_state),
+        )
         if self.ndim == 0:
             return float(values[0, 0]) if n_samples is None else pd.DataFrame(values)
         index = self.index

@@ -93,7 +93,7 @@ class DetailedFit(Fit):
 
     @abstractmethod
     def components(
-        self, past: Data, future: Data, rows: Array, levels: Array
+        self, past: Data, future: Data, rows: Array, levels: Array, sources: Sources | None = None
     ) -> dict[str, Array]: ...
 
     @abstractmethod

@@ -124,16 +124,18 @@ class Ensemble(Average[DetailedFit], DetailedFit):
         names, means, variances = zip(*(fit.states(past, kind) for fit in fits), strict=True)
         return names[0], *mixture_moments(weights, np.stack(means, -1), np.stack(variances, -1))
 
-    def components(self, past: Data, future: Data, rows: Array, levels: Array) -> dict[str, Array]:
+    def components(
+        self, past: Data, future: Data, rows: Array, levels: Array, sources: Sources | None = None
+    ) -> dict[str, Array]:
         """Means and quantiles are averaged. Members on different scales are first put on y's."""
         fits, weights = self._weighted()
         singles = [fit for fit in fits if isinstance(fit, SingleFit)]
         linear = [fit for fit in singles if isinstance(fit.recipe.spec, LinearSpec)]
         if len(linear) < len(fits):
-            return self.leader.components(past, future, rows, levels)
+            return self.leader.components(past, future, rows, levels, sources)
         result: dict[str, Array] = {}
         for fit, weight in zip(linear, weights, strict=True):
-            parts = fit.components(past, future, rows, levels)
+            parts = fit.components(past, future, rows, levels, sources)
             for name, table in (parts if self.alike else _on_scale_of_y(parts, fit)).items():
                 result[name] = result.get(name, 0.0) + weight * table
         return result

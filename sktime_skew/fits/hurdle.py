@@ -167,12 +167,14 @@ class HurdleFit(DetailedFit):
             amounts + self.shift, 0
         )
 
-    def components(self, past: Data, future: Data, rows: Array, levels: Array) -> dict[str, Array]:
+    def components(
+        self, past: Data, future: Data, rows: Array, levels: Array, sources: Sources | None = None
+    ) -> dict[str, Array]:
         futures = self._futures(future)
         return {
             f"{part}_{name}": values
             for part, (fit, data) in self._past(past).items()
-            for name, values in fit.components(data, futures[part], rows, levels).items()
+            for name, values in fit.components(data, futures[part], rows, levels, sources).items()
         }
 
     def state_quantiles(self, past: Data, kind: str, levels: Array) -> tuple[list[str], Array]:

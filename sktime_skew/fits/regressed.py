@@ -68,7 +68,9 @@ def _event_rows(
         counts = data.X[:, column] * seen
         if counts.any():
             rows[column] = of_events * ((counts > 0) @ columns) / counts.sum()
-        elif number < len(design.events):  # never seen: it has what all share, and its own doubt
+        elif number < len(
+            design.events
+        ):  # never seen: it has what all share, and a term of its own
             plain = [
                 (block.basis == "any event" or (block.basis == "event" and source == number))
                 and not block.modifier
@@ -180,18 +182,22 @@ def cross_validated(fit: SingleFit, data: Data, origins: Origins) -> tuple[Array
 
 
 def _weights(white: Whitened, regression: Regression, limit: float) -> Array:
-    """Of each row. An error is an outlier only beyond what the coefficients' doubt allows."""
-    doubt = np.sum((white.columns @ regression.root) ** 2, axis=1)
-    errors = white.errors * np.sqrt(white.precisions / (1 + white.precisions * doubt))
+    """Of each row. An error is an outlier only beyond what the coefficients' variance allows."""
+    variance = np.sum((white.columns @ regression.root) ** 2, axis=1)
+    errors = white.errors * np.sqrt(white.precisions / (1 + white.precisions * variance))
     return regression.weight * white.precisions * _robust(errors, limit)
 
 
 @saved("regressed fit")
 @dataclass(frozen=True)
 class RegressedFit(SingleFit):
+    @property
+    def regression(self) -> Regression:
+        return instance(instance(self.recipe.spec, WarpedSpec).regression, Regression)
+
     def _learned(self, data: Data, resume: bool) -> "RegressedFit":
         """Filter ``data``, learn from them, and move each state to where the new coefficients put it."""
-        before = instance(instance(self.recipe.spec, WarpedSpec).regression, Regression)
+        before = self.regression
         if not resume:
             before = replace(before, end=data.start - 1)
         fit = with_regression(self, before)._filtered(

@@ -12,6 +12,10 @@ from sktime_skew.models.base import Part
 TREND = "trend"
 
 
+def season_name(period: float) -> str:
+    return f"seasonal_{round(period, None if period > 20 else 1):g}"
+
+
 class Sources(NamedTuple):
     """Names the parts of an explanation."""
 
@@ -20,7 +24,7 @@ class Sources(NamedTuple):
 
     def name(self, part: Part) -> str:
         if part.component == "seasonal":
-            return f"seasonal_{round(part.period, None if part.period > 20 else 1):g}"
+            return season_name(part.period)
         if part.component == "regression":
             return self.columns[part.column]
         return TREND if part.component == "signal" else part.component

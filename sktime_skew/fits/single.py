@@ -210,13 +210,34 @@ class SingleFit(DetailedFit):
         finite = law.cdf(np.full((law.size, 1), -1 / self.transform.power))
         return law.ppf(np.clip(law.cdf(cells), 1e-12, 1 - 1e-9) * finite).T.reshape(paths.shape)
 
-    def components(self, past: Data, future: Data, rows: Array, levels: Array) -> dict[str, Array]:
+    def components(
+        self, past: Data, future: Data, rows: Array, levels: Array, sources: Sources | None = None
+    ) -> dict[str, Array]:
         if not self.parts():
             raise ValueError("The model has no components: it is noise alone.")
-        laws = self._part_laws(past, future, attrgetter("component"))
+        laws = self._part_laws(
+            past, future, attrgetter("component") if sources is None else sources.name
+        )
+        tables = {
+            name: over_rows(each, rows, methodcaller("describe", levels))
+            for name, each in laws.items()
+        }
+        if sources is not None and TREND in tables:
+            for name, usual in self._usual_effects(past, laws, sources).items():
+                shift = np.tile(usual, len(rows))[:, None]
+                tables[name], tables[TREND] = tables[name] - shift, tables[TREND] + shift
+        return tables
+
+    def _usual_effects(
+        self, past: Data, laws: dict[str, RowLaws], sources: Sources
+    ) -> dict[str, Array]:
+        """The average (r,) of each regressor that counts from its average. It belongs to the trend."""
+        seen = np.flatnonzero(~np.isnan(past.y).all(axis=1))
         return {
-            k: over_rows(row_laws, rows, methodcaller("describe", levels))
-            for k, row_laws in laws.items()
+            name: over_rows(laws[name], seen, methodcaller("mean"))
+            .reshape(len(seen), -1)
+            .mean(axis=0)
+            for name in sorted(sources.centred & laws.keys())
         }
 
     def parts(self) -> list[Part]:
@@ -253,13 +274,11 @@ class SingleFit(DetailedFit):
         return np.sort(means, axis=2)  # the mean falls as a rate rises
 
     def explain(self, past: Data, future: Data, rows: Array, sources: Sources) -> dict[str, Array]:
-        r, laws = past.y.shape[1], self._part_laws(past, future, sources.name)
+        laws = self._part_laws(past, future, sources.name)
         parts = {
             name: over_rows(row_laws, rows, methodcaller("mean")) for name, row_laws in laws.items()
         }
-        seen = np.flatnonzero(~np.isnan(past.y).all(axis=1))
-        for name in sources.centred & parts.keys():
-            usual = over_rows(laws[name], seen, methodcaller("mean")).reshape(-1, r).mean(axis=0)
+        for name, usual in self._usual_effects(past, laws, sources).items():
             usual = np.tile(usual, len(rows))
             parts[name], parts[TREND] = parts[name] - usual, parts.get(TREND, 0.0) + usual
         variance = over_rows(

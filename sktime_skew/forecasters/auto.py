@@ -142,6 +142,12 @@ class AutoSkewForecaster(Forecaster):
         self.lesson_ = pooled_prior
         return self
 
+    def set_params(self, **params: Any) -> Self:
+        """Set arguments, and forget any fit. What was learned by ``pretrain`` is kept."""
+        learned = {name: getattr(self, name) for name in self.get_pretrained_params(False)}
+        super().set_params(**params)
+        return self._remember_pretraining(learned) if params else self
+
     def _with_shared(self, panel: Panel, y: dict[Key, Rows], X: Any) -> Panel:
         if panel.is_single and panel.units:  # it may have been taken from a pooled panel
             return panel

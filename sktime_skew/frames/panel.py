@@ -26,6 +26,14 @@ def series_numbers(index: pd.MultiIndex) -> Array:
     return groups
 
 
+def one_nan(key: Key) -> Key:
+    """No NaN equals another, so a dict finds a key again only if it holds the very same one."""
+    return tuple(
+        np.nan if label is pd.NaT or (isinstance(label, float) and label != label) else label
+        for label in key
+    )
+
+
 def split(index: pd.Index, values: Array) -> dict[Key, Rows]:
     """Each series' rows, in order of first appearance."""
     if not isinstance(index, pd.MultiIndex):
@@ -36,7 +44,7 @@ def split(index: pd.Index, values: Array) -> dict[Key, Rows]:
     edges = np.searchsorted(groups[order], np.arange(groups.max() + 2))
     keys = index[order[edges[:-1]]].tolist()
     spans = zip(keys, edges[:-1], edges[1:], strict=True)
-    return {key[:-1]: Rows(times[a:b], values[a:b]) for key, a, b in spans}
+    return {one_nan(key[:-1]): Rows(times[a:b], values[a:b]) for key, a, b in spans}
 
 
 def join(keys: Sequence[Key], labels: Sequence[pd.Index], names: list[Any]) -> pd.Index:

@@ -7,17 +7,33 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
+from sktime_skew import checks
 from sktime_skew._types import Array
 from sktime_skew.frames.calendar import Calendar
 from sktime_skew.models.statespace.spec import CURVE, HOLIDAY
 from sktime_skew.records import saved
 
 _KNOTS = [0.02, 0.25, 0.5, 0.75, 0.98]
+_FEW_LEVELS, _MOST_LEVELS = 50, 2000  # of a category
 _LATEST = 28  # rows
 
 
 def _is_number(dtype: Any) -> bool:
     return pd.api.types.is_numeric_dtype(dtype) or pd.api.types.is_bool_dtype(dtype)
+
+
+def _check_levels(name: Any, levels: list[Any] | None, rows: int) -> None:
+    count = len(levels or ())
+    if count > max(_FEW_LEVELS, 0.8 * rows):
+        raise ValueError(
+            f"Column {name!r} of X has {count:,} levels in {rows:,} rows, so it is an id and no regressor. "
+            "Drop it, or put it in the index if it names the series."
+        )
+    if count > _MOST_LEVELS or count * rows > checks.MOST_SAMPLED_VALUES:
+        raise ValueError(
+            f"Column {name!r} of X has {count:,} levels, too many for {rows:,} rows; the limit is "
+            f"{min(_MOST_LEVELS, checks.MOST_SAMPLED_VALUES // rows):,}. Merge the rare ones, or drop it."
+        )
 
 
 def as_floats(frame: pd.DataFrame | pd.Series) -> Array:
@@ -83,6 +99,7 @@ class Encoder(NamedTuple):
                 raise ValueError(f"Column {name!r} of X holds times. Turn it into numbers first.")
             else:
                 levels.append(sorted(column.dropna().unique().tolist(), key=str))
+            _check_levels(name, levels[-1], len(X))
         return cls(X.columns.tolist(), levels)
 
     @property
@@ -130,26 +147,32 @@ class Encoder(NamedTuple):
             + bends
         )
 
-    def contrasts(self, X: Array) -> tuple[list[str], Array]:
-        """Each effect's name, and the regressors (effects, 2, k) without it and with it.
+    def effect_places(self) -> list[int]:
+        """The regressors that have an effect of their own: no bend of a curve, and none that is past only."""
+        kinds, past_only = self.kinds, self.past_only_places
+        return [k for k in range(len(self.names)) if kinds.get(k) != CURVE and k not in past_only]
+
+    def rows_with(self, X: Array, values: dict[int, Array]) -> Array:
+        """Rows of regressors in which each of some takes its ``values`` in turn.
 
         All else stands at its average over the last rows of ``X``, on a day that is no holiday.
         """
-        origins, kinds = self.origins(), self.kinds
-        places = [k for k in range(len(origins)) if kinds.get(k) != CURVE]
-        usual, flags = X[-_LATEST:].mean(axis=0), yes_or_no(X)
-        usual[[k for k in places if origins[k] is None]] = 0.0
-        rows = np.tile(usual, (len(places), 2, 1))
-        for pair, k in zip(rows, places, strict=True):
-            if flags[k]:
-                pair[:, [j for j in places if origins[j] == origins[k]]] = 0.0
-            pair[1, k] += 1.0
-            for name, knots in self.knots:
-                x = pair[:, self.sources.index(name)]
-                lately = [x[:, None], _bends(x, knots)] if self.memory else []
-                columns = [j for j, kind in kinds.items() if kind == CURVE and origins[j] == name]
-                pair[:, columns] = np.hstack([_bends(x, knots), *lately])
-        return [self.names[k] for k in places], rows
+        origins, kinds, flags = self.origins(), self.kinds, yes_or_no(X)
+        usual = np.where([origin is None for origin in origins], 0.0, X[-_LATEST:].mean(axis=0))
+        parts = []
+        for place, each in values.items():
+            rows = np.tile(usual, (len(each), 1))
+            if flags[place]:  # a level counts from the first level
+                rows[:, [origin == origins[place] for origin in origins]] = 0.0
+            rows[:, place] = each
+            parts.append(rows)
+        rows = np.vstack(parts)
+        for name, knots in self.knots:
+            x = rows[:, self.sources.index(name)]
+            lately = [x[:, None], _bends(x, knots)] if self.memory else []
+            columns = [k for k, kind in kinds.items() if kind == CURVE and origins[k] == name]
+            rows[:, columns] = np.hstack([_bends(x, knots), *lately])
+        return rows
 
     @property
     def past_only_places(self) -> list[int]:

@@ -95,12 +95,47 @@ def _as_numbers(column: pd.Series, name: str) -> pd.Series:
     )
 
 
+def _from_arrow(values: Any) -> Any:
+    """A column or an index of Arrow times or decimals, as the plain kind."""
+    if not isinstance(values.dtype, pd.ArrowDtype):
+        return values
+    kind = values.dtype.pyarrow_dtype
+    if str(kind).startswith(("timestamp", "date")) and isinstance(values, pd.Index):
+        times = values.array.__arrow_array__().to_pandas(date_as_object=False)
+        return pd.DatetimeIndex(times, name=values.name)
+    plain_index = isinstance(values, pd.Index) and values.dtype.kind in "iu" and not values.hasnans
+    return (
+        values.astype(float)
+        if str(kind).startswith("decimal")
+        else values.astype(np.int64)
+        if plain_index
+        else values
+    )
+
+
+def _without_arrow(data: Any) -> Any:
+    index = data.index
+    levels = index.levels if isinstance(index, pd.MultiIndex) else [index]
+    if isinstance(levels[-1].dtype, pd.ArrowDtype):
+        times = _from_arrow(levels[-1])
+        data = data.set_axis(
+            index.set_levels(times, level=len(levels) - 1) if levels[1:] else times
+        )
+    if isinstance(data, pd.Series):
+        return _from_arrow(data)
+    for place in [k for k, kind in enumerate(data.dtypes) if isinstance(kind, pd.ArrowDtype)]:
+        data = data.copy(deep=False)
+        data.isetitem(place, _from_arrow(data.iloc[:, place]))
+    return data
+
+
 def tidy(data: Any, name: str) -> Any:
     """y or X with times for labels, rows in order, and numbers as numbers. It guesses nothing."""
     if isinstance(data, np.ndarray) and data.dtype == object and data.ndim < 3:
         return tidy(pd.DataFrame(data), name).to_numpy().reshape(data.shape)
     if not isinstance(data, pd.Series | pd.DataFrame) or len(data) == 0:
         return data
+    data = _without_arrow(data)
     if isinstance(data, pd.Series):
         return _in_time_order(_as_numbers(data, name) if _is_text(data.dtype) else data, name)
     if data.size and isinstance(data.iloc[0, 0], pd.Series):  # sktime's nested panel

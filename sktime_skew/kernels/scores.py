@@ -8,7 +8,7 @@ from sktime_skew.kernels.jit import inlined, kernel
 from sktime_skew.kernels.lanes import Lanes, absolute, broadcast, if_less
 from sktime_skew.kernels.special import larger
 
-LEVELS = (np.arange(7) + 0.5) / 7  # the mean pinball loss at these levels is near half the CRPS
+LEVELS = np.linspace(0.05, 0.95, 7)  # the mean pinball loss at these levels is near half the CRPS
 PINBALL, MEDIAN_ERROR, COVERED = range(3)
 
 

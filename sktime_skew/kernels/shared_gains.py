@@ -321,7 +321,7 @@ def _score_origin(
                 work.quantiles[k] = smaller(larger(y, broadcast(limits[1])), broadcast(limits[2]))
             value, error = (
                 batch.y[first + steps[s]],
-                (batch.z[transform, first + steps[s]] - mean) / width,
+                (batch.z[transform, first + steps[s]] - mean) / (width + 1e-100),
             )
             error, power = (
                 smaller(larger(error, broadcast(-_FARTHEST)), broadcast(_FARTHEST)),

@@ -80,6 +80,6 @@ def recurring_spikes(episodes: list[Episode], count: int) -> tuple[Array, Array]
     kept, chances = [], []
     for side in (sizes[sizes > 0], sizes[sizes < 0]):
         if len(side) >= DEFAULTS.fewest_spikes:
-            kept += np.quantile(side, [1 / 6, 1 / 2, 5 / 6]).tolist()
-            chances += [(len(side) - 1) / count / 3] * 3
+            kept += np.quantile(side, [0, 1 / 3, 2 / 3, 1]).tolist()
+            chances += [(len(side) - 1) / count * share / 6 for share in (1, 2, 2, 1)]
     return np.array(kept), np.array(chances)

@@ -13,7 +13,7 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from sktime_skew.checks import attempt
-from sktime_skew.frames.panel import Key, Rows, join, public_key, split
+from sktime_skew.frames.panel import Key, Rows, join, one_nan, public_key, split
 from sktime_skew.frames.regressors import Encoder
 from sktime_skew.frames.series import Series
 from sktime_skew.frames.strays import on_the_grid
@@ -105,6 +105,9 @@ class Panel:
     @property
     def is_single(self) -> bool:
         return len(self.index_names) == 1
+
+    def with_one_nan(self) -> "Panel":
+        return replace(self, units={one_nan(key): units for key, units in self.units.items()})
 
     def every_unit(self) -> list[Unit]:
         return [unit for units in self.units.values() for unit in units]

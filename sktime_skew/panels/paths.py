@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
+from sktime_skew.checks import check_samples
 from sktime_skew.frames.panel import Key, Rows
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.sampled import Sampled
@@ -89,6 +90,7 @@ def _draw(unit: Unit, steps: Array, X: Rows | None, count: int, stream: Stream) 
             f"Joint paths of a panel reach at most {dependence.MOST_STEPS:,} steps ahead; got "
             f"{future.y.size:,}. Resample y, or take each series alone with get_series."
         )
+    check_samples(least, future.y.size)
     paths = unit.fit.sample_paths(future, least, stream.rng)
     return dependence.coupled(paths, stream.link, stream.rng)[:count, steps - last - 1]
 

@@ -10,6 +10,7 @@ import pandas as pd
 from sktime_skew._types import Array
 from sktime_skew.checks import DataError, Outgrown, attempt, check_samples
 from sktime_skew.fits.base import Fit, FitSpec, Report
+from sktime_skew.fits.response import Sources
 from sktime_skew.frames.calendar import is_weekly, starts_weeks
 from sktime_skew.frames.panel import Rows
 from sktime_skew.frames.series import Series
@@ -128,11 +129,13 @@ class Unit(NamedTuple):
                 parts.append(law.ppf(rng.random((law.size, count))).T.reshape(count, len(rows), -1))
         return np.concatenate(parts, axis=1)
 
-    def components(self, steps: Array, X: Rows | None, levels: Array) -> dict[str, Array]:
+    def components(
+        self, steps: Array, X: Rows | None, levels: Array, sources: Sources | None = None
+    ) -> dict[str, Array]:
         series, rows = self.series, self.past_rows(steps)
         past, future = series.past_with(X, rows), series.future(steps, X)
         return self.fit.details.components(
-            past, future, np.maximum(steps - series.first, 0), levels
+            past, future, np.maximum(steps - series.first, 0), levels, sources
         )
 
     def report(self) -> Report:

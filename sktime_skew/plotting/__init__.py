@@ -3,7 +3,13 @@
 Each returns its axes. All but ``plot_panel`` take ``series``, the label of one series of a panel.
 """
 
-from sktime_skew.plotting.answers import plot_anomalies, plot_effects, plot_impact
+from sktime_skew.plotting.answers import (
+    plot_anomalies,
+    plot_effect_curve,
+    plot_effects,
+    plot_impact,
+    plot_total,
+)
 from sktime_skew.plotting.fitted import (
     plot_components,
     plot_diagnostics,
@@ -11,17 +17,21 @@ from sktime_skew.plotting.fitted import (
     plot_signal,
 )
 from sktime_skew.plotting.forecasts import plot_density, plot_forecast, plot_panel, plot_probability
+from sktime_skew.plotting.seasons import plot_seasons
 
 __all__ = [
     "plot_anomalies",
     "plot_components",
     "plot_density",
     "plot_diagnostics",
+    "plot_effect_curve",
     "plot_effects",
     "plot_forecast",
     "plot_impact",
     "plot_panel",
     "plot_parameters",
     "plot_probability",
+    "plot_seasons",
     "plot_signal",
+    "plot_total",
 ]

@@ -11,7 +11,6 @@ from sktime_skew.forecasters._base.members import Forecaster
 from sktime_skew.plotting._canvas import (
     BLUE,
     GREY,
-    READABLE,
     RED,
     band,
     finish,
@@ -43,13 +42,21 @@ def plot_effects(
     column: Any = None,
     ax: Any = None,
 ) -> Any:
-    """The ``n_effects`` largest of ``effects()``, each with its interval."""
+    """The effects that matter most, each times the range of its regressor, with intervals.
+
+    Regressors come before holidays among the ``n_effects``.
+    """
     forecaster, _, past = one_series(forecaster, series, column)
     table = _column_of(forecaster.effects(coverage), past)
     if table.empty:
         raise ValueError("There are no effects to plot: fit with X or with holidays.")
-    largest = table["effect"].abs().nlargest(checks.whole("n_effects", n_effects, 1, 1000))
-    table = table.loc[largest.index].sort_values("effect")
+    unit = forecaster._fitted.units[()][0]
+    X = pd.DataFrame(unit.series.past().X, columns=unit.series.encoder.names)[table.index]
+    events = table.index.isin(getattr(unit.series.encoder.calendar, "names", []))
+    spans = np.where(events, 1.0, (X.max() - X.min()).replace(0, 1))
+    table = table[["effect", "lower", "upper"]].mul(spans, axis=0)
+    order = np.lexsort((-table["effect"].abs(), events))  # the user's regressors come first
+    table = table.iloc[order[: checks.whole("n_effects", n_effects, 1, 1000)]].sort_values("effect")
     ax, places = grid(ax, 1, 1, (7, 1.2 + 0.26 * len(table)))[0, 0], np.arange(len(table))
     ax.hlines(
         places,
@@ -63,7 +70,76 @@ def plot_effects(
     ax.plot(table["effect"], places, "o", color=BLUE, markersize=4, label="effect")
     ax.axvline(0, color=GREY, linewidth=0.8)
     ax.set_yticks(places, map(plain, table.index))
-    ax.set(xlabel=f"change in {name_of(past)}, for one unit more", ylim=(-0.7, len(table) - 0.3))
+    ax.set(xlabel=f"change in {name_of(past)}, over the range seen", ylim=(-0.7, len(table) - 0.3))
+    legend(ax)
+    return ax
+
+
+def plot_effect_curve(
+    forecaster: Forecaster,
+    name: Any,
+    *,
+    coverage: float = 0.9,
+    series: Any = None,
+    column: Any = None,
+    ax: Any = None,
+) -> Any:
+    """``effect_curve(name)`` with its band: by a regressor's value, or by the days from an event."""
+    forecaster, _, past = one_series(forecaster, series, column)
+    table, ax = (
+        _column_of(forecaster.effect_curve(name, coverage), past),
+        grid(ax, 1, 1, (7, 3.4))[0, 0],
+    )
+    band(ax, table.index, table["lower"], table["upper"], f"{coverage:.0%} interval")
+    line(ax, table.index, table["effect"], "effect")
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    is_event = name in getattr(forecaster._fitted.encoder.calendar, "names", [])
+    ax.set(
+        xlabel=plain(f"days after {name}" if is_event else name),
+        ylabel=f"change in {name_of(past)}",
+    )
+    legend(ax)
+    return ax
+
+
+def plot_total(
+    forecaster: Forecaster,
+    fh: Any = None,
+    X: Any = None,
+    *,
+    coverage: float = 0.9,
+    series: Any = None,
+    column: Any = None,
+    ax: Any = None,
+) -> Any:
+    """The distribution of the sum over ``fh``: of one series, or of a whole panel if none is named."""
+    whole_panel = (
+        series is None and isinstance(forecaster, Forecaster) and not forecaster._fitted.is_single
+    )
+    if whole_panel:
+        first = next(iter(forecaster._fitted.units))
+        _, place, past = one_series(forecaster, first, column)
+        law = forecaster._total_of_all(fh, X).take(np.array([place]))
+    else:
+        forecaster, place, past = one_series(forecaster, series, column)
+        law = forecaster._total_of_all(fh, series_rows(X, series)).take(np.array([place]))
+    tail = (1 - checks.level("coverage", coverage)) / 2
+    first, low, middle, high, last = law.quantiles(np.array([0.002, tail, 0.5, 1 - tail, 0.998]))[0]
+    width = max(np.ceil((last - first) / 40), 1) if law.discrete else (last - first) / 40 or 1.0
+    edges = first - law.discrete / 2 + width * np.arange((last - first) // width + 2)
+    chances, middles = np.diff(law.cdf(edges[None] - 1e-9 * width)[0]), edges[:-1] + width / 2
+    ax, inside = grid(ax, 1, 1, (7, 3.4))[0, 0], (low <= middles) & (middles <= high)
+    ax.bar(middles[~inside], chances[~inside], width, color=BLUE, alpha=0.25)
+    ax.bar(
+        middles[inside],
+        chances[inside],
+        width,
+        color=BLUE,
+        alpha=0.6,
+        label=f"{coverage:.0%} interval",
+    )
+    ax.axvline(middle, color=GREY, label="median")
+    ax.set(xlabel=f"total of {name_of(past)}", ylabel="chance")
     legend(ax)
     return ax
 
@@ -82,15 +158,11 @@ def plot_anomalies(
     Parameters
     ----------
     n_history : int, optional
-        Show the last steps. By default it shows the 400 round the least likely value.
+        Show the last steps. By default it shows them all.
     """
     forecaster, _, past = one_series(forecaster, series, column)
     table = _column_of(forecaster.anomalies(alpha), past)
-    if n_history is None and len(table):
-        past = past.iloc[
-            : max(past.index.get_loc(table["probability"].idxmin()) + READABLE // 2, READABLE)
-        ]
-    past, ax = past.tail(readable(n_history)), grid(ax, 1, 1, (8, 3.6))[0, 0]
+    past, ax = past.tail(readable(n_history, len(past))), grid(ax, 1, 1, (8, 3.6))[0, 0]
     shown = table[table.index.isin(past.index)]
     observed(ax, past)
     times, count = times_of(shown.index), f"{len(shown)} of {len(table)} shown"

@@ -14,6 +14,7 @@ from sktime_skew.plotting._canvas import (
     BLUE,
     GREY,
     READABLE,
+    RED,
     band,
     finish,
     grid,
@@ -28,6 +29,8 @@ from sktime_skew.plotting._canvas import (
     times_of,
     whole,
 )
+
+_MAIN_REGRESSORS = 5
 
 
 def _shown(forecaster: Forecaster, n_history: int | None) -> int:
@@ -49,32 +52,51 @@ def plot_components(
 ) -> Array:
     """Each component's median and band, over the history and on through ``fh`` if that is given.
 
+    Each season has a panel, and so has each of the five regressors that matter most. They count from
+    where ``explain`` counts them. Red lines mark the breaks.
+
     Parameters
     ----------
     n_history : int, optional
         How many past steps to show; by default 400, or fewer if a short season would blur.
     ax : array of matplotlib axes, optional
-        One for each component.
+        One for each panel, or one for each part of ``predict_components``.
     """
     forecaster, _, past = one_series(forecaster, series)
     X, known = (
         series_rows(X, series),
         past_steps(forecaster)[-max(_shown(forecaster, n_history), 1) :],
     )
-    tables = [
-        forecaster._component_table(steps, X, coverage)
-        for steps in (known, fh)
-        if steps is not None
-    ]
-    table = pd.concat(tables).groupby(level=0).first()
-    names = table.columns.unique(0)
+
+    def parts(by_name: bool) -> pd.DataFrame:
+        steps = [known] if fh is None else [known, fh]
+        tables = [forecaster._component_table(each, X, coverage, by_name) for each in steps]
+        return pd.concat(tables).groupby(level=0).first()
+
+    table = parts(True)
+    sizes = table.xs("median", axis=1, level=1).std()
+    minor = (
+        sizes[sizes.index.isin(map(str, forecaster._fitted.encoder.columns))]
+        .sort_values()
+        .index[:-_MAIN_REGRESSORS]
+    )
+    names = table.columns.unique(0).drop(minor)
+    if ax is not None and np.size(ax) != len(names):
+        table = parts(False)
+        names = table.columns.unique(0)
     axes = grid(ax, len(names), 1, (8, 0.8 + 1.6 * len(names)), sharex=True)[:, 0]
     for panel, name in zip(axes, names, strict=True):
         band(panel, table.index, table[name, "lower"], table[name, "upper"], f"{coverage:.0%} band")
-        line(panel, table.index, table[name, "median"], "median, on the model's scale")
+        line(panel, table.index, table[name, "median"], "median")
         panel.set_ylabel(plain(name))
         if fh is not None:
             panel.axvline(times_of(past.index)[-1], color=GREY, linestyle=":", label="cutoff")
+    if hasattr(forecaster, "changes"):
+        breaks = forecaster.changes()
+        for k, start in enumerate(
+            times_of(pd.Index(breaks["start"][breaks["start"].isin(table.index)]))
+        ):
+            axes[0].axvline(start, color=RED, linewidth=0.8, label=None if k else "break")
     legend(axes[0])
     finish(axes[-1], past.index)
     return axes

@@ -150,6 +150,7 @@ def plot_panel(
     X: Any = None,
     *,
     n_series: int = 9,
+    actual: pd.Series | pd.DataFrame | None = None,
     n_history: int | None = None,
     ax: Any = None,
 ) -> Array:
@@ -160,12 +161,16 @@ def plot_panel(
     fh, X : optional
         With ``fh``, each plot shows its forecast. Without, it shows the fitted mean.
     n_series : int
+    actual : pd.Series or pd.DataFrame, optional
+        What then happened, for the whole panel. It needs ``fh``.
     n_history : int, optional
     ax : array of matplotlib axes, optional
         Three to a row.
     """
     if not isinstance(forecaster, Forecaster) or forecaster._fitted.is_single:
         raise ValueError("plot_panel needs a forecaster fitted to a panel. Use plot_forecast.")
+    if actual is not None and fh is None:
+        raise ValueError("actual is drawn beside a forecast, so give fh too.")
     table = forecaster.overview().dropna(subset="length")
     table = table.assign(fine=table["status"] == "ok").sort_values(
         ["fine", "score"], ascending=[True, False]
@@ -180,7 +185,16 @@ def plot_panel(
         if fh is None:
             plot_signal(forecaster, n_history=readable(n_history, 100), ax=panel, **which)
         else:
-            plot_forecast(forecaster, fh, X, coverage=0.9, n_history=n_history, ax=panel, **which)
+            plot_forecast(
+                forecaster,
+                fh,
+                X,
+                coverage=0.9,
+                n_history=n_history,
+                actual=actual,
+                ax=panel,
+                **which,
+            )
         panel.get_legend().remove()
         score = "too short to score" if np.isnan(row["score"]) else f"score {row['score']:.2f}"
         panel.set_title(

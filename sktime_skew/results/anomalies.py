@@ -1,6 +1,5 @@
 """Finds the values that are too unlikely given all the others."""
 
-import warnings
 from contextlib import suppress
 from typing import Any
 
@@ -65,7 +64,7 @@ def _left_out_laws(unit: Unit, learner: Learner) -> tuple[Law, Array]:
         if suspect.any() and gross.any() and not refitted:  # they have inflated the variances
             clean = past._replace(y=np.where(gross, np.nan, y).reshape(past.y.shape))
             refitted = True
-            with warnings.catch_warnings(action="ignore"), suppress(ValueError):
+            with suppress(ValueError):
                 other = learner(unit.series).fit(clean, fit)
                 other.rerun(past)  # it must allow the values that it did not see
                 fit = other

@@ -23,7 +23,7 @@ _PART_NAMES = (
 )
 
 
-def _sources(unit: Unit, X: Array) -> Sources:
+def sources_of(unit: Unit, X: Array) -> Sources:
     names = [str(name) for name in unit.series.encoder.origins()]
     names = [f"X[{k}]" if k in _PART_NAMES or k.startswith("seasonal_") else k for k in names]
     flags = yes_or_no(X)
@@ -37,7 +37,7 @@ def explanation(
     unit, steps, labels = unit.locate(horizon)
     series, ahead = unit.series, steps > unit.series.last
     past, rows = series.past_with(X, unit.past_rows(steps)), np.maximum(steps - series.first, 0)
-    found = unit.fit.details.explain(past, series.future(steps, X), rows, _sources(unit, past.X))
+    found = unit.fit.details.explain(past, series.future(steps, X), rows, sources_of(unit, past.X))
     order = sorted(
         found,
         key=lambda name: (name != TREND, name == "deviation", not name.startswith("seasonal_")),

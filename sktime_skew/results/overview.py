@@ -6,18 +6,40 @@ import numpy as np
 
 from sktime_skew._types import Named
 from sktime_skew.defaults import DEFAULTS
+from sktime_skew.fits.ensemble import Ensemble
+from sktime_skew.fits.response import season_name
 from sktime_skew.frames.spacing import seasonal_periods
 from sktime_skew.models.warped.reading import StatedSupport, kind_of
 from sktime_skew.panels.unit import Learner, Unit
 from sktime_skew.results.anomalies import anomalies
+from sktime_skew.results.explanation import sources_of
 
 COVERAGE = 0.9
+_ONE_SD, _PLAIN = 0.8413, 1.2  # a season is shown if its size is so many times its sd
 _RECENT = 400  # rows that are checked
 _FEWEST_VALUES = 30  # for a poor score to be more than luck
 
 
 def seasons(unit: Unit) -> list[float]:
     return sorted({round(part.period, 2) for part in unit.fit.details.parts() if part.period})
+
+
+def seasons_shown(unit: Unit) -> list[float]:
+    """A model that looks for seasons has each that the dates allow. These stand out from their noise."""
+    if not (unit.series.encoder.dated and seasons(unit)):
+        return seasons(unit)
+    fit, past = unit.fit.details, unit.series.past()
+    fit = fit.leader if isinstance(fit, Ensemble) else fit
+    rows = np.flatnonzero(~np.isnan(past.y[:, 0]))[-_RECENT:]
+    parts = fit.components(
+        past, past.rows(0, 0), rows, np.array([_ONE_SD]), sources_of(unit, past.X)
+    )
+    means_and_tops = {period: parts[season_name(period)].T for period in seasons(unit)}
+    return [
+        period
+        for period, (mean, top) in means_and_tops.items()
+        if mean.std() > _PLAIN * np.mean(top - mean)
+    ]
 
 
 def naive_period(unit: Unit) -> int:
@@ -41,7 +63,7 @@ def figures_of(unit: Unit) -> list[Named]:
             {
                 "length": int(np.sum(~np.isnan(y))),
                 "kind": kind_of(StatedSupport().read(past._replace(y=y[:, None])), y),
-                "seasons": ", ".join(f"{p:g}" for p in seasons(unit)) or "none",
+                "seasons": ", ".join(f"{p:g}" for p in seasons_shown(unit)) or "none",
                 "model": unit.fit.details.title(),
                 "coverage": covered.mean() if known.any() else np.nan,
                 "score": ours / theirs if theirs else 1.0 if known.any() else np.nan,

@@ -40,7 +40,7 @@ def _listed(items: list[str]) -> str:
 def _sentence(unit: Unit, name: str, figures: Named) -> str:
     parts, labels = unit.fit.details.parts(), unit.labels()[[0, -1]].astype(str)
     words = list(dict.fromkeys(_WORDS[p.component] for p in parts if p.component in _WORDS))
-    periods = [f"{period:g}" for period in overview.seasons(unit)]
+    periods = [f"{period:g}" for period in overview.seasons_shown(unit)]
     if periods:
         words.insert(1, f"{'seasons' if periods[1:] else 'a season'} of {_listed(periods)} steps")
     count = len(unit.series.encoder.columns)
@@ -62,7 +62,7 @@ def section(unit: Unit, name: str, rng: np.random.Generator) -> Section:
     for column, values in zip(unit.series.columns, errors.T, strict=True):
         suffix = f"[{column}]" if errors.shape[1] > 1 else ""
         checked |= {f"residual {k}{suffix}": v for k, v in residual_checks(values).items()}
-    tables = effect_tables(unit, 0.95, rng)
+    tables = effect_tables(unit, overview.COVERAGE, rng)
     return Section(
         _sentence(unit, name, figures),
         report._replace(statistics=report.statistics | checked),
@@ -74,7 +74,7 @@ def section(unit: Unit, name: str, rng: np.random.Generator) -> Section:
 
 def _number(value: Any) -> str:
     if not isinstance(value, float):
-        return str(value)
+        return "" if value is pd.NA else str(value)
     return "" if value != value else f"{value:.2f}" if 100 <= abs(value) < 1e7 else f"{value:.4g}"
 
 
@@ -88,7 +88,7 @@ def _of_series(section: Section) -> list[Block]:
         some = (
             f" (the clearest {_MOST_EFFECTS}: see effects())" if len(width) > _MOST_EFFECTS else ""
         )
-        title = f"Effects of one unit more, in the units of y, with 95% intervals{some}:"
+        title = f"Effects of one unit more, in the units of y, with {overview.COVERAGE:.0%} intervals{some}:"
         blocks += [title, section.effects[clearest <= _MOST_EFFECTS]]
     score, coverage, period = (section.figures[name] for name in ("score", "coverage", "period"))
     if score == score:
@@ -182,7 +182,9 @@ class Summary:
         self.notes = list(dict.fromkeys(notes))
         alone = list(sections) == [()]
         blocks = _of_series(sections[()]) if alone else _of_panel(title, sections, failures or {})
-        self._blocks = [b if isinstance(b, str) else b.map(_number) for b in blocks if len(b)]
+        self._blocks = [
+            b if isinstance(b, str) else b.astype(object).map(_number) for b in blocks if len(b)
+        ]
 
     def __repr__(self) -> str:
         texts = [

@@ -9,11 +9,13 @@ from typing import Any
 from sktime_skew.records import from_plain, to_plain
 from sktime_skew.saving import format_1, format_2
 from sktime_skew.saving.format_1 import Plain as Plain
+from sktime_skew.saving.indexes import without_indexes
 
 FORMAT = 3
 
 
 def write(state: Plain, panel: Any, pretrained: Plain) -> Plain:
+    state = state | without_indexes({key: state[key] for key in ("params", "fh") if key in state})
     return state | {"format": FORMAT, "panel": to_plain(panel), "pretrained": to_plain(pretrained)}
 
 

@@ -63,7 +63,11 @@ _TAGS = {
 }
 # The filter's constants were in the code.
 _FILTER = {"far_error": 3.0, "recurs": (0.3, 0.1)}
-_ADDED: dict[str, dict[str, Any]] = {"WarpedSpec": _FILTER, "PooledSpec": _FILTER}
+_ADDED: dict[str, dict[str, Any]] = {
+    "WarpedSpec": _FILTER,
+    "PooledSpec": _FILTER,
+    "StartPriors": {"holiday": 1.0},
+}
 _SEASONALITY = {"rhythm": "seasonality"}
 _RENAMED = {
     "seasonality": {"reach": "horizon"},

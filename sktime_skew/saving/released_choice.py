@@ -54,8 +54,10 @@ class Chosen(Ensemble):
     def states(self, past: Data, kind: str) -> tuple[list[str], Array, Array]:
         return super().states(self._clean(past), kind)
 
-    def components(self, past: Data, future: Data, rows: Array, levels: Array) -> dict[str, Array]:
-        return super().components(self._clean(past), future, rows, levels)
+    def components(
+        self, past: Data, future: Data, rows: Array, levels: Array, sources: Sources | None = None
+    ) -> dict[str, Array]:
+        return super().components(self._clean(past), future, rows, levels, sources)
 
     def state_quantiles(self, past: Data, kind: str, levels: Array) -> tuple[list[str], Array]:
         return super().state_quantiles(self._clean(past), kind, levels)

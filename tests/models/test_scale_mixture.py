@@ -212,3 +212,11 @@ def test_no_chain_sticks_at_a_huge_df(seed):
     y = pd.Series(np.random.default_rng(seed).normal(size=100).cumsum())
     chains = ScaleMixtureDLM(random_state=seed).fit(y).to_arviz().posterior["df"].to_numpy()
     assert np.median(chains, axis=1).max() < 100
+
+
+def test_a_start_far_from_the_data_brings_a_warning():
+    y = pd.Series(np.random.default_rng(0).normal(size=60))
+    given = {"obs_var": 1.0, "state_var": 0.1, "discount": 0.9, "df": 5, "initial_shape": 2.0}
+    ScaleMixtureDLM(initial_rate=2.0, **given).fit(y)
+    with pytest.warns(UserWarning, match="starts with a variance of 5e"):
+        ScaleMixtureDLM(initial_rate=1e5, **given).fit(y)

@@ -140,12 +140,12 @@ def test_levels_curves_and_holidays_have_rows():
     forecaster = ss.WarpedDLM(sp=1, warp="identity", curved=["heat"], holidays={"fair": fair}).fit(
         y, X
     )
-    found, heat = forecaster.effects(0.999), X["heat"][-28:].mean()
+    found, heat = forecaster.effects(0.999), X["heat"].mean()
     for name, truth in {
         "sky=rain": -5,
         "sky=snow": -9,
         "fair": 20,
-        "heat": 3 * (2 * heat + 1),
+        "heat": 3 * 2 * heat,
     }.items():
         assert (
             found.loc[name, "lower"] - 0.3 < truth < found.loc[name, "upper"] + 0.3

@@ -5,6 +5,7 @@ new sktime has moved.
 """
 
 import copy
+import inspect
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -48,6 +49,7 @@ from sktime_skew.panels.reductions import (
 )
 from sktime_skew.panels.unit import Horizon, Learner
 from sktime_skew.saving import format as saving
+from sktime_skew.saving.indexes import with_indexes
 
 _KEPT = ("_converter_store_y", "_y", "_X")  # what sktime notes at fit, and a saved file keeps
 _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
@@ -363,6 +365,21 @@ class SktimeAdapter(BaseForecaster):
     def _distribution(self, law: Law, index: pd.Index, columns: pd.Index) -> Any:
         return PredictiveDistribution(law, index, columns)
 
+    def _remember_pretraining(self, learned: dict[str, Any]) -> Self:
+        if learned:
+            self.__dict__.update(learned, _pretrained_attrs=list(learned), _state="pretrained")
+        return self
+
+    def save(self, path: Any = None, serialization_format: str = "pickle") -> Any:
+        """Save to a zip file at ``path``, or to memory. See ``load_from_path``."""
+        for name, value in self.get_params().items() if serialization_format == "pickle" else ():
+            if inspect.isfunction(value) and "<" in value.__qualname__:
+                raise ValueError(
+                    f"{name} is a lambda or a local function, which a file cannot name. Define it with def "
+                    'at the top of a module, or save with serialization_format="cloudpickle".'
+                )
+        return super().save(path, serialization_format)
+
     def __getstate__(self) -> saving.Plain:
         tags = {name: v for name, v in self._tags_dynamic.items() if name != "sktime_version"}
         state = {"params": self.get_params(False), "config": self._config_dynamic, "tags": tags}
@@ -379,17 +396,15 @@ class SktimeAdapter(BaseForecaster):
 
     def __setstate__(self, state: saving.Plain) -> None:
         panel, pretrained = saving.read(state)
+        state = state | with_indexes({key: state.get(key) for key in ("params", "fh")})
         type(self).__init__(self, **state["params"])
         self.set_config(**state["config"]).set_tags(**state["tags"])
         self.__dict__.update(state.get("added", {}))
-        if pretrained:
-            self.__dict__.update(
-                pretrained, _pretrained_attrs=list(pretrained), _state="pretrained"
-            )
+        self._remember_pretraining(pretrained)
         if panel is not None:
             self.__dict__.update({k: v for k, v in state["fitted"].items() if k in _KEPT})
             self._y_metadata, self._y_mtype_last_seen = state["form"], state["form"]["mtype"]
-            self._hold(panel)._is_vectorized = False
+            self._hold(panel.with_one_nan())._is_vectorized = False
             if state["fh"] is not None:
                 self._check_fh(ForecastingHorizon(*state["fh"]))
             self._state = "fitted"

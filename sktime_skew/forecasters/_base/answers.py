@@ -19,9 +19,9 @@ from sktime_skew.results import anomalies as odd_values
 from sktime_skew.results import overview as figures
 from sktime_skew.results import totals
 from sktime_skew.results.changes import changes as break_table
-from sktime_skew.results.effects import effect_tables
+from sktime_skew.results.effects import effect_curves, effect_tables
 from sktime_skew.results.explanation import explanation
-from sktime_skew.results.impact import comparison
+from sktime_skew.results.impact import ImpactSummary, comparison
 from sktime_skew.results.summary import Summary, section
 
 
@@ -55,19 +55,42 @@ def _ask(
 def effects(self: SktimeAdapter, coverage: float = 0.9) -> pd.DataFrame:
     """What each regressor, category level and holiday does, in the units of y.
 
-    An effect is the change in the mean of y, at the latest level, for one unit more than the
-    recent average. Seasons and passing deviations are averaged over. A yes/no column goes from no
-    to yes, and a level from the first level.
+    An effect is the change in the mean of y, at the latest level, for one unit more. It is the
+    average slope over the values that were seen, and includes any delayed part. Seasons and passing
+    deviations are averaged over. A yes/no column goes from no to yes, and a level from the first level.
 
     Returns
     -------
     pd.DataFrame
-        ``effect`` (the posterior median), ``lower`` and ``upper``; and ``percent`` where y is never
-        negative. With no regressors or holidays it is empty.
+        ``effect`` (the posterior median), ``lower`` and ``upper``. Where y is never negative,
+        ``percent`` is the same as a share of y; and where the regressor is positive too,
+        ``elasticity`` is the percent change in y for one percent more. ``n`` is how often an event or
+        a yes was seen: at zero, the effect is only a guess. With no regressors or holidays it is empty.
     """
     coverage = checks.level("coverage", coverage)
     tables = _ask(self, effect_tables, coverage, self._fitted.grouped(self._fitted.streams()))
     return self._fitted.stacked(tables, "regressor")
+
+
+def effect_curve(self: SktimeAdapter, name: Any, coverage: float = 0.9) -> pd.DataFrame:
+    """One regressor's effect over the range that was seen, or an event's over the days round it.
+
+    Parameters
+    ----------
+    name : str
+        A row of ``effects()``.
+
+    Returns
+    -------
+    pd.DataFrame
+        ``effect``, ``lower`` and ``upper``, in the units of y. The index is the regressor's value,
+        and the effect counts from its average; or it is the number of days after the event.
+    """
+    coverage, streams = (
+        checks.level("coverage", coverage),
+        self._fitted.grouped(self._fitted.streams()),
+    )
+    return self._fitted.stacked(_ask(self, effect_curves, str(name), coverage, streams), name)
 
 
 def explain(self: SktimeAdapter, fh: Any = None, X: Any = None) -> pd.DataFrame:
@@ -127,13 +150,15 @@ def predict_total(self: SktimeAdapter, fh: Any = None, X: Any = None, over: Any 
     Parameters
     ----------
     over : str or list of str
-        The index levels to sum across: "time", a level of a panel, or several.
+        The index levels to sum across: "time", a level of a panel, or several. "all" gives every
+        node of the hierarchy at each time, labelled with sktime's "__total", from one set of paths.
 
     Returns
     -------
     PredictiveDistribution
-        A row for each label of the levels that are left, or the one row "total". It is exact for a
-        Gaussian model's sum over time; otherwise it is the law of 1,000 to 5,000 joint paths.
+        A row for each label of the levels that are left, or the one row ("total", the last
+        time). Series labelled "__total" are never added again. It is exact for a Gaussian
+        model's sum over time; otherwise it is the law of 1,000 to 5,000 joint paths.
     """
     law, index = totals.total(self._fitted, self._checked_requests(fh, X), self._run, over)
     return PredictiveDistribution(law, index, pd.Index(self._names))
@@ -153,10 +178,34 @@ def impact(self: SktimeAdapter, y: Any, X: Any = None, coverage: float = 0.9) ->
     -------
     pd.DataFrame
         ``actual``, ``expected``, and their difference ``effect`` with its ``lower`` and ``upper``
-        limits; the same summed so far; and the ``probability`` of so large a sum, in either
-        direction, if nothing had changed.
+        limits; the same summed so far; and that sum as a ``percent`` of what was expected.
+        ``probability`` is how often a sum this far from zero would come about if nothing had
+        changed. So a small value speaks for an effect, and it is not the chance of one.
     """
-    coverage, panel = checks.level("coverage", coverage), self._fitted
+    tables = _impact_tables(self, y, X, checks.level("coverage", coverage))
+    return self._fitted.stacked(tables, self._fitted.index_names[-1])
+
+
+def impact_summary(
+    self: SktimeAdapter, y: Any, X: Any = None, coverage: float = 0.9
+) -> ImpactSummary:
+    """The average, total and relative effect of ``impact``, with a verdict in plain sentences."""
+    coverage, many = checks.level("coverage", coverage), len(self._fitted.columns) > 1
+    tables = _impact_tables(self, y, X, coverage)
+    return ImpactSummary(
+        {
+            (*key, name) if many else key: table
+            for key, each in tables.items()
+            for name, table in each.items()
+        },
+        coverage,
+    )
+
+
+def _impact_tables(
+    self: SktimeAdapter, y: Any, X: Any, coverage: float
+) -> dict[Key, dict[Any, pd.DataFrame]]:
+    panel = self._fitted
     y, X = panel.new_rows(*self._checked_frames(y, X))
     actual, regressors, requests = split(y.index, self._values(y)), panel.split_X(X), {}
     for key, rows in actual.items():
@@ -176,7 +225,7 @@ def impact(self: SktimeAdapter, y: Any, X: Any = None, coverage: float = 0.9) ->
             )[~np.isnan(values[:, j])]
             for j, name in enumerate(panel.columns)
         }
-    return panel.stacked(tables, panel.index_names[-1])
+    return tables
 
 
 def overview(self: SktimeAdapter) -> pd.DataFrame:

@@ -24,6 +24,7 @@ from sktime_skew.records import Class
 
 # Each argument that would have no effect, with the other arguments that make it so.
 Idle = Iterator[tuple[str, str]]
+_LONGEST_SEASON = 1_000_000  # steps; a year of minutes is half of this
 _HEADING = "Parameters\n----------\n"
 
 
@@ -140,7 +141,7 @@ class Context(NamedTuple):
             checks.option("sp as a string", sp, ("auto",))
             return [p for p in seasonal_periods(self.series.grid) if len(self.series) >= 2 * p]
         given = [1] if sp is None else list(sp) if np.ndim(sp) else [sp]
-        return [1.0 if p == 1 else checks.number("sp", p, 2, np.inf, "[)") for p in given]
+        return [1.0 if p == 1 else checks.number("sp", p, 2, _LONGEST_SEASON, "[]") for p in given]
 
     def seasonality(self, sp: Any, as_states: bool = False) -> tuple[Seasonality, list[float]]:
         """The time scales of a warped model, and its periods; ``as_states`` keeps them out of tables.

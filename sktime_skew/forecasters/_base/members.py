@@ -16,9 +16,12 @@ from sktime_skew.forecasters._base.adapter import SktimeAdapter
 from sktime_skew.frames import panel
 from sktime_skew.frames.panel import Key
 from sktime_skew.frames.tidy import tidy
+from sktime_skew.laws.base import Law
 from sktime_skew.panels import paths
 from sktime_skew.panels.reductions import residuals
 from sktime_skew.panels.unit import Horizon, Unit
+from sktime_skew.results import totals
+from sktime_skew.results.explanation import sources_of
 
 STATE_KINDS = ("smoothed", "filtered", "predicted")
 
@@ -34,6 +37,8 @@ class Forecaster(SktimeAdapter):
     anomalies = answers.anomalies
     predict_total = answers.predict_total
     impact = answers.impact
+    impact_summary = answers.impact_summary
+    effect_curve = answers.effect_curve
 
     @property
     def log_likelihood_(self) -> float:
@@ -63,6 +68,10 @@ class Forecaster(SktimeAdapter):
     def history(self) -> Any:
         """All of y seen so far, on its time grid, from the first observed value."""
         return self._as_y(self._fitted.over_units(self._history))
+
+    def _total_of_all(self, fh: Any, X: Any) -> Law:
+        """Over time and every series, with a cell for each column."""
+        return totals.total(self._fitted, self._checked_requests(fh, X), self._run, None, True)[0]
 
     def _history(self, key: Key, unit: Unit) -> pd.DataFrame:
         return pd.DataFrame(unit.series.past().y, unit.labels(), unit.series.columns)
@@ -180,7 +189,10 @@ class Forecaster(SktimeAdapter):
         table = self._component_table(fh, X, coverage).drop(columns="median", level=1)
         return table.set_axis(table.columns.remove_unused_levels(), axis=1)
 
-    def _component_table(self, fh: Any, X: Any, coverage: float) -> pd.DataFrame:
+    def _component_table(
+        self, fh: Any, X: Any, coverage: float, by_name: bool = False
+    ) -> pd.DataFrame:
+        """``by_name`` splits the parts as ``explain`` does."""
         levels = 0.5 + checks.level("coverage", coverage) * np.array([-0.5, 0.5, 0.0])
         requests = self._checked_requests(fh, X)
 
@@ -188,7 +200,8 @@ class Forecaster(SktimeAdapter):
             _, horizon, regressors = requests[key]
             unit, steps, labels = unit.locate(horizon)
             columns, parts = unit.series.columns, {}
-            for name, cells in unit.components(steps, regressors, levels).items():
+            sources = sources_of(unit, unit.series.past().X) if by_name else None
+            for name, cells in unit.components(steps, regressors, levels, sources).items():
                 table = cells.reshape(len(steps), -1, 4)
                 for j, column in enumerate(columns):
                     label = name if len(self._fitted.columns) == 1 else f"{name}[{column}]"

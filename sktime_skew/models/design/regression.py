@@ -54,6 +54,7 @@ class Regression:
     event_rows: dict[int, Array]  # by holiday column of X: the design's usual row on that day
     end: int  # the step after the last row seen
     recent: Array  # the last rows of X, for delays
+    rows_for_effects: dict[int, Array] = field(default_factory=dict)  # more such, for a curve
     state: Array = field(default_factory=lambda: np.zeros(0))  # of the filter at the point estimate
     column_states: Array = field(
         default_factory=lambda: np.zeros(0)
@@ -93,12 +94,27 @@ class Regression:
         values = np.hstack(
             [np.zeros((len(X), width)) if part is None else part for part, width in pairs]
         )
-        for column, row in self.event_rows.items():
+        for column, row in (self.event_rows | self.rows_for_effects).items():
             values += X[:, [column]] * row
         return values * self.scales
 
+    def rows_around(self, event: int, days: Array) -> Array:
+        """The design's rows (days, k) round a lone occurrence of an ``event``, on an average weekday."""
+        dates = [np.array([0] if k == event else [], int) for k in range(len(self.design.events))]
+        X = np.tile(self.design.ranges[1], (len(days), 1))
+        data = Data(np.zeros((len(days), 1)), X, days=days, first_days=days)
+        parts = replace(self.design, events=dates, span=1.0).columns(data)
+        wanted = [
+            block.part.component == "holidays" and not block.modifier
+            for block in self.design.blocks
+        ]
+        return (
+            np.hstack([part * keep for part, keep in zip(parts, wanted, strict=True)])
+            / self.design.span
+        )
+
     def unseen_sd(self, X: Array) -> Array:
-        """The doubt (n,) that regressors outside their range add: as much as each is outside it."""
+        """The sd (n,) that regressors outside their range add: as much as each is outside it."""
         shares = np.nan_to_num(self.design.shares(X))
         outside = np.abs(bounded(shares) - shares.clip(0, 1))
         columns = np.flatnonzero(outside.any(axis=0))

@@ -48,6 +48,9 @@ class _Chains(NamedTuple):
         return chain_rows(out, CHAINS * len(out))
 
 
+_SUITABLE = (1e-3, 100.0)  # a starting variance, over that of the steps
+
+
 @record("scale mixture spec")
 class ScaleMixtureSpec(LinearSpec):
     state_noise: str
@@ -105,6 +108,20 @@ class ScaleMixture(ShockModel):
         extra = (*self.df_names, "discount")
         priors = {name: p for name, p in spec.components.priors.items() if name not in extra}
         self.gaussian = DLMSpec(components=replace(spec.components, priors=priors)).build(scales)
+
+    def warning(self, theta: Array, data: Data) -> str:
+        if not self.spec.initial:
+            return ""
+        start, steps = (
+            self.first_scale * self.linear.fitted(theta)["obs_var"],
+            self.scales.unit[0] ** 2,
+        )
+        if _SUITABLE[0] < start / steps < _SUITABLE[1]:
+            return ""
+        return (
+            f"The noise starts with a variance of {start:.3g}, and the data's steps have one of {steps:.3g}. "
+            "Set initial_rate / initial_shape nearer to that, or leave both out."
+        )
 
     def fitted(self, theta: Array) -> Named:
         df = self.spec.df

@@ -146,7 +146,7 @@ class Linear:
             kind = self.spec.kinds.get(block.source) if block.component == "regression" else None
             kind = FIRST_SEASON if block.component == "seasonal" else kind
             if kind == HOLIDAY:  # seen a few times at most, so shrunk toward no effect
-                sd, opening_sd = 1.0, scales.opening_sd[block.series]
+                sd, opening_sd = priors.holiday, scales.opening_sd[block.series]
             elif kind in self.spec.shrunk:
                 sd, opening_sd = 1.0, scale(scales.unit)
                 self._shrink(kind, block.states)

@@ -49,6 +49,7 @@ class StartPriors(NamedTuple):
     regression: float = WEAK
     state: float = WEAK
     level_mean: float = 0.0  # added to the first value
+    holiday: float = 2.0
 
 
 @saved("deviation")

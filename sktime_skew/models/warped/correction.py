@@ -130,7 +130,7 @@ def fit_correction(
             )
     information = np.sum(robust * fitted**2) + 1e-100
     slope = np.sum(robust * fitted * errors) / information
-    trust = float(np.clip(slope - DEFAULTS.correction_doubt / np.sqrt(information), 0, 1))
+    trust = float(np.clip(slope - DEFAULTS.correction_caution / np.sqrt(information), 0, 1))
     if not trust:
         return None, np.zeros(means.shape)
     coefficients = trust * np.linalg.solve(products.sum(axis=0) + ridge, cross.sum(axis=0)) / sizes
