@@ -16,7 +16,7 @@ from sktime_skew.forecasters.two_piece import TwoPieceNormalDLM
 from sktime_skew.forecasters.warped import WarpedDLM
 from sktime_skew.state_space import StateSpace
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "AutoSkewForecaster",
     "ClosedSkewNormalDLM",

@@ -211,7 +211,7 @@ def linear_fit(
     logs = defaults.temper * backtest.log_density
     within = np.exp(logs - logs.max(axis=2, keepdims=True))
     within /= within.sum(axis=2, keepdims=True)
-    order = np.argsort(backtest.last, axis=None, kind="stable")
+    order = np.argsort(backtest.last, axis=None)
     sums = (within * weights.reshape(seasons, scales, 1, -1)).ravel()[order].cumsum()
     picks = order[
         sums.searchsorted((np.arange(defaults.carried) + 0.5) * (sums[-1] / defaults.carried))

@@ -81,6 +81,18 @@ def _event_rows(
     return rows
 
 
+def _switch_rows(design: Design, data: Data, columns: Array, widths: list[int]) -> dict[int, Array]:
+    """For each yes/no regressor, what its interactions with the time add on average when it is on."""
+    rows = {}
+    for column in np.flatnonzero((design.ranges[0] == 0) & (design.ranges[2] == 1)).tolist():
+        timed = [
+            b.part.column == column and b.modifier not in ("", "column") for b in design.blocks
+        ]
+        if any(timed):
+            rows[column] = np.repeat(timed, widths) * columns[data.X[:, column] == 1].mean(axis=0)
+    return rows
+
+
 class Choice(NamedTuple):
     regression: Regression | None
     offers: list[Offer]  # those that are in it
@@ -147,6 +159,7 @@ def choose(fit: SingleFit, design: Design, offers: list[Offer], data: Data) -> C
         precision=precision,
         weight=1 / noise,
         event_rows=_event_rows(fit, design, data, design_matrix(design, data), widths),
+        rows_for_effects=_switch_rows(design, data, design_matrix(design, data), widths),
         end=data.start - 1,
         recent=data.X[:0],
     )

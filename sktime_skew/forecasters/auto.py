@@ -83,7 +83,7 @@ class AutoSkewForecaster(Forecaster):
 
     _tags = {"capability:pretrain": True}
     _defaults: ClassVar[Defaults] = DEFAULTS
-    _finds_effects = True
+    _finds_effects = _spec_from_grid = True
     changes = answers.changes
 
     def _spec(self, context: Context) -> AutoSpec:

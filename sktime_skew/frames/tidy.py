@@ -131,6 +131,13 @@ def _without_arrow(data: Any) -> Any:
 
 def tidy(data: Any, name: str) -> Any:
     """y or X with times for labels, rows in order, and numbers as numbers. It guesses nothing."""
+    if type(data).__module__.startswith("polars") and hasattr(data, "schema"):
+        times = [key for key, kind in data.schema.items() if kind.is_temporal()]
+        if times and not times[0].startswith("__index__"):
+            raise ValueError(
+                f"{name} is a polars frame with times in a column. sktime finds an index by its name, so "
+                f"pass {name}.rename({{{times[0]!r}: {'__index__' + times[0]!r}}})."
+            )
     if isinstance(data, np.ndarray) and data.dtype == object and data.ndim < 3:
         return tidy(pd.DataFrame(data), name).to_numpy().reshape(data.shape)
     if not isinstance(data, pd.Series | pd.DataFrame) or len(data) == 0:

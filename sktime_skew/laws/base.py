@@ -53,6 +53,10 @@ class Law(ABC):
         second = (signed * (2 * (x - median) + self.discrete)).sum(axis=1)
         return median[:, 0] + shift, np.maximum(second - shift**2, 0)
 
+    def values_at_nodes(self) -> tuple[Array, Array] | None:
+        """If it has a quick rule for smooth expectations: values (cells, nodes), and their weights."""
+        return None
+
     def describe(self, levels: Array) -> Array:
         """The mean, then the quantiles at ``levels``: (cells, 1 + levels)."""
         return np.column_stack([self.mean(), self.quantiles(levels)])

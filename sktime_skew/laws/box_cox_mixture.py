@@ -20,6 +20,9 @@ from sktime_skew.laws.warped import Shape
 _MOST_SKEWNESS = 1.75  # that a sinh-arcsinh law with normal tails tends to
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(20)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+# The trapezoid rule on the normal score, which a bound or the knee disturbs less than Gauss's.
+_FINE_NODES = np.linspace(-6, 6, 49)
+_FINE_WEIGHTS = special.softmax(-0.5 * _FINE_NODES**2)
 _ONE_SD = special.ndtr(np.array([0.0, 1.0]))
 
 
@@ -90,6 +93,12 @@ class BoxCoxMixture(Law):
     def from_normal(self, normal: Array) -> Array:
         """Each component's values (cells, points, components) at these normal scores."""
         return inverse(self._shape().error(normal), self.field(TRANSFORM).astype(int), self.knee)
+
+    def values_at_nodes(self) -> tuple[Array, Array]:
+        values = self.from_normal(_FINE_NODES[:, None])
+        return values.reshape(self.size, -1), np.repeat(
+            _FINE_WEIGHTS / values.shape[2], values.shape[2]
+        )
 
     def ppf(self, p: Array) -> Array:
         inner, x = (

@@ -14,6 +14,7 @@ from sktime_skew.laws.warp import Support, Warp
 from sktime_skew.records import saved
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(80)
+_ROUNDING_IS_SMALL = 20  # an sd, in whole numbers, from which rounding only adds its variance
 
 
 def within(start: Array, width: Array) -> Array:
@@ -148,6 +149,15 @@ class Warped(Law):
         ):
             return super().ppf(p)
         return self.support.snap(y)
+
+    def moments(self) -> tuple[Array, Array]:
+        if (nodes := self.inner.values_at_nodes()) is not None:
+            values, weights = self.warp.inverse(nodes[0]).clip(*self.support.bounds), nodes[1]
+            mean = values @ weights
+            variance = (values - mean[:, None]) ** 2 @ weights
+            if not self.discrete or variance.min(initial=np.inf) > _ROUNDING_IS_SMALL**2:
+                return mean, variance + self.discrete / 12
+        return super().moments()
 
     def unrounded(self) -> Law:
         return Warped(self.inner, self.warp, self.support._replace(discrete=False))

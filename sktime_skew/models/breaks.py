@@ -12,7 +12,7 @@ from scipy import ndimage, special, stats
 from sktime_skew._types import Array
 from sktime_skew.defaults import DEFAULTS
 from sktime_skew.models.base import Data
-from sktime_skew.models.episodes import Episode, Residuals, find_episodes, masked, residuals
+from sktime_skew.models.episodes import Episode, Residuals, find_episodes, residuals
 from sktime_skew.models.warped.seasonality import Seasonality
 from sktime_skew.records import saved
 
@@ -45,10 +45,9 @@ class BreakFinder(NamedTuple):
         episodes = [] if found is None else find_episodes(data.y[:, 0], found, year)
         return [episode._replace(start=episode.start + data.start) for episode in episodes]
 
-    def mild_runs(self, data: Data, episodes: list[Episode]) -> list[Episode]:
+    def mild_runs(self, data: Data) -> list[Episode]:
         """Runs in which no one value is far out, but all are out together. The filter sees these."""
-        y = masked(data, episodes)
-        found = self.residuals(data._replace(y=y[:, None]))
+        y, found = data.y[:, 0], self.residuals(data)
         if found is None or len(found.values) < _SURROUNDINGS:
             return []
         gaps = found.values - ndimage.median_filter(found.values, _SURROUNDINGS, mode="nearest")
@@ -74,12 +73,12 @@ def probability(distance: float) -> float:
 def recurring_spikes(episodes: list[Episode], count: int) -> tuple[Array, Array]:
     """The sizes, in y's units, of the spikes that will come again, and each one's chance in a step.
 
-    One spike is an accident, so on each side all but one count.
+    One or two spikes on a side are accidents.
     """
     sizes = np.array([each.size for each in episodes if len(each.values) == 1 and not each.chance])
     kept, chances = [], []
     for side in (sizes[sizes > 0], sizes[sizes < 0]):
         if len(side) >= DEFAULTS.fewest_spikes:
             kept += np.quantile(side, [0, 1 / 3, 2 / 3, 1]).tolist()
-            chances += [(len(side) - 1) / count * share / 6 for share in (1, 2, 2, 1)]
+            chances += [len(side) / count * share / 6 for share in (1, 2, 2, 1)]
     return np.array(kept), np.array(chances)

@@ -120,8 +120,13 @@ def _around_event(unit: Unit, place: int, X: Array) -> tuple[Any, Array, Array]:
     number, changed = place - encoder.origins().index(None), dict(members)
     for name, fit in members.items():
         if isinstance(fit, RegressedFit):
-            rows = dict(enumerate(fit.regression.rows_around(number, _DAYS_AROUND), X.shape[1]))
-            changed[name] = with_regression(fit, replace(fit.regression, rows_for_effects=rows))
+            rows = dict(
+                enumerate(fit.regression.rows_around(number, place, _DAYS_AROUND), X.shape[1])
+            )
+            changed[name] = with_regression(
+                fit,
+                replace(fit.regression, rows_for_effects=fit.regression.rows_for_effects | rows),
+            )
     marks = np.eye(len(_DAYS_AROUND) + 1, len(_DAYS_AROUND), -1)
     rows_of_X = np.hstack([np.repeat(plain, len(marks), axis=0), marks])
     return (

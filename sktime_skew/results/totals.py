@@ -27,6 +27,11 @@ def _summed_levels(over: Any, names: list[Any]) -> set[int]:
     return {places[name] for name in given}
 
 
+def _nodes(key: Key) -> list[Key]:
+    """The sums that a series is part of, from the top, and then the series itself."""
+    return list(dict.fromkeys(key[:k] + (TOTAL,) * (len(key) - k) for k in range(len(key) + 1)))
+
+
 def _labelled(times: dict[Key, pd.Index], names: list[Any], over_time: bool) -> pd.Index:
     """The one sum of everything also gets its last time, without which sktime's metrics refuse it."""
     if not over_time:
@@ -52,13 +57,13 @@ def total(
         sources = paths.streams(panel, run, None, False)
         laws = run(paths.lead_time_total, {k: (*v, count, sources[k]) for k, v in requests.items()})
         return stack(list(laws.values())), _labelled(times, left, True)
+    # A sum that the user made is left out, unless it stands in for its only series.
+    sums_given = {node for key in requests for node in _nodes(key) if node != key}
     requests = {
         key: each
         for key, each in requests.items()
-        if all(key[k] != TOTAL for k in summed - {depth})
+        if key not in sums_given or all(key[k] != TOTAL for k in summed - {depth})
     }
-    if not requests:
-        raise ValueError(f"Every series is labelled {TOTAL!r}, so there is nothing to add up.")
     if missing := [key for key in panel.failures if key not in panel.units]:
         warnings.warn(
             f"{len(missing)} skipped series, such as {public_key(missing[0])!r}, are not in "
@@ -70,8 +75,7 @@ def total(
     for (key, draws), steps in zip(
         paths.draws(panel, requests, run, count, None), labels, strict=True
     ):
-        nodes = [key[:k] + (TOTAL,) * (depth - k) for k in range(depth + 1)]
-        for group in nodes if every_node else [tuple(key[k] for k in kept)]:
+        for group in _nodes(key) if every_node else [tuple(key[k] for k in kept)]:
             if not times.setdefault(group, steps).equals(steps):
                 raise ValueError(
                     f"The series end at different times, so fh means {times[group][0]} for one and "

@@ -105,7 +105,7 @@ def test_spikes_that_recur_are_in_the_forecast_and_its_paths(model):
     y = daily(50 + noise(700) + 40 * (np.arange(700) % 87 == 40))
     forecaster = model().fit(y)
     law = forecaster.predict_proba([3])
-    assert 1 - law.cdf(70).iloc[0, 0] == pytest.approx(7 / 700, rel=0.1)
+    assert 1 - law.cdf(70).iloc[0, 0] == pytest.approx(8 / 700, rel=0.1)
     paths = forecaster.sample_paths([3], n_samples=40_000).to_numpy()
     assert_share(paths > 70, 1 - law.cdf(70).iloc[0, 0])
     assert_mean(paths, law.mean().iloc[0, 0])

@@ -18,6 +18,9 @@ from sktime_skew.defaults import DEFAULTS, Defaults
 from sktime_skew.forecasters._base.arguments import Context
 from sktime_skew.kernels.box_cox_mixture import LOC, SCALE, TAIL
 from sktime_skew.kernels.scores import LEVELS
+from sktime_skew.laws.base import Law
+from sktime_skew.laws.warp import Support, Warp
+from sktime_skew.laws.warped import Warped
 from sktime_skew.models.base import Data
 
 AIRLINE = load_airline()[:70] + 0.5
@@ -121,3 +124,11 @@ def test_paths_have_the_law_and_the_general_models_correlation():
     sides = [each.sample_paths(ahead, 20_000, rng) > centres for each in (fit, fit.details)]
     ours, general = ((side == side[:, :1])[:, 1:, 0] for side in sides)
     assert_allclose(ours.mean(axis=0), general.mean(axis=0), atol=4.5 * np.sqrt(2 * 0.25 / 20_000))
+
+
+@pytest.mark.parametrize("support", [Support(), Support(True, 0.0), Support(False, 120.0, 260.0)])
+def test_the_quick_moments_are_those_of_the_cdf(support):
+    law = Warped(mixed_fit()[1].forecast(None, np.array([5, 20])), Warp(), support)
+    (mean, variance), (exact_mean, exact_variance) = law.moments(), Law.moments(law)
+    assert_allclose(mean, exact_mean, rtol=1e-4)
+    assert_allclose(variance, exact_variance, rtol=3e-3)

@@ -125,3 +125,12 @@ def test_a_file_holds_no_pandas_object(y):
 def test_a_lambda_cannot_be_saved():
     with pytest.raises(ValueError, match="link is a lambda.*def"):
         ss.GammaBetaForecaster(link=lambda x: np.exp(x)).save()
+
+
+def test_polars_gives_the_same_answer_or_a_remedy():
+    pl = pytest.importorskip("polars")
+    y = pl.DataFrame({"day": DAILY.index.to_numpy(), "y": DAILY.to_numpy()})
+    with pytest.raises(ValueError, match="__index__day"):
+        ss.GaussianDLM().fit(y)
+    found = ss.GaussianDLM().fit(y.rename({"day": "__index__day"})).predict([1])
+    assert_allclose(found["y"], ss.GaussianDLM().fit(DAILY).predict([1]))

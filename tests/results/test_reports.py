@@ -119,7 +119,7 @@ def test_the_interval_of_an_impact_covers_and_finds_a_lift():
 
 
 def shops():
-    keys = [("north", "<a>"), ("north", "b"), ("south", "c")]
+    keys = [("north", "<a>"), ("north", "b"), ("south", "c"), ("south", "d")]
     series = {key: pd.Series(RNG.normal(100, 3, 40), DAYS[:40]) for key in keys}
     return pd.concat(series, names=["region", "shop", "day"]).to_frame("y")
 
@@ -130,10 +130,8 @@ def test_every_node_of_a_hierarchy_adds_up(with_totals):
     forecaster = ss.AutoSkewForecaster().fit(Aggregator().fit_transform(y) if with_totals else y)
     means = forecaster.predict_total([1, 2], over="all").mean().sort_index()
     bottom = means.drop(index="__total", level="shop")
-    assert_allclose(
-        means, Aggregator(flatten_single_levels=False).fit_transform(bottom).sort_index()
-    )
-    assert_allclose(forecaster.predict_total([1], over=["region", "shop"]).mean(), 300, atol=6)
+    assert_allclose(means, Aggregator().fit_transform(bottom).sort_index())
+    assert_allclose(forecaster.predict_total([1], over=["region", "shop"]).mean(), 400, atol=6)
 
 
 def test_every_member_answers_on_a_panel():
@@ -143,9 +141,9 @@ def test_every_member_answers_on_a_panel():
     assert forecaster.effect_curve("x").index.names == ["region", "shop", "x"]
     assert "&lt;a&gt;" in forecaster.impact_summary(later, X)._repr_html_()
     axes = plotting.plot_panel(forecaster, range(1, 6), X, actual=later)
-    assert all("actual" in ax.get_legend_handles_labels()[1] for ax in axes.flat)
+    assert all("actual" in ax.get_legend_handles_labels()[1] for ax in axes.flat[:4])
     assert plotting.plot_total(forecaster, [1], X).lines[0].get_xdata()[0] == pytest.approx(
-        300, abs=20
+        400, abs=20
     )
 
 
@@ -158,3 +156,9 @@ def test_a_total_warns_of_skipped_series_and_can_be_scored():
         whole = forecaster.predict_total([1, 2], over=["region", "shop", "day"])
     for total in (whole, forecaster.get_series(("south", "c")).predict_total([1, 2])):
         assert 0 < CRPS()(total.mean(), total) < 5
+
+
+def test_a_sum_that_stands_in_for_its_only_series_counts():
+    y = Aggregator().fit_transform(shops().drop(index="d", level="shop"))
+    total = ss.AutoSkewForecaster().fit(y).predict_total([1], over=["region", "shop"])
+    assert_allclose(total.mean(), 300, atol=6)

@@ -92,6 +92,7 @@ class SktimeAdapter(BaseForecaster):
     _joint: ClassVar[bool] = False  # whether several columns share one model
     _needs_grid: ClassVar[bool] = True
     _finds_effects: ClassVar[bool] = False  # whether it has a design, and looks for recurring days
+    _spec_from_grid: ClassVar[bool] = False  # whether the grid and the length decide the spec
     _many_effects: ClassVar[bool] = True  # whether an effect is cheap: a state, not a parameter
 
     def __post_init__(self) -> None:
@@ -109,7 +110,16 @@ class SktimeAdapter(BaseForecaster):
         yield from ()
 
     def _learner(self, seed: int, progress: bool, shared: Any, series: Series) -> FitSpec:
-        return self._spec(Context(series, seed, progress, shared))
+        if not self._spec_from_grid:
+            return self._spec(Context(series, seed, progress, shared))
+        # This forecaster is a copy made for one fit, so it can keep the specs that its series share.
+        specs, key = (
+            self.__dict__.setdefault("_specs", {}),
+            (series.grid, len(series), *series.columns),
+        )
+        if key not in specs:
+            specs[key] = self._spec(Context(series, seed, progress, shared))
+        return specs[key]
 
     def __copy__(self) -> Self:
         other = type(self).__new__(type(self))

@@ -54,7 +54,9 @@ class Regression:
     event_rows: dict[int, Array]  # by holiday column of X: the design's usual row on that day
     end: int  # the step after the last row seen
     recent: Array  # the last rows of X, for delays
-    rows_for_effects: dict[int, Array] = field(default_factory=dict)  # more such, for a curve
+    rows_for_effects: dict[int, Array] = field(
+        default_factory=dict
+    )  # as event_rows, for other columns
     state: Array = field(default_factory=lambda: np.zeros(0))  # of the filter at the point estimate
     column_states: Array = field(
         default_factory=lambda: np.zeros(0)
@@ -98,8 +100,8 @@ class Regression:
             values += X[:, [column]] * row
         return values * self.scales
 
-    def rows_around(self, event: int, days: Array) -> Array:
-        """The design's rows (days, k) round a lone occurrence of an ``event``, on an average weekday."""
+    def rows_around(self, event: int, column: int, days: Array) -> Array:
+        """The design's rows (days, k) round a lone occurrence of an ``event``, with this ``column`` of X."""
         dates = [np.array([0] if k == event else [], int) for k in range(len(self.design.events))]
         X = np.tile(self.design.ranges[1], (len(days), 1))
         data = Data(np.zeros((len(days), 1)), X, days=days, first_days=days)
@@ -108,10 +110,12 @@ class Regression:
             block.part.component == "holidays" and not block.modifier
             for block in self.design.blocks
         ]
-        return (
-            np.hstack([part * keep for part, keep in zip(parts, wanted, strict=True)])
-            / self.design.span
-        )
+        kept = np.repeat(wanted, self.widths)
+        rows = np.hstack(parts) * kept / self.design.span
+        rows[days == 0] += ~kept * self.event_rows.get(
+            column, 0.0
+        )  # as on its usual days of the week
+        return rows
 
     def unseen_sd(self, X: Array) -> Array:
         """The sd (n,) that regressors outside their range add: as much as each is outside it."""

@@ -1,0 +1,114 @@
+"""CRPS over Chronos-2 on tasks of fev-bench and GIFT-Eval.
+
+    python boards.py FOLDER [task ...] [--no-x] [--pool]
+
+FOLDER holds the boards' public data (huggingface.co/datasets/autogluon/fev_datasets and
+Salesforce/GiftEval) in this form: ``tasks.json`` lists each task's name, board, file, freq, horizon,
+windows, step, seasonality, covariates and any first_cutoff; each file has the columns series, time and y,
+then the covariates; and ``published.csv`` has each task's published metric by model.
+"""
+
+import argparse
+import json
+import warnings
+from pathlib import Path
+
+import timing  # noqa: F401, isort: skip
+
+import numpy as np
+import pandas as pd
+
+from sktime_skew import AutoSkewForecaster
+
+DECILES, MOST_HISTORY = np.arange(1, 10) / 10, 8192
+
+
+def cutoffs(task, times):
+    """The number of past rows in each window."""
+    numbers = np.arange(task["windows"]) * task["step"]
+    if "first_cutoff" in task:
+        return times.searchsorted(
+            [pd.Timestamp(task["first_cutoff"]) + k * times.freq for k in numbers], "right"
+        )
+    return len(times) - task["horizon"] - numbers[::-1]
+
+
+def losses(task, pasts, futures, columns, pool):
+    """A row for each future value of one window."""
+    y = pd.concat({name: past[["y"]].tail(MOST_HISTORY) for name, past in pasts.items()})
+    known = {
+        name: pd.concat([pasts[name].tail(MOST_HISTORY), future])[columns].ffill().bfill()
+        for name, future in futures.items()
+    }
+    X, actual = pd.concat(known) if columns else None, pd.concat(futures)["y"]
+    forecaster = AutoSkewForecaster(pool=pool, progress=False).set_config(
+        **{"backend:parallel": "loky"}
+    )
+    quantiles = forecaster.fit(y, X).predict_quantiles(
+        range(1, task["horizon"] + 1), X, list(DECILES)
+    )
+    errors = actual.to_numpy()[:, None] - quantiles.to_numpy()
+    names = actual.index.get_level_values(0)
+    scales = {
+        name: past["y"].diff(task["seasonality"]).abs().mean() for name, past in pasts.items()
+    }
+    table = {
+        "loss": 2 * np.maximum(DECILES * errors, (DECILES - 1) * errors).mean(axis=1),
+        "size": actual.abs().to_numpy(),
+        "scale": names.map(scales),
+        "target": [name.partition("|")[2] for name in names],
+    }
+    return pd.DataFrame(table).dropna(subset="loss")
+
+
+def metric(folder, task, use_X, pool):
+    """GIFT-Eval's weighted quantile loss, or fev-bench's scaled one."""
+    table = pd.read_csv(
+        folder / task["file"], parse_dates=["time"], dtype={"series": str}, low_memory=False
+    )
+    series = {
+        name: rows.set_index("time").asfreq(task["freq"]) for name, rows in table.groupby("series")
+    }
+    ends, horizon, windows = (
+        {name: cutoffs(task, rows.index) for name, rows in series.items()},
+        task["horizon"],
+        [],
+    )
+    for k in range(task["windows"]):
+        cuts = {
+            name: end[k] for name, end in ends.items() if 1 <= end[k] <= len(series[name]) - horizon
+        }
+        pasts = {name: series[name][:cut] for name, cut in cuts.items()}
+        futures = {name: series[name][cut : cut + horizon] for name, cut in cuts.items()}
+        windows.append(
+            losses(task, pasts, futures, task["covariates"] if use_X else [], pool).assign(window=k)
+        )
+    rows = pd.concat(windows, ignore_index=True)
+    if task["board"] == "gift":
+        return rows["loss"].sum() / rows["size"].sum()
+    rows = rows[rows["scale"] > 0]
+    return (rows["loss"] / rows["scale"]).groupby([rows["window"], rows["target"]]).mean().mean()
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("tasks", nargs="*")
+    parser.add_argument("--no-x", action="store_true")
+    parser.add_argument("--pool", action="store_true")
+    given = parser.parse_args()
+    published, ratios = (
+        pd.read_csv(given.folder / "published.csv", index_col=["task", "model"])["metric"],
+        [],
+    )
+    for task in json.loads((given.folder / "tasks.json").read_text()):
+        if task["name"] in given.tasks or not given.tasks:
+            ratios.append(
+                metric(given.folder, task, not given.no_x, given.pool)
+                / published[task["name"], "Chronos-2"]
+            )
+            print(f"{task['name']:34}{ratios[-1]:7.3f}", flush=True)
+    print(f"{'geometric mean':34}{np.exp(np.mean(np.log(ratios))):7.3f}")
