@@ -11,6 +11,9 @@ nav:
   - Guides:
       - guides/shop-sales.md
       - guides/hourly-load.md
+      - guides/regressors.md
+      - guides/calendar.md
+      - guides/breaks.md
       - guides/many-series.md
       - guides/reorder-point.md
       - guides/yes-or-no.md
@@ -18,6 +21,7 @@ nav:
       - guides/impact.md
       - guides/sktime.md
       - guides/warnings.md
+      - guides/five-papers.md
       - guides/coming-from.md
   - Models:
       - models/auto.md

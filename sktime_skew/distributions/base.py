@@ -38,9 +38,9 @@ class _ByLabel:
 
 
 class LawDistribution(BaseDistribution):
-    """Every skpro method, deterministic and vectorised, from a law over the cells in row order.
+    """Every skpro method, deterministic and vectorised, from a distribution over the cells in row order.
 
-    Where the law has mass, ``pdf`` and ``log_pdf`` give it, so that ``LogLoss`` can score counts.
+    Where the distribution has mass, ``pdf`` and ``log_pdf`` give it, so that ``LogLoss`` can score counts.
     """
 
     _tags = {
@@ -207,7 +207,7 @@ class LawDistribution(BaseDistribution):
 
 
 class PredictiveDistribution(LawDistribution):
-    """A forecaster's predictive law, as ``predict_proba`` returns it.
+    """A forecaster's predictive distribution, as ``predict_proba`` returns it.
 
     Parameters
     ----------

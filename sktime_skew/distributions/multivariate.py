@@ -23,7 +23,7 @@ def _check_term(other: Any, dim: int) -> None:
 
 class _Convertible(SelectedNormal):
     def add(self, other: Any) -> Any:
-        """The law of X plus an independent variable whose law is ``other``.
+        """The distribution of X plus an independent variable whose distribution is ``other``.
 
         The latent dimensions add up. The result is of this class, or a mixture if ``other`` is.
         """
@@ -33,11 +33,11 @@ class _Convertible(SelectedNormal):
         return self._from_joint(self.joint.plus(other.joint))
 
     def to_closed(self) -> "ClosedSkewNormal":
-        """The same law as a ``ClosedSkewNormal``."""
+        """The same distribution as a ``ClosedSkewNormal``."""
         return ClosedSkewNormal._from_joint(self.joint)
 
     def to_unified(self) -> "UnifiedSkewNormal":
-        """The same law as a ``UnifiedSkewNormal``."""
+        """The same distribution as a ``UnifiedSkewNormal``."""
         return UnifiedSkewNormal._from_joint(self.joint)
 
 
@@ -151,7 +151,7 @@ class UnifiedSkewNormal(_Convertible):
 class SkewNormalMixture(VectorLaw):
     """A mixture of closed or unified skew-normals, with the same methods.
 
-    The states of ``TwoPieceNormalDLM`` have such a law, with a component for each piece.
+    The states of ``TwoPieceNormalDLM`` have such a distribution, with a component for each piece.
 
     Parameters
     ----------
@@ -234,11 +234,11 @@ class SkewNormalMixture(VectorLaw):
         return rng.permutation(np.concatenate(parts))
 
     def affine(self, matrix: Any, offset: Any = 0.0) -> "SkewNormalMixture":
-        """The law of ``matrix @ X + offset``."""
+        """The distribution of ``matrix @ X + offset``."""
         return type(self)(self.weights, [law.affine(matrix, offset) for law in self.components])
 
     def add(self, other: Any) -> "SkewNormalMixture":
-        """The law of X plus an independent variable whose law is ``other``.
+        """The distribution of X plus an independent variable whose distribution is ``other``.
 
         If that is a mixture too, the result has a component for each pair.
         """
@@ -249,15 +249,15 @@ class SkewNormalMixture(VectorLaw):
         return type(self)(np.outer(self.weights, other.weights).ravel(), pairs)
 
     def add_normal(self, mean: Any, cov: Any) -> "SkewNormalMixture":
-        """The law of X plus an independent normal. ``cov`` is a scalar, a diagonal or a matrix."""
+        """The distribution of X plus an independent normal. ``cov`` is a scalar, a diagonal or a matrix."""
         return type(self)(self.weights, [law.add_normal(mean, cov) for law in self.components])
 
     def marginal(self, indices: Any) -> "SkewNormalMixture":
-        """The law of some of the coordinates."""
+        """The distribution of some of the coordinates."""
         return type(self)(self.weights, [law.marginal(indices) for law in self.components])
 
     def condition(self, indices: Any, values: Any) -> "SkewNormalMixture":
-        """The law of the other coordinates, given these ``values`` at these ``indices``."""
+        """The distribution of the other coordinates, given these ``values`` at these ``indices``."""
         given = self.marginal(indices)
         weights = normalise(given._log_terms(checks.vector("values", values, given.dim)))
         if not np.isfinite(weights).all():

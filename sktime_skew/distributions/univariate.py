@@ -86,7 +86,7 @@ class TwoPieceNormal(LawDistribution):
 
 
 class ExtendedSkewNormal(LawDistribution):
-    """The law of ``mu + sigma * (skewness * T + sqrt(1 - skewness**2) * Z)``.
+    """The distribution of ``mu + sigma * (skewness * T + sqrt(1 - skewness**2) * Z)``.
 
     T and Z are standard normal, and T is conditioned on ``T > -tau``.
 

@@ -83,7 +83,7 @@ class GammaBetaForecaster(Forecaster):
     """Counts, amounts, durations and volatility, with an exact likelihood.
 
     y has a rate or precision ``mu = level * exposure * g(X @ coef + season)``, and the level
-    drifts by a gamma-beta law (Gamerman et al., 2013). Times may be uneven. Columns are modelled
+    drifts by a gamma-beta distribution (Gamerman et al., 2013). Times may be uneven. Columns are modelled
     one by one. ``predict`` gives the median where the mean does not exist: always for "pareto" and
     "borel_tanner", and for the other continuous families while little is known of the level.
 
@@ -99,7 +99,7 @@ class GammaBetaForecaster(Forecaster):
         Time labels, past or future, each with the discount of the step into it. A small one lets
         the level jump there, as at an intervention. Other steps use ``discount``.
     initial_shape, initial_rate : float, optional
-        The level's gamma law at time 0. By default shape one, scaled to the opening values.
+        The level's gamma distribution at time 0. By default shape one, scaled to the opening values.
         ``initial_shape=0`` is the vague start: the likelihood is then conditional on the values
         up to the first that informs the level.
     coef : array, optional

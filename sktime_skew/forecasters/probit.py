@@ -145,7 +145,7 @@ class DynamicProbitForecaster(StructuralModel):
         return self._fitted.over_units(frame)
 
     def sample_filtered(self, n_samples: int | None = None, random_state: Any = None) -> Array:
-        """Draws from the filtered law at each time, by ``method``. They are not joint across time.
+        """Draws from the filtered distribution at each time, by ``method``. They are not joint across time.
 
         Parameters
         ----------

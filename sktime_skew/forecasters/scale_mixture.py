@@ -27,7 +27,7 @@ class ScaleMixtureDLM(StructuralModel):
     """A dynamic linear model for outliers, level shifts and a drifting variance.
 
     Each noise is a normal with its own random scale, and the observation precision drifts by a
-    gamma-beta law (Gamerman et al., 2013, section 5). The Gibbs sampler and the smoothed states
+    gamma-beta distribution (Gamerman et al., 2013, section 5). The Gibbs sampler and the smoothed states
     are exact. The log-likelihood, filtered states and forecasts come from a filter that matches
     moments, so ``update`` needs no chain. Columns are modelled one by one. Under a log transform,
     or a power of 1 / df or less, there is no mean, and ``predict`` gives the median.
@@ -45,8 +45,8 @@ class ScaleMixtureDLM(StructuralModel):
     discount : float in (0, 1], optional
         How much the precision remembers each step; one holds it constant. Estimated if ``None``.
     initial_shape, initial_rate : float, optional
-        The precision's gamma law at time 0. It divides ``obs_var``, so fix that at one to state the
-        law in the data's units. By default its mean is one, and its shape is what the discount
+        The precision's gamma distribution at time 0. It divides ``obs_var``, so fix that at one to state the
+        distribution in the data's units. By default its mean is one, and its shape is what the discount
         holds steady. A shape alone keeps that mean; a rate alone has shape one.
     power : float in [0.5, 1.95], default=1.5
         Of the "power_exponential" noises: one is Laplace, and two would be normal.

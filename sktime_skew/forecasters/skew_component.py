@@ -48,8 +48,8 @@ class SkewComponentDLM(StructuralModel):
     skew_loading : float, (series, components), (time,) or (time, series, components), optional
         P.
     skew_initial_mean, skew_initial_var : float or (components,), optional
-        V's normal law at time 0; give both or neither. The variance may be up to 100 times
-        ``skew_var``, which must be known. By default V starts in the stationary law of the first
+        V's normal distribution at time 0; give both or neither. The variance may be up to 100 times
+        ``skew_var``, which must be known. By default V starts in the stationary distribution of the first
         step's parameters.
     method : {"quadrature", "linear"}, default="quadrature"
         The update integrates over the last V, or is the linear one of the paper's Proposition 8.

@@ -338,11 +338,11 @@ class SktimeAdapter(BaseForecaster):
         return self._table(self._requests(fh, X), partial(quantiles, levels), columns)
 
     def predict_interval(self, fh: Any = None, X: Any = None, coverage: Any = 0.9) -> Any:
-        """Central intervals of the forecast's law. ``coverage`` is a share, such as 0.9."""
+        """Central intervals of the forecast's distribution. ``coverage`` is a share, such as 0.9."""
         return super().predict_interval(fh, X, checks.levels("coverage", coverage))
 
     def predict_quantiles(self, fh: Any = None, X: Any = None, alpha: Any = None) -> Any:
-        """Quantiles of the forecast's law. ``alpha`` holds shares; by default 0.05 and 0.95."""
+        """Quantiles of the forecast's distribution. ``alpha`` holds shares; by default 0.05 and 0.95."""
         return super().predict_quantiles(
             fh, X, None if alpha is None else checks.levels("alpha", alpha)
         )

@@ -145,7 +145,7 @@ def changes(self: SktimeAdapter) -> pd.DataFrame:
 
 
 def predict_total(self: SktimeAdapter, fh: Any = None, X: Any = None, over: Any = "time") -> Any:
-    """The law of a sum of future values, such as the demand over a lead time.
+    """The distribution of a sum of future values, such as the demand over a lead time.
 
     Parameters
     ----------
@@ -158,7 +158,7 @@ def predict_total(self: SktimeAdapter, fh: Any = None, X: Any = None, over: Any 
     PredictiveDistribution
         A row for each label of the levels that are left, or the one row ("total", the last
         time). Series labelled "__total" are never added again. It is exact for a Gaussian
-        model's sum over time; otherwise it is the law of 1,000 to 5,000 joint paths.
+        model's sum over time; otherwise it is the distribution of 1,000 to 5,000 joint paths.
     """
     law, index = totals.total(self._fitted, self._checked_requests(fh, X), self._run, over)
     return PredictiveDistribution(law, index, pd.Index(self._names))

@@ -51,7 +51,7 @@ def _as_distribution(weights: Array, joints: list[Joint]) -> Any:
 
 
 def state_distribution(self: Forecaster, kind: str = "smoothed", time: Any = None) -> Any:
-    """The exact law of the states, at the point estimate of the parameters.
+    """The exact distribution of the states, at the point estimate of the parameters.
 
     Parameters
     ----------
@@ -81,7 +81,7 @@ def state_distribution(self: Forecaster, kind: str = "smoothed", time: Any = Non
 
 
 def skew_distribution(self: Forecaster, time: Any = None) -> Any:
-    """The exact law of u, which skews the start, at the point estimate of the parameters.
+    """The exact distribution of u, which skews the start, at the point estimate of the parameters.
 
     Parameters
     ----------

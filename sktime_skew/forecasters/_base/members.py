@@ -103,7 +103,7 @@ class Forecaster(SktimeAdapter):
         return states.iloc[:, np.argsort(states.columns.get_level_values(0), kind="stable")]
 
     def state_quantiles(self, alpha: Any, kind: str = "smoothed") -> pd.DataFrame:
-        """Quantiles of each state at each time, from its own law, which may be skewed.
+        """Quantiles of each state at each time, from its own distribution, which may be skewed.
 
         Parameters
         ----------
@@ -217,8 +217,8 @@ class Forecaster(SktimeAdapter):
         Parameters
         ----------
         kind : {"quantile", "pearson", "deviance"}
-            Quantile residuals are standard normal under a right model, whatever its law. They
-            are randomised where the law has mass.
+            Quantile residuals are standard normal under a right model, whatever its distribution. They
+            are randomised where the distribution has mass.
         """
         checks.option("kind", kind, ("quantile", "pearson", "deviance"))
         streams = self._fitted.streams()
