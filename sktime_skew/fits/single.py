@@ -48,7 +48,7 @@ class Recipe:
 
 
 # A built model outweighs its fit's own numbers, so only the last few stay in memory.
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=16)
 def build(recipe: Recipe) -> Model:
     return recipe.spec.build(recipe.scales)
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.inference.optimise import cholesky, finite_or_least
+from sktime_skew.inference import progress
+from sktime_skew.inference.optimise import cholesky
 from sktime_skew.inference.posterior import Options, Posterior, log_posterior, normal_approximation
 from sktime_skew.laws.sobol import standard_points
 from sktime_skew.models.base import Data, Likelihood, Model
@@ -11,8 +12,10 @@ from sktime_skew.models.parameters import Space
 
 DRAWS = 8  # one group of lanes
 _LENGTHS = np.array([0.03, 0.15, 0.4, 0.7, 1.0, 1.5, 2.3, 4.0])
-_NUDGE, _LONGEST_STEP, _MOST_STEPS = 1e-3, 2.0, 40
-_ENOUGH = 0.15  # a gain in the log posterior too small to matter to a forecast
+_SHRINKS = np.linspace(-1.0, 2.5, 8)  # of the log variances, for a start
+_NUDGE, _LONGEST_STEP, _MOST_STEPS = 1e-3, 4.0, 40
+# A gain in the log posterior too small to matter to a forecast: a typical draw lies d / 2 below the mode.
+_ENOUGH = 1.0
 
 
 def score_mode(
@@ -21,26 +24,33 @@ def score_mode(
     """Climb from ``z``: the mode and a covariance root on the open scale, and whether it converged.
 
     The outer product of the terms' slopes stands for the Hessian (Berndt, Hall, Hall and Hausman,
-    1974). So a step costs d + 9 evaluations, where Newton's costs d squared over two.
+    1974). So a step costs d + 8 evaluations, where Newton's costs d squared over two.
     """
-    target = finite_or_least(lambda at: terms(space.from_open(at)) @ weights + space.log_prior(at))
-    nudges = _NUDGE * np.eye(space.size + 1, space.size, -1)
+
+    def best_of(points: Array) -> tuple[Array, Array, float]:
+        with np.errstate(all="ignore"):
+            values = terms(space.from_open(points))
+            heights = np.nan_to_num(values @ weights + space.log_prior(points), nan=-np.inf)
+        progress.count(len(points))
+        best = int(np.argmax(heights))
+        return points[best], values[best], float(heights[best])
+
+    # Priors lean to variances that are safely large, and a mode mostly lies below them.
+    z, values, height = best_of(z - _SHRINKS[:, None] * space.vanishes)
+    nudges = _NUDGE * np.eye(space.size)
     for _ in range(_MOST_STEPS):
-        values = terms(space.from_open(z + nudges))
-        up, down = space.log_prior(z + np.array([nudges, -nudges]))
-        slopes = np.nan_to_num(values[1:] - values[0]) / _NUDGE
-        gradient = slopes @ weights + (up - down)[1:] / (2 * _NUDGE)
-        prior = np.maximum((2 * up[0] - up - down)[1:] / _NUDGE**2, 0.02)
+        slopes = np.nan_to_num(terms(space.from_open(z + nudges)) - values) / _NUDGE
+        here, (up, down) = space.log_prior(z), space.log_prior(z + np.array([nudges, -nudges]))
+        gradient = slopes @ weights + (up - down) / (2 * _NUDGE)
+        prior = np.maximum((2 * here - up - down) / _NUDGE**2, 0.02)
         cov = np.linalg.inv((slopes * weights) @ slopes.T + np.diag(prior))
         step = cov @ gradient
-        if gradient @ step / 2 < _ENOUGH:
-            return z + step / max(np.abs(step).max(), 1), cholesky(cov), True
-        points = z + np.clip(_LENGTHS[:, None] * step, -2 * _LONGEST_STEP, 2 * _LONGEST_STEP)
-        reached = target(points)
-        gain = reached.max() - (values[0] @ weights + up[0])
-        z = points[np.argmax(reached)] if gain > 0 else z
-        if not gain > _ENOUGH:
-            return z, cholesky(cov), True
+        last_z, last_height = z, height
+        z, values, height = best_of(
+            z + np.clip(_LENGTHS[:, None] * step, -_LONGEST_STEP, _LONGEST_STEP)
+        )
+        if not height - last_height > _ENOUGH:
+            return z if height > last_height else last_z, cholesky(cov), True
     return z, cholesky(cov), False
 
 

@@ -12,8 +12,8 @@ _UNIT = np.array([0.0, 1.0])
 
 def _along(x: Array, knots: Array, values: Array) -> tuple[Array, Array]:
     """The broken line through the knots, which goes on straight past both ends, and its slope."""
-    piece = np.clip(np.searchsorted(knots, x) - 1, 0, len(knots) - 2)
-    slope = (np.diff(values) / np.diff(knots))[piece]
+    piece = knots[1:-1].searchsorted(x)
+    slope = ((values[1:] - values[:-1]) / (knots[1:] - knots[:-1]))[piece]
     return values[piece] + slope * (x - knots[piece]), slope
 
 

@@ -43,7 +43,7 @@ class Shape(NamedTuple):
     def normal(self, error: Array) -> tuple[Array, Array]:
         """The inverse of ``error``, and its slope."""
         standard = np.clip((error - self.loc) / self.scale, -1e50, 1e50)
-        if not (np.any(self.skew) or np.any(self.tail - 1)):
+        if not (np.count_nonzero(self.skew) or np.count_nonzero(self.tail - 1)):
             return standard, np.broadcast_to(1 / self.scale, standard.shape)
         normal = np.sinh((np.arcsinh(standard) - self.skew) / self.tail)
         return normal, np.sqrt((1 + normal**2) / (1 + standard**2)) / (self.tail * self.scale)

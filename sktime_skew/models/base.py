@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import wraps
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from sktime_skew.records import frozen, saved
 
 MOST_PATH_STATES = 4000  # in the exact joint law of a whole path
 
+Result = TypeVar("Result")
 Likelihood = Callable[[Array], Array]
 # Given a number of sweeps and the posterior's rough centre and covariance root on the open scale, a
 # sampler moves its chains on and returns the parameters it visited (sweeps, chains, d).
@@ -52,6 +54,19 @@ class Data(NamedTuple):
         pairs = zip(self[4:], later[4:], strict=True)
         extras = (None if a is None or b is None else np.append(a, b) for a, b in pairs)
         return Data(y, X, self.start, times, *extras)
+
+
+def for_the_last_data(method: Callable[[Any, Data], Result]) -> Callable[[Any, Data], Result]:
+    """Keep a model's result for the data that it saw last. A fit makes many passes over them."""
+
+    @wraps(method)
+    def remembering(model: Any, data: Data) -> Result:
+        last = model.last_results.get(method)
+        if last is None or last[0] is not data:
+            last = model.last_results[method] = data, method(model, data)
+        return last[1]
+
+    return remembering
 
 
 class Part(NamedTuple):

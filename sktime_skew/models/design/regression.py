@@ -9,35 +9,18 @@ from scipy import linalg
 from sktime_skew._types import Array
 from sktime_skew.models.base import Data, Part
 from sktime_skew.models.design.blocks import Design, bounded
-from sktime_skew.records import record
-
-
-class _SameRows:
-    """A cache's key: data that have the very same X."""
-
-    def __init__(self, data: Data) -> None:
-        self.data = data
-
-    def __hash__(self) -> int:
-        return id(self.data.X)
-
-    def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, _SameRows)
-            and other.data.X is self.data.X
-            and other.data.start == self.data.start
-        )
+from sktime_skew.records import SameObject, record
 
 
 # A fit asks for the columns of its past many times, and they are too large to keep for each series.
 @lru_cache(maxsize=4)
-def _from_the_start(design: Design, rows: _SameRows) -> Array:
-    return np.hstack(design.columns(rows.data))
+def _from_the_start(design: Design, start: int, X: SameObject) -> Array:
+    return np.hstack(design.columns(X.payload))
 
 
 def design_matrix(design: Design, data: Data) -> Array:
     """All the columns (n, k) of rows that start a series."""
-    return _from_the_start(design, _SameRows(data))
+    return _from_the_start(design, data.start, SameObject(data.X, data))
 
 
 @record("regression")

@@ -262,8 +262,11 @@ class Linear:
         regression = self.regressed
         F = np.zeros((len(data.y) if regression else len(seen), self.r, len(template.mean)))
         F[:, :, :p], F[:, :, p : p + self.r] = seen, np.eye(self.r)
-        for block, column in regression:
-            F[:, block.series, block.states[0]] = np.nan_to_num(data.X[:, column])
+        if regression:
+            series, states, columns = np.array(
+                [(block.series, block.states[0], column) for block, column in regression]
+            ).T
+            F[:, series, states] = np.nan_to_num(data.X[:, columns])
         padded = np.zeros((len(offset), len(template.mean)))
         padded[:, :p] = offset
         transition = window(template.transition, data)

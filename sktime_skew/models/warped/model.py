@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,15 @@ from sktime_skew.kernels.warped import (
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.warped import ShapedMixture, Warped
 from sktime_skew.models import parameters as par
-from sktime_skew.models.base import Data, Draws, Likelihood, Naming, Part, RowLaws
+from sktime_skew.models.base import (
+    Data,
+    Draws,
+    Likelihood,
+    Naming,
+    Part,
+    RowLaws,
+    for_the_last_data,
+)
 from sktime_skew.models.design.description import describe
 from sktime_skew.models.design.regression import Regression
 from sktime_skew.models.episodes import masked
@@ -65,6 +73,7 @@ class WarpedModel(KalmanModel):
             replace(spec, components=replace(components, shifts=spec.shifts)), scales.latent, True
         )
         self.spec, self.read = spec, scales
+        self.last_results: dict[Any, Any] = {}
         seasonality, unit = spec.seasonality, float(scales.latent.unit[0])
         # A longer period only adds to what the shorter ones hold.
         shares = [
@@ -95,6 +104,7 @@ class WarpedModel(KalmanModel):
         self.firsts = self.size + 1 + 2 * np.cumsum([0, *(table.size for table in self.tables)])
         self.exact = not (self.tables or spec.learns_errors)  # a selection normal, as in the paper
 
+    @for_the_last_data
     def _prepare(self, data: Data) -> tuple[System, Array]:
         """For the shared kernels, y is zero where it is observed: the sites carry the values."""
         X = (
@@ -103,14 +113,16 @@ class WarpedModel(KalmanModel):
         )
         return self.linear.during(self.system, data._replace(X=X)), 0 * self.intervals(data)[:, :1]
 
+    @for_the_last_data
     def offset(self, data: Data) -> Array:
         """What is added to the state's signal (n or 1, 1): a known offset, and the design's effect."""
         known, regression = self.linear.obs_offset(data), self.spec.regression
         return known if regression is None else known + regression.effect(data)[:, None]
 
-    def intervals(self, data: Data, episodes: bool = False) -> Array:
+    @for_the_last_data
+    def intervals(self, data: Data) -> Array:
         """Each row's edge, width and side (n, 3), less the latent's offset."""
-        y = data.y[:, 0] if episodes else masked(data, self.spec.episodes)
+        y = masked(data, self.spec.episodes)
         censored = False if data.censored is None else data.censored
         edge, width, side = self.read.support.intervals(self.read.warp, y, censored)
         return np.column_stack([edge - self.offset(data)[:, 0], width, side])
@@ -131,6 +143,7 @@ class WarpedModel(KalmanModel):
             tuning[:, DRIFTS + 1 + 2 * k] = table.recurs
         return tuning, starts
 
+    @for_the_last_data
     def _cells(self, data: Data) -> Array:
         """Where each row's cell of each table stands in a state (n, tables); -1 for none."""
         cells = np.reshape(
@@ -153,8 +166,8 @@ class WarpedModel(KalmanModel):
     ) -> Callable[..., Pass]:
         """A function from draws, and any state to go on from, to a pass over ``data``."""
         system, p, robust = self._prepare(data)[0], len(self.system.mean), self.spec.learns_errors
-        regressed = np.isin(np.arange(p), [block.states[0] for block, _ in self.linear.regressed])
-        regressed |= len(self.linear.structure.observation) > 1
+        regressed = np.full(p, len(self.linear.structure.observation) > 1)
+        regressed[[block.states[0] for block, _ in self.linear.regressed]] = True
         at, steps = (_NOWHERE, _NOWHERE) if origins is None else origins[:2]
         limit = self.spec.far_error if robust else np.inf
         rows = Observations(self.intervals(data), self._cells(data), regressed, at, steps, limit)

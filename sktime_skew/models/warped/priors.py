@@ -1,6 +1,7 @@
 """A warped model's default priors, its seasonal regressors, and the units that it reads from a series."""
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -136,14 +137,20 @@ def with_waves(
     return replace(base, regressors=names + waves, kinds=kinds, shrunk=shrunk, known=known), columns
 
 
+@lru_cache(maxsize=4)
+def _waves(seasonality: Seasonality, start: int, count: int) -> Array:
+    """The cosine and sine of each harmonic (count, 2 * harmonics). Harmonic k is divided by k."""
+    periods, numbers = np.reshape(seasonality.harmonics(), (-1, 2)).T
+    angles = np.outer(start + np.arange(count), 2 * np.pi * numbers / periods)
+    waves = np.stack([np.cos(angles), np.sin(angles)], axis=-1) / numbers[:, None]
+    return waves.reshape(count, 2 * len(numbers))
+
+
 def state_regressors(
     data: Data, columns: list[int], seasonality: Seasonality, patterns: tuple[Pattern, ...]
 ) -> Array:
-    """The regressors of ``with_waves``, then any first pattern. Harmonic k is divided by k."""
-    steps, parts = data.start + np.arange(len(data.y)), [data.X[:, columns]]
-    for period, k in seasonality.harmonics():
-        angles = 2 * np.pi * k / period * steps
-        parts.append(np.column_stack([np.cos(angles), np.sin(angles)]) / k)
+    """The regressors of ``with_waves``, then any first pattern."""
+    parts = [data.X[:, columns], _waves(seasonality, data.start, len(data.y))]
     return np.column_stack(
         parts + [pattern.at(data, seasonality) for pattern in patterns[1:] + patterns[:1]]
     )

@@ -1,8 +1,12 @@
 """The scales that a warped DLM reads from a series, and the model that they make."""
 
+import copy
+from functools import lru_cache
+
 import numpy as np
 
 from sktime_skew import checks
+from sktime_skew.laws.warp import Support
 from sktime_skew.models.base import Data
 from sktime_skew.models.episodes import masked
 from sktime_skew.models.statespace.scales import Scales, read_scales, regressor_scales
@@ -17,7 +21,7 @@ from sktime_skew.models.warped.priors import (
 )
 from sktime_skew.models.warped.reading import read_warp, widened
 from sktime_skew.models.warped.settings import WarpedSettings
-from sktime_skew.records import record
+from sktime_skew.records import SameObject, record
 
 
 @record("warped spec")
@@ -75,4 +79,12 @@ class WarpedSpec(WarpedSettings):
         return scales if correction is scales.correction else scales._replace(correction=correction)
 
     def build(self, scales: WarpedScales) -> WarpedModel:
-        return WarpedModel(self, scales)
+        model = copy.copy(_built(self, scales.support, SameObject(scales.latent, scales)))
+        model.read = scales
+        return model
+
+
+# Learned errors and a correction change the scales, but not the matrices or the filter's inputs.
+@lru_cache(maxsize=8)
+def _built(spec: WarpedSpec, support: Support, latent: SameObject) -> WarpedModel:
+    return WarpedModel(spec, latent.payload)
