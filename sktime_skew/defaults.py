@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 M3 = "M3"
 PARTS = "car parts"
 FIELD = "twenty collections of real series"
+BOARDS = "fev-bench and GIFT-Eval"
 SIMULATED = "simulated series"
 COST = "set by its cost in time"
 Ramp = tuple[
@@ -167,6 +168,8 @@ class Defaults:
     origins: int = tuned(350, "Fewest origins of a long series' backtest", "origins", COST)
     half_life: float = tuned(0.6, "Age at which an origin counts half", "lengths", FIELD)
 
+    warp_memory: float = tuned(12.0, "Half-life of a value in hourly normal scores", "days", BOARDS)
+
     # The design. A block's odds are those of its being there at all.
     line_odds: float = tuned(0.0, "Prior for a lone regressor's line", "log odds", SIMULATED)
     refinement_odds: float = tuned(
@@ -206,13 +209,16 @@ class Defaults:
     )
 
     # The correction from the recent past.
-    correction_ridge: float = tuned(8.0, "Prior precision of its coefficients", "origins", FIELD)
+    correction_ridge: float = tuned(4.0, "Prior precision of its coefficients", "origins", FIELD)
     correction_caution: float = tuned(
         0.5, "Taken off its cross-validated slope", "standard errors", FIELD
     )
 
     # Breaks.
     jump: float = tuned(6.0, "A jump's least distance from the recent level", "sds", SIMULATED)
+    jump_over_swings: float = tuned(
+        3.5, "And its least size beside the series' wide swings", "swings", BOARDS
+    )
     lasts: tuple[float, ...] = tuned(
         (0.0, 0.25, 0.5), "That a jump of 1, 2 or 3 last values lasts", "chance", SIMULATED
     )

@@ -57,15 +57,8 @@ def backtest(fit: SingleFit, data: Data, origins: Origins) -> tuple[SingleFit, A
         past_only or (day > 1 and model.spec.learns_errors and model.spec.seasonality.profiles)
     ):
         table = model.spec.recent_table(read, data)
-        blank = Correction(
-            day=day,
-            horizon=model.spec.horizon,
-            columns=past_only,
-            centres=np.nanmean(table[:, 1:], axis=0),
-            coefficients=np.zeros(0),
-            limit=0.0,
-        )
-        correction, added = fit_correction(blank, table, origins, mean, sd + 1e-100)
+        blank = Correction.blank(table, day, model.spec.horizon)
+        correction, added = fit_correction(blank, table, origins, mean, sd)
         mean, read = (
             mean + added,
             read._replace(correction=correction and correction.after(table, data.start)),
@@ -225,7 +218,8 @@ class WarpsSpec(FitSpec):
         y = masked(data, model.episodes)
         warps = applicable(y[~np.isnan(y)], support) if model.warp == "auto" else [model.warp]
         # Normal scores need the values' own law to be that of the future.
-        shifted = any(episode.is_shift for episode in model.episodes)
+        forgotten = data.start + len(y) - 2 * model.warp_memory
+        shifted = any(each.is_shift and each.start > forgotten for each in model.episodes)
         if len(warps) > 1 and (shifted or data.censored is not None):
             warps = [warp for warp in warps if warp != "empirical"]
         z = read_warp(warps[0], y[~np.isnan(y)], support).forward(y)[0]

@@ -18,6 +18,8 @@ from sktime_skew.records import saved
 
 _RECENT = 7  # values, whose median is the level that a jump leaves
 _BACK = 2.5  # sds of the usual distance from that level, within which a jump is over
+# Wide swings are this share of the values, and at least more values than a few episodes could give.
+_WIDE_SHARE, _FEWEST_SWINGS = 0.02, 40
 _LEAST_SHIFT = 4  # values that must follow a jump before it is taken to last
 
 
@@ -170,9 +172,16 @@ def residuals(
     return Residuals(rows, r, distances, sd, active, min(periods, default=2))
 
 
+def _wide_swing(distances: Array) -> float:
+    """How far two values in a row stray, in the series' wilder moments. A lone spike does not count."""
+    pairs = np.minimum(np.abs(distances[1:]), np.abs(distances[:-1]))
+    return float(_quantile(pairs, 1 - np.clip(_FEWEST_SWINGS / len(pairs), _WIDE_SHARE, 0.5)))
+
+
 def find_episodes(y: Array, residuals: Residuals, year: float | None) -> list[Episode]:
     """Steps count from the first row of ``y``."""
     (rows, r, distances, sd, active, lasting), far = residuals, DEFAULTS.jump
+    far = max(far, DEFAULTS.jump_over_swings * _wide_swing(distances) / sd)
     # The threshold rises until jumps are rare. Lone spikes may be commoner: forecasts allow for them.
     while True:
         found = _jumps(r, distances, sd, far, lasting)

@@ -1,7 +1,8 @@
 """A correction from the recent past: the filter's forecast errors, regressed on what it had just seen.
 
-The features are the same time on recent days and weeks, the latest changes, and the regressors that
-are known only for the past. The fitted error is added to the forecast, as far as it held out of sample.
+The features are the same time on recent days and weeks, the latest changes, the same for the design's
+effect, and the regressors that are known only for the past. The fitted error is added to the
+forecast, as far as it held out of sample.
 """
 
 from dataclasses import field, replace
@@ -16,6 +17,8 @@ from sktime_skew.records import record
 # A saved correction is rebuilt from these, so they are part of the saved format.
 _WEEKS, _LAGS = 4, 8
 _FOLDS, _ROUNDS = 6, 3
+_SMALL_ERROR = 0.3  # in sds; past this an error costs its size and not its square, as in the CRPS
+LATENT, EFFECT, PAST_ONLY = range(3)  # the columns of a table of rows
 
 
 def _at(values: Array, rows: Array) -> Array:
@@ -27,59 +30,81 @@ def _mean(values: list[Array]) -> Array:
     return np.nansum(values, axis=0) / np.where(known.any(axis=0), known.sum(axis=0), np.nan)
 
 
+def _comparisons(
+    values: Array, first: Array, steps: Array, day: int
+) -> tuple[list[Array], list[Array]]:
+    """For forecasts from the rows ``first``: plain guesses at the target, and the latest changes."""
+    target = first + steps
+    days, weeks = (
+        [_at(values, target - period * (steps // period + k)) for k in range(1, count + 1)]
+        for period, count in ((day, 7), (7 * day, _WEEKS))
+    )
+    sums, counts = (
+        np.concatenate([[0], np.cumsum(each)])
+        for each in (np.nan_to_num(values), ~np.isnan(values))
+    )
+
+    def level(rows: int, back: int = 0) -> Array:
+        end, start = np.maximum(first - back, 0), np.maximum(first - back - rows, 0)
+        count = counts[end] - counts[start]
+        return (sums[end] - sums[start]) / np.where(count > 0, count, np.nan)
+
+    spans = 1, max(day // 8, 1), day
+    guesses = [
+        days[0],
+        weeks[0],
+        *map(level, (*spans, 7 * day)),
+        _mean(days[:3]),
+        _mean(days),
+        _mean(weeks),
+    ]
+    return guesses, [level(rows) - level(rows, back) for rows in spans for back in (day, 7 * day)]
+
+
 @record("correction")
 class Correction:
     day: int  # steps in a day; one where the series' own past is left to the filter
     horizon: int
-    columns: list[int]  # of X, that are known only for the past
-    centres: Array  # of those
-    coefficients: Array
-    limit: float  # on the size of the correction
+    centres: Array  # of the regressors that are known only for the past
+    units: Array  # of those, for each unit of the latent
+    has_effect: bool
+    coefficients: Array = field(default_factory=lambda: np.zeros(0))
+    limit: float = 0.0  # on the size of the correction
     end: int = 0  # the step after the last row seen
-    recent: Array = field(
-        default_factory=lambda: np.zeros((0, 1))
-    )  # (rows, 1 + columns) the latent, then those of X
+    recent: Array = field(default_factory=lambda: np.zeros((0, PAST_ONLY)))  # the table's last rows
 
-    def features(self, table: Array, origins: Array, steps: Array, means: Array) -> Array:
-        """As (origins, steps, features), for forecasts with these ``means`` from rows of ``table``."""
-        first, day, z = origins[:, None], self.day, table[:, 0]
-        target, by_distance, fixed = first + steps, [], []
-        if day > 1:
-            days, weeks = (
-                [_at(z, target - p * (steps // p + k)) for k in range(1, count + 1)]
-                for p, count in ((day, 7), (7 * day, _WEEKS))
-            )
-            by_distance += [
-                each - means
-                for each in (days[0], _mean(days[:3]), _mean(days), weeks[0], _mean(weeks))
-            ]
-            sums, counts = (
-                np.concatenate([[0], np.cumsum(each)]) for each in (np.nan_to_num(z), ~np.isnan(z))
-            )
+    @classmethod
+    def blank(cls, table: Array, day: int, horizon: int) -> "Correction":
+        """With its features set by a ``table`` of past rows, and no coefficients yet."""
+        spreads = np.nanstd(table, axis=0)
+        return cls(
+            day=day,
+            horizon=horizon,
+            centres=np.nanmean(table[:, PAST_ONLY:], axis=0),
+            units=(spreads[PAST_ONLY:] + 1e-100) / (spreads[LATENT] + 1e-100),
+            has_effect=bool(spreads[EFFECT]),
+        )
 
-            def level(rows: int, back: int = 0) -> Array:
-                end, start = np.maximum(first - back, 0), np.maximum(first - back - rows, 0)
-                return (sums[end] - sums[start]) / np.where(
-                    counts[end] > counts[start], counts[end] - counts[start], np.nan
-                )
+    def features(
+        self, table: Array, origins: Array, steps: Array, means: Array, effects: Array
+    ) -> Array:
+        """As (origins, steps, features), for forecasts from these rows of the ``table``.
 
-            hours = max(day // 8, 1)
-            by_distance += [
-                level(rows) - level(rows, back)
-                for rows in (1, hours, day)
-                for back in (day, 7 * day)
-            ]
-            by_distance += [level(rows) - means for rows in (1, day, 7 * day)]
-        for x in (table[:, 1:] - self.centres).T:
-            fixed += [
-                _at(x, np.where(steps < lag, target - lag, -1)) for lag in range(1, _LAGS + 1)
-            ]
-            by_distance += [
-                _at(x, first - 1),
-                _mean([_at(x, first - lag) for lag in range(1, _LAGS + 1)]),
-            ]
-        fading = [1.0, np.exp(-steps / (self.horizon / 8)), np.exp(-steps / (self.horizon / 2))]
-        columns = fixed + [each * weight for each in by_distance for weight in fading]
+        The filter's ``means`` and the design's ``effects`` are (origins, steps).
+        """
+        first, by_distance, fixed = origins[:, None], [], []
+        if self.day > 1:
+            guesses, changes = _comparisons(table[:, LATENT], first, steps, self.day)
+            by_distance += [guess - means - effects for guess in guesses] + changes
+            if self.has_effect:
+                guesses = _comparisons(table[:, EFFECT], first, steps, self.day)[0]
+                by_distance += [guess - effects for guess in guesses]
+        lags = range(1, _LAGS + 1)
+        for x in ((table[:, PAST_ONLY:] - self.centres) / self.units).T:
+            fixed += [_at(x, np.where(steps < lag, first + steps - lag, -1)) for lag in lags]
+            by_distance += [_at(x, first - 1), _mean([_at(x, first - lag) for lag in lags])]
+        fading = np.exp(-steps / (self.horizon / 8))
+        columns = fixed + by_distance + [each * fading for each in by_distance]
         return np.nan_to_num(np.stack(np.broadcast_arrays(*columns, means)[:-1], axis=-1))
 
     def after(self, table: Array, start: int) -> "Correction":
@@ -92,11 +117,10 @@ class Correction:
             return self
         return replace(self, recent=recent, end=end)
 
-    def ahead(self, means: Array) -> Array:
-        """For the next steps, whose forecasts have these ``means`` (steps,)."""
-        features = self.features(
-            self.recent, np.array([len(self.recent)]), np.arange(len(means)), means[None]
-        )
+    def ahead(self, means: Array, effects: Array) -> Array:
+        """For the next steps, given the filter's ``means`` and the design's ``effects`` (steps,)."""
+        origin, steps = np.array([len(self.recent)]), np.arange(len(means))
+        features = self.features(self.recent, origin, steps, means[None], effects[None])
         return (features[0] @ self.coefficients).clip(-self.limit, self.limit)
 
 
@@ -104,26 +128,26 @@ def fit_correction(
     blank: Correction, table: Array, origins: Origins, means: Array, sd: Array
 ) -> tuple[Correction | None, Array]:
     """From a backtest's ``means`` and ``sd`` (origins, steps). Also gives its cross-validated values."""
-    errors = (table[origins.targets(len(table)), 0] - means) / sd
+    targets = table[origins.targets(len(table))]
+    errors = targets[..., LATENT] - targets[..., EFFECT] - means
     weights = np.where(np.isnan(errors), 0.0, origins.weights)
     if np.count_nonzero(weights.any(axis=1)) < DEFAULTS.fewest_origins:
         return None, np.zeros(means.shape)
-    errors, features = (
-        np.nan_to_num(errors),
-        blank.features(table, origins.rows, origins.steps, means) / sd[..., None],
-    )
-    sizes = np.sqrt(np.mean(features**2, axis=(0, 1))) + 1e-100
+    # Where there is no target, the filter left no forecast and no sd.
+    inverse = np.divide(1, sd, np.zeros(sd.shape), where=(weights > 0) & (sd > 0))
+    errors = np.nan_to_num(errors) * inverse
+    features = blank.features(table, origins.rows, origins.steps, means, targets[..., EFFECT])
+    features *= inverse[..., None]
+    # A feature that hardly varied must not be blown up to the size of the others.
+    sizes = np.sqrt(np.mean(features**2, axis=(0, 1)) + _SMALL_ERROR**2)
     features, folds = features / sizes, np.array_split(np.arange(len(errors)), _FOLDS)
     fitted, ridge = np.zeros(errors.shape), DEFAULTS.correction_ridge * np.eye(len(sizes))
     for _ in range(_ROUNDS):  # Huber's weights
-        robust = weights / np.maximum(np.abs(errors - fitted), 1)
-        weighted = features * robust[..., None]
-        products = np.array(
-            [np.tensordot(weighted[fold], features[fold], ([0, 1], [0, 1])) for fold in folds]
-        )
-        cross = np.array(
-            [np.tensordot(weighted[fold], errors[fold], ([0, 1], [0, 1])) for fold in folds]
-        )
+        robust = 0.5 * weights / np.maximum(np.abs(errors - fitted), _SMALL_ERROR)
+        rows = np.dstack([features, errors]) * np.sqrt(robust)[..., None]
+        parts = (rows[fold].reshape(-1, rows.shape[-1]) for fold in folds)
+        sums = np.array([part.T @ part for part in parts])
+        products, cross = sums[:, :-1, :-1], sums[:, :-1, -1]
         for k, fold in enumerate(folds):
             fitted[fold] = features[fold] @ np.linalg.solve(
                 products.sum(axis=0) - products[k] + ridge, cross.sum(axis=0) - cross[k]

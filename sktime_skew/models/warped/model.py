@@ -44,6 +44,7 @@ from sktime_skew.models.statespace.passes import Loadings, Moments
 from sktime_skew.models.statespace.spec import HOLIDAY
 from sktime_skew.models.statespace.structure import Block
 from sktime_skew.models.warped import tables
+from sktime_skew.models.warped.correction import Correction
 from sktime_skew.models.warped.priors import WarpedScales, state_regressors, with_waves
 from sktime_skew.models.warped.propagation import propagate
 from sktime_skew.models.warped.settings import WarpedSettings
@@ -253,11 +254,16 @@ class WarpedModel(KalmanModel):
         unexplained = whiten(self, draws.theta[0], future, columns, states=states).columns
         return np.column_stack([unexplained @ regression.root, regression.unseen_sd(future.X)])
 
+    def _correction(self, means: Array, future: Data) -> Array:
+        regression = self.spec.regression
+        effects = np.zeros(len(means)) if regression is None else regression.effect(future)
+        return instance(self.read.correction, Correction).ahead(means, effects)
+
     def _latent(self, draws: Draws, data: Data, rows: Array, state: Array | None) -> ShapedMixture:
         """The latent's law at ``rows``, less its offset."""
         record = self.runner(data, None, True)(draws.theta, state).record
         if state is not None and self.read.correction is not None:
-            record[..., MEAN] += self.read.correction.ahead(draws.weights @ record[..., MEAN])
+            record[..., MEAN] += self._correction(draws.weights @ record[..., MEAN], data)
         record = record[:, rows]
         variance = record[..., VARIANCE] * self.sizes(data)[rows] ** 2
         if state is not None and self.spec.regression is not None:
@@ -370,8 +376,8 @@ class WarpedModel(KalmanModel):
             parts[name] = parts.get(name, 0.0) + record[..., TABLES + 2 * k :][..., :2]
         if self.read.correction is not None and len(future.y):
             added = np.zeros((len(whole.y), 2))
-            added[len(past.y) :, 0] = self.read.correction.ahead(
-                draws.weights @ record[:, len(past.y) :, MEAN]
+            added[len(past.y) :, 0] = self._correction(
+                draws.weights @ record[:, len(past.y) :, MEAN], future
             )
             name = naming(Part("correction"))
             parts[name] = parts.get(name, 0 * moments[:, :, 0]) + added

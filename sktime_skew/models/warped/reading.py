@@ -12,6 +12,7 @@ from sktime_skew.models.base import Data
 from sktime_skew.records import saved
 
 WARPS = ("identity", "sqrt", "log", "empirical")
+_EVEN_SHARE = 0.1  # of the normal scores' weight, so that old values keep a place
 _FEWEST_FOR_SCORES = 30  # values, from which their normal scores are a usable warp
 Auto = Literal["auto"]
 
@@ -91,15 +92,24 @@ def applicable(seen: Array, support: Support) -> list[str]:
     return [*warps, "empirical"] if len(seen) >= _FEWEST_FOR_SCORES else warps
 
 
-def read_warp(name: str, seen: Array, support: Support, least_shift: float = 0.0) -> Warp:
-    """The warp of this name. Yes/no values get the probit's threshold at zero."""
+def read_warp(
+    name: str, seen: Array, support: Support, least_shift: float = 0.0, memory: float = np.inf
+) -> Warp:
+    """The warp of this name. Yes/no values get the probit's threshold at zero.
+
+    In normal scores, a value counts half once it is ``memory`` rows old.
+    """
     if support.binary and name == "identity":
         return Warp(scores=np.array([-0.5, 0.5]))
     if name == "identity" or (name == "empirical" and np.ptp(seen) == 0):
         return Warp()
     if name == "empirical":
-        values, counts = np.unique(seen, return_counts=True)
-        scores = special.ndtri((np.cumsum(counts) - counts / 2) / len(seen))
+        values, places = np.unique(seen, return_inverse=True)
+        recency = 0.5 ** (np.arange(len(seen))[::-1] / memory)
+        shares = np.bincount(
+            places, (1 - _EVEN_SHARE) * recency / recency.sum() + _EVEN_SHARE / len(seen)
+        )
+        scores = special.ndtri(np.cumsum(shares) - shares / 2)
         z = np.linspace(scores[0], scores[-1], min(len(values), 12))
         y = np.interp(z, scores, values)
         # The outermost values say little of the tails, so those go on as the next pieces do.

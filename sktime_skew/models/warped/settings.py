@@ -37,15 +37,21 @@ class WarpedSettings(LinearSpec):
     recurs: tuple[float, float] = DEFAULTS.recurs
 
     def recent_table(self, scales: WarpedScales, data: Data) -> Array:
-        """What a correction sees (n, 1 + past_only): the latent less the design, and those columns."""
+        """What a correction sees (n, 2 + past_only): the latent, the design's effect, and those columns."""
         z = scales.warp.forward(masked(data, self.episodes))[0]
-        z = z if self.regression is None else z - self.regression.effect(data)
-        return np.column_stack([z - scales.latent.first, data.X[:, self.past_only]])
+        effect = np.zeros(len(z)) if self.regression is None else self.regression.effect(data)
+        return np.column_stack([z - scales.latent.first, effect, data.X[:, self.past_only]])
 
     def origins(self, data: Data, horizon: int, seen: Array) -> Origins:
         """The origins of its backtest. No forecast crosses a shift."""
         shifts = [step - data.start for step in self.shifts]
         return choose_origins(seen, horizon, max([0, *self.seasonality.profiles]), shifts)
+
+    @property
+    def warp_memory(self) -> float:
+        """In rows. Only data finer than a day have enough recent values to forget the older ones."""
+        day = self.seasonality.each_day
+        return DEFAULTS.warp_memory * day if day > 1 else np.inf
 
     @property
     def shifts(self) -> list[int]:

@@ -39,7 +39,7 @@ class WarpedSpec(WarpedSettings):
                 data.y,
                 f'is negative. Give a floor, or use another warp than "{self.warp}".',
             )
-        warp = read_warp(self.warp, y[~np.isnan(y)], support, self.least_shift)
+        warp = read_warp(self.warp, y[~np.isnan(y)], support, self.least_shift, self.warp_memory)
         components, columns = with_waves(self.components, self.seasonality, self.in_state)
         z = warp.forward(y)[0]
         z = rest = z if self.regression is None else z - self.regression.effect(data)
