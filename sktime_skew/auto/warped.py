@@ -57,7 +57,10 @@ def backtest(fit: SingleFit, data: Data, origins: Origins) -> tuple[SingleFit, A
         past_only or (day > 1 and model.spec.learns_errors and model.spec.seasonality.profiles)
     ):
         table = model.spec.recent_table(read, data)
-        blank = Correction.blank(table, day, model.spec.horizon)
+        low, high = (
+            read.warp.forward(np.clip(read.support.bounds, -1e100, 1e100))[0] - read.latent.first
+        )
+        blank = Correction.blank(table, day, model.spec.horizon, (float(low), float(high)))
         correction, added = fit_correction(blank, table, origins, mean, sd)
         mean, read = (
             mean + added,

@@ -68,18 +68,22 @@ class Correction:
     centres: Array  # of the regressors that are known only for the past
     units: Array  # of those, for each unit of the latent
     has_effect: bool
+    bounds: tuple[float, float]  # of the latent values that are seen as they are
     coefficients: Array = field(default_factory=lambda: np.zeros(0))
     limit: float = 0.0  # on the size of the correction
     end: int = 0  # the step after the last row seen
     recent: Array = field(default_factory=lambda: np.zeros((0, PAST_ONLY)))  # the table's last rows
 
     @classmethod
-    def blank(cls, table: Array, day: int, horizon: int) -> "Correction":
+    def blank(
+        cls, table: Array, day: int, horizon: int, bounds: tuple[float, float]
+    ) -> "Correction":
         """With its features set by a ``table`` of past rows, and no coefficients yet."""
         spreads = np.nanstd(table, axis=0)
         return cls(
             day=day,
             horizon=horizon,
+            bounds=bounds,
             centres=np.nanmean(table[:, PAST_ONLY:], axis=0),
             units=(spreads[PAST_ONLY:] + 1e-100) / (spreads[LATENT] + 1e-100),
             has_effect=bool(spreads[EFFECT]),
@@ -95,7 +99,9 @@ class Correction:
         first, by_distance, fixed = origins[:, None], [], []
         if self.day > 1:
             guesses, changes = _comparisons(table[:, LATENT], first, steps, self.day)
-            by_distance += [guess - means - effects for guess in guesses] + changes
+            by_distance += [
+                guess - (means + effects).clip(*self.bounds) for guess in guesses
+            ] + changes
             if self.has_effect:
                 guesses = _comparisons(table[:, EFFECT], first, steps, self.day)[0]
                 by_distance += [guess - effects for guess in guesses]
@@ -129,15 +135,18 @@ def fit_correction(
 ) -> tuple[Correction | None, Array]:
     """From a backtest's ``means`` and ``sd`` (origins, steps). Also gives its cross-validated values."""
     targets = table[origins.targets(len(table))]
-    errors = targets[..., LATENT] - targets[..., EFFECT] - means
-    weights = np.where(np.isnan(errors), 0.0, origins.weights)
+    forecasts = means + targets[..., EFFECT]
+    errors = targets[..., LATENT] - forecasts
+    # A forecast past a bound says only that the value will be at the bound, and needs no correction.
+    inside = (forecasts > blank.bounds[0]) & (forecasts < blank.bounds[1])
+    weights = np.where(inside & ~np.isnan(errors), origins.weights, 0.0)
     if np.count_nonzero(weights.any(axis=1)) < DEFAULTS.fewest_origins:
         return None, np.zeros(means.shape)
     # Where there is no target, the filter left no forecast and no sd.
     inverse = np.divide(1, sd, np.zeros(sd.shape), where=(weights > 0) & (sd > 0))
     errors = np.nan_to_num(errors) * inverse
     features = blank.features(table, origins.rows, origins.steps, means, targets[..., EFFECT])
-    features *= inverse[..., None]
+    features, unscaled = features * inverse[..., None], features
     # A feature that hardly varied must not be blown up to the size of the others.
     sizes = np.sqrt(np.mean(features**2, axis=(0, 1)) + _SMALL_ERROR**2)
     features, folds = features / sizes, np.array_split(np.arange(len(errors)), _FOLDS)
@@ -158,7 +167,9 @@ def fit_correction(
     if not trust:
         return None, np.zeros(means.shape)
     coefficients = trust * np.linalg.solve(products.sum(axis=0) + ridge, cross.sum(axis=0)) / sizes
-    values = trust * fitted * sd
+    values = np.where(
+        weights > 0, trust * fitted * sd, (unscaled @ coefficients) * (origins.weights > 0)
+    )
     return replace(
         blank, coefficients=coefficients, limit=1.5 * float(np.abs(values).max())
     ), values
