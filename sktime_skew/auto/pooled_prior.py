@@ -77,6 +77,9 @@ class PooledPrior:
     parameters: dict[
         str, SeriesMoments
     ]  # the log's estimate and variance, and the unit's power in it
+    # In a pooled panel: the step at which its donors were cut, and the prior of series that end sooner.
+    cutoff: int | None = None
+    earlier: "PooledPrior | None" = None
 
     def __repr__(self) -> str:
         periods = [round(period, 2) for period in self.shapes]

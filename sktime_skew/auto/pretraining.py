@@ -1,9 +1,12 @@
 """Learns the pooled prior from the series of a panel. Each gives a prior, and these merge."""
 
 import warnings
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from sktime_skew.auto.pooled_prior import PooledPrior, PoolingScale, merge
 from sktime_skew.auto.pooling import read_pooling_scale
@@ -17,6 +20,8 @@ from sktime_skew.panels.paths import Run
 from sktime_skew.panels.unit import Learner, labelled
 
 MOST_DONORS, FEWEST_VALUES = 200, 8
+# Of the series, by when they end. Each cutoff costs a fit of every donor, so there are few.
+_CUTOFF_SHARES = np.array([0.0, 0.2, 0.7])
 _UNLIKE = 5  # times larger or smaller than the donors, beyond their own range
 
 
@@ -63,7 +68,7 @@ def _pooled_prior_of(
 
 
 def learn(
-    donors: dict[Key, Series], learner: Learner, run: Run, before: PooledPrior | None
+    learner: Learner, run: Run, before: PooledPrior | None, donors: dict[Key, Series]
 ) -> PooledPrior | None:
     """The donors' priors, merged with the one from ``before``. A failed donor is left out."""
     if not donors:
@@ -86,6 +91,51 @@ def learn(
     )
     priors = [result for result in (before, *results) if isinstance(result, PooledPrior)]
     return merge(priors) if priors else None
+
+
+def cutoffs(panel: Panel, y: dict[Key, Rows]) -> pd.Index:
+    """A few of the series' last times, the earliest first. Numbered rows have no common time."""
+    ends = [rows.labels[-1] for rows in y.values()]
+    ends += [
+        units[0].series.grid.run(units[0].series.last, 1)[0]
+        for key, units in panel.units.items()
+        if key not in y
+    ]
+    times = pd.Index(ends).sort_values()
+    if times.dtype.kind in "iu":
+        return times[:0]
+    return times[(_CUTOFF_SHARES * len(times)).astype(int)].unique()
+
+
+def by_cutoff(
+    learn_from: Callable[[dict[Key, Series]], PooledPrior | None],
+    donors: dict[Key, Series],
+    times: pd.Index,
+) -> PooledPrior | None:
+    """A prior from the donors as they were at each of the ``times``, so none tells a series its future."""
+    if not len(times) or not donors:
+        return learn_from(donors)
+    result = learn_from({})
+    for k in range(len(times)):
+        steps = {key: int(each.grid.locate(times[k : k + 1])[0][0]) for key, each in donors.items()}
+        known = {
+            key: each.until(steps[key]) for key, each in donors.items() if each.first <= steps[key]
+        }
+        if (found := learn_from(known)) is not None:
+            key = next(iter(donors))
+            cutoff = first_step(donors[key], found) + steps[key]
+            result = replace(found, cutoff=cutoff, earlier=result)
+    return result
+
+
+def prior_for(series: Series, pooled_prior: PooledPrior | None) -> PooledPrior | None:
+    """The latest prior that knows nothing past the end of the ``series``, if it has its frequency."""
+    if pooled_prior is None or pooled_prior.scale.periods != seasonal_periods(series.grid):
+        return None
+    end = first_step(series, pooled_prior) + series.last
+    if pooled_prior.cutoff is None or pooled_prior.cutoff <= end:
+        return pooled_prior
+    return prior_for(series, pooled_prior.earlier)
 
 
 def first_step(series: Series, pooled_prior: PooledPrior | None) -> int:

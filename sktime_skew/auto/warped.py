@@ -41,6 +41,24 @@ from sktime_skew.records import frozen
 _STILL = {"level_var": 1e-4, "slope_var": 1e-4, "slow_var": 1e-2, "damping": 0.5}  # factors
 
 
+def _corrected(
+    model: WarpedModel, data: Data, origins: Origins, mean: Array, sd: Array
+) -> tuple[Correction | None, Array]:
+    """A correction from the recent past, if it can serve, and what it adds to the backtest."""
+    spec, read = model.spec, model.read
+    day = spec.seasonality.daily_period if spec.learns_errors else 1
+    # At a bound the latent is not seen, so there is no recent past to correct from.
+    if (day == 1 and not spec.past_only) or np.isinf(model.intervals(data)[:, 1]).mean() >= 0.5:
+        return None, np.zeros(mean.shape)
+    table = spec.recent_table(read, data)
+    low, high = (
+        read.warp.forward(np.clip(read.support.bounds, -1e100, 1e100))[0] - read.latent.first
+    )
+    blank = Correction.blank(table, day, spec.horizon, (float(low), float(high)))
+    correction, added = fit_correction(blank, table, origins, mean, sd)
+    return correction and correction.after(table, data.start), added
+
+
 def backtest(fit: SingleFit, data: Data, origins: Origins) -> tuple[SingleFit, Array]:
     """The fit with the errors' size and shape learned from its past forecasts, and their scores."""
     model = instance(fit.model, WarpedModel)
@@ -50,22 +68,9 @@ def backtest(fit: SingleFit, data: Data, origins: Origins) -> tuple[SingleFit, A
         change, uncertainty = cross_validated(fit, data, origins)
         mean += change
     sd = np.sqrt(variance + uncertainty)
-    day, past_only = model.spec.seasonality.each_day, model.spec.past_only
-    # At a bound the latent is not seen, so there is no recent past to correct from.
-    exact = np.mean(np.isinf(model.intervals(data)[:, 1])) < 0.5
-    if exact and (
-        past_only or (day > 1 and model.spec.learns_errors and model.spec.seasonality.profiles)
-    ):
-        table = model.spec.recent_table(read, data)
-        low, high = (
-            read.warp.forward(np.clip(read.support.bounds, -1e100, 1e100))[0] - read.latent.first
-        )
-        blank = Correction.blank(table, day, model.spec.horizon, (float(low), float(high)))
-        correction, added = fit_correction(blank, table, origins, mean, sd)
-        mean, read = (
-            mean + added,
-            read._replace(correction=correction and correction.after(table, data.start)),
-        )
+    correction, added = _corrected(model, data, origins, mean, sd)
+    if correction is not None:
+        mean, read = mean + added, read._replace(correction=correction)
         fit = fit.with_scales(read)
     rows, used = origins.targets(len(data.y)), origins.weights > 0
     if model.spec.learns_errors:

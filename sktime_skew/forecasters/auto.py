@@ -33,7 +33,6 @@ from sktime_skew.forecasters._base.arguments import (
 from sktime_skew.forecasters._base.design_arguments import design_spec
 from sktime_skew.forecasters._base.members import Forecaster
 from sktime_skew.frames.panel import Key, Rows, split
-from sktime_skew.frames.spacing import seasonal_periods
 from sktime_skew.inference.posterior import Options
 from sktime_skew.models.warped.spec import WarpedSpec
 from sktime_skew.panels.panel import Panel
@@ -92,17 +91,17 @@ class AutoSkewForecaster(Forecaster):
         stated = named._replace(
             **{name: setting for name, setting in given._asdict().items() if setting != "auto"}
         )
-        seasonality, pooled_prior, grid = (
-            context.seasonality(self.sp)[0],
-            context.shared,
-            context.series.grid,
-        )
+        seasonality = context.seasonality(self.sp)[0]
+        pooled_prior = pretraining.prior_for(context.series, context.shared)
+        horizon = checked_horizon(self.horizon, seasonality)
+        if self.horizon is None and context.horizon is not None:
+            horizon = max(context.horizon, 2)
         model = WarpedSpec(
             components=replace(context.components(), trend="damped"),
             warp="auto",
             stated=stated,
             seasonality=seasonality,
-            horizon=checked_horizon(self.horizon, seasonality),
+            horizon=horizon,
             in_state=[],
             past_only=context.series.encoder.past_only_places,
         )
@@ -118,18 +117,21 @@ class AutoSkewForecaster(Forecaster):
             season_stated=not isinstance(self.sp, str),
             rivals=sorted({1, *seasonality.profiles, *context.seasonality("auto")[0].profiles}),
             defaults=self._defaults,
-            pooled_prior=pooled_prior
-            if pooled_prior and pooled_prior.scale.periods == seasonal_periods(grid)
-            else None,
+            pooled_prior=pooled_prior,
             epoch=pretraining.first_step(context.series, pooled_prior),
         )
 
-    def _learn(self, panel: Panel, y: dict[Key, Rows], X: Any, skip: bool) -> PooledPrior | None:
+    def _learn(
+        self, panel: Panel, y: dict[Key, Rows], X: Any, skip: bool, pooled: bool = False
+    ) -> PooledPrior | None:
         """From these series, and from any that it was pretrained on."""
         donors = pretraining.gather(panel, self._reader(panel), y, panel.split_X(X), skip)
         learner = self._portable_learner(replace(panel, shared=None))
         run = partial(for_each, self.get_config(), self.progress, skip)
-        return pretraining.learn(donors, learner, run, getattr(self, "lesson_", None))
+        learn = partial(pretraining.learn, learner, run, getattr(self, "lesson_", None))
+        if pooled:
+            return pretraining.by_cutoff(learn, donors, pretraining.cutoffs(panel, y))
+        return learn(donors)
 
     def _pretrain(self, y: pd.DataFrame, X: Any = None, fh: Any = None) -> Self:
         before, rows = getattr(self, "lesson_", None), split(y.index, self._values(y))
@@ -152,8 +154,9 @@ class AutoSkewForecaster(Forecaster):
         if panel.is_single and panel.units:  # it may have been taken from a pooled panel
             return panel
         pooled = checks.option("pool", self.pool, (False, True)) and not panel.is_single
-        pooled_prior = self._learn(panel, y, X, True) if pooled else getattr(self, "lesson_", None)
-        return replace(panel, shared=pooled_prior)
+        if pooled:
+            return replace(panel, shared=self._learn(panel, y, X, skip=True, pooled=True))
+        return replace(panel, shared=getattr(self, "lesson_", None))
 
     def _fit(self, y: pd.DataFrame, X: Any, fh: Any) -> Self:
         super()._fit(y, X, fh)

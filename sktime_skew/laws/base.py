@@ -48,7 +48,7 @@ class Law(ABC):
         """The mean and the variance: infinite where they do not exist."""
         median = self._breaks[:, len(_TAIL), None]
         x, weights, below = self._quadrature(median[:, 0])
-        signed = weights * np.where(x >= median, 1 - below, -below)
+        signed = weights * np.where(x >= median - self.discrete / 2, 1 - below, -below)
         shift = signed.sum(axis=1)
         second = (signed * (2 * (x - median) + self.discrete)).sum(axis=1)
         return median[:, 0] + shift, np.maximum(second - shift**2, 0)

@@ -157,7 +157,9 @@ def residuals(
     if active.sum() < 2 * _RECENT or len(np.unique(seen)) < 5:
         return None
     scales = [(seen, np.ones(len(seen)))]
-    if floor >= 0:  # of the root and the log, the one on which the distances are more even
+    if (
+        floor >= 0 and seen.min() >= 0
+    ):  # of the root and the log, the one on which the distances are more even
         base = seen + _quantile(seen[seen > 0], 0.1) / 2 * (seen.min() == 0)
         scales = [(np.sqrt(base), 0.5 / np.sqrt(base)), (np.log(base), 1 / base)]
     options = []

@@ -101,6 +101,7 @@ class Panel:
     units: dict[Key, list[Unit]] = field(default_factory=dict)
     failures: dict[Key, str] = field(default_factory=dict)
     shared: Any = None  # what the forecaster learned for all the series at once
+    horizon: int | None = None  # the furthest step ahead that was asked for at fit
 
     @property
     def is_single(self) -> bool:

@@ -12,8 +12,9 @@ from sktime_skew.checks import DataError, Outgrown, attempt, check_samples
 from sktime_skew.fits.base import Fit, FitSpec, Report
 from sktime_skew.fits.response import Sources
 from sktime_skew.frames.calendar import is_weekly, starts_weeks
-from sktime_skew.frames.panel import Rows
+from sktime_skew.frames.panel import Rows, split
 from sktime_skew.frames.series import Series
+from sktime_skew.frames.spacing import infer_grid
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.stacked import side_by_side, stack
 from sktime_skew.models.base import Data
@@ -27,6 +28,18 @@ class Horizon(NamedTuple):
 
     values: pd.Index
     relative: bool
+
+    def furthest(self, index: pd.Index) -> int | None:
+        """How many steps its end lies past the first series of ``index``, if it lies ahead."""
+        if self.relative and self.values.dtype.kind in "iu":
+            return int(self.values.max()) if self.values.max() > 0 else None
+        labels = next(iter(split(index, np.empty(len(index))).values())).labels.unique()
+        try:
+            end = labels[-1] + self.values.max() if self.relative else self.values.max()
+            last, steps = infer_grid(labels).locate(labels[-1:].append(pd.Index([end])))[0]
+        except (ValueError, TypeError):  # predict will say what is wrong with it
+            return None
+        return int(steps - last) if steps > last else None
 
 
 def _labelled_error(error: ValueError, series: Series, start: int) -> ValueError:

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from helpers import assert_share
 from numpy.testing import assert_allclose
+from scipy import signal
+from sktime.forecasting.base import ForecastingHorizon
 
 from sktime_skew import AutoSkewForecaster, WarpedDLM
 
@@ -43,3 +45,39 @@ def test_the_errors_name_the_argument():
         AutoSkewForecaster().fit(Y[:100], X[:100]).predict([1])
     with pytest.raises(ValueError, match=r"past_only names 'x'.*\['visits', 'price'\]"):
         AutoSkewForecaster(past_only=["x"]).fit(Y, X)
+
+
+def echoing_hours(days, seed):
+    """Each hour repeats 80% of its surprise a day later, which no state of the filter holds."""
+    rng, hours = np.random.default_rng(seed), pd.date_range("2024", periods=24 * days, freq="h")
+    surprises = signal.lfilter([1], np.r_[1, np.zeros(23), -0.8], rng.normal(size=len(hours)))
+    return pd.Series(10 * np.sin(hours.hour / 24 * 2 * np.pi) + surprises, hours), surprises
+
+
+def test_yesterdays_surprises_are_used_though_values_are_missing():
+    y, surprises = echoing_hours(70, 0)
+    best = (y - surprises)[-24:] + 0.8 * surprises[-48:-24]
+    y.iloc[100:1500:37] = np.nan
+    forecaster = AutoSkewForecaster().fit(y[:-24])
+    assert (forecaster.predict(range(1, 25)) - best).std() < 0.35
+    assert forecaster.explain(range(1, 25))["correction"].abs().min() > 0
+
+
+def test_a_feature_that_never_varied_cannot_explode_the_correction():
+    minutes = pd.date_range("2024", periods=96 * 30, freq="15min")
+    wander = np.cumsum(np.random.default_rng(1).normal(0, 0.2, len(minutes)))
+    y = pd.Series(50 + 10 * np.sin(minutes.hour / 24 * 2 * np.pi) + wander, minutes)
+    # The wandering has an sd of 0.7 over these steps.
+    assert_allclose(AutoSkewForecaster().fit(y[:-12]).predict(range(1, 13)), y[-12:], atol=3)
+
+
+@pytest.mark.parametrize("fh", [[1, 5], "dates", "spans"])
+def test_a_horizon_given_to_fit_is_what_the_models_are_judged_on(fh):
+    y = echoing_hours(20, 2)[0]
+    if fh in ("dates", "spans"):
+        spans = pd.to_timedelta([1, 5], "h")
+        fh = ForecastingHorizon(spans, True) if fh == "spans" else y.index[-1] + spans
+    told, stated = AutoSkewForecaster().fit(y, fh=fh), AutoSkewForecaster(horizon=5).fit(y)
+    assert_allclose(told.predict([1, 5]), stated.predict([1, 5]))
+    assert_allclose(told.update(y[-1:]).predict([1, 5]), stated.update(y[-1:]).predict([1, 5]))
+    assert "up to 5 steps ahead" in str(told.summary())

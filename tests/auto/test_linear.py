@@ -130,5 +130,11 @@ def test_paths_have_the_law_and_the_general_models_correlation():
 def test_the_quick_moments_are_those_of_the_cdf(support):
     law = Warped(mixed_fit()[1].forecast(None, np.array([5, 20])), Warp(), support)
     (mean, variance), (exact_mean, exact_variance) = law.moments(), Law.moments(law)
+    if support.discrete:  # the sum over whole numbers needs no quadrature
+        counts = np.arange(50_000.0)
+        mass = np.diff(law.cdf(np.tile(counts, (2, 1))), prepend=0)
+        exact_mean = mass @ counts
+        assert_allclose(Law.moments(law)[0], exact_mean, rtol=1e-4)
+        exact_variance = mass @ counts**2 - exact_mean**2
     assert_allclose(mean, exact_mean, rtol=1e-4)
     assert_allclose(variance, exact_variance, rtol=3e-3)

@@ -169,3 +169,15 @@ def test_a_killed_worker_loses_nothing(tmp_path):
         assert list(
             for_each(config, False, False, job, {(k,): (k,) for k in range(4)}).values()
         ) == [0, 1, 2, 3]
+
+
+def test_nothing_after_a_series_cutoff_is_used_for_it():
+    def forecasts(later_week):
+        others = {k: pd.concat([sales(k)[:60], sales(k, later_week)[60:]]) for k in range(5)}
+        y = pd.concat(others | {9: sales(9)[55:60], 10: sales(10, later_week)[-5:]}).to_frame()
+        return ss.AutoSkewForecaster(pool=True).fit(y).predict(FH)["y"]
+
+    same, changed = forecasts(WEEK), forecasts(-WEEK)
+    assert_allclose(same[9], changed[9])
+    for forecast, week in ((same[9], WEEK), (same[10], WEEK), (changed[10], -WEEK)):
+        assert np.corrcoef(np.log(forecast), week[forecast.index.dayofweek])[0, 1] > 0.9

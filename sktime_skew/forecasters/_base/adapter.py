@@ -8,7 +8,7 @@ import copy
 import inspect
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
@@ -109,16 +109,17 @@ class SktimeAdapter(BaseForecaster):
     def _idle(self, has_X: bool) -> Idle:
         yield from ()
 
-    def _learner(self, seed: int, progress: bool, shared: Any, series: Series) -> FitSpec:
+    def _learner(self, settings: tuple[Any, ...], series: Series) -> FitSpec:
+        """``settings`` are the fields of a ``Context`` after its series."""
         if not self._spec_from_grid:
-            return self._spec(Context(series, seed, progress, shared))
+            return self._spec(Context(series, *settings))
         # This forecaster is a copy made for one fit, so it can keep the specs that its series share.
         specs, key = (
             self.__dict__.setdefault("_specs", {}),
-            (series.grid, len(series), *series.columns),
+            (series.grid, series.first, len(series), *series.columns),
         )
         if key not in specs:
-            specs[key] = self._spec(Context(series, seed, progress, shared))
+            specs[key] = self._spec(Context(series, *settings))
         return specs[key]
 
     def __copy__(self) -> Self:
@@ -188,7 +189,12 @@ class SktimeAdapter(BaseForecaster):
         return Panel(columns=columns, index_names=names, encoder=self._encoder(y, X), seed=seed)
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
-        self._take_in(self._empty_panel(y, X), y, X, True)
+        panel = self._empty_panel(y, X)
+        if fh is not None:
+            panel = replace(
+                panel, horizon=Horizon(fh.to_pandas(), fh.is_relative).furthest(y.index)
+            )
+        self._take_in(panel, y, X, True)
         for message in ignored(self, bool(self._panel.encoder.names)):
             warnings.warn(message, stacklevel=3)
         return self
@@ -202,9 +208,8 @@ class SktimeAdapter(BaseForecaster):
 
     def _portable_learner(self, panel: Panel) -> Learner:
         blank = type(self)(**self.get_params(deep=False))  # for workers: it holds no data
-        return partial(
-            blank._learner, panel.seed, bool(self.progress) and panel.is_single, panel.shared
-        )
+        progress = bool(self.progress) and panel.is_single
+        return partial(blank._learner, (panel.seed, progress, panel.shared, panel.horizon))
 
     @property
     def _fitted(self) -> Panel:

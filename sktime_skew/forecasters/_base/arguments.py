@@ -127,6 +127,7 @@ class Context(NamedTuple):
     seed: int
     progress: bool = False
     shared: Any = None  # as in Panel
+    horizon: int | None = None  # as in Panel
 
     def components(self) -> Components:
         """A level for each column, and the regressors."""

@@ -40,6 +40,11 @@ class Seasonality:
         return max(round((self.year or 0) / 365.25), 1)
 
     @property
+    def daily_period(self) -> int:
+        """The steps in a day if the series has a season of that length, and one if not."""
+        return self.each_day if self.each_day in self.profiles else 1
+
+    @property
     def long(self) -> list[int]:
         """The profiles that also get a rough pattern: the plain mean of the cycles so far.
 

@@ -50,7 +50,7 @@ class WarpedSettings(LinearSpec):
     @property
     def warp_memory(self) -> float:
         """In rows. Only data finer than a day have enough recent values to forget the older ones."""
-        day = self.seasonality.each_day
+        day = self.seasonality.daily_period
         return DEFAULTS.warp_memory * day if day > 1 else np.inf
 
     @property

@@ -59,7 +59,7 @@ def test_looking_ahead_in_the_kernel_is_filtering_over_missing_values():
     )
     data, theta, steps = series.past(), fit.posterior.point[None], np.array([0, 3, 20])
     ahead = fit.model.runner(data, Origins(np.array([600]), steps, None))(theta).ahead[0, 0]
-    data.y[600:] = np.nan
+    data = data._replace(y=np.where(np.arange(700)[:, None] < 600, data.y, np.nan))
     record = fit.model.runner(data, None, True)(theta).record[0, 600 + steps]
     assert_allclose(ahead[:, 0], record[:, 0])
     drifts = sum(v[0] for name, v in fit.model.report(theta).items() if "drift" in name)
