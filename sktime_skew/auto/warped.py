@@ -55,8 +55,9 @@ def _corrected(
         read.warp.forward(np.clip(read.support.bounds, -1e100, 1e100))[0] - read.latent.first
     )
     blank = Correction.blank(table, day, spec.horizon, (float(low), float(high)))
-    correction, added = fit_correction(blank, table, origins, mean, sd)
-    return correction and correction.after(table, data.start), added
+    clock = spec.seasonality.steps(data)
+    correction, added = fit_correction(blank, table, clock, origins, mean, sd)
+    return correction and correction.after(table, clock), added
 
 
 def backtest(fit: SingleFit, data: Data, origins: Origins) -> tuple[SingleFit, Array]:

@@ -81,3 +81,14 @@ def test_a_horizon_given_to_fit_is_what_the_models_are_judged_on(fh):
     assert_allclose(told.predict([1, 5]), stated.predict([1, 5]))
     assert_allclose(told.update(y[-1:]).predict([1, 5]), stated.update(y[-1:]).predict([1, 5]))
     assert "up to 5 steps ahead" in str(told.summary())
+
+
+@pytest.mark.parametrize("change", ["2024-03-31", "2024-10-27"])
+@pytest.mark.parametrize("days_before", [-2, 1])
+def test_yesterday_is_read_on_the_local_clock(change, days_before):
+    end = pd.Timestamp(change) + pd.Timedelta(days=3 - days_before)
+    hours = pd.date_range(end=end, periods=24 * 60, freq="h", tz="Europe/Berlin")
+    usual = 100.0 + 60 * ((hours.hour >= 8) & (hours.hour < 17) & (hours.dayofweek < 5))
+    y = pd.Series(usual + np.random.default_rng(0).normal(0, 1, len(hours)), hours)
+    forecaster = AutoSkewForecaster().fit(y[:-96]).update(y[-96:-72], update_params=False)
+    assert_allclose(forecaster.predict(range(1, 73)), usual[-72:], atol=4)

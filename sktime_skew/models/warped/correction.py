@@ -22,12 +22,20 @@ LATENT, EFFECT, PAST_ONLY = range(3)  # the columns of a table of rows
 
 
 def _at(values: Array, rows: Array) -> Array:
-    return np.where(rows >= 0, values[np.maximum(rows, 0)], np.nan)
+    return np.where(rows >= 0, values.take(rows, mode="clip"), np.nan)
 
 
 def _mean(values: list[Array]) -> Array:
     known = ~np.isnan(values)
     return np.nansum(values, axis=0) / np.where(known.any(axis=0), known.sum(axis=0), np.nan)
+
+
+def _by_the_clock(table: Array, clock: Array) -> Array:
+    """A row for each step of the ``clock``, which skips or repeats an hour when it changes."""
+    places = np.maximum(clock - clock[0], 0)
+    rows = np.full((places.max() + 1, table.shape[1]), np.nan)
+    rows[places] = table
+    return rows[: places[-1] + 1]
 
 
 def _comparisons(
@@ -45,7 +53,7 @@ def _comparisons(
     )
 
     def level(rows: int, back: int = 0) -> Array:
-        end, start = np.maximum(first - back, 0), np.maximum(first - back - rows, 0)
+        end, start = (np.clip(first - back - k, 0, len(values)) for k in (0, rows))
         count = counts[end] - counts[start]
         return (sums[end] - sums[start]) / np.where(count > 0, count, np.nan)
 
@@ -113,25 +121,28 @@ class Correction:
         columns = fixed + by_distance + [each * fading for each in by_distance]
         return np.nan_to_num(np.stack(np.broadcast_arrays(*columns, means)[:-1], axis=-1))
 
-    def after(self, table: Array, start: int) -> "Correction":
-        """With the rows of ``table`` seen, of which the first is at step ``start``."""
-        rows = np.vstack([self.recent, table]) if start == self.end and len(self.recent) else table
-        recent, end = rows[-max(7 * self.day * (_WEEKS + 1), _LAGS) :].copy(), start + len(table)
-        if end == self.end and np.array_equal(
-            recent[-len(table) :], self.recent[-len(table) :], equal_nan=True
-        ):
+    def after(self, table: Array, clock: Array) -> "Correction":
+        """With the rows of ``table`` seen. ``clock`` holds their steps, as the seasons count them."""
+        if not len(table):
+            return self
+        rows, end = _by_the_clock(table, clock), int(clock[-1]) + 1
+        if len(self.recent) and abs(clock[0] - self.end) <= self.day // 24:  # they follow on
+            earlier = np.arange(self.end - len(self.recent), self.end)
+            rows = _by_the_clock(np.vstack([self.recent, table]), np.append(earlier, clock))
+        recent = rows[-max(7 * self.day * (_WEEKS + 1), _LAGS) :].copy()
+        if end == self.end and np.array_equal(recent, self.recent, equal_nan=True):
             return self
         return replace(self, recent=recent, end=end)
 
-    def ahead(self, means: Array, effects: Array) -> Array:
+    def ahead(self, means: Array, effects: Array, clock: Array) -> Array:
         """For the next steps, given the filter's ``means`` and the design's ``effects`` (steps,)."""
-        origin, steps = np.array([len(self.recent)]), np.arange(len(means))
+        origin, steps = np.array([len(self.recent)]), np.maximum(clock - self.end, 0)
         features = self.features(self.recent, origin, steps, means[None], effects[None])
         return (features[0] @ self.coefficients).clip(-self.limit, self.limit)
 
 
 def fit_correction(
-    blank: Correction, table: Array, origins: Origins, means: Array, sd: Array
+    blank: Correction, table: Array, clock: Array, origins: Origins, means: Array, sd: Array
 ) -> tuple[Correction | None, Array]:
     """From a backtest's ``means`` and ``sd`` (origins, steps). Also gives its cross-validated values."""
     targets = table[origins.targets(len(table))]
@@ -145,7 +156,12 @@ def fit_correction(
     # Where there is no target, the filter left no forecast and no sd.
     inverse = np.divide(1, sd, np.zeros(sd.shape), where=(weights > 0) & (sd > 0))
     errors = np.nan_to_num(errors) * inverse
-    features = blank.features(table, origins.rows, origins.steps, means, targets[..., EFFECT])
+    places = np.append(0, clock - clock[0] + 1)  # of the row after each
+    first = places[origins.rows]
+    steps = np.maximum(places[origins.targets(len(table)) + 1] - 1 - first[:, None], 0)
+    features = blank.features(
+        _by_the_clock(table, clock), first, steps, means, targets[..., EFFECT]
+    )
     features, unscaled = features * inverse[..., None], features
     # A feature that hardly varied must not be blown up to the size of the others.
     sizes = np.sqrt(np.mean(features**2, axis=(0, 1)) + _SMALL_ERROR**2)

@@ -257,7 +257,9 @@ class WarpedModel(KalmanModel):
     def _correction(self, means: Array, future: Data) -> Array:
         regression = self.spec.regression
         effects = np.zeros(len(means)) if regression is None else regression.effect(future)
-        return instance(self.read.correction, Correction).ahead(means, effects)
+        return instance(self.read.correction, Correction).ahead(
+            means, effects, self.spec.seasonality.steps(future)
+        )
 
     def _latent(self, draws: Draws, data: Data, rows: Array, state: Array | None) -> ShapedMixture:
         """The latent's law at ``rows``, less its offset."""

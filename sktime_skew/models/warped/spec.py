@@ -75,7 +75,9 @@ class WarpedSpec(WarpedSettings):
         scales = scales if support == scales.support else scales._replace(support=support)
         if scales.correction is None:
             return scales
-        correction = scales.correction.after(self.recent_table(scales, data), data.start)
+        correction = scales.correction.after(
+            self.recent_table(scales, data), self.seasonality.steps(data)
+        )
         return scales if correction is scales.correction else scales._replace(correction=correction)
 
     def build(self, scales: WarpedScales) -> WarpedModel:
