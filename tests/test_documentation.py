@@ -13,6 +13,8 @@ MANUAL = runpy.run_path(str(ROOT / "examples" / "rebuild_manual.py"))
 EXAMPLES = {
     "quickstart.py": ([], "seasonal naive"),
     "dask_cluster.py": ([], "failed: {}"),
+    "partitioned_files.py": ([], "196 series forecast, and 4 failed"),
+    "fev_bench.py": ([], "SQL"),
     "papers/aliverti_simulation.py": (["--replicates", "2"], "two-piece"),
     "papers/aliverti_earnings.py": ([], "0.1651"),
     "papers/gamerman_counts.py": ([], "coef[law]"),

@@ -295,7 +295,13 @@ class WarpsSpec(FitSpec):
             ]
         if self.design is not None and self.model.warp == "auto":
             entries += _standing_still(entries[-len(fits) :], data)
-        return [Candidate(name, odds, *backtest(fit, data, origins)) for name, odds, fit in entries]
+        # With the user's regressors, even a hopeless model stays, to report their effects.
+        least = -np.inf if data.X.shape[1] else DEFAULTS.least_prior + share
+        return [
+            Candidate(name, odds, *backtest(fit, data, origins))
+            for name, odds, fit in entries
+            if odds >= least
+        ]
 
     def fit(self, data: Data, last: Fit | None = None) -> Fit:
         model, warps = self.completed(*(read := self.read(data)), data)

@@ -6,6 +6,8 @@ from scipy import special
 from sktime_skew._types import Array
 from sktime_skew.kernels.box_cox_mixture import (
     LOC,
+    LOG,
+    ROOT,
     SCALE,
     SKEW,
     TAIL,
@@ -38,8 +40,9 @@ def inverse(z: Array, transform: Array, knee: float) -> Array:
     """Each of ``z`` brought back from its ``transform``."""
     top, slope = (values[transform] for values in forward(np.array(knee), knee))
     bent = np.minimum(z, top)
-    curves = [bent, bent * np.abs(bent), np.exp(np.minimum(bent, np.log(knee)))]
-    return np.choose(transform, curves) + (z - bent) / slope
+    curved = bent * np.where(transform == ROOT, np.abs(bent), 1.0)
+    np.exp(bent, out=curved, where=transform == LOG)
+    return curved + (z - bent) / slope
 
 
 def add_skew(components: Array, skewness: Array) -> None:
