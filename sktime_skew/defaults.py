@@ -114,6 +114,11 @@ class Defaults:
         (300, 150), "Length that gains from other series", "steps", FIELD
     )
     cycles_for_pooling: Ramp = tuned((6.0, 3.0), "Cycles of a season that do", "cycles", FIELD)
+    group_size: int = tuned(8, "Usual size of a group of like donors", "series", BOARDS)
+    most_groups: int = tuned(24, "Groups of like donors", "groups", COST)
+    group_odds: float = tuned(
+        -2.0, "Prior for being like one group, and not all", "log odds", BOARDS
+    )
 
     # The intermittent model, on the latent scale of the square root.
     zeros: Ramp = tuned((0.0, 0.4), "Zeros that suit the intermittent model", "share", PARTS)

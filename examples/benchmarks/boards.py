@@ -17,10 +17,13 @@ import timing  # noqa: F401, isort: skip
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
+from scores import covered
 
 from sktime_skew import AutoSkewForecaster
 
 DECILES, MOST_HISTORY = np.arange(1, 10) / 10, 8192
+STATISTICAL = ["FLAIR", "Stat. Ensemble", "AutoARIMA", "AutoETS", "AutoTheta", "Seasonal Naive"]
 
 
 def cutoffs(task, times):
@@ -41,9 +44,7 @@ def losses(task, pasts, futures, columns, pool):
         for name, future in futures.items()
     }
     X, actual = pd.concat(known) if columns else None, pd.concat(futures)["y"]
-    forecaster = AutoSkewForecaster(pool=pool, progress=False).set_config(
-        **{"backend:parallel": "loky"}
-    )
+    forecaster = AutoSkewForecaster(pool=pool, progress=False)
     quantiles = forecaster.fit(y, X).predict_quantiles(
         range(1, task["horizon"] + 1), X, list(DECILES)
     )
@@ -54,6 +55,7 @@ def losses(task, pasts, futures, columns, pool):
     }
     table = {
         "loss": 2 * np.maximum(DECILES * errors, (DECILES - 1) * errors).mean(axis=1),
+        "cover": covered(actual.to_numpy(), quantiles.to_numpy()),
         "size": actual.abs().to_numpy(),
         "scale": names.map(scales),
         "target": [name.partition("|")[2] for name in names],
@@ -62,7 +64,8 @@ def losses(task, pasts, futures, columns, pool):
 
 
 def metric(folder, task, use_X, pool):
-    """GIFT-Eval's weighted quantile loss, or fev-bench's scaled one."""
+    """GIFT-Eval's weighted quantile loss, or fev-bench's scaled one; and the 80% intervals' coverage."""
+    warnings.simplefilter("ignore")
     table = pd.read_csv(
         folder / task["file"], parse_dates=["time"], dtype={"series": str}, low_memory=False
     )
@@ -85,13 +88,13 @@ def metric(folder, task, use_X, pool):
         )
     rows = pd.concat(windows, ignore_index=True)
     if task["board"] == "gift":
-        return rows["loss"].sum() / rows["size"].sum()
-    rows = rows[rows["scale"] > 0]
-    return (rows["loss"] / rows["scale"]).groupby([rows["window"], rows["target"]]).mean().mean()
+        return rows["loss"].sum() / rows["size"].sum(), rows["cover"].mean()
+    valid = rows[rows["scale"] > 0]
+    scaled = (valid["loss"] / valid["scale"]).groupby([valid["window"], valid["target"]]).mean()
+    return scaled.mean(), rows["cover"].mean()
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
@@ -100,15 +103,21 @@ if __name__ == "__main__":
     parser.add_argument("--no-x", action="store_true")
     parser.add_argument("--pool", action="store_true")
     given = parser.parse_args()
-    published, ratios = (
-        pd.read_csv(given.folder / "published.csv", index_col=["task", "model"])["metric"],
-        [],
+    published = pd.read_csv(given.folder / "published.csv", index_col=["task", "model"])["metric"]
+    tasks = json.loads((given.folder / "tasks.json").read_text())
+    tasks = [task for task in tasks if task["name"] in given.tasks or not given.tasks]
+    results = Parallel(-1, return_as="generator")(
+        delayed(metric)(given.folder, task, not given.no_x, given.pool) for task in tasks
     )
-    for task in json.loads((given.folder / "tasks.json").read_text()):
-        if task["name"] in given.tasks or not given.tasks:
-            ratios.append(
-                metric(given.folder, task, not given.no_x, given.pool)
-                / published[task["name"], "Chronos-2"]
-            )
-            print(f"{task['name']:34}{ratios[-1]:7.3f}", flush=True)
-    print(f"{'geometric mean':34}{np.exp(np.mean(np.log(ratios))):7.3f}")
+    ratios = []
+    print(f"{'':34}{'/ Chronos-2':>12}{'/ best statistical':>20}{'80% covers':>12}")
+    for task, (loss, cover) in zip(tasks, results, strict=True):
+        others = published[task["name"]]
+        ratios.append(
+            [loss / others["Chronos-2"], loss / others[others.index.isin(STATISTICAL)].min()]
+        )
+        print(
+            f"{task['name']:34}{ratios[-1][0]:12.3f}{ratios[-1][1]:20.3f}{cover:12.1%}", flush=True
+        )
+    pretrained, statistical = np.exp(np.log(ratios).mean(axis=0))
+    print(f"{'geometric mean':34}{pretrained:12.3f}{statistical:20.3f}")

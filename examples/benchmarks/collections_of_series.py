@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scores import LEVELS, crps
+from scores import LEVELS, covered, crps
 
 import sktime_skew as ss
 
@@ -68,15 +68,6 @@ def ets_seconds(past, steps, season):
     return time.process_time() - start
 
 
-def covered(actual, quantiles):
-    """A value that ties with some quantiles is spread evenly over their twentieths of the law."""
-    below = (actual[:, None] > quantiles).sum(axis=1)
-    up_to = (actual[:, None] >= quantiles).sum(axis=1)
-    bins = np.arange(20)
-    possible = (bins >= below[:, None]) & (bins <= up_to[:, None])
-    return np.mean(possible[:, 1:-1].sum(axis=1) / possible.sum(axis=1))
-
-
 def measure(folder, name, about, forecaster, timed, every):
     rows, cases = [], list(backtests(folder, name, about))[::every]
     with warnings.catch_warnings(action="ignore"):
@@ -95,7 +86,7 @@ def measure(folder, name, about, forecaster, timed, every):
         if about["kind"] == "binary":
             row["score"] = np.mean((actual - found) ** 2)
         else:
-            row |= {"score": crps(actual, found) / unit, "cover": covered(actual, found)}
+            row |= {"score": crps(actual, found) / unit, "cover": covered(actual, found).mean()}
         if timed and count % 5 == 0:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")

@@ -50,3 +50,15 @@ def garch_score(y, errors):
         params[4:], whole.resid, variances, individual=True
     )
     return np.mean(each[split:])
+
+
+def covered(actual, quantiles):
+    """The share of each value that lies between the outer quantiles, which are at even levels.
+
+    A value that ties with some quantiles is spread evenly over their parts of the distribution.
+    """
+    below = (actual[:, None] > quantiles).sum(axis=1)
+    up_to = (actual[:, None] >= quantiles).sum(axis=1)
+    bins = np.arange(quantiles.shape[1] + 1)
+    possible = (bins >= below[:, None]) & (bins <= up_to[:, None])
+    return possible[:, 1:-1].sum(axis=1) / possible.sum(axis=1)

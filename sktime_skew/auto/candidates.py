@@ -7,12 +7,14 @@ import numpy as np
 
 from sktime_skew.auto import pooling
 from sktime_skew.auto.features import Features, warped_suitability, working_days
+from sktime_skew.auto.likeness import most_like
 from sktime_skew.auto.pooled_prior import PooledPrior
 from sktime_skew.auto.warped import Candidate, WarpsSpec, backtest
 from sktime_skew.auto.weights import faded
 from sktime_skew.defaults import Defaults, ramp
 from sktime_skew.fits.single import SingleSpec
 from sktime_skew.models.warped.intermittent import intermittent_spec
+from sktime_skew.models.warped.reading import read_warp
 
 
 def warped_candidates(spec: WarpsSpec, features: Features, defaults: Defaults) -> list[Candidate]:
@@ -71,6 +73,10 @@ def pooled_candidates(
     if log_prior <= defaults.least_prior or not pooling.suits(pooled_prior.scale, features.support):
         return []
     model = spec.completed(features.model, features.support, data)[0]
+    scaled = pooling.on_pooling_scale(model, pooled_prior.scale, data)
+    warp = read_warp(scaled.warp, features.seen, features.support, scaled.least_shift)
+    steps = epoch + model.seasonality.steps(data)
+    pooled_prior = most_like(pooled_prior, warp.forward(features.y)[0], steps)
     model = pooling.pooled_spec(model, pooled_prior, data, epoch)
     fit = SingleSpec(model=model, options=spec.options).fit(data)
     log_prior += pooling.log_odds(

@@ -4,6 +4,7 @@ One series' share has the same form as a panel's, so they merge in any number of
 """
 
 from collections.abc import Sequence
+from dataclasses import field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,6 +78,7 @@ class PooledPrior:
     parameters: dict[
         str, SeriesMoments
     ]  # the log's estimate and variance, and the unit's power in it
+    groups: list["PooledPrior"] = field(default_factory=list)  # of donors with like seasons
     # In a pooled panel: the step at which its donors were cut, and the prior of series that end sooner.
     cutoff: int | None = None
     earlier: "PooledPrior | None" = None

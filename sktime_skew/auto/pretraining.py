@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from sktime_skew.auto.likeness import grouped
 from sktime_skew.auto.pooled_prior import PooledPrior, PoolingScale, merge
 from sktime_skew.auto.pooling import read_pooling_scale
 from sktime_skew.auto.spec import AutoSpec
@@ -89,8 +90,14 @@ def learn(
     results = (
         run(partial(_pooled_prior_of, learner, pooling_scale), tasks).values() if tasks else []
     )
-    priors = [result for result in (before, *results) if isinstance(result, PooledPrior)]
-    return merge(priors) if priors else None
+    priors = [result for result in results if isinstance(result, PooledPrior)]
+    if not priors:
+        return before
+    if before is None:
+        return replace(merge(priors), groups=grouped(priors))
+    return replace(
+        merge([before, *priors]), groups=grouped([*(before.groups or [before]), *priors])
+    )
 
 
 def cutoffs(panel: Panel, y: dict[Key, Rows]) -> pd.Index:

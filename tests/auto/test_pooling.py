@@ -181,3 +181,13 @@ def test_nothing_after_a_series_cutoff_is_used_for_it():
     assert_allclose(same[9], changed[9])
     for forecast, week in ((same[9], WEEK), (same[10], WEEK), (changed[10], -WEEK)):
         assert np.corrcoef(np.log(forecast), week[forecast.index.dayofweek])[0, 1] > 0.9
+
+
+@pytest.mark.parametrize(("week", "promo"), [(WEEK, 0.6), (-WEEK, -0.3)])
+def test_a_series_borrows_its_effects_from_those_with_its_season(week, promo):
+    kinds = [(WEEK, 0.6), (-WEEK, -0.3)]
+    others = pd.concat({k: sales(k, *kinds[k % 2])[:90] for k in range(16)}).to_frame()
+    taught = ss.AutoSkewForecaster().pretrain(others, pd.concat(dict.fromkeys(range(16), X)))
+    new = sales(50, week, promo)[92:102]  # with no promotion yet
+    on, off = (taught.fit(new, X).predict([1], X.assign(promo=k)).item() for k in (1.0, 0.0))
+    assert np.log(on / off) == pytest.approx(promo, abs=0.1)
