@@ -15,6 +15,7 @@ nav:
       - guides/calendar.md
       - guides/breaks.md
       - guides/many-series.md
+      - guides/a-million-series.md
       - guides/reorder-point.md
       - guides/yes-or-no.md
       - guides/returns.md

@@ -18,6 +18,13 @@ from sktime_skew.fits.linear import LinearFit, LinearPosterior, row_flags
 from sktime_skew.kernels import shared_gains as gains
 from sktime_skew.kernels.arrays import zeros
 from sktime_skew.kernels.lanes import WIDTH
+from sktime_skew.kernels.linear_backtest import (
+    Backtest,
+    BacktestWorkspace,
+    SeriesBatch,
+    run_backtest,
+    standardise,
+)
 from sktime_skew.kernels.scores import LEVELS
 from sktime_skew.laws.sobol import uniform_points
 
@@ -100,7 +107,7 @@ class LinearBacktest(NamedTuple):
     skewness: Array  # (1 or 2, scales, steps, forms) of the errors
 
 
-def _batch(group: Sequence[Features], defaults: Defaults) -> gains.SeriesBatch:
+def _batch(group: Sequence[Features], defaults: Defaults) -> SeriesBatch:
     offsets = np.cumsum([0, *(len(each.y) for each in group)])
     y, steps = np.concatenate([each.y for each in group]), len(group[0].origins.steps)
     weights = np.zeros((len(y), steps))
@@ -112,8 +119,8 @@ def _batch(group: Sequence[Features], defaults: Defaults) -> gains.SeriesBatch:
     curved = (limits[:, 1] >= 0) & (high > low)
     transforms = 1 + curved.astype(np.int64) + (curved & (low > 0))
     z, standards = np.zeros((3, len(y))), np.ones((len(group), 3, 2))
-    batch = gains.SeriesBatch(offsets, y, z, weights, transforms, standards, limits)
-    gains.standardise(batch, group[0].period)
+    batch = SeriesBatch(offsets, y, z, weights, transforms, standards, limits)
+    standardise(batch, group[0].period)
     return batch
 
 
@@ -137,16 +144,14 @@ def _backtest_group(
     rows = -(-max(len(each.y) for each in group) // _TABLE_ROWS) * _TABLE_ROWS
     for period in sorted({0, group[0].period}):
         kept = zeros(3, defaults.draws, gains.MEANS + gains.SEASON + period)
-        work = gains.BacktestWorkspace(
-            kept, zeros(len(steps), 2), zeros(len(LEVELS)), zeros(len(LEVELS))
-        )
+        work = BacktestWorkspace(kept, zeros(len(steps), 2), zeros(len(LEVELS)), zeros(len(LEVELS)))
         shapes = [(3,), (defaults.draws,), (defaults.draws,), (len(steps), 4)]
-        out = gains.Backtest(*(zeros(len(group), 3, *shape) for shape in shapes))
+        out = Backtest(*(zeros(len(group), 3, *shape) for shape in shapes))
         if pattern:
             table = _gains(period, np.frombuffer(pattern, np.int64).copy(), steps, defaults)
         else:
             table = _complete_gains(period, rows, tuple(steps), defaults)
-        gains.run_backtest(batch, table, steps, defaults.temper, work, out)
+        run_backtest(batch, table, steps, defaults.temper, work, out)
         results.append(out)
     arrays = [np.stack(each, axis=1) for each in zip(*results, strict=True)]
     arrays[-1] = _skewness(arrays[-1], steps, defaults)

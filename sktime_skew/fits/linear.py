@@ -14,6 +14,7 @@ from sktime_skew.inference.posterior import Options, Posterior, effective_size
 from sktime_skew.kernels import shared_gains as gains
 from sktime_skew.kernels.arrays import to_lanes, zeros
 from sktime_skew.kernels.box_cox_mixture import LOG
+from sktime_skew.kernels.linear_forecast import CarriedDraws, predict_rows, simulate_errors
 from sktime_skew.laws.box_cox_mixture import BoxCoxMixture, add_skew
 from sktime_skew.laws.transformed import Transform
 from sktime_skew.models.base import Data, Draws
@@ -91,17 +92,17 @@ class LinearFit(Fit):
     def episodes(self) -> list[Episode]:
         return self.episodes_found
 
-    def _draws(self) -> gains.CarriedDraws:
+    def _draws(self) -> CarriedDraws:
         states = gains.SEASON + self.period
         standards = np.column_stack([self.transforms, self.standards[self.transforms]])
         work = zeros(states, states), zeros(gains.GAIN + states), zeros(gains.MEANS + states)
-        return gains.CarriedDraws(to_lanes(self.theta), to_lanes(standards), *work)
+        return CarriedDraws(to_lanes(self.theta), to_lanes(standards), *work)
 
     def _predict(self, y: Array, count: int) -> tuple[BoxCoxMixture, Array]:
         """The law of the last ``count`` rows, and their variances at a scale of one."""
         draws, flags = self._draws(), row_flags(y, self.start, self.episodes_found)
         components, variances = zeros(count, len(draws.theta), 5), zeros(count, len(draws.theta))
-        gains.predict_rows(y, flags, len(self.y), self.knee, draws, components, variances)
+        predict_rows(y, flags, len(self.y), self.knee, draws, components, variances)
         if self.skewness is not None:
             steps, skewness = self.skewness
             ahead = np.log1p(np.maximum(np.arange(len(y) - count, len(y)) - len(self.y), 0))
@@ -129,7 +130,7 @@ class LinearFit(Fit):
         flags = row_flags(
             np.concatenate([self.y, np.zeros(steps)]), self.start, self.episodes_found
         )
-        gains.simulate_errors(flags, draws, zeros(each, len(draws.cov)), errors)
+        simulate_errors(flags, draws, zeros(each, len(draws.cov)), errors)
         normal = errors.transpose(1, 2, 0, 3) / np.sqrt(variances[:, None])
         paths = law.from_normal(normal.reshape(steps, each, -1)).reshape(steps, -1)
         return paths.T[rng.permutation(paths.shape[1])[:count], :, None]

@@ -56,8 +56,9 @@ class AutoSkewForecaster(Forecaster):
         A support that you state is enforced. One that was read gives way to later values.
     pool : bool, default=False
         Whether the series of the panel given to ``fit`` learn from each other: their seasonal
-        shapes, effects, variances and errors. A short series borrows much,
-        and a long one nothing. ``pretrain`` learns the same from other series, beforehand.
+        shapes, effects, variances and errors. Each borrows from those most like it; a short
+        series borrows much, and a long one nothing. ``pretrain`` learns the same from other
+        series, beforehand.
 
     Examples
     --------

@@ -20,7 +20,9 @@ class Blend(Law):
         return Blend([part.take(cells) for part in self.parts], self.weights)
 
     def _average(self, values: Sequence[Array]) -> Array:
-        return sum(weight * value for weight, value in zip(self.weights, values, strict=True))
+        return np.asarray(
+            sum(weight * value for weight, value in zip(self.weights, values, strict=True))
+        )
 
     def cdf(self, x: Array) -> Array:
         return np.minimum(self._average([part.cdf(x) for part in self.parts]), 1)

@@ -77,6 +77,7 @@ class _Shared:
     horizon : int, optional
         How many steps ahead estimation looks; 1 is the likelihood. By default it follows the index,
         or ``sp`` if you give that: three weeks of days, two days of hours, a year of months.
+        ``AutoSkewForecaster`` takes it from ``fh`` instead, if ``fit`` is given that.
     point : {"mean", "median"}, default="mean"
         What ``predict`` returns. The mean is held within a quarter of the mean of the forecast
         clipped at its 5% and 95% quantiles. Where there is no mean, it gives the median.

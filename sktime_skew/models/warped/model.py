@@ -1,230 +1,43 @@
-"""The warped DLM's filter, forecasts and smoother."""
+"""The warped DLM's forecasts, smoother and parts."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from sktime_skew._types import Array, Named
 from sktime_skew.checks import instance
-from sktime_skew.defaults import DEFAULTS
-from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
-from sktime_skew.kernels.kalman import new_batch
-from sktime_skew.kernels.system import System, state_size
 from sktime_skew.kernels.warped import (
     DRIFTS,
     MEAN,
     SITE,
     TABLES,
     VARIANCE,
-    Observations,
-    Work,
-    run_warped,
 )
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.warped import ShapedMixture, Warped
-from sktime_skew.models import parameters as par
 from sktime_skew.models.base import (
     Data,
     Draws,
-    Likelihood,
     Naming,
     Part,
     RowLaws,
-    for_the_last_data,
 )
 from sktime_skew.models.design.description import describe
 from sktime_skew.models.design.regression import Regression
 from sktime_skew.models.episodes import masked
-from sktime_skew.models.origins import Origins
-from sktime_skew.models.statespace.kalman import KalmanModel, mixed
+from sktime_skew.models.statespace.kalman import mixed
 from sktime_skew.models.statespace.passes import Loadings, Moments
 from sktime_skew.models.statespace.spec import HOLIDAY
 from sktime_skew.models.statespace.structure import Block
 from sktime_skew.models.warped import tables
 from sktime_skew.models.warped.correction import Correction
-from sktime_skew.models.warped.priors import WarpedScales, state_regressors, with_waves
+from sktime_skew.models.warped.filter import WarpedFilter
 from sktime_skew.models.warped.propagation import propagate
-from sktime_skew.models.warped.settings import WarpedSettings
 from sktime_skew.models.warped.whitening import whiten
 
-_NOWHERE = np.zeros(0, np.int64)
 
-
-class Pass(NamedTuple):
-    """What a run of the filter leaves, for each draw."""
-
-    state: Array
-    ahead: Array  # (draws, origins, steps, 3) the mean, variance and score of each forecast
-    record: Array  # (draws, n, columns), if asked for
-    gains: Array  # (draws, n, p + tables + 2), if asked for
-    inputs: tuple[System, Observations, Array, Array]  # with the first draw's G and later loadings
-
-
-class WarpedModel(KalmanModel):
-    """Its own kernel filters. Each row then has a Gaussian site, so the shared smoother applies."""
-
-    spec: WarpedSettings
-
-    def __init__(self, spec: WarpedSettings, scales: WarpedScales) -> None:
-        components, self.columns = with_waves(spec.components, spec.seasonality, spec.in_state)
-        super().__init__(
-            replace(spec, components=replace(components, shifts=spec.shifts)), scales.latent, True
-        )
-        self.spec, self.read = spec, scales
-        self.last_results: dict[Any, Any] = {}
-        seasonality, unit = spec.seasonality, float(scales.latent.unit[0])
-        # A longer period only adds to what the shorter ones hold.
-        shares = [
-            scales.season / unit * DEFAULTS.longer_profile**k
-            for k in range(len(seasonality.profiles))
-        ]
-        self.tables = [
-            tables.profile(p, seasonality, s)
-            for p, s in zip(seasonality.profiles, shares, strict=True)
-        ]
-        if seasonality.recurring and seasonality.year:
-            self.tables += tables.recurring(seasonality.year < 60, *spec.recurs)
-        if spec.released_holidays:
-            self.tables += spec.released_holidays.tables(seasonality.each_day)
-        extra = []
-        if spec.learns_errors:
-            extra += [
-                par.positive("scale_gain", *DEFAULTS.scale_gain),
-                par.positive("scale_time", seasonality.horizon, 1.0),
-                par.positive("influence", spec.far_error, 0.5),
-            ]
-        for table in self.tables:
-            for part, prior in (("var", table.sd), ("drift", table.drift)):
-                if prior:
-                    name = table.name.replace("[", f"_{part}[")
-                    extra.append(par.variance(name, prior[0] * unit, prior[1], 1e-13))
-        self.space, self.size = self.linear.space(extra), state_size(self.system)
-        self.firsts = self.size + 1 + 2 * np.cumsum([0, *(table.size for table in self.tables)])
-        self.exact = not (self.tables or spec.learns_errors)  # a selection normal, as in the paper
-
-    @for_the_last_data
-    def _prepare(self, data: Data) -> tuple[System, Array]:
-        """For the shared kernels, y is zero where it is observed: the sites carry the values."""
-        X = (
-            state_regressors(data, self.columns, self.spec.seasonality, self.read.patterns)
-            - self.read.centres
-        )
-        return self.linear.during(self.system, data._replace(X=X)), 0 * self.intervals(data)[:, :1]
-
-    @for_the_last_data
-    def offset(self, data: Data) -> Array:
-        """What is added to the state's signal (n or 1, 1): a known offset, and the design's effect."""
-        known, regression = self.linear.obs_offset(data), self.spec.regression
-        return known if regression is None else known + regression.effect(data)[:, None]
-
-    @for_the_last_data
-    def intervals(self, data: Data) -> Array:
-        """Each row's edge, width and side (n, 3), less the latent's offset."""
-        y = masked(data, self.spec.episodes)
-        censored = False if data.censored is None else data.censored
-        edge, width, side = self.read.support.intervals(self.read.warp, y, censored)
-        return np.column_stack([edge - self.offset(data)[:, 0], width, side])
-
-    def _tuning(self, theta: Array) -> tuple[Array, Array]:
-        """What the kernel takes as ``Work.tuning``, and each table's starting variance."""
-        values, count = iter(theta[:, len(self.linear.parameters) :].T), len(self.tables)
-        tuning, starts = np.zeros((len(theta), DRIFTS + 2 * count)), np.zeros((len(theta), count))
-        tuning[:, :DRIFTS] = 0.0, 1.0, np.inf
-        if self.spec.learns_errors:
-            gain, time, influence = next(values), next(values), next(values)
-            tuning[:, :DRIFTS] = np.column_stack(
-                [np.minimum(gain, 0.3), np.exp(-1 / time), influence]
-            )
-        for k, table in enumerate(self.tables):
-            starts[:, k] = next(values)
-            tuning[:, DRIFTS + 2 * k] = next(values) if table.drift else 0.0
-            tuning[:, DRIFTS + 1 + 2 * k] = table.recurs
-        return tuning, starts
-
-    @for_the_last_data
-    def _cells(self, data: Data) -> Array:
-        """Where each row's cell of each table stands in a state (n, tables); -1 for none."""
-        cells = np.reshape(
-            [table.cells(data) for table in self.tables], (len(self.tables), len(data.y))
-        ).T
-        if self.spec.regression is not None and self.spec.regression.event_rows:
-            # A named event's effect belongs to the design, and not to the days that recur.
-            named = data.X[:, list(self.spec.regression.event_rows)].any(axis=1)
-            cells[
-                np.ix_(named, np.array([table.drift is None for table in self.tables], bool))
-            ] = -1
-        return np.ascontiguousarray(np.where(cells < 0, -1, self.firsts[:-1] + 2 * cells), np.int64)
-
-    def runner(
-        self,
-        data: Data,
-        origins: Origins | None = None,
-        recording: bool = False,
-        gains: bool = False,
-    ) -> Callable[..., Pass]:
-        """A function from draws, and any state to go on from, to a pass over ``data``."""
-        system, p, robust = self._prepare(data)[0], len(self.system.mean), self.spec.learns_errors
-        regressed = np.full(p, len(self.linear.structure.observation) > 1)
-        regressed[[block.states[0] for block, _ in self.linear.regressed]] = True
-        at, steps = (_NOWHERE, _NOWHERE) if origins is None else origins[:2]
-        limit = self.spec.far_error if robust else np.inf
-        rows = Observations(self.intervals(data), self._cells(data), regressed, at, steps, limit)
-        batch, far = new_batch(system, zeros(0, 0)), int(steps.max(initial=0))
-        loadings, noise, sizes = zeros(far + 2, p), zeros(far + 1, p + 1), np.diff(self.firsts) // 2
-
-        def run(theta: Array, state: Array | None = None) -> Pass:
-            groups, (tuning, starts) = to_lanes(theta), self._tuning(theta)
-            states = zeros(len(groups), self.firsts[-1]) if state is None else to_lanes(state)
-            if state is None:
-                states[:, self.size + 2 :: 2] = np.repeat(to_lanes(starts), sizes, axis=1)
-            ahead = zeros(len(groups), len(at), len(steps), 3)
-            record = zeros(len(groups), len(data.y) * recording, TABLES + 2 * len(sizes))
-            tuning, kept = (
-                to_lanes(tuning),
-                zeros(len(groups), len(data.y) * gains, p + len(sizes) + 2),
-            )
-            for g in (slice(k, k + 1) for k in range(len(groups))):  # one a call, for Ctrl-C
-                work = Work(tuning[g], loadings, noise, ahead[g], record[g], kept[g])
-                run_warped(
-                    system,
-                    groups[g],
-                    rows,
-                    batch._replace(states=states[g]),
-                    work,
-                    state is not None,
-                )
-            state, forecasts, rows_kept, gains_kept = (
-                from_lanes(part, len(theta)) for part in (states, ahead, record, kept)
-            )
-            inputs = system, rows, batch.filters.G[:, 0].copy(), loadings[..., 0].copy()
-            return Pass(state, forecasts, rows_kept, gains_kept, inputs)
-
-        return run
-
-    def origins(self, data: Data, horizon: int) -> Origins:
-        linear = self.linear
-        varies = (
-            linear.noises.varying or len(linear.entries) > 1 or linear.structure.state_offset.any()
-        )
-        seen = ~np.isnan(self.intervals(data)[:, 0])
-        return self.spec.origins(data, 1 if varies else horizon, seen)
-
-    def terms(self, data: Data) -> tuple[Likelihood, Array]:
-        origins = self.origins(data, self.spec.horizon)
-        run = self.runner(data, origins)
-        return (
-            lambda theta: run(theta).ahead[..., 2].reshape(len(theta), -1),
-            origins.weights.ravel(),
-        )
-
-    def likelihood(self, data: Data) -> Likelihood:
-        terms, weights = self.terms(data)
-        return lambda theta: np.hstack(
-            [terms(theta[k : k + 64]) @ weights for k in range(0, len(theta), 64)]
-        )
+class WarpedModel(WarpedFilter):
+    """The filter leaves each row a Gaussian site, so the shared smoother applies."""
 
     def log_likelihood(self, theta: Array, data: Data) -> float:
         y, intervals = masked(data, self.spec.episodes), self.intervals(data)
@@ -235,9 +48,6 @@ class WarpedModel(KalmanModel):
         edge, width, side = intervals[rows].T[..., None]
         latent = self._latent(Draws(theta[None], np.ones(1), None), data, rows, None)
         return float(latent.log_between(edge, width, side).sum() + jacobian)
-
-    def filter(self, theta: Array, data: Data, state: Array | None = None) -> Array:
-        return self.runner(data)(theta, state).state
 
     def sizes(self, data: Data) -> Array:
         return self.read.errors.sizes[
