@@ -114,6 +114,9 @@ class Defaults:
         (300, 150), "Length that gains from other series", "steps", FIELD
     )
     cycles_for_pooling: Ramp = tuned((6.0, 3.0), "Cycles of a season that do", "cycles", FIELD)
+    hindsight: float = tuned(
+        0.15, "Added to a pooled loss on the donors' own dates", "share", BOARDS
+    )
     group_size: int = tuned(8, "Usual size of a group of like donors", "series", BOARDS)
     most_groups: int = tuned(24, "Groups of like donors", "groups", COST)
     group_odds: float = tuned(

@@ -13,6 +13,7 @@ from sktime_skew.auto.warped import Candidate, WarpsSpec, backtest
 from sktime_skew.auto.weights import faded
 from sktime_skew.defaults import Defaults, ramp
 from sktime_skew.fits.single import SingleSpec
+from sktime_skew.kernels.scores import PINBALL
 from sktime_skew.models.warped.intermittent import intermittent_spec
 from sktime_skew.models.warped.reading import read_warp
 
@@ -76,10 +77,13 @@ def pooled_candidates(
     scaled = pooling.on_pooling_scale(model, pooled_prior.scale, data)
     warp = read_warp(scaled.warp, features.seen, features.support, scaled.least_shift)
     steps = epoch + model.seasonality.steps(data)
-    pooled_prior = most_like(pooled_prior, warp.forward(features.y)[0], steps)
+    shared = pooling.shared_dates(pooled_prior, data, epoch)
+    pooled_prior = most_like(pooled_prior, warp.forward(features.y)[0], steps, shared)
     model = pooling.pooled_spec(model, pooled_prior, data, epoch)
     fit = SingleSpec(model=model, options=spec.options).fit(data)
     log_prior += pooling.log_odds(
         model, fit.recipe.scales.latent.unit[0], pooled_prior, len(features.seen)
     )
-    return [Candidate("pooled warped DLM", log_prior, *backtest(fit, data, features.origins))]
+    fit, scores = backtest(fit, data, features.origins)
+    scores[PINBALL] *= 1 + defaults.hindsight * shared
+    return [Candidate("pooled warped DLM", log_prior, fit, scores)]

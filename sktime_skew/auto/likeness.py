@@ -35,10 +35,11 @@ def grouped(priors: list[PooledPrior]) -> list[PooledPrior]:
     return [group for group in groups if group.size.series >= DEFAULTS.group_size / 2]
 
 
-def most_like(pooled_prior: PooledPrior, z: Array, steps: Array) -> PooledPrior:
+def most_like(pooled_prior: PooledPrior, z: Array, steps: Array, shared: float) -> PooledPrior:
     """The group whose season best explains the changes of ``z``, or all if none is plainly better.
 
-    ``z`` is on the pooling scale, and ``steps`` count from 1970.
+    ``z`` is on the pooling scale, and ``steps`` count from 1970. ``shared`` is the share of the
+    donors' dates that it has too: there it may be a donor itself, and a small group would flatter it.
     """
     seen, options = ~np.isnan(z), [pooled_prior, *pooled_prior.groups]
     if len(options) == 1 or seen.sum() < 2:
@@ -47,7 +48,8 @@ def most_like(pooled_prior: PooledPrior, z: Array, steps: Array) -> PooledPrior:
     def log_likelihood(prior: PooledPrior) -> float:
         season = sum(shape.mean[cells_of(period, steps)] for period, shape in prior.shapes.items())
         changes = np.diff((z - season)[seen])
-        return -len(changes) * float(np.log(np.abs(changes).mean() + 1e-100))
+        flattery = shared / prior.size.series
+        return -len(changes) * float(np.log(np.abs(changes).mean() + 1e-100) + flattery)
 
     scores = np.array([log_likelihood(option) for option in options])
     scores[1:] += DEFAULTS.group_odds - np.log(len(pooled_prior.groups))

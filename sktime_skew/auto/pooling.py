@@ -221,3 +221,13 @@ def log_odds(spec: PooledSpec, unit: float, pooled_prior: PooledPrior, count: in
     news = max(1 - count / pooled_prior.length.mean[0], 0.0) + 0.03
     season = 30 * news * unseen / unit**2
     return float(np.log(0.3 + news + season + (20 / count) ** 2))
+
+
+def shared_dates(pooled_prior: PooledPrior, data: Data, epoch: int) -> float:
+    """The share of the donors' rows that lie within this series' backtest.
+
+    On those dates the donors' shapes have seen chance events that the series had too, and its own.
+    """
+    first, length = epoch + data.start, pooled_prior.length.mean[0]
+    last = min(pooled_prior.last, first + len(data.y) - 1)
+    return float(max(last - max(first, pooled_prior.last - length), 0) / length)

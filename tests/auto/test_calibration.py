@@ -10,6 +10,9 @@ from scipy import signal, stats
 from sktime_skew import AutoSkewForecaster, GammaBetaForecaster, HurdleForecaster, WarpedDLM
 from sktime_skew.kernels.box_cox_mixture import SCALE, TAIL
 from sktime_skew.laws.box_cox_mixture import BoxCoxMixture, add_skew
+from sktime_skew.models.base import Data
+from sktime_skew.models.breaks import BreakFinder
+from sktime_skew.models.warped.seasonality import Seasonality
 
 DAYS = pd.date_range("2022-01-03", periods=800)
 MODELS = pytest.mark.parametrize("model", [AutoSkewForecaster, WarpedDLM])
@@ -166,3 +169,14 @@ def test_many_updates_on_a_short_fit_bring_a_warning_to_refit():
     forecaster = AutoSkewForecaster().fit(y[:40]).update(y[40:80], update_params=False)
     with pytest.warns(UserWarning, match="first 40 rows.*update_params=True"):
         forecaster.update(y[80:], update_params=False)
+
+
+def test_wide_swings_that_are_a_series_nature_are_no_breaks():
+    rng = np.random.default_rng(0)
+    wander = np.cumsum(rng.normal(0, 0.1, 4000))
+    heights = np.where(rng.random(400) < 0.1, rng.uniform(1, 5, 400), 0)
+    y = pd.Series(wander + np.repeat(heights, 10))
+    y[2000:2020] += 200
+    finder = BreakFinder(Seasonality(horizon=21), [], -np.inf, np.zeros(0, bool))
+    (found,) = finder.find(Data(y.to_numpy()[:, None], np.zeros((4000, 0))))
+    assert (found.start, len(found.values)) == (2000, 20)
