@@ -25,6 +25,8 @@ from sktime_skew.saving.format import FORMAT
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 SAVED = ROOT / "tests" / "saved"
+# The mean that 0.2 gave for wide counts was too low. These are sums over its own distributions.
+SUMMED_MEANS = json.loads((SAVED / "format_2" / "summed_means.json").read_text())
 _TREND = ss.StateSpace(observation=[[1, 0]], transition=[[1, 1], [0, 1]])
 _PRIOR = {"obs_var": ss.priors.Gamma(2, 1)}
 _VARIANTS = {
@@ -170,12 +172,12 @@ def test_released_formats_still_open(folder, name):
         found = carry_on_classifying(pickle.loads((folder / "classifier.pickle").read_bytes()))
     else:
         found = carry_on(name, ss.GaussianDLM.load_from_path(folder / f"{name}.zip"))
+    expected = np.array(json.loads((folder / "expected.json").read_text())[name])
+    if folder.name == "format_2" and name in SUMMED_MEANS:
+        assert_allclose(found[:, -1], SUMMED_MEANS[name], rtol=1e-5)
+        found, expected = found[:, :-1], expected[:, :-1]
     # The exact probit's quasi-random points come from scipy, whose scrambling may change.
-    assert_allclose(
-        found,
-        json.loads((folder / "expected.json").read_text())[name],
-        rtol=1e-2 if "exact" in name else 1e-6,
-    )
+    assert_allclose(found, expected, rtol=1e-2 if "exact" in name else 1e-6)
 
 
 @pytest.mark.parametrize(
