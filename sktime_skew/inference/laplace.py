@@ -14,8 +14,8 @@ DRAWS = 8  # one group of lanes
 _LENGTHS = np.array([0.03, 0.15, 0.4, 0.7, 1.0, 1.5, 2.3, 4.0])
 _SHRINKS = np.linspace(-1.0, 2.5, 8)  # of the log variances, for a start
 _NUDGE, _LONGEST_STEP, _MOST_STEPS = 1e-3, 2.0, 40
-# A gain in the log posterior too small to matter to a forecast: a typical draw lies d / 2 below the mode.
-_ENOUGH = 0.5
+# A gain in the log posterior too small to matter. At 0.5 the climb can stall on a ridge.
+_ENOUGH = 0.15
 
 
 def score_mode(
