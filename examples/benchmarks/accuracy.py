@@ -117,8 +117,11 @@ def car_parts(folder):
     ):
         model.set_config(**{"backend:parallel": "loky"})
         quantiles = model.fit(train).predict_quantiles(range(1, 13), alpha=list(LEVELS))
+        actual = table[39:].T.stack()[quantiles.index]
+        total = model.predict(range(1, 13))["sales"].sum() / actual.sum()
         print(
-            f"{model!r:40}{crps(table[39:].T.stack()[quantiles.index], quantiles.to_numpy()):.4f}"
+            f"{model!r:40}{crps(actual, quantiles.to_numpy()):.4f}; "
+            f"the forecasts add up to {total:.2f} of the values"
         )
 
 

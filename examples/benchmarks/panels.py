@@ -77,10 +77,11 @@ def full_length(folder, name, about):
     return {"pooled": pooled, "alone": alone, "ratio": pooled / alone}
 
 
-def inside(law, actual):
-    """The chance that each value's randomised cdf lies in the middle 90%."""
-    top, mass = law.cdf(actual).to_numpy(), law.pmf(actual).to_numpy() + 1e-12
-    return np.mean(np.clip(np.minimum(top, 0.95) - np.maximum(top - mass, 0.05), 0, None) / mass)
+def inside(distribution, actual, low=0.05, high=0.95):
+    """The chance that a value's randomised cdf lies between two levels."""
+    top, mass = distribution.cdf(actual).to_numpy(), distribution.pmf(actual).to_numpy() + 1e-12
+    overlap = np.minimum(top, high) - np.maximum(top - mass, low)
+    return np.mean(np.clip(overlap, 0, None) / mass)
 
 
 def across_series(folder, name, about):
@@ -104,13 +105,27 @@ def across_series(folder, name, about):
 
 
 def over_time(folder, name, about):
-    """Each series' sum over the horizon."""
+    """How often each step, and each series' sum over the horizon, falls in the tails."""
     cases, rows = list(backtests(folder, name, about)), []
-    for past, future, _ in cases[:: max(len(cases) // 40, 1)]:
+    for past, future, _ in cases[:: max(len(cases) // 80, 1)]:
         fitted = ss.AutoSkewForecaster().fit(past["y"], regressors(past))
-        total = fitted.predict_total(1 + np.flatnonzero(future["y"].notna()), regressors(future))
-        rows.append(inside(total, future["y"].sum()))
-    return {"covered": np.mean(rows), "cases": len(rows)}
+        fh, X = 1 + np.flatnonzero(future["y"].notna()), regressors(future)
+        actual = future[["y"]].dropna().to_numpy()
+        steps, total = fitted.predict_proba(fh, X), fitted.predict_total(fh, X)
+        rows.append(
+            {
+                "steps under 1%": inside(steps, actual, -1, 0.01),
+                "over 99%": inside(steps, actual, 0.99, 2),
+                "totals covered": inside(total, actual.sum()),
+                "totals under 1%": inside(total, actual.sum(), -1, 0.01),
+                "totals over 99%": inside(total, actual.sum(), 0.99, 2),
+                "forecast": fitted.predict(fh, X).sum(),
+                "actual": actual.sum(),
+            }
+        )
+    means = pd.DataFrame(rows).mean()
+    means["sum of forecasts / of values"] = means.pop("forecast") / means.pop("actual")
+    return {**means, "cases": len(rows)}
 
 
 def quietly(work, *arguments):
