@@ -177,6 +177,10 @@ class Defaults:
     half_life: float = tuned(0.6, "Age at which an origin counts half", "lengths", FIELD)
 
     warp_memory: float = tuned(12.0, "Half-life of a value in hourly normal scores", "days", BOARDS)
+    asinh_memory: float = tuned(4.0, "Values that centre an hourly asinh", "half-lives", BOARDS)
+    asinh_scale: tuple[float, float] = tuned(
+        (1.5, 0.05), "Its straight part", "median deviations, plus sds", BOARDS
+    )
 
     # The design. A block's odds are those of its being there at all.
     line_odds: float = tuned(0.0, "Prior for a lone regressor's line", "log odds", SIMULATED)

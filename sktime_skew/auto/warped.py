@@ -225,7 +225,9 @@ class WarpsSpec(FitSpec):
                 components=replace(model.components, seasons=seasons([*few], None)),
             )
         y = masked(data, model.episodes)
-        warps = applicable(y[~np.isnan(y)], support) if model.warp == "auto" else [model.warp]
+        warps, period = [model.warp], [*model.seasonality.profiles, 0][0]
+        if model.warp == "auto":
+            warps = applicable(y[~np.isnan(y)], support, period, model.warp_memory)
         # Normal scores need the values' own law to be that of the future.
         forgotten = data.start + len(y) - 2 * model.warp_memory
         shifted = any(each.is_shift and each.start > forgotten for each in model.episodes)

@@ -18,7 +18,7 @@ from sktime_skew.frames.regressors import Encoder
 from sktime_skew.frames.series import MOST_STEPS, Series
 from sktime_skew.laws.warp import Support
 from sktime_skew.models.base import Draws
-from sktime_skew.models.warped.reading import StatedSupport
+from sktime_skew.models.warped.reading import FITTED_WARPS, StatedSupport
 
 
 def simulate(
@@ -70,8 +70,10 @@ def simulate(
             if setting != "auto"
         }
         stated = StatedSupport(*Support())._replace(**given)
-        if spec.model.warp in ("auto", "empirical"):
-            raise ValueError('To simulate, give the variances, and a warp other than "empirical".')
+        if spec.model.warp in ("auto", *FITTED_WARPS):
+            raise ValueError(
+                'To simulate, give the variances, and a warp of "identity", "sqrt" or "log".'
+            )
         spec = SingleSpec(model=replace(spec.model, stated=stated), options=spec.options)
         blank.y[:, 0] = np.geomspace(1e-3, 1e6, n)  # the range over which the warp curves
     assert isinstance(spec, SingleSpec)

@@ -45,9 +45,9 @@ class WarpedDLM(StructuralModel):
 
     Parameters
     ----------
-    warp : {"auto", "identity", "sqrt", "log", "empirical"}, default="auto"
-        The log is shifted if there are zeros, and "empirical" gives normal scores. "auto" averages
-        those that apply, by their past forecasts.
+    warp : {"auto", "identity", "sqrt", "log", "asinh", "empirical"}, default="auto"
+        The log is shifted if there are zeros, "asinh" suits sharp peaks on either side, and
+        "empirical" gives normal scores. "auto" averages those that apply, by their past forecasts.
     discrete : "auto" or bool, default="auto"
         Whether y is whole numbers. Forecast quantiles and paths then are too.
     seasonal : {"auto", "dummies", "harmonics", "profile"}, default="auto"
@@ -82,7 +82,7 @@ class WarpedDLM(StructuralModel):
     True
     """
 
-    warp: Literal["auto", "identity", "sqrt", "log", "empirical"] = "auto"
+    warp: Literal["auto", "identity", "sqrt", "log", "asinh", "empirical"] = "auto"
     discrete: bool | Auto = "auto"
     floor: Bound = "auto"
     ceiling: Bound = "auto"

@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 from sktime_skew import AutoSkewForecaster
 from sktime_skew.defaults import DEFAULTS
+from sktime_skew.laws.warp import Support
+from sktime_skew.models.warped.reading import applicable, read_warp
 
 STEPS = np.arange(120)
 NOISE = np.random.default_rng(0).normal(size=400)
@@ -53,6 +56,19 @@ def test_one_more_value_does_not_switch_the_forecast(length):
         for f in (updated, AutoSkewForecaster().fit(y[: length + 1]))
     )
     assert np.all(np.abs(one - other) < 0.06 * np.ptp(one, axis=1, keepdims=True))
+
+
+def test_sharp_peaks_bring_in_the_asinh_warp_and_normal_values_do_not():
+    normal = np.random.default_rng(0).normal(size=1000)
+    peaked = 40 + np.sinh(2 * normal)
+    assert applicable(normal, Support(), 0, np.inf) == ["identity", "empirical"]
+    assert applicable(peaked, Support(), 0, np.inf) == ["asinh", "identity", "empirical"]
+    warp = read_warp("asinh", peaked, Support())
+    z = warp.forward(peaked)[0]
+    scale = 1.5 * stats.median_abs_deviation(peaked) + 0.05 * peaked.std()
+    step = np.diff(warp.scores).max()  # a chord is within step**2 / 8 of the curve
+    assert_allclose(z, np.arcsinh((peaked - np.median(peaked)) / scale), atol=step**2 / 8)
+    assert_allclose(warp.inverse(z), peaked)
 
 
 def random_series(seed):

@@ -7,13 +7,16 @@ from scipy import special
 
 from sktime_skew import checks
 from sktime_skew._types import Array
+from sktime_skew.defaults import DEFAULTS
 from sktime_skew.laws.warp import Support, Warp
 from sktime_skew.models.base import Data
 from sktime_skew.records import saved
 
-WARPS = ("identity", "sqrt", "log", "empirical")
+FITTED_WARPS = ("asinh", "empirical")  # their shapes come from the values
+WARPS = ("identity", "sqrt", "log", *FITTED_WARPS)
 _EVEN_SHARE = 0.1  # of the normal scores' weight, so that old values keep a place
 _FEWEST_FOR_SCORES = 30  # values, from which their normal scores are a usable warp
+_ASINH_KNOTS = 24
 Auto = Literal["auto"]
 
 
@@ -85,11 +88,44 @@ def widened(support: Support, seen: Array) -> Support:
     )
 
 
-def applicable(seen: Array, support: Support) -> list[str]:
+def applicable(seen: Array, support: Support, period: int, memory: float) -> list[str]:
+    """The warps to try on the values ``seen``, whose shortest season has this ``period``, or zero.
+
+    The parameters are estimated under the first. That is the asinh if it suits their changes
+    best, as it does where there are sharp peaks, which would rule an estimate on another scale.
+    """
     if len(np.unique(seen)) < 3:
         return ["identity"]
     warps = ["sqrt", "log", "identity"] if np.isfinite(support.floor) else ["identity"]
-    return [*warps, "empirical"] if len(seen) >= _FEWEST_FOR_SCORES else warps
+    if len(seen) < _FEWEST_FOR_SCORES:
+        return warps
+    misfits = [
+        _misfit(read_warp(name, seen, support, 0.0, memory), seen, support, period)
+        for name in ("asinh", *warps)
+    ]
+    if np.argmin(misfits) == 0:
+        warps = ["asinh", *warps]
+    return [*warps, "empirical"]
+
+
+def _misfit(warp: Warp, seen: Array, support: Support, period: int) -> float:
+    """Minus the mean log density of the values, if their warped changes are normal."""
+    z, slopes = warp.forward(seen)
+    changes = np.diff(z)
+    if 0 < period < len(changes) / 3:
+        changes = changes[period:] - changes[:-period]
+    inside = (seen > support.floor) & (seen < support.ceiling)
+    return float(np.log(np.mean(changes**2) + 1e-300) / 2 - np.log(slopes[inside]).mean())
+
+
+def _asinh(seen: Array, memory: float) -> Warp:
+    """Straight near the recent median, and like a log far from it on either side."""
+    recent = seen[-int(min(DEFAULTS.asinh_memory * memory, len(seen))) :]
+    centre = np.median(recent)
+    scale = np.dot(DEFAULTS.asinh_scale, [np.median(np.abs(recent - centre)), seen.std()])
+    low, high = np.arcsinh((np.array([seen.min(), seen.max()]) - centre) / scale)
+    knots = np.unique(centre + scale * np.sinh(np.linspace(low, high, _ASINH_KNOTS)))
+    return Warp(knots, np.arcsinh((knots - centre) / scale))
 
 
 def read_warp(
@@ -101,8 +137,10 @@ def read_warp(
     """
     if support.binary and name == "identity":
         return Warp(scores=np.array([-0.5, 0.5]))
-    if name == "identity" or (name == "empirical" and np.ptp(seen) == 0):
+    if name == "identity" or (name in FITTED_WARPS and np.ptp(seen) == 0):
         return Warp()
+    if name == "asinh":
+        return _asinh(seen, memory)
     if name == "empirical":
         values, places = np.unique(seen, return_inverse=True)
         recency = 0.5 ** (np.arange(len(seen))[::-1] / memory)
