@@ -65,6 +65,8 @@ def panels(count):
         f"{count // 10:,} series: {one:.1f} s on one core, {two:.1f} s on two: {one / two:.2f} times as fast",
         flush=True,
     )
+    threads = seconds(lambda: run(small, **TWO_CORES | {"backend:parallel": "threading"}))
+    print(f"On two threads: {threads:.1f} s, {one / threads:.2f} times as fast")
     early = peak_megabytes()
     whole = seconds(lambda: run(large, **TWO_CORES))
     print(
