@@ -67,6 +67,12 @@ def prior_draws(period: int, defaults: Defaults) -> Array:
     return np.ascontiguousarray(theta.swapaxes(0, 1))
 
 
+@lru_cache(maxsize=64)
+def _form_draws(period: int, form: int, defaults: Defaults) -> Array:
+    """One array (draws, parameters) that all the series with this form share."""
+    return prior_draws(period, defaults)[:, :, form].copy()
+
+
 def _gains(period: int, flags: Array, steps: Array, defaults: Defaults) -> gains.Gains:
     theta, states = prior_draws(period, defaults), gains.SEASON + period
     table = zeros(len(flags), len(theta), gains.GAIN + states + len(steps))
@@ -231,7 +237,7 @@ def linear_fit(
     k = np.argmax(np.bincount(candidates)[candidates])  # a draw of the heaviest candidate
     heaviest = LinearPosterior(
         names[candidates[k]],
-        banks[season[k]][:, :, form[k]],
+        _form_draws(features.period if season[k] else 0, int(form[k]), defaults),
         within[season[k], scale[k], :, form[k]].copy(),
     )
     skewness = backtest.skewness[season, scale, :, form]

@@ -2,11 +2,13 @@
 
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
 from functools import partial
 from typing import Any
 
+import cloudpickle
 from sktime.utils.parallel import parallelize
 from tqdm.auto import tqdm
 
@@ -33,14 +35,20 @@ def _run_chunk(chunk: list[tuple[Key, Any]], meta: tuple[Any, bool]) -> list[Any
     return results
 
 
+def _run_packed(chunk: list[tuple[Key, Any]], meta: tuple[Any, bool]) -> bytes:
+    """The backends' own pickling leaves each small array in several objects, which doubles a fit."""
+    return cloudpickle.dumps(_run_chunk(chunk, meta), protocol=4)
+
+
 def _run_round(chunks: list[Any], meta: tuple[Any, bool], backend: Any, options: Any) -> list[Any]:
     """Jobs have no side effects, so they can run again if a worker dies. Dask does that itself."""
+    job = _run_chunk if backend == "threading" else _run_packed
     for _ in range(_RETRIES):
         try:
-            return parallelize(_run_chunk, chunks, meta, backend, options)
+            return parallelize(job, chunks, meta, backend, options)
         except BrokenExecutor:
             warnings.warn("A worker process died, so its series are run again.", stacklevel=2)
-    return parallelize(_run_chunk, chunks, meta, backend, options)
+    return parallelize(job, chunks, meta, backend, options)
 
 
 def _in_this_process(items: list[Any], meta: tuple[Any, bool]) -> Iterator[list[Any]]:
@@ -63,7 +71,10 @@ def _on_workers(
     # A backend reports only when a whole call ends, so a visible bar needs several calls.
     each_round = max(len(chunks) // _PROGRESS_STEPS, _FEWEST_CHUNKS) if watched else len(chunks)
     for first in range(0, len(chunks), each_round):
-        yield from _run_round(chunks[first : first + each_round], meta, backend, options)
+        done = deque(_run_round(chunks[first : first + each_round], meta, backend, options))
+        while done:  # so that each packed chunk is freed as it is opened
+            results = done.popleft()
+            yield cloudpickle.loads(results) if isinstance(results, bytes) else results
 
 
 def in_chunks(
