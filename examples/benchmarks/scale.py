@@ -74,15 +74,17 @@ def panels(count):
         f"{count:,} series on two cores: {whole:.1f} s, {whole / two:.1f} times a tenth of them",
         flush=True,
     )
-    sample = monthly_panel(count // 20).rename_axis(["unique_id", "ds"]).reset_index()
+    sample = monthly_panel(count // 100).rename_axis(["unique_id", "ds"]).reset_index()
     peer = StatsForecast([AutoETS(season_length=12)], freq="MS", n_jobs=2)
-    taken = 20 * seconds(
+    first = sample[sample["unique_id"] < 4]
+    peer.forecast(df=first.assign(ds=first["ds"].dt.start_time), h=1)  # its start-up is not counted
+    taken = 100 * seconds(
         lambda: peer.forecast(
             df=sample.assign(ds=sample["ds"].dt.start_time), h=18, level=list(range(10, 100, 10))
         )
     )
     print(
-        f"StatsForecast with AutoETS on two cores, from a twentieth: {taken:.0f} s; we take {whole / taken:.2f} of that"
+        f"StatsForecast with AutoETS on two cores, from a hundredth: {taken:.0f} s; we take {whole / taken:.2f} of that"
     )
 
 
