@@ -323,7 +323,9 @@ class SktimeAdapter(BaseForecaster):
 
     def _table(self, requests: dict[Key, Any], reduce: Any, columns: Any) -> pd.DataFrame:
         index, values = self._collect(requests, reduce)
-        return pd.DataFrame(np.concatenate(values).reshape(len(index), -1), index, columns)
+        return pd.DataFrame(
+            np.concatenate(values).reshape(len(index), -1), index, columns, copy=False
+        )
 
     def _predict(self, fh: ForecastingHorizon, X: Any = None) -> pd.DataFrame:
         return self._table(self._requests(fh, X), self._point_forecast(), self._panel.columns)
