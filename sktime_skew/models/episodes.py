@@ -157,9 +157,8 @@ def residuals(
     if active.sum() < 2 * _RECENT or len(np.unique(seen)) < 5:
         return None
     scales = [(seen, np.ones(len(seen)))]
-    if (
-        floor >= 0 and seen.min() >= 0
-    ):  # of the root and the log, the one on which the distances are more even
+    # Of the root and the log, the one on which the distances are more even is taken.
+    if floor >= 0 and seen.min() >= 0:
         base = seen + _quantile(seen[seen > 0], 0.1) / 2 * (seen.min() == 0)
         scales = [(np.sqrt(base), 0.5 / np.sqrt(base)), (np.log(base), 1 / base)]
     options = []

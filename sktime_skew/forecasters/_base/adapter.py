@@ -109,17 +109,19 @@ class SktimeAdapter(BaseForecaster):
     def _idle(self, has_X: bool) -> Idle:
         yield from ()
 
-    def _learner(self, settings: tuple[Any, ...], series: Series) -> FitSpec:
-        """``settings`` are the fields of a ``Context`` after its series."""
+    def _learner(
+        self, seed: int, progress: bool, shared: Any, horizon: int | None, series: Series
+    ) -> FitSpec:
+        context = Context(series, seed, progress, shared, horizon)
         if not self._spec_from_grid:
-            return self._spec(Context(series, *settings))
+            return self._spec(context)
         # This forecaster is a copy made for one fit, so it can keep the specs that its series share.
         specs, key = (
             self.__dict__.setdefault("_specs", {}),
             (series.grid, series.first, len(series), *series.columns),
         )
         if key not in specs:
-            specs[key] = self._spec(Context(series, *settings))
+            specs[key] = self._spec(context)
         return specs[key]
 
     def __copy__(self) -> Self:
@@ -209,7 +211,7 @@ class SktimeAdapter(BaseForecaster):
     def _portable_learner(self, panel: Panel) -> Learner:
         blank = type(self)(**self.get_params(deep=False))  # for workers: it holds no data
         progress = bool(self.progress) and panel.is_single
-        return partial(blank._learner, (panel.seed, progress, panel.shared, panel.horizon))
+        return partial(blank._learner, panel.seed, progress, panel.shared, panel.horizon)
 
     @property
     def _fitted(self) -> Panel:
