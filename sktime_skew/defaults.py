@@ -1,12 +1,14 @@
 """The tuned constants of the automatic and warped forecasters.
 
 ``examples/benchmarks/tune.py`` searches for better values, and the manual's tables are made from
-this file. A fit keeps the constants that its filter needs, so a change here never moves a saved
-forecast.
+this file. They have one way in: a forecaster hands its ``_defaults`` to the specs that it makes. A
+fit keeps the constants that its filter needs, so a change here never moves a saved forecast.
 """
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+from sktime_skew.records import UNSAVED
 
 M3 = "M3"
 PARTS = "car parts"
@@ -261,6 +263,11 @@ class Defaults:
 
 
 DEFAULTS = Defaults()
+
+
+def not_saved() -> Any:
+    """The field by which a record is given the defaults. Opened from a file, it has today's."""
+    return field(default=DEFAULTS, metadata=UNSAVED)
 
 
 def ramp(value: float, ends: Ramp) -> float:

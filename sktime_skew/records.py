@@ -11,6 +11,7 @@ from typing import Any, TypeVar, dataclass_transform
 
 Class = TypeVar("Class", bound=type)
 TAG = "__record__"
+UNSAVED = {"saved": False}  # the metadata of a field that a file leaves out
 _CLASSES: dict[str, type] = {}
 _TAGS: dict[type, str] = {}
 
@@ -40,7 +41,7 @@ def record(tag: str) -> Callable[[Class], Class]:
 class SameObject:
     """A cache's key, equal only for the very same ``value``. The ``payload`` rides along."""
 
-    def __init__(self, value: Any, payload: Any) -> None:
+    def __init__(self, value: Any, payload: Any = None) -> None:
         self.value, self.payload = value, payload
 
     def __hash__(self) -> int:
@@ -50,22 +51,17 @@ class SameObject:
         return isinstance(other, SameObject) and other.value is self.value
 
 
-def _fields(kind: Any) -> list[str]:
-    return getattr(kind, "_fields", None) or [each.name for each in dataclasses.fields(kind)]
-
-
-def plain_record(tag: str, /, *first: Any, **values: Any) -> dict[str, Any]:
-    """The plain form of a record, for a migration. Values that it has no field for are left out."""
-    names = _fields(_CLASSES[tag])
-    values |= dict(zip(names, first, strict=False))
-    return {TAG: tag} | {name: values[name] for name in names if name in values}
+def saved_fields(kind: Any) -> list[str]:
+    return list(getattr(kind, "_fields", ())) or [
+        each.name for each in dataclasses.fields(kind) if each.metadata != UNSAVED
+    ]
 
 
 def to_plain(value: Any) -> Any:
     """With every record inside it as a dict, and every time zone as its name if it has one."""
     kind = type(value)
     if kind in _TAGS:
-        return {TAG: _TAGS[kind]} | {k: to_plain(getattr(value, k)) for k in _fields(kind)}
+        return {TAG: _TAGS[kind]} | {k: to_plain(getattr(value, k)) for k in saved_fields(kind)}
     if kind is dict:
         return {key: to_plain(item) for key, item in value.items()}
     if isinstance(value, tzinfo):

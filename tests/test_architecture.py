@@ -24,7 +24,8 @@ LAYERS = [
     ["fits"],
     ["frames"],
     ["distributions", "panels"],
-    ["auto", "results", "saving"],
+    ["auto", "results"],
+    ["saving"],
     ["forecasters"],
     ["classifier", "datasets", "plotting"],
     ["__init__"],
@@ -98,8 +99,12 @@ def test_no_modules_import_each_other_in_a_circle():
 
 
 def test_only_the_automatic_forecaster_imports_the_pooling():
-    users = {p.relative_to(PACKAGE) for p in PACKAGE.rglob("*.py") if "auto.pool" in p.read_text()}
-    assert {str(path) for path in users if path.parts[0] != "auto"} == {"forecasters/auto.py"}
+    users = {
+        p.relative_to(PACKAGE) for p in PACKAGE.rglob("*.py") if "auto.pooling" in p.read_text()
+    }
+    assert {str(path) for path in users if path.parts[0] not in ("auto", "saving")} == {
+        "forecasters/auto.py"
+    }
 
 
 @pytest.mark.parametrize(

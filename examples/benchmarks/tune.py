@@ -22,9 +22,9 @@ from scipy import signal, special
 from scores import LEVELS
 
 from sktime_skew import AutoSkewForecaster
-from sktime_skew.auto import linear
-from sktime_skew.auto.features import read_features
-from sktime_skew.auto.weights import weigh
+from sktime_skew.auto.families import linear
+from sktime_skew.auto.features import read
+from sktime_skew.auto.select import weigh
 from sktime_skew.defaults import DEFAULTS
 from sktime_skew.forecasters._base.arguments import Context
 
@@ -101,9 +101,7 @@ def read_cases(collection):
         if len(y) <= DEFAULTS.short_for_linear[1]:
             forecaster = AutoSkewForecaster(sp=period, progress=False).fit(pd.Series(y))
             series = forecaster._panel.units[()][0].series
-            features = read_features(
-                forecaster._spec(Context(series, 0)).warped, series.past(), DEFAULTS
-            )
+            features = read(forecaster._spec(Context(series, 0)).settings, series.past())
             unit = np.abs(y[period:] - y[:-period]).mean()
             groups.setdefault(case.type.lower(), []).append((features, np.asarray(case.xx), unit))
     return groups
@@ -120,15 +118,13 @@ def read_groups():
 
 def evaluate(cases, defaults):
     """Each case's scaled CRPS, and the share that its 90% intervals cover."""
-    backtests = linear.backtest_linear({k: case[0] for k, case in enumerate(cases)}, defaults)
-    results = []
-    for k, (features, actual, unit) in enumerate(cases):
-        backtest = backtests[k]
-        priors = linear.log_priors(features, backtest.scores.shape[1], True, defaults)
+    batch, results = [replace(case[0], defaults=defaults) for case in cases], []
+    for features, backtest, (_, actual, unit) in zip(
+        batch, linear.backtest_linear(batch), cases, strict=True
+    ):
+        priors = linear.log_priors(features, backtest.scores.shape[1])
         scores = backtest.scores.swapaxes(2, 3).reshape(-1, 3)
-        fit = linear.linear_fit(
-            features, backtest, weigh(priors, scores, features.origins, defaults), defaults
-        )
+        fit = linear.linear_fit(features, backtest, weigh(priors, scores, features))
         quantiles = fit.forecast(None, np.arange(len(actual))).quantiles(LEVELS)
         errors = (actual[:, None] - features.support.snap(quantiles)) / unit
         covered = np.mean((errors[:, 0] >= 0) & (errors[:, -1] <= 0))

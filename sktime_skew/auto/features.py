@@ -1,90 +1,168 @@
-"""What the automatic forecaster reads from a series, and how well each family of models suits it."""
+"""What is read from a series before any model is fitted. Every family shares it."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from sktime_skew import checks
 from sktime_skew._types import Array
-from sktime_skew.auto.warped import WarpsSpec
-from sktime_skew.defaults import Defaults, ramp
+from sktime_skew.auto.settings import Settings
+from sktime_skew.defaults import Defaults
+from sktime_skew.fits.single import Recipe, build
 from sktime_skew.laws.warp import Support
 from sktime_skew.models.base import Data
-from sktime_skew.models.episodes import masked
-from sktime_skew.models.origins import Origins
-from sktime_skew.models.warped.seasonality import FEWEST_CYCLES
+from sktime_skew.models.breaks import BreakFinder
+from sktime_skew.models.episodes import Episode, without
+from sktime_skew.models.origins import Origins, choose_origins
+from sktime_skew.models.probit.propagation import with_probit_priors
+from sktime_skew.models.statespace.spec import HOLIDAY, Components
+from sktime_skew.models.statespace.structure import seasons
+from sktime_skew.models.warped.model import WarpedModel
+from sktime_skew.models.warped.priors import default_components, read_drift
+from sktime_skew.models.warped.reading import applicable, read_cycle, read_warp
+from sktime_skew.models.warped.seasonality import Seasonality
 from sktime_skew.models.warped.spec import WarpedSpec
+from sktime_skew.records import frozen
 
 
-class Features(NamedTuple):
-    data: Data
-    model: WarpedSpec  # with the seasons and the episodes
+@frozen
+class Features:
+    settings: Settings
+    defaults: Defaults
+    recorded: Data
+    data: Data  # less the breaks
+    y: Array  # (n,) its values
+    seen: Array  # those that are not missing
     support: Support
-    y: Array  # (n,) less the episodes
-    seen: Array  # its observed values
-    origins: Origins
-    period: int  # of the linear models' season; zero for none
+    seasonality: Seasonality  # on the clock that the series keeps
+    finder: BreakFinder
+    episodes: list[Episode]
+
+    @property
+    def period(self) -> int:
+        """Of the linear models' season; zero for none."""
+        short = (p for p in self.seasonality.profiles if p <= self.defaults.longest_period)
+        return min(short, default=0)
+
+    @cached_property
+    def origins(self) -> Origins:
+        horizon = max(self.settings.horizon, 2)
+        if self.settings.automatic:
+            return choose_origins(self.data, horizon, self.seasonality, self.defaults)
+        # The user's own system may change with time, and then cannot look ahead.
+        model = build(Recipe.read(self.warped[0], self.data))
+        return checks.instance(model, WarpedModel).origins(self.data, horizon)
+
+    @cached_property
+    def warped(self) -> list[WarpedSpec]:
+        """The warped DLM with the components that the data call for, under each warp that applies."""
+        components, seasonality = self.settings.components, self.seasonality
+        # A profile keeps no covariances, and over the first few cycles those matter.
+        few = [p for p in seasonality.profiles if len(self.y) / 5 < p <= 24]
+        if few and self.settings.dummies_if_short and not seasonality.local_clock:
+            seasonality = replace(
+                seasonality, profiles=[p for p in seasonality.profiles if p not in few]
+            )
+            components = replace(components, seasons=seasons([*few], None))
+        plain = self.settings.warped(components, seasonality, self.support)
+        warps = self._warps(plain)
+        z = read_warp(warps[0], self.seen, self.support, self.defaults).forward(self.y)[0]
+        components = self._completed(components, seasonality, z)
+        learns = plain.learns_errors and not self.support.binary
+        return [
+            replace(plain, components=components, warp=warp, learns_errors=learns) for warp in warps
+        ]
+
+    def _warps(self, plain: WarpedSpec) -> list[str]:
+        if plain.warp != "auto":
+            return [plain.warp]
+        period, memory = [*plain.seasonality.profiles, 0][0], plain.warp_memory
+        warps = applicable(self.seen, self.support, period, memory, self.defaults)
+        # Normal scores need the values' own law to be that of the future.
+        shifted = any(
+            step > self.data.start + len(self.y) - 2 * memory for step in self.data.shifts
+        )
+        if shifted or self.data.censored is not None:
+            return [warp for warp in warps if warp != "empirical"]
+        return warps
+
+    def _completed(self, stated: Components, seasonality: Seasonality, z: Array) -> Components:
+        """With passing deviations, any cycle, and the default priors. ``z`` is y on the latent scale."""
+        settings, cycle = self.settings, None
+        if settings.cycle or (settings.cycle is None and seasonality.each_day == 1):
+            periods = [*seasonality.profiles, *(round(period) for period, _ in stated.seasons)]
+            asked = 2.0 * seasonality.horizon + 2 if settings.cycle else None
+            cycle = read_cycle(z, periods, seasonality.waves) or asked
+        drift = read_drift(z, seasonality)
+        usual = default_components(
+            stated, seasonality, settings.deviations, cycle, drift, self.defaults
+        )
+        # The latent scale of a yes or no is free, so its noise is fixed at one.
+        if settings.textbook:
+            own = replace(stated, fading=usual.fading)
+            return with_probit_priors(own) if self.support.binary else own
+        if self.support.binary:
+            return replace(usual, noise_priors=usual.noise_priors._replace(obs=None))
+        return usual
 
 
-def read_features(warped: WarpsSpec, data: Data, defaults: Defaults) -> Features:
-    model, support = warped.read(data)
-    y = masked(data, model.episodes)
-    observed = ~np.isnan(y)
-    origins = model.origins(data, max(model.horizon, 2), observed)
-    period = min((p for p in model.seasonality.profiles if p <= defaults.longest_period), default=0)
-    return Features(data, model, support, y, y[observed], origins, period)
+def _keeps_to_the_clock(data: Data, seasonality: Seasonality, defaults: Defaults) -> bool:
+    """Habits do. A series follows the sun instead only if its history plainly says so."""
+    seen = ~np.isnan(data.y[:, 0])
+    if not seasonality.profiles or data.clock_shifts is None or not np.ptp(data.clock_shifts[seen]):
+        return True
+    period, changes = seasonality.profiles[0], np.diff(data.y[seen, 0])
+
+    def unexplained(local_clock: bool) -> float:
+        phases = replace(seasonality, local_clock=local_clock).phases(period, data)[seen][1:]
+        means = np.bincount(phases, changes) / np.maximum(np.bincount(phases), 1)
+        return float(np.log(np.sum((changes - means[phases]) ** 2) + 1e-300))
+
+    return len(changes) / 2 * (unexplained(True) - unexplained(False)) < defaults.clock_odds
 
 
-def linear_suitability(features: Features, defaults: Defaults) -> float:
-    """Draws from a prior find the posterior of a short series only, and of exact values."""
-    if features.support.binary or features.data.censored is not None:
-        return 0.0
-    if features.period and features.model.seasonality.local_clock:  # their phases count rows
-        return 0.0
-    return ramp(len(features.y), defaults.short_for_linear)
+def _check(settings: Settings, data: Data) -> None:
+    if settings.kind not in ("auto", "real"):
+        checks.require(data.y >= 0, data.y, 'is negative. Use support="real".')
+    settings.stated.check(data.y)
+    if data.censored is not None and data.censored[data.recorded].all():
+        raise ValueError(
+            "Every value is censored, so nothing bounds the real ones. Check that column."
+        )
 
 
-def _cycle(seen: Array, defaults: Defaults) -> float:
-    """How plainly the values swing round their straight line."""
-    steps = np.arange(len(seen)) - (len(seen) - 1) / 2
-    gaps = seen - seen.mean() - steps * (steps @ seen) / (steps @ steps)
-    gaps /= np.abs(gaps).max() + 1e-300
-    first, second = (gaps[lag:] @ gaps[:-lag] / (gaps @ gaps + 1e-300) for lag in (1, 2))
-    return ramp((second - first**2) / (1 - first**2), defaults.cycle)
-
-
-def working_days(features: Features, defaults: Defaults) -> float:
-    """How plainly months or quarters, beside the year before, follow their number of working days."""
-    data, year = features.data, round(features.model.seasonality.year or 0)
-    if (
-        data.days is None
-        or data.first_days is None
-        or not 4 <= year <= 12
-        or len(data.y) < 3 * year
-    ):
-        return 0.0
-    days = np.busday_count(data.first_days.astype("M8[D]"), (data.days + 1).astype("M8[D]"))
-    x, y = (np.diff(values[year:] - values[:-year]) for values in (days, features.y))
-    x, y = x[~np.isnan(y)], y[~np.isnan(y)]
-    y = y / (np.abs(y).max(initial=0) + 1e-300)
-    share = (x @ y) ** 2 / ((x @ x) * (y @ y) + 1e-300)
-    return ramp(np.sqrt(len(y) / 2 * share / (1 - share + 1e-12)), defaults.working_days)
-
-
-def warped_suitability(features: Features, defaults: Defaults) -> float:
-    """The warped DLM is costly, so it needs a reason: something that the linear models lack."""
-    seen, support, seasonality = features.seen, features.support, features.model.seasonality
-    at_bound = np.count_nonzero((seen <= support.floor) | (seen >= support.ceiling)) / len(seen)
-    reasons = [
-        1 - linear_suitability(features, defaults),
-        ramp(len(features.y), defaults.long_for_warped),
-        ramp(at_bound, defaults.at_bound),
-    ]
-    if support.discrete:
-        mean_step = np.abs(seen[1:] - seen[:-1]).sum() / max(len(seen) - 1, 1)
-        reasons.append(ramp(mean_step, defaults.coarse))
-    for period in (*seasonality.profiles, *seasonality.waves):
-        if period != features.period:
-            reasons.append(ramp(len(features.y) / period, (FEWEST_CYCLES - 1, FEWEST_CYCLES)))
-    if not features.period and (long := ramp(len(seen), defaults.long_for_cycle)):
-        reasons.append(long * _cycle(seen, defaults))
-    return max(reasons)
+def read(settings: Settings, recorded: Data) -> Features:
+    _check(settings, recorded)
+    support, seasonality = settings.stated.read(recorded), settings.seasonality
+    components, defaults = settings.components, settings.defaults
+    if settings.warp in ("sqrt", "log") and support.floor == -np.inf:
+        remedy = f'Give a floor, or use another warp than "{settings.warp}".'
+        checks.require(recorded.y >= 0, recorded.y, f"is negative. {remedy}")
+    changes_clock = recorded.clock_shifts is not None and not settings.textbook
+    if changes_clock and _keeps_to_the_clock(recorded, seasonality, defaults):
+        seasonality = replace(seasonality, local_clock=True)
+    finder = BreakFinder(
+        seasonality=seasonality,
+        periods=seasonality.profiles + [round(p) for p, _ in components.seasons if p % 1 == 0],
+        floor=support.floor,
+        holidays=np.array(
+            [components.kinds.get(k) == HOLIDAY for k in range(len(components.regressors))], bool
+        ),
+        defaults=defaults,
+    )
+    episodes = finder.find(recorded) if settings.finds_episodes else []
+    data = without(recorded, episodes)
+    y = data.y[:, 0].copy()
+    return Features(
+        settings=settings,
+        defaults=defaults,
+        recorded=recorded,
+        data=data,
+        y=y,
+        seen=y[~np.isnan(y)],
+        support=support,
+        seasonality=seasonality,
+        finder=finder,
+        episodes=episodes,
+    )

@@ -1,13 +1,19 @@
-"""The automatic forecaster's check of itself, on the backtest of the models that it chose."""
+"""What the automatic forecaster says of its choice, and its check of the chosen models' backtest."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from sktime_skew._types import Array
 from sktime_skew.auto.features import Features
-from sktime_skew.defaults import Defaults
+from sktime_skew.fits.linear import LinearFit
+from sktime_skew.fits.mixture import Mixture
 from sktime_skew.kernels.scores import COVERED, LEVELS, MEDIAN_ERROR
+from sktime_skew.models.warped.reading import kind_of
 
 _NOMINAL = LEVELS[-1] - LEVELS[0]
+# Unlike the warped DLM, a linear model follows a gross value. One so many ranges out is looked at.
+_PLAUSIBLE_RANGES = 3
 _REMEDY = (
     "Look at plot_diagnostics; then try sp, regressors, holidays, or fitting on recent data alone."
 )
@@ -21,17 +27,18 @@ def _naive_error(y: Array, rows: Array, steps: Array, weights: Array, period: in
     return float(errors[known] @ weights[known] / (weights[known].sum() + 1e-300))
 
 
-def review(
-    scores: Array, features: Features, periods: list[int], defaults: Defaults
-) -> tuple[list[str], list[str]]:
+def _self_check(scores: Array, features: Features) -> tuple[list[str], list[str]]:
     """A note and any warnings, from the candidates' ``scores`` (3,) averaged by their weights."""
-    origins, censored = features.origins, features.data.censored
+    origins, censored, defaults = features.origins, features.data.censored, features.defaults
     rows = origins.targets(len(features.y))
     weights = origins.weights if censored is None else origins.weights * ~censored[rows]
     if np.count_nonzero(weights.any(axis=1)) < defaults.fewest_origins:
         return [], []
     scores = scores / weights.sum()
-    naive = {p: _naive_error(features.y, rows, origins.steps, weights, p) for p in periods}
+    naive = {
+        p: _naive_error(features.y, rows, origins.steps, weights, p)
+        for p in features.settings.rivals
+    }
     # Nothing beats an exact repeat.
     ratios = {p: scores[MEDIAN_ERROR] / error if error else 1.0 for p, error in naive.items()}
     period = max(ratios, key=lambda p: ratios[p])
@@ -47,3 +54,36 @@ def review(
     return [f"{errors} {coverage}"], [
         f"The forecast may be poor. {text} {_REMEDY}" for text in failed
     ]
+
+
+def _findings(mixture: Mixture, features: Features) -> list[str]:
+    settings, kind, source = features.settings, features.settings.kind, "you said"
+    if kind == "auto":
+        kind, source = kind_of(features.support, features.seen), "read from the values"
+    periods = [round(p, 2) for p in settings.seasonality.profiles + settings.seasonality.waves]
+    chosen = "; ".join(f"{member.label.name} {member.weight:.0%}" for member in mixture.present)
+    notes = [
+        f"Support: {kind}, as {source}. Seasonal periods tried: {periods or 'none'}.",
+        settings.stated.describe(features.support),
+        f"It weighed {len(mixture.considered)} candidates on a backtest from "
+        f"{len(features.origins.rows)} origins: {chosen}.",
+    ]
+    uses_X = any(member.label.effects or member.label.pooled for member in mixture.present)
+    if features.data.X.shape[1] > len(settings.past_only) and not uses_X:
+        notes.append("No regressor or holiday was found to help, so the forecast uses none.")
+    return notes
+
+
+def reviewed(mixture: Mixture, scores: Array, features: Features) -> Mixture:
+    """With its notes and warnings, and the values for which the choice holds."""
+    low, high, room = float(features.seen.min()), float(features.seen.max()), np.inf
+    if any(isinstance(member.fit, LinearFit) for member in mixture.members):
+        room = _PLAUSIBLE_RANGES * (high - low + features.support.discrete)
+    checked, warnings = _self_check(scores, features)
+    return replace(
+        mixture,
+        support=features.support,
+        plausible=(low - room, high + room),
+        notes=_findings(mixture, features) + checked,
+        warnings=warnings,
+    )

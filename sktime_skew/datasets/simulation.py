@@ -1,14 +1,13 @@
 """Series drawn from a model with known parameters."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sktime_skew import checks
-from sktime_skew.auto.warped import WarpsSpec
-from sktime_skew.fits.ensemble import EvidenceSpec
+from sktime_skew.auto.select import SelectorSpec
+from sktime_skew.fits.evidence import EvidenceSpec
 from sktime_skew.fits.single import SingleSpec
 from sktime_skew.forecasters._base.arguments import Context
 from sktime_skew.forecasters._base.structural import StructuralModel
@@ -18,7 +17,7 @@ from sktime_skew.frames.regressors import Encoder
 from sktime_skew.frames.series import MOST_STEPS, Series
 from sktime_skew.laws.warp import Support
 from sktime_skew.models.base import Draws
-from sktime_skew.models.warped.reading import FITTED_WARPS, StatedSupport
+from sktime_skew.models.warped.reading import FITTED_WARPS
 
 
 def simulate(
@@ -63,18 +62,19 @@ def simulate(
     series = Series.read(rows, regressors, list(range(r)), encoder, forecaster._needs_grid)
     spec, blank = forecaster._spec(Context(series, 0)), series.past()
     spec = next(iter(spec.members.values())) if isinstance(spec, EvidenceSpec) else spec
-    if isinstance(spec, WarpsSpec):  # no values can show the support, so only what is stated holds
-        given = {
-            name: setting
-            for name, setting in spec.model.stated._asdict().items()
-            if setting != "auto"
-        }
-        stated = StatedSupport(*Support())._replace(**given)
-        if spec.model.warp in ("auto", *FITTED_WARPS):
+    if isinstance(
+        spec, SelectorSpec
+    ):  # no values can show the support, so only what is stated holds
+        settings = spec.settings
+        if settings.warp in ("auto", *FITTED_WARPS):
             raise ValueError(
                 'To simulate, give the variances, and a warp of "identity", "sqrt" or "log".'
             )
-        spec = SingleSpec(model=replace(spec.model, stated=stated), options=spec.options)
+        given = {
+            name: value for name, value in settings.stated._asdict().items() if value != "auto"
+        }
+        warped = settings.warped(settings.components, settings.seasonality, Support(**given))
+        spec = SingleSpec(model=warped, options=settings.options)
         blank.y[:, 0] = np.geomspace(1e-3, 1e6, n)  # the range over which the warp curves
     assert isinstance(spec, SingleSpec)
     model, transform = spec.model.build(spec.model.calibrate(blank)), spec.model.transform

@@ -1,1 +1,1 @@
-"""What fitting returns: one model, a hurdle, or an ensemble. Each has the spec that makes it."""
+"""What fitting returns: one model, a hurdle, or a mixture. Each has the spec that makes it."""

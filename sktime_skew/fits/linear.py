@@ -1,5 +1,6 @@
 """The fit of the automatic forecaster's linear models: a few draws, and the values to filter."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,43 +9,24 @@ import numpy as np
 from sktime_skew._types import Array
 from sktime_skew.checks import Outgrown
 from sktime_skew.fits.base import Fit
-from sktime_skew.fits.ensemble import Ensemble
-from sktime_skew.fits.single import Recipe, SingleFit, build
-from sktime_skew.inference.posterior import Options, Posterior, effective_size
+from sktime_skew.fits.mixture import Label
 from sktime_skew.kernels import shared_gains as gains
 from sktime_skew.kernels.arrays import to_lanes, zeros
 from sktime_skew.kernels.box_cox_mixture import LOG
 from sktime_skew.kernels.linear_forecast import CarriedDraws, predict_rows, simulate_errors
 from sktime_skew.laws.box_cox_mixture import BoxCoxMixture, add_skew
-from sktime_skew.laws.transformed import Transform
-from sktime_skew.models.base import Data, Draws
-from sktime_skew.models.episodes import Episode, masked
-from sktime_skew.models.heavy_tailed.common_scale import CommonScaleSpec
-from sktime_skew.models.statespace.scales import Scales
-from sktime_skew.models.statespace.spec import FIRST_SEASON, Components, StartPriors
+from sktime_skew.models.base import Data
 from sktime_skew.records import record, saved
 
-_VARIANCES = {
-    "obs_var": gains.OBS_VAR,
-    "level_var": gains.LEVEL_VAR,
-    "slope_var": gains.SLOPE_VAR,
-    "seasonal_var": gains.SEASON_VAR,
-    "autoregressive_var": gains.AR_VAR,
-}
-_OTHERS = {
-    f"{FIRST_SEASON}_var": gains.START_SEASON,
-    "damping": gains.DAMPING,
-    "ar_coef[1]": gains.AR_COEF,
-    "discount": gains.DISCOUNT,
-}
+SCALES = ("identity", "square-root", "log")
 
 
-def row_flags(y: Array, start: int, episodes: list[Episode]) -> Array:
+def row_flags(y: Array, start: int, shifts: Sequence[int]) -> Array:
     """For the kernels: which rows are observed, and at which the level starts afresh."""
     flags = (~np.isnan(y)).astype(np.int64)
-    for episode in episodes:
-        if episode.is_shift and 0 <= episode.start - start < len(y):
-            flags[episode.start - start] |= gains.SHIFTED
+    for step in shifts:
+        if 0 <= step - start < len(y):
+            flags[step - start] |= gains.SHIFTED
     return flags
 
 
@@ -62,23 +44,30 @@ class LinearFit(Fit):
     """Equally weighted draws of several linear models.
 
     It keeps no filter state: running the filter again costs less than storing its covariances.
-    Its laws are continuous and unbounded, and the automatic fit puts them on the support.
+    Its laws are continuous and unbounded, and the mixture puts them on the support.
     """
 
     y: Array  # (n,) with the episodes left out
     start: int  # the step of the first row
-    episodes_found: list[Episode]
+    shifts: tuple[int, ...]
     period: int  # zero for no season
     knee: float
     standards: Array  # (3, 2) each transform's centre and unit
-    names: list[str]  # of each draw's model
+    forms: list[str]  # of each draw
     transforms: Array  # (draws,)
     theta: Array  # (draws, parameters)
     posterior: LinearPosterior
     skewness: tuple[Array, Array] | None = None  # some steps ahead, and the errors' (draws, steps)
 
+    def labels(self) -> list[Label]:
+        """Of each draw's model."""
+        return [
+            Label(form, seasonal=bool(theta[gains.SEASON_VAR]), scale=SCALES[transform])
+            for form, theta, transform in zip(self.forms, self.theta, self.transforms, strict=True)
+        ]
+
     def _values(self, data: Data) -> Array:
-        y = masked(data, self.episodes_found)
+        y = data.y[:, 0]
         if np.any(y <= 0) and np.any(self.transforms == LOG):
             raise Outgrown(0, 0, "a value is not positive, so it has no log.")
         return y
@@ -87,10 +76,7 @@ class LinearFit(Fit):
         return replace(self, y=np.concatenate([self.y, self._values(new)]))
 
     def rerun(self, past: Data) -> "LinearFit":
-        return replace(self, y=self._values(past), start=past.start)
-
-    def episodes(self) -> list[Episode]:
-        return self.episodes_found
+        return replace(self, y=self._values(past).copy(), start=past.start, shifts=past.shifts)
 
     def _draws(self) -> CarriedDraws:
         states = gains.SEASON + self.period
@@ -100,7 +86,7 @@ class LinearFit(Fit):
 
     def _predict(self, y: Array, count: int) -> tuple[BoxCoxMixture, Array]:
         """The law of the last ``count`` rows, and their variances at a scale of one."""
-        draws, flags = self._draws(), row_flags(y, self.start, self.episodes_found)
+        draws, flags = self._draws(), row_flags(y, self.start, self.shifts)
         components, variances = zeros(count, len(draws.theta), 5), zeros(count, len(draws.theta))
         predict_rows(y, flags, len(self.y), self.knee, draws, components, variances)
         if self.skewness is not None:
@@ -113,7 +99,7 @@ class LinearFit(Fit):
         return BoxCoxMixture(components, self.knee), variances
 
     def one_step(self, past: Data, rows: Array) -> BoxCoxMixture:
-        y, first = masked(past, self.episodes_found)[: rows.max() + 1], int(rows.min())
+        y, first = past.y[: rows.max() + 1, 0].copy(), int(rows.min())
         return self._predict(y, len(y) - first)[0].take(rows - first)
 
     def forecast(self, future: Data, rows: Array) -> BoxCoxMixture:
@@ -127,64 +113,8 @@ class LinearFit(Fit):
         law, variances = self._predict(np.concatenate([self.y, np.full(steps, np.nan)]), steps)
         groups, each = len(draws.theta), -(-count // len(self.theta))
         errors = rng.standard_normal((groups, steps, each, draws.theta.shape[-1]))
-        flags = row_flags(
-            np.concatenate([self.y, np.zeros(steps)]), self.start, self.episodes_found
-        )
+        flags = row_flags(np.concatenate([self.y, np.zeros(steps)]), self.start, self.shifts)
         simulate_errors(flags, draws, zeros(each, len(draws.cov)), errors)
         normal = errors.transpose(1, 2, 0, 3) / np.sqrt(variances[:, None])
         paths = law.from_normal(normal.reshape(steps, each, -1)).reshape(steps, -1)
         return paths.T[rng.permutation(paths.shape[1])[:count], :, None]
-
-    @property
-    def details(self) -> Ensemble:
-        """Each model as a general state-space fit."""
-        names = np.array(self.names)
-        places = {name: np.flatnonzero(names == name) for name in dict.fromkeys(self.names)}
-        members = {name: self._general(name, draws) for name, draws in places.items()}
-        return Ensemble.of(members, np.array([len(draws) for draws in places.values()]), False, [])
-
-    def _spec(self, theta: Array, transform: int) -> CommonScaleSpec:
-        trend = "linear" if theta[gains.DAMPING] == 1 else "damped"
-        sds = np.sqrt(theta[[gains.START_LEVEL, gains.START_SLOPE]])
-        components = Components(
-            columns=["y"],
-            regressors=[],
-            trend=trend if theta[gains.SLOPE_VAR] else "level",
-            seasons=[(self.period, [])] if theta[gains.SEASON_VAR] else [],
-            ar_order=int(theta[gains.AR_VAR] > 0),
-            shifts=[episode.start for episode in self.episodes_found if episode.is_shift],
-            shrunk={FIRST_SEASON: (1.0, 1.0)},
-            start_priors=StartPriors(*sds),
-        )
-        return CommonScaleSpec(
-            components=components,
-            transform=[None, Transform(0.5, False, self.knee), Transform(0.0, True, self.knee)][
-                transform
-            ],
-            scale_shape=theta[gains.SCALE_SHAPE],
-            episodes=self.episodes_found,
-        )
-
-    def _general(self, name: str, places: Array) -> SingleFit:
-        transform, theta = self.transforms[places[0]], self.theta[places]
-        centre, unit = self.standards[transform, :, None]
-        span = float(unit[0] * np.sqrt(gains.SHIFT_VARIANCE))
-        scales = Scales(centre, unit, unit, unit, np.zeros(0), np.zeros(0), span=span)
-        recipe = Recipe(spec=self._spec(theta[0], transform), scales=scales)
-        space = build(recipe).space
-
-        def converted(draws: Array) -> Array:
-            columns = {key: draws[:, place] * unit**2 for key, place in _VARIANCES.items()}
-            columns |= {key: draws[:, place] for key, place in _OTHERS.items()}
-            return np.column_stack([columns[key] for key in space.names])
-
-        equal = np.full(len(theta), 1 / len(theta))
-        draws, weights = self.posterior[1:] if name == self.posterior.name else (theta, equal)
-        point = space.from_open(weights @ space.to_open(converted(draws)))
-        posterior = Posterior(
-            point, converted(draws), weights, effective_draws=effective_size(weights)
-        )
-        fit = SingleFit(
-            recipe, Options("importance", 0), posterior, Draws(converted(theta), equal, None)
-        )
-        return fit.rerun(Data(self.y[:, None], np.zeros((len(self.y), 0)), self.start))

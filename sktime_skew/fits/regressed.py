@@ -12,16 +12,16 @@ from scipy import linalg
 
 from sktime_skew._types import Array
 from sktime_skew.checks import instance
-from sktime_skew.defaults import DEFAULTS
 from sktime_skew.fits.single import SingleFit
 from sktime_skew.models.base import Data
 from sktime_skew.models.design.blocks import Design
 from sktime_skew.models.design.proposals import Offer
-from sktime_skew.models.design.regression import Regression, design_matrix
+from sktime_skew.models.design.regression import Regression
 from sktime_skew.models.design.shrinkage import shrink
 from sktime_skew.models.origins import Origins
 from sktime_skew.models.statespace.spec import HOLIDAY
 from sktime_skew.models.warped.model import WarpedModel
+from sktime_skew.models.warped.settings import WarpedSettings
 from sktime_skew.models.warped.spec import WarpedSpec
 from sktime_skew.models.warped.whitening import Whitened, mean_places, whiten
 from sktime_skew.records import saved
@@ -36,8 +36,7 @@ _ALWAYS_KEPT = (
 
 
 def with_regression(fit: SingleFit, regression: Regression | None) -> SingleFit:
-    spec = replace(instance(fit.recipe.spec, WarpedSpec), regression=regression)
-    return replace(fit, recipe=replace(fit.recipe, spec=spec))
+    return fit.with_spec(replace(instance(fit.recipe.spec, WarpedSpec), regression=regression))
 
 
 def _robust(errors: Array, limit: float) -> Array:
@@ -45,12 +44,10 @@ def _robust(errors: Array, limit: float) -> Array:
     return limit**2 / np.maximum(errors**2, limit**2)
 
 
-def _independence(errors: Array) -> float:
+def _independence(errors: Array, most: float) -> float:
     """What each error is worth. A filter that is tuned for far steps leaves them correlated."""
     clipped = errors.clip(-3 * errors.std(), 3 * errors.std())
-    correlation = np.clip(
-        clipped[1:] @ clipped[:-1] / (clipped @ clipped + 1e-300), 0, DEFAULTS.most_correlation
-    )
+    correlation = np.clip(clipped[1:] @ clipped[:-1] / (clipped @ clipped + 1e-300), 0, most)
     return float((1 - correlation) / (1 + correlation))
 
 
@@ -63,7 +60,7 @@ def _event_rows(
     of_events = np.repeat([block.part.component == "holidays" for block in design.blocks], widths)
     if not of_events.any():
         return {}
-    rows, seen = {}, ~np.isnan(data.y[:, 0])
+    rows, seen = {}, data.recorded
     for number, column in enumerate(holidays):
         counts = data.X[:, column] * seen
         if counts.any():
@@ -107,18 +104,20 @@ def choose(fit: SingleFit, design: Design, offers: list[Offer], data: Data) -> C
         instance(fit.model, WarpedModel),
         replace(design, blocks=[b for b, _ in offers]),
     )
-    parts = offered.columns(data)
+    parts, defaults = offered.opening_columns(data), model.spec.defaults
     widths, columns = [part.shape[1] for part in parts], np.hstack(parts)
     before = model.spec.regression
     effect = np.zeros(len(data.y)) if before is None else before.effect(data)
-    white = whiten(model, fit.posterior.point, data, np.column_stack([columns, effect]))
+    white = whiten(
+        model, model.gains(fit.posterior.point, data), np.column_stack([columns, effect])
+    )
     errors, seen = white.errors * np.sqrt(white.precisions), white.precisions > 0
     # At first a large error may be an effect that is yet to be found, so only later is it an outlier.
     weights = white.precisions * (1.0 if before is None else _robust(errors, model.spec.far_error))
     table = white.columns
     table[:, -1] += white.errors
     table *= np.sqrt(weights)[:, None]
-    worth, products = _independence(errors[seen]), table.T @ table
+    worth, products = _independence(errors[seen], defaults.most_correlation), table.T @ table
     prior_odds = np.array([odds for _, odds in offers])
     count = max(seen.sum() * worth, 1.0)
     found = shrink(
@@ -134,7 +133,7 @@ def choose(fit: SingleFit, design: Design, offers: list[Offer], data: Data) -> C
     noise = 1 / worth if model.read.support.binary else found.noise
     sizes = np.add.reduceat(np.diag(products)[:-1], np.cumsum([0, *widths[:-1]])) / widths
     plain = np.array([b.basis in _ALWAYS_KEPT and b.is_plain for b in offered.blocks])
-    least = plain * (sizes > 1e-9) * np.exp(2 * np.minimum(prior_odds, 0)) * DEFAULTS.least_variance
+    least = plain * (sizes > 1e-9) * np.exp(2 * np.minimum(prior_odds, 0)) * defaults.least_variance
     least /= np.maximum(sizes, 1e-9) * widths
     variances = np.maximum(found.variances, np.minimum(least, 1 / weights[seen].mean()))
     if not variances.any():
@@ -158,22 +157,20 @@ def choose(fit: SingleFit, design: Design, offers: list[Offer], data: Data) -> C
         mean=np.linalg.solve(precision, products[:-1, -1][used] * scales / noise),
         precision=precision,
         weight=1 / noise,
-        event_rows=_event_rows(fit, design, data, design_matrix(design, data), widths),
-        rows_for_effects=_switch_rows(design, data, design_matrix(design, data), widths),
+        event_rows=_event_rows(fit, design, data, columns[:, used], widths),
+        rows_for_effects=_switch_rows(design, data, columns[:, used], widths),
         end=data.start - 1,
         recent=data.X[:0],
     )
     return Choice(regression.after(data), offers, found.log_odds)
 
 
-def cross_validated(fit: SingleFit, data: Data, origins: Origins) -> tuple[Array, Array]:
+def cross_validated(white: Whitened, spec: WarpedSettings, origins: Origins) -> tuple[Array, Array]:
     """What to add to the backtest's means and variances (origins, steps), so that each forecast uses
     coefficients from outside its own stretch of the series.
     """
-    model = instance(fit.model, WarpedModel)
-    regression = instance(model.spec.regression, Regression)
-    white = whiten(model, fit.posterior.point, data, regression.columns(data), origins)
-    weights = _weights(white, regression, model.spec.far_error)
+    regression = instance(spec.regression, Regression)
+    weights = _weights(white, regression, spec.far_error)
     weighted = white.columns * weights[:, None]
     precision = np.eye(len(regression.mean)) + weighted.T @ white.columns
     slope = weighted.T @ white.errors - regression.mean
@@ -217,8 +214,9 @@ class RegressedFit(SingleFit):
             self.modelled(data), self.draws.state if resume else None
         )
         model = instance(fit.model, WarpedModel)
-        states = (before.state, before.column_states) if resume else None
-        white = whiten(model, fit.posterior.point, data, before.columns(data), states=states)
+        state, column_states = (before.state, before.column_states) if resume else (None, None)
+        run = model.gains(fit.posterior.point, data, state=state)
+        white = whiten(model, run, before.columns(data), column_states)
         weighted = white.columns * _weights(white, before, model.spec.far_error)[:, None]
         precision = (
             before.precision if resume else np.eye(len(before.mean))
@@ -242,4 +240,4 @@ class RegressedFit(SingleFit):
         return self._learned(new, True)
 
     def rerun(self, past: Data) -> "RegressedFit":
-        return self._learned(past, False)
+        return self.with_spec(self.recipe.spec.restarting_at(past.shifts))._learned(past, False)

@@ -2,17 +2,17 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, Literal, Self
 
+import numpy as np
 import pandas as pd
 
 from sktime_skew import checks
 from sktime_skew._types import Named
-from sktime_skew.auto import pretraining
-from sktime_skew.auto.pooled_prior import PooledPrior
-from sktime_skew.auto.spec import SUPPORTS, AutoSpec
-from sktime_skew.auto.warped import WarpsSpec
-from sktime_skew.defaults import DEFAULTS, Defaults
+from sktime_skew.auto.pooling import pretraining
+from sktime_skew.auto.pooling.prior import PooledPrior
+from sktime_skew.auto.select import SelectorSpec
+from sktime_skew.auto.settings import Settings
 from sktime_skew.forecasters._base import answers
 from sktime_skew.forecasters._base.argument_types import (
     Auto,
@@ -34,9 +34,18 @@ from sktime_skew.forecasters._base.design_arguments import design_spec
 from sktime_skew.forecasters._base.members import Forecaster
 from sktime_skew.frames.panel import Key, Rows, split
 from sktime_skew.inference.posterior import Options
-from sktime_skew.models.warped.spec import WarpedSpec
+from sktime_skew.models.warped.reading import StatedSupport
 from sktime_skew.panels.panel import Panel
 from sktime_skew.panels.parallel import for_each
+
+SUPPORTS = {
+    "auto": StatedSupport(),
+    "binary": StatedSupport(True, 0.0, 1.0),
+    "counts": StatedSupport(True, 0.0),
+    "intermittent": StatedSupport("auto", 0.0),
+    "non-negative": StatedSupport(False, 0.0),
+    "real": StatedSupport(False, -np.inf),
+}
 
 
 @arguments
@@ -82,11 +91,10 @@ class AutoSkewForecaster(Forecaster):
     past_only: Columns = None
 
     _tags = {"capability:pretrain": True}
-    _defaults: ClassVar[Defaults] = DEFAULTS
     _finds_effects = _spec_from_grid = True
     changes = answers.changes
 
-    def _spec(self, context: Context) -> AutoSpec:
+    def _spec(self, context: Context) -> SelectorSpec:
         named = SUPPORTS[checks.option("support", self.support, SUPPORTS)]
         given = checked_support(named.discrete, self.floor, self.ceiling)
         stated = named._replace(
@@ -97,30 +105,27 @@ class AutoSkewForecaster(Forecaster):
         horizon = checked_horizon(self.horizon, seasonality)
         if self.horizon is None and context.horizon is not None:
             horizon = max(context.horizon, 2)
-        model = WarpedSpec(
+        settings = Settings(
             components=replace(context.components(), trend="damped"),
-            warp="auto",
             stated=stated,
             seasonality=seasonality,
             horizon=horizon,
+            # Its quasi-random points are a fixed design, so the seed moves only sampled paths.
+            options=Options("laplace", 0, progress=context.progress),
+            defaults=self._defaults,
+            design=design_spec(self, context.series.encoder, seasonality),
             in_state=[],
             past_only=context.series.encoder.past_only_places,
-        )
-        # Its quasi-random points are a fixed design, so the seed moves only sampled paths.
-        warped = WarpsSpec(
-            model=model,
-            options=Options("laplace", 0, progress=context.progress),
-            design=design_spec(self, context.series.encoder, seasonality),
-        )
-        return AutoSpec(
-            warped=warped,
-            support=self.support,
+            automatic=True,
+            kind=self.support,
             season_stated=not isinstance(self.sp, str),
-            rivals=sorted({1, *seasonality.profiles, *context.seasonality("auto")[0].profiles}),
-            defaults=self._defaults,
+            rivals=tuple(
+                sorted({1, *seasonality.profiles, *context.seasonality("auto")[0].profiles})
+            ),
             pooled_prior=pooled_prior,
             epoch=pretraining.first_step(context.series, pooled_prior),
         )
+        return SelectorSpec(settings=settings)
 
     def _learn(
         self, panel: Panel, y: dict[Key, Rows], X: Any, skip: bool, pooled: bool = False

@@ -21,6 +21,7 @@ from sktime_skew.models.probit.exact import ExactProbitSpec
 from sktime_skew.models.probit.particles import ParticleSpec
 from sktime_skew.models.probit.propagation import Probit, ProbitSpec, with_probit_priors
 from sktime_skew.panels.unit import Unit
+from sktime_skew.results.estimates import report
 
 _MOST_JOINT = 8
 _METHODS = ("ep", "exact", "lookahead", "optimal", "bootstrap", "ekf")
@@ -107,12 +108,9 @@ class DynamicProbitForecaster(StructuralModel):
         if self.method != "exact":
             raise AttributeError('Only method="exact" estimates the error of its log-likelihood.')
         reports = (
-            units[0].fit.details.report(units[0].series.past())
-            for units in self._fitted.units.values()
+            report(units[0].fit, units[0].series.past()) for units in self._fitted.units.values()
         )
-        return float(
-            np.linalg.norm([report.statistics["log-likelihood error"] for report in reports])
-        )
+        return float(np.linalg.norm([each.statistics["log-likelihood error"] for each in reports]))
 
     def predict_joint(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
         """The probability of each combination of outcomes, for up to eight columns of y.
@@ -160,7 +158,7 @@ class DynamicProbitForecaster(StructuralModel):
         series, fit = exact_states.single_fit(self, "sample_filtered()")
         count = check_samples(
             self.n_particles if n_samples is None else n_samples,
-            len(series) * fit.details.state_count(),
+            len(series) * len(fit.model.state_names),
         )
         return checks.instance(fit.model, Probit).sample_filtered(
             fit.draws, series.past(), count, next(self._fitted.streams(random_state))

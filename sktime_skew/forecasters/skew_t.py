@@ -7,7 +7,7 @@ import numpy as np
 
 from sktime_skew import checks
 from sktime_skew._types import Named
-from sktime_skew.fits.ensemble import EvidenceSpec
+from sktime_skew.fits.evidence import EvidenceSpec
 from sktime_skew.fits.single import SingleSpec
 from sktime_skew.forecasters._base.argument_types import (
     Scale,

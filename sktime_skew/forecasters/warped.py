@@ -4,7 +4,9 @@ from typing import Any, Literal
 
 from sktime_skew import checks
 from sktime_skew._types import Named
-from sktime_skew.auto.warped import WarpsSpec
+from sktime_skew.auto.families.warped import Warped
+from sktime_skew.auto.select import SelectorSpec
+from sktime_skew.auto.settings import Settings
 from sktime_skew.forecasters._base import answers
 from sktime_skew.forecasters._base.argument_types import (
     Auto,
@@ -29,7 +31,6 @@ from sktime_skew.forecasters._base.design_arguments import design_spec
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.models.statespace.structure import seasons
 from sktime_skew.models.warped.reading import WARPS
-from sktime_skew.models.warped.spec import WarpedSpec
 
 
 @arguments
@@ -122,7 +123,7 @@ class WarpedDLM(StructuralModel):
             else checks.option(name, value, ("auto", *allowed))
         )
 
-    def _spec(self, context: Context) -> WarpsSpec:
+    def _spec(self, context: Context) -> SelectorSpec:
         seasonal = checks.option(
             "seasonal", self.seasonal, ("auto", "dummies", "harmonics", "profile")
         )
@@ -136,7 +137,7 @@ class WarpedDLM(StructuralModel):
             "trend", ("level", "linear", "damped", "growth", None), "damped", "level"
         )
         encoder = context.series.encoder
-        model = WarpedSpec(
+        settings = Settings(
             components=self._component_spec(context, (trend, states)),
             warp=self._choice("warp", WARPS, "auto", "identity"),
             stated=checked_support(self.discrete, self.floor, self.ceiling),
@@ -149,16 +150,15 @@ class WarpedDLM(StructuralModel):
             if self._finds_effects
             else [k for k in range(len(encoder.names)) if k not in encoder.past_only_places],
             past_only=encoder.past_only_places,
-        )
-        return WarpsSpec(
-            model=model,
-            options=context.single(model, self).options,
+            options=context.options(self),
+            defaults=self._defaults,
             design=design_spec(self, encoder, seasonality) if self._finds_effects else None,
             dummies_if_short=seasonal == "auto",
             deviations=self._choice("deviations", (), 2, 0),
             cycle=self._choice("cycle", (True, False), None, False),
             finds_episodes=self._choice("episodes", (True, False), True, False),
         )
+        return SelectorSpec(settings=settings, families=[Warped()])
 
     def _idle(self, has_X: bool) -> Idle:
         damped = self.trend == "auto" and not self._textbook

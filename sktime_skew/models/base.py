@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -38,10 +38,19 @@ class Data(NamedTuple):
     clock_shifts: Array | None = (
         None  # (n,) steps by which the local clock has moved since step zero
     )
+    # These are set where breaks have been found.
+    left_out: Array | None = None  # (n,) whether y had a value, which was a spike or in an episode
+    shifts: tuple[int, ...] = ()  # steps at which the level starts afresh
+
+    @property
+    def recorded(self) -> Array:
+        """Which rows had a value, even if it is left out."""
+        seen = np.asarray(~np.isnan(self.y).all(axis=1))
+        return seen if self.left_out is None else seen | self.left_out
 
     def rows(self, first: int, end: int | None = None) -> "Data":
-        extras = (None if extra is None else extra[first:end] for extra in self[3:])
-        return Data(self.y[first:end], self.X[first:end], self.start + first, *extras)
+        cut = (each[first:end] if isinstance(each, np.ndarray) else each for each in self)
+        return Data._make(cut)._replace(start=self.start + first)
 
     def clock(self) -> Array:
         """As ``times``, for even rows too."""
@@ -51,9 +60,9 @@ class Data(NamedTuple):
     def then(self, later: "Data") -> "Data":
         y, X = np.concatenate([self.y, later.y]), np.concatenate([self.X, later.X])
         times = None if self.times is None else np.concatenate([self.times, later.clock()])
-        pairs = zip(self[4:], later[4:], strict=True)
+        pairs = zip(self[4:-1], later[4:-1], strict=True)
         extras = (None if a is None or b is None else np.append(a, b) for a, b in pairs)
-        return Data(y, X, self.start, times, *extras)
+        return Data._make([y, X, self.start, times, *extras, self.shifts])
 
 
 def for_the_last_data(method: Callable[[Any, Data], Result]) -> Callable[[Any, Data], Result]:
@@ -140,6 +149,10 @@ class ModelSpec(ABC):
         remedy = 'Use transform="sqrt" for zeros, and no transform for negative values.'
         checks.require(data.y >= 0 if zeros else data.y > 0, data.y, f"{problem} {remedy}")
         return data._replace(y=self.transform.forward(data.y))
+
+    def restarting_at(self, shifts: tuple[int, ...]) -> Self:
+        """With a level that starts afresh at these steps, if the model can do that."""
+        return self
 
     @abstractmethod
     def calibrate(self, data: Data) -> Any:

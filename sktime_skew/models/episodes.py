@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from sktime_skew._types import Array
-from sktime_skew.defaults import DEFAULTS
+from sktime_skew.defaults import Defaults
 from sktime_skew.models.base import Data
 from sktime_skew.records import saved
 
@@ -36,14 +36,19 @@ class Episode(NamedTuple):
         return len(self.values) == 0
 
 
-def masked(data: Data, episodes: list[Episode]) -> Array:
-    """y (n,) less the episodes' values. One that has since been revised is kept."""
-    y = data.y[:, 0].copy()
+def without(data: Data, episodes: list[Episode]) -> Data:
+    """The data as a model is given them. A value that has since been revised is not left out."""
+    if not episodes:
+        return data
+    y, left_out = data.y[:, 0], np.zeros(len(data.y), bool)
     for start, values, *_ in episodes:
         rows = start - data.start + np.arange(len(values))
         inside = (rows >= 0) & (rows < len(y))
-        y[rows[inside][y[rows[inside]] == values[inside]]] = np.nan
-    return y
+        left_out[rows[inside]] |= y[rows[inside]] == values[inside]
+    shifts = tuple(each.start for each in episodes if each.is_shift)
+    return data._replace(
+        y=np.where(left_out[:, None], np.nan, data.y), left_out=left_out, shifts=shifts
+    )
 
 
 def _quantile(x: Array, share: float) -> Any:
@@ -179,10 +184,12 @@ def _wide_swing(distances: Array) -> float:
     return float(_quantile(pairs, 1 - np.clip(_FEWEST_SWINGS / len(pairs), _WIDE_SHARE, 0.5)))
 
 
-def find_episodes(y: Array, residuals: Residuals, year: float | None) -> list[Episode]:
+def find_episodes(
+    y: Array, residuals: Residuals, year: float | None, defaults: Defaults
+) -> list[Episode]:
     """Steps count from the first row of ``y``."""
-    (rows, r, distances, sd, active, lasting), far = residuals, DEFAULTS.jump
-    far = max(far, DEFAULTS.jump_over_swings * _wide_swing(distances) / sd)
+    (rows, r, distances, sd, active, lasting), far = residuals, defaults.jump
+    far = max(far, defaults.jump_over_swings * _wide_swing(distances) / sd)
     # The threshold rises until jumps are rare. Lone spikes may be commoner: forecasts allow for them.
     while True:
         found = _jumps(r, distances, sd, far, lasting)
@@ -208,8 +215,8 @@ def find_episodes(y: Array, residuals: Residuals, year: float | None) -> list[Ep
         size = y[rows[start : end if end > start else start + count]].mean() - _median(
             y[rows[max(start - count, 0) : start or count]]
         )
-        is_open = end == len(r) and rows[-1] == len(y) - 1 and end - start <= len(DEFAULTS.lasts)
-        chance = DEFAULTS.lasts[end - start - 1] if is_open else 0.0
+        is_open = end == len(r) and rows[-1] == len(y) - 1 and end - start <= len(defaults.lasts)
+        chance = defaults.lasts[end - start - 1] if is_open else 0.0
         distance = abs(float(distances[start])) / sd
         episodes.append(Episode(int(first), y[first:last].copy(), float(size), distance, chance))
     return episodes

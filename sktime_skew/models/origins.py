@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.defaults import DEFAULTS
+from sktime_skew.defaults import Defaults
+from sktime_skew.models.base import Data
+from sktime_skew.models.warped.seasonality import Seasonality
 
 _LONGEST_CACHED = 1000
 
@@ -22,19 +24,25 @@ class Origins(NamedTuple):
         return np.minimum(self.rows[:, None] + self.steps, count - 1)
 
 
-def choose_origins(seen: Array, horizon: int, period: int, shifts: Sequence[int]) -> Origins:
-    """As ``_origins``. The series of a panel mostly share theirs."""
-    if len(shifts) or len(seen) > _LONGEST_CACHED or not seen.all():
-        return _origins(seen, horizon, period, shifts)
-    return _complete_origins(len(seen), horizon, period)
+def choose_origins(
+    data: Data, horizon: int, seasonality: Seasonality, defaults: Defaults
+) -> Origins:
+    """No forecast crosses a shift. The series of a panel mostly share their origins."""
+    seen, period = ~np.isnan(data.y[:, 0]), max([0, *seasonality.profiles])
+    if data.shifts or len(seen) > _LONGEST_CACHED or not seen.all():
+        shifts = [step - data.start for step in data.shifts]
+        return _origins(seen, horizon, period, shifts, defaults)
+    return _complete_origins(len(seen), horizon, period, defaults)
 
 
 @lru_cache(maxsize=256)
-def _complete_origins(count: int, horizon: int, period: int) -> Origins:
-    return _origins(np.ones(count, bool), horizon, period, [])
+def _complete_origins(count: int, horizon: int, period: int, defaults: Defaults) -> Origins:
+    return _origins(np.ones(count, bool), horizon, period, [], defaults)
 
 
-def _origins(seen: Array, horizon: int, period: int, shifts: Sequence[int]) -> Origins:
+def _origins(
+    seen: Array, horizon: int, period: int, shifts: Sequence[int], defaults: Defaults
+) -> Origins:
     """For a series whose rows are ``seen`` or missing. A ``horizon`` of one gives the likelihood.
 
     Otherwise a few hundred origins forecast five steps each, after an opening that places the
@@ -50,13 +58,13 @@ def _origins(seen: Array, horizon: int, period: int, shifts: Sequence[int]) -> O
         np.unique(np.geomspace(1, max(min(horizon, span // 3), 1), 5).round().astype(np.int64)) - 1
     )
     opening = max(min(span // 5, 4 * horizon), min(period, span // 2), 1)
-    stride = max(span // DEFAULTS.origins, 1)
+    stride = max(span // defaults.origins, 1)
     while (
         stride > 1 and np.gcd(stride, 2 * 3 * 7 * max(period, 1)) > 1
     ):  # so that origins meet every phase
         stride += 1
     rows = np.arange(n - 1, first + opening - 1, -stride)[::-1].copy()
-    recency, targets = 0.5 ** ((n - rows) / (DEFAULTS.half_life * span)), rows[:, None] + steps
+    recency, targets = 0.5 ** ((n - rows) / (defaults.half_life * span)), rows[:, None] + steps
     weights = np.r_[seen, False][np.minimum(targets, n)] * recency[:, None] * 1.5 / len(steps)
     weights *= np.searchsorted(shifts, rows)[:, None] == np.searchsorted(shifts, targets, "right")
     return Origins(rows, steps, weights / (recency.mean() if len(rows) else 1.0))

@@ -160,15 +160,6 @@ class Space:
         x = np.where(self.vanishes, np.arcsinh(10 * root), self.to_open(theta))
         return np.where(self.both, 2 * np.arcsin(np.minimum(root, 1)), x)
 
-    def prior_quantiles(self, uniform: Array) -> Array:
-        """Draws from log-normal and beta priors, at these probabilities."""
-        variance = -0.5 / np.where(self.both, -1.0, self.terms[5])
-        log_median = np.where(self.both, 0.0, (self.terms[0] + 1) * variance - np.log(self.unit))
-        shape = np.exp(log_median + np.sqrt(variance) * special.ndtri(uniform))
-        a, b = self.terms[:2, self.both] + 1
-        shape[:, self.both] = special.betaincinv(a, b, uniform[:, self.both])
-        return self.origin + self.unit * shape
-
     def log_prior(self, z: Array) -> Array:
         """The prior's log density on the open scale, up to a constant."""
         theta, (t0, t1, t2, t3, t4, t5) = self.from_open(z), self.terms

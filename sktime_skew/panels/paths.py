@@ -8,6 +8,7 @@ import pandas as pd
 
 from sktime_skew._types import Array
 from sktime_skew.checks import check_samples
+from sktime_skew.fits.single import SingleFit
 from sktime_skew.frames.panel import Key, Rows
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.sampled import Sampled
@@ -141,6 +142,8 @@ def lead_time_total(
     for whole, stream in zip(units, sources, strict=True):
         unit, steps, _ = whole.locate(horizon)
         future = unit.series.future(steps, X)
-        exact = unit.fit.total(future, steps - future.start)
+        fit, exact = unit.fit, None
+        if isinstance(fit, SingleFit) and fit.transform is None:
+            exact = fit.model.total(fit.draws, future, steps - future.start)
         laws.append(exact or Sampled(unit.sample(steps, X, count, stream.rng).sum(axis=1).T))
     return side_by_side(laws)

@@ -52,8 +52,6 @@ def covariances(seed: int, units: list[Unit], horizon: Horizon, X: Rows | None) 
 def residuals(unit: Unit, kind: str, rng: np.random.Generator, last: int | None = None) -> Array:
     """One-step residuals (rows, columns), of all the rows or of the ``last`` few."""
     past = unit.series.past()
-    if kind == "deviance":
-        return unit.fit.details.deviance_residuals(past)
     rows = np.arange(len(past.y))[-(last or len(past.y)) :]
     law, y = unit.fit.one_step(past, rows), past.y[rows].ravel()
     if kind == "pearson":

@@ -9,9 +9,8 @@ import pandas as pd
 
 from sktime_skew._types import Array
 from sktime_skew.checks import DataError, Outgrown, attempt, check_samples
-from sktime_skew.fits.base import Fit, FitSpec, Report
-from sktime_skew.fits.response import Sources
-from sktime_skew.frames.calendar import is_weekly, starts_weeks
+from sktime_skew.fits.base import Fit, FitSpec
+from sktime_skew.fits.mixture import Mixture
 from sktime_skew.frames.panel import Rows, split
 from sktime_skew.frames.series import Series
 from sktime_skew.frames.spacing import infer_grid
@@ -79,7 +78,10 @@ class Unit(NamedTuple):
                 return Unit(series, self.fit.rerun(data))
             if not len(new.y):
                 return Unit(series, self.fit)
-            return Unit(series, self.fit.advance(new).looking_again(len(new.y), series.latest))
+            fit = self.fit.advance(new)
+            if isinstance(fit, Mixture):
+                fit = fit.looking_again(len(new.y), series.latest)
+            return Unit(series, fit)
         return Unfitted(series)
 
     def rewind(self, label: pd.Index) -> "Unit":
@@ -141,35 +143,6 @@ class Unit(NamedTuple):
                 law = self.fit.one_step(data, rows)
                 parts.append(law.ppf(rng.random((law.size, count))).T.reshape(count, len(rows), -1))
         return np.concatenate(parts, axis=1)
-
-    def components(
-        self, steps: Array, X: Rows | None, levels: Array, sources: Sources | None = None
-    ) -> dict[str, Array]:
-        series, rows = self.series, self.past_rows(steps)
-        past, future = series.past_with(X, rows), series.future(steps, X)
-        return self.fit.details.components(
-            past, future, np.maximum(steps - series.first, 0), levels, sources
-        )
-
-    def report(self) -> Report:
-        """The fit's, with its episodes by their labels."""
-        report, notes = self.fit.details.report(self.series.past()), []
-        for start, values, *_ in self.fit.episodes():
-            first, last = self.series.grid.labels(
-                np.array([start, start + len(values) - 1])
-            ).astype(str)
-            span = f"{first} to {last}" if len(values) > 1 else first
-            notes.append(
-                f"Episode, left out of the fit: {span}."
-                if len(values)
-                else f"Lasting shift at {span}."
-            )
-        if self.series.encoder.calendar and is_weekly(self.series.grid):
-            day = "first" if starts_weeks(self.series.grid, self.series.encoder.label) else "last"
-            notes.append(
-                f"Each week's timestamp is taken for its {day} day. Set label to change that."
-            )
-        return report._replace(notes=report.notes + notes)
 
     def by_column(self, results: list[Any]) -> dict[Any, Any]:
         return dict(zip(self.series.columns, results, strict=True))

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
-from sktime_skew.fits.response import season_name
 from sktime_skew.forecasters._base.members import Forecaster
 from sktime_skew.frames.spacing import steps_a_year
 from sktime_skew.plotting._canvas import (
@@ -21,6 +20,7 @@ from sktime_skew.plotting._canvas import (
     times_of,
 )
 from sktime_skew.results.overview import seasons
+from sktime_skew.results.response import season_name
 
 _MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 

@@ -7,10 +7,18 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
+from sktime_skew.checks import instance
+from sktime_skew.fits.base import Fit
+from sktime_skew.fits.hurdle import HurdleFit
+from sktime_skew.fits.mixture import Mixture
+from sktime_skew.fits.single import SingleFit
 from sktime_skew.laws.base import Law
-from sktime_skew.models.episodes import masked
+from sktime_skew.laws.bernoulli import Hurdle
+from sktime_skew.models.base import Data, Draws
+from sktime_skew.models.episodes import without
 from sktime_skew.panels.unit import Learner, Unit
 from sktime_skew.results.changes import every_break
+from sktime_skew.results.members import episodes, opened
 
 _SUSPECT, _PASSES = 1e-3, 5  # a less likely value has no say on the others
 
@@ -44,17 +52,31 @@ def _chances(law: Law, y: Array, censored: Array | None) -> Array:
     return np.where(np.isnan(y), 1.0, np.minimum(chance, 1))
 
 
+def _left_out(fit: Fit, past: Data) -> Law:
+    """The law of each row, given all the others."""
+    if isinstance(fit, Mixture):
+        return opened(fit).blend(_left_out, past)
+    if isinstance(fit, HurdleFit):
+        event, amount = (_left_out(*stage) for stage in fit.stages(past).values())
+        return Hurdle(event.mean(), amount, fit.shift)
+    fit = instance(fit, SingleFit)
+    # At the point estimate: it has seen these values, which offsets its own error.
+    data, theta = fit.modelled(past), fit.posterior.point[None]
+    draws = Draws(theta, np.ones(1), fit.model.filter(theta, data))
+    return fit.restored(fit.model.left_out(draws, data))
+
+
 def _left_out_laws(unit: Unit, learner: Learner) -> tuple[Law, Array]:
     """Each cell's law given the other values that are not suspect, and its value's chance."""
     past, fit = unit.series.past(), unit.fit
     y, refitted = past.y.ravel(), False
-    known = np.isnan(masked(past, fit.episodes())).repeat(past.y.shape[1])
+    known = np.isnan(without(past, episodes(fit)).y[:, 0]).repeat(past.y.shape[1])
     # The values of a run must not vouch for each other.
-    suspect = in_runs = np.isnan(masked(past, every_break(unit))).repeat(past.y.shape[1]) & ~known
+    suspect = in_runs = (
+        np.isnan(without(past, every_break(unit)).y[:, 0]).repeat(past.y.shape[1]) & ~known
+    )
     for _ in range(_PASSES):
-        law = fit.details.left_out(
-            past._replace(y=np.where(suspect, np.nan, y).reshape(past.y.shape))
-        )
+        law = _left_out(fit, past._replace(y=np.where(suspect, np.nan, y).reshape(past.y.shape)))
         chances = _chances(law, y, past.censored)
         now, gross = (chances < _SUSPECT) | in_runs, (chances < 0.01 / len(y)) & ~known
         if now.sum() > np.sum(~np.isnan(y)) / 3 or (

@@ -5,21 +5,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktime_skew.fits.ensemble import Ensemble
+from sktime_skew.defaults import Defaults
+from sktime_skew.fits.mixture import Mixture
 from sktime_skew.fits.regressed import RegressedFit
-from sktime_skew.fits.with_breaks import WithBreaks
 from sktime_skew.models.base import Data
 from sktime_skew.models.breaks import probability
-from sktime_skew.models.episodes import Episode, masked
+from sktime_skew.models.episodes import Episode, without
 from sktime_skew.panels.unit import Unit
+from sktime_skew.results.members import episodes, leading
 
 _AROUND = 14  # values on a side, against which a break that has no size yet is measured
 
 
 def _unexplained(unit: Unit) -> Data:
     """The past with its episodes left out, and less the effect of any design."""
-    past, fit = unit.series.past(), unit.fit.details
-    y, fit = masked(past, unit.fit.episodes()), fit.leader if isinstance(fit, Ensemble) else fit
+    past = unit.series.past()
+    y, fit = without(past, episodes(unit.fit)).y[:, 0], leading(unit.fit, past)[0]
     if isinstance(fit, RegressedFit):
         warp, support = fit.recipe.scales.warp, fit.recipe.scales.support
         rest = warp.inverse(warp.forward(y)[0] - fit.regression.effect(past)).clip(*support.bounds)
@@ -29,22 +30,20 @@ def _unexplained(unit: Unit) -> Data:
 
 def every_break(unit: Unit) -> list[Episode]:
     """Those that the filter allows for, and the mild runs that it sees as they are."""
-    episodes = unit.fit.episodes()
-    if isinstance(unit.fit, WithBreaks):
+    found = episodes(unit.fit)
+    if isinstance(unit.fit, Mixture) and unit.fit.risks:
         past = unit.series.past()
-        for run in unit.fit.finder.mild_runs(_unexplained(unit)):
-            episodes = [
-                *episodes,
-                run._replace(values=past.y[run.start - past.start :, 0][: len(run.values)]),
-            ]
-    return sorted(episodes, key=lambda episode: episode.start)
+        for run in unit.fit.risks.finder.mild_runs(_unexplained(unit)):
+            values = past.y[run.start - past.start :, 0][: len(run.values)]
+            found = [*found, run._replace(values=values)]
+    return sorted(found, key=lambda episode: episode.start)
 
 
-def changes(unit: Unit) -> dict[Any, pd.DataFrame]:
+def changes(unit: Unit, defaults: Defaults) -> dict[Any, pd.DataFrame]:
     series, rows = unit.series, []
     y = pd.Series(series.past().y[:, 0], series.first + np.arange(len(series)))
     for episode in every_break(unit):
-        start, size, chance = episode.start, episode.size, probability(episode.distance)
+        start, size, chance = episode.start, episode.size, probability(episode.distance, defaults)
         if np.isnan(size):
             inside = y.loc[start:].head(len(episode.values) or _AROUND)
             size = inside.mean() - y.loc[: start - 1].tail(_AROUND).mean()

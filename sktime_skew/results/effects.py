@@ -7,19 +7,16 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
-from sktime_skew.fits.ensemble import Ensemble
+from sktime_skew.fits.base import Fit
+from sktime_skew.fits.mixture import Mixture
 from sktime_skew.fits.regressed import RegressedFit, with_regression
 from sktime_skew.frames.regressors import Encoder, yes_or_no
-from sktime_skew.models.base import Data
 from sktime_skew.panels.unit import Unit
+from sktime_skew.results.signal import responses
 
 _DRAWS, _MOST_VALUES = 4000, 2_000_000
 _SLOPE_LEVELS = np.linspace(0.05, 0.95, 5)  # a slope is averaged between these quantiles
 _CURVE_POINTS, _DAYS_AROUND = 41, np.arange(-28, 22)
-
-
-def _seen_X(past: Data) -> Array:
-    return past.X[~np.isnan(past.y).all(axis=1)]
 
 
 def _is_switch(encoder: Encoder, X: Array, place: int) -> bool:
@@ -51,7 +48,7 @@ def _effect(means: Array, values: Array, levels: list[float], positive: bool) ->
 def effect_tables(unit: Unit, coverage: float, rng: np.random.Generator) -> dict[Any, pd.DataFrame]:
     """For each column of y."""
     past, encoder = unit.series.past(), unit.series.encoder
-    X, places, names = _seen_X(past), encoder.effect_places(), encoder.names
+    X, places, names = past.X[past.recorded], encoder.effect_places(), encoder.names
     if not places:
         empty = pd.DataFrame(np.zeros((0, 3)), pd.Index([], object), ["effect", "lower", "upper"])
         return unit.by_column([empty] * past.y.shape[1])
@@ -62,9 +59,7 @@ def effect_tables(unit: Unit, coverage: float, rng: np.random.Generator) -> dict
         for k, switch in zip(places, switches, strict=True)
     ]
     rows = encoder.rows_with(X, dict(zip(places, values, strict=True)))
-    draws = unit.fit.details.responses(
-        past, rows, min(_DRAWS, _MOST_VALUES // len(rows) + 100), rng
-    )
+    draws = responses(unit.fit, past, rows, min(_DRAWS, _MOST_VALUES // len(rows) + 100), rng)
     frames, levels = [], [0.5, (1 - coverage) / 2, (1 + coverage) / 2]
     for y, means in zip(past.y.T, np.moveaxis(draws, 2, 0), strict=True):
         pairs = zip(
@@ -93,12 +88,11 @@ def _times_seen(x: Array, is_event: bool) -> int:
     return int(np.count_nonzero(np.diff(np.sign(x), prepend=0) > 0 if is_event else x))
 
 
-def _around_event(unit: Unit, place: int, X: Array) -> tuple[Any, Array, Array]:
+def _around_event(unit: Unit, place: int, X: Array) -> tuple[Fit, Array, Array]:
     """A fit, some days from an event, and rows of X for an ordinary day and then each of those."""
-    encoder, details = unit.series.encoder, unit.fit.details
+    encoder, fit = unit.series.encoder, unit.fit
     plain = encoder.rows_with(X, {place: np.zeros(1)})
-    members = details.members if isinstance(details, Ensemble) else {"": details}
-    if not any(isinstance(fit, RegressedFit) for fit in members.values()):
+    if not (isinstance(fit, Mixture) and any(member.label.effects for member in fit.members)):
         name = encoder.names[place]
         sides = {
             day: [f"day {word} {each}" for each in (name, "a holiday")]
@@ -112,36 +106,29 @@ def _around_event(unit: Unit, place: int, X: Array) -> tuple[Any, Array, Array]:
         }
         days = np.array(sorted(places))
         return (
-            details,
+            fit,
             days,
             np.vstack([plain, plain + np.eye(X.shape[1])[[places[day] for day in days]]]),
         )
     # Each day gets a further column of X, which stands for the design's row on that day.
-    number, changed = place - encoder.origins().index(None), dict(members)
-    for name, fit in members.items():
-        if isinstance(fit, RegressedFit):
-            rows = dict(
-                enumerate(fit.regression.rows_around(number, place, _DAYS_AROUND), X.shape[1])
-            )
-            changed[name] = with_regression(
-                fit,
-                replace(fit.regression, rows_for_effects=fit.regression.rows_for_effects | rows),
-            )
+    number, members = place - encoder.origins().index(None), list(fit.members)
+    for k, member in enumerate(members):
+        if isinstance(member.fit, RegressedFit):
+            regression = member.fit.regression
+            rows = dict(enumerate(regression.rows_around(number, place, _DAYS_AROUND), X.shape[1]))
+            regression = replace(regression, rows_for_effects=regression.rows_for_effects | rows)
+            members[k] = member._replace(fit=with_regression(member.fit, regression))
     marks = np.eye(len(_DAYS_AROUND) + 1, len(_DAYS_AROUND), -1)
     rows_of_X = np.hstack([np.repeat(plain, len(marks), axis=0), marks])
-    return (
-        replace(details, members=changed) if isinstance(details, Ensemble) else changed[""],
-        _DAYS_AROUND,
-        rows_of_X,
-    )
+    return replace(fit, members=members), _DAYS_AROUND, rows_of_X
 
 
 def effect_curves(
     unit: Unit, name: Any, coverage: float, rng: np.random.Generator
 ) -> dict[Any, pd.DataFrame]:
     """For each column of y."""
-    past, encoder, fit = unit.series.past(), unit.series.encoder, unit.fit.details
-    X, origins = _seen_X(past), encoder.origins()
+    past, encoder, fit = unit.series.past(), unit.series.encoder, unit.fit
+    X, origins = past.X[past.recorded], encoder.origins()
     places = {encoder.names[k]: k for k in encoder.effect_places()}
     if str(name) not in places:
         raise ValueError(
@@ -163,7 +150,7 @@ def effect_curves(
         elif len(values) > _CURVE_POINTS:
             values = np.linspace(values[0], values[-1], _CURVE_POINTS)
         rows = encoder.rows_with(X, {place: np.append(usual, values)})
-    draws = fit.responses(past, rows, _DRAWS, rng)
+    draws = responses(fit, past, rows, _DRAWS, rng)
     table = np.quantile(
         draws[:, 1:] - draws[:, :1], [0.5, (1 - coverage) / 2, (1 + coverage) / 2], axis=0
     )

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
-from sktime_skew.fits.response import TREND, Sources
 from sktime_skew.frames.panel import Rows
 from sktime_skew.frames.regressors import yes_or_no
 from sktime_skew.panels.unit import Horizon, Unit
+from sktime_skew.results.components import components, contributions
+from sktime_skew.results.response import TREND, Sources
 
 _PART_NAMES = (
     TREND,
@@ -37,7 +38,7 @@ def explanation(
     unit, steps, labels = unit.locate(horizon)
     series, ahead = unit.series, steps > unit.series.last
     past, rows = series.past_with(X, unit.past_rows(steps)), np.maximum(steps - series.first, 0)
-    found = unit.fit.details.explain(past, series.future(steps, X), rows, sources_of(unit, past.X))
+    found = contributions(unit.fit, past, series.future(steps, X), rows, sources_of(unit, past.X))
     order = sorted(
         found,
         key=lambda name: (name != TREND, name == "deviation", not name.startswith("seasonal_")),
@@ -47,3 +48,12 @@ def explanation(
         forecast = unit.law(steps[ahead], X).point(median).reshape(ahead.sum(), -1)
         parts[0, ahead] = forecast - parts[1:, ahead].sum(axis=0)
     return unit.by_column([pd.DataFrame(table, labels, order) for table in parts.T])
+
+
+def component_cells(
+    unit: Unit, steps: Array, X: Rows | None, levels: Array, by_name: bool
+) -> dict[str, Array]:
+    """Each component's mean and quantiles. ``by_name`` splits them as ``explanation`` does."""
+    series, sources = unit.series, sources_of(unit, unit.series.past().X) if by_name else None
+    past, future = series.past_with(X, unit.past_rows(steps)), series.future(steps, X)
+    return components(unit.fit, past, future, np.maximum(steps - series.first, 0), levels, sources)

@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 
 from sktime_skew._types import Named
-from sktime_skew.defaults import DEFAULTS
-from sktime_skew.fits.ensemble import Ensemble
-from sktime_skew.fits.response import season_name
+from sktime_skew.defaults import Defaults
 from sktime_skew.frames.spacing import seasonal_periods
 from sktime_skew.models.warped.reading import StatedSupport, kind_of
 from sktime_skew.panels.unit import Learner, Unit
 from sktime_skew.results.anomalies import anomalies
+from sktime_skew.results.components import components
 from sktime_skew.results.explanation import sources_of
+from sktime_skew.results.members import leading, parts, title
+from sktime_skew.results.response import season_name
 
 COVERAGE = 0.9
 _ONE_SD, _PLAIN = 0.8413, 1.2  # a season is shown if its size is so many times its sd
@@ -21,20 +22,19 @@ _FEWEST_VALUES = 30  # for a poor score to be more than luck
 
 
 def seasons(unit: Unit) -> list[float]:
-    return sorted({round(part.period, 2) for part in unit.fit.details.parts() if part.period})
+    return sorted({round(part.period, 2) for part in parts(unit.fit) if part.period})
 
 
 def seasons_shown(unit: Unit) -> list[float]:
     """A model that looks for seasons has each that the dates allow. These stand out from their noise."""
     if not (unit.series.encoder.dated and seasons(unit)):
         return seasons(unit)
-    fit, past = unit.fit.details, unit.series.past()
-    fit = fit.leader if isinstance(fit, Ensemble) else fit
-    rows = np.flatnonzero(~np.isnan(past.y[:, 0]))[-_RECENT:]
-    parts = fit.components(
-        past, past.rows(0, 0), rows, np.array([_ONE_SD]), sources_of(unit, past.X)
+    fit, past = leading(unit.fit, unit.series.past())
+    rows = np.flatnonzero(past.recorded)[-_RECENT:]
+    tables = components(
+        fit, past, past.rows(0, 0), rows, np.array([_ONE_SD]), sources_of(unit, past.X)
     )
-    means_and_tops = {period: parts[season_name(period)].T for period in seasons(unit)}
+    means_and_tops = {period: tables[season_name(period)].T for period in seasons(unit)}
     return [
         period
         for period, (mean, top) in means_and_tops.items()
@@ -64,7 +64,7 @@ def figures_of(unit: Unit) -> list[Named]:
                 "length": int(np.sum(~np.isnan(y))),
                 "kind": kind_of(StatedSupport().read(past._replace(y=y[:, None])), y),
                 "seasons": ", ".join(f"{p:g}" for p in seasons_shown(unit)) or "none",
-                "model": unit.fit.details.title(),
+                "model": title(unit.fit),
                 "coverage": covered.mean() if known.any() else np.nan,
                 "score": ours / theirs if theirs else 1.0 if known.any() else np.nan,
             }
@@ -72,22 +72,22 @@ def figures_of(unit: Unit) -> list[Named]:
     return figures
 
 
-def warnings_of(unit: Unit, figures: Named) -> list[str]:
+def warnings_of(unit: Unit, figures: Named, defaults: Defaults) -> list[str]:
     found = unit.fit.problems() + unit.fit.forecast_warnings()
     if np.isnan(figures["score"]):
         return [*found, "There are too few values to check the forecasts."]
     poor = f"One step ahead, its error is {figures['score']:.2f} times seasonal naive's."
-    if figures["score"] > DEFAULTS.worse_than_naive and figures["length"] >= _FEWEST_VALUES:
+    if figures["score"] > defaults.worse_than_naive and figures["length"] >= _FEWEST_VALUES:
         found.append(poor)
     return found
 
 
-def overview(unit: Unit, name: str, learner: Learner) -> dict[Any, Named]:
+def overview(unit: Unit, name: str, learner: Learner, defaults: Defaults) -> dict[Any, Named]:
     """For each column."""
     rows = unit.by_column(figures_of(unit))
     for column, odd in anomalies(unit, 0.01, learner).items():
         row = rows[column]
-        status = " ".join(warnings_of(unit, row))
+        status = " ".join(warnings_of(unit, row, defaults))
         row |= {"model": row["model"] or name, "anomalies": len(odd)}
         row["status"] = f"warning: {status}" if status else "ok"
     return rows

@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Named
-from sktime_skew.fits.base import Report
+from sktime_skew.defaults import Defaults
+from sktime_skew.frames.calendar import is_weekly, starts_weeks
 from sktime_skew.frames.panel import Key, public_key
 from sktime_skew.inference.diagnostics import residual_checks
 from sktime_skew.panels.reductions import residuals
 from sktime_skew.panels.unit import Unit
 from sktime_skew.results import overview
 from sktime_skew.results.effects import effect_tables
+from sktime_skew.results.estimates import Report, report
+from sktime_skew.results.members import episodes, parts
 
 _MOST_EFFECTS, _MOST_SERIES = 15, 5
 _WORDS = {"signal": "a given state", "deviation": "passing deviations", "trend": "a trend"}
@@ -38,8 +41,8 @@ def _listed(items: list[str]) -> str:
 
 
 def _sentence(unit: Unit, name: str, figures: Named) -> str:
-    parts, labels = unit.fit.details.parts(), unit.labels()[[0, -1]].astype(str)
-    words = list(dict.fromkeys(_WORDS[p.component] for p in parts if p.component in _WORDS))
+    terms, labels = parts(unit.fit), unit.labels()[[0, -1]].astype(str)
+    words = list(dict.fromkeys(_WORDS[p.component] for p in terms if p.component in _WORDS))
     periods = [f"{period:g}" for period in overview.seasons_shown(unit)]
     if periods:
         words.insert(1, f"{'seasons' if periods[1:] else 'a season'} of {_listed(periods)} steps")
@@ -55,9 +58,26 @@ def _sentence(unit: Unit, name: str, figures: Named) -> str:
     )
 
 
-def section(unit: Unit, name: str, rng: np.random.Generator) -> Section:
+def _report(unit: Unit) -> Report:
+    """The fit's, with its episodes by their labels."""
+    found, notes = report(unit.fit, unit.series.past()), []
+    for start, values, *_ in episodes(unit.fit):
+        first, last = unit.series.grid.labels(np.array([start, start + len(values) - 1])).astype(
+            str
+        )
+        span = f"{first} to {last}" if len(values) > 1 else first
+        notes.append(
+            f"Episode, left out of the fit: {span}." if len(values) else f"Lasting shift at {span}."
+        )
+    if unit.series.encoder.calendar and is_weekly(unit.series.grid):
+        day = "first" if starts_weeks(unit.series.grid, unit.series.encoder.label) else "last"
+        notes.append(f"Each week's timestamp is taken for its {day} day. Set label to change that.")
+    return found._replace(notes=found.notes + notes)
+
+
+def section(unit: Unit, name: str, rng: np.random.Generator, defaults: Defaults) -> Section:
     checked: Named = {}
-    report = unit.report()
+    found = _report(unit)
     errors, figures = residuals(unit, "quantile", rng), overview.figures_of(unit)[0]
     for column, values in zip(unit.series.columns, errors.T, strict=True):
         suffix = f"[{column}]" if errors.shape[1] > 1 else ""
@@ -65,10 +85,10 @@ def section(unit: Unit, name: str, rng: np.random.Generator) -> Section:
     tables = effect_tables(unit, overview.COVERAGE, rng)
     return Section(
         _sentence(unit, name, figures),
-        report._replace(statistics=report.statistics | checked),
+        found._replace(statistics=found.statistics | checked),
         figures | {"period": overview.naive_period(unit)},
         pd.concat(tables) if len(tables) > 1 else next(iter(tables.values())),
-        overview.warnings_of(unit, figures),
+        overview.warnings_of(unit, figures, defaults),
     )
 
 

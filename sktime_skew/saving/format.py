@@ -1,17 +1,17 @@
 """The saved form of a forecaster's series and fits: a format number, and plain values.
 
-To change what is saved, raise FORMAT, migrate the older form in ``read``, and add fixtures under
-``tests/saved``.
+To change what is saved, raise FORMAT, add a reader that turns the last format into the new one, and
+add fixtures under ``tests/saved``. An old reader knows no class, so it never changes.
 """
 
 from typing import Any
 
 from sktime_skew.records import from_plain, to_plain
-from sktime_skew.saving import format_1, format_2
-from sktime_skew.saving.format_1 import Plain as Plain
+from sktime_skew.saving import format_1, format_2, format_3
+from sktime_skew.saving.format_3 import Plain as Plain
 from sktime_skew.saving.indexes import without_indexes
 
-FORMAT = 3
+FORMAT = 4
 
 
 def write(state: Plain, panel: Any, pretrained: Plain) -> Plain:
@@ -27,6 +27,9 @@ def read(state: Plain) -> tuple[Any, Plain]:
             f"This version reads formats up to {FORMAT}: upgrade the package."
         )
     if state["format"] == 1:
-        return from_plain(format_1.migrate(state)), {}
-    plain = state["panel"], state.get("pretrained", {})
-    return from_plain(format_2.migrate(plain) if state["format"] == 2 else plain)
+        plain: Any = format_1.migrate(state), {}
+    else:
+        plain = state["panel"], state.get("pretrained", {})
+    if state["format"] == 2:
+        plain = format_2.migrate(plain)
+    return from_plain(format_3.migrate(plain) if state["format"] <= 3 else plain)

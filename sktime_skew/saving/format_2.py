@@ -1,9 +1,9 @@
-"""Turns a format 2 file, which named each record by its class, into the plain records of today."""
+"""Turns a format 2 file, which named each record by its class, into the plain records of format 3."""
 
 from typing import Any
 
-from sktime_skew.records import TAG, plain_record
-from sktime_skew.saving import released_choice, released_holidays  # noqa: F401 (they register records)
+from sktime_skew.records import TAG
+from sktime_skew.saving.format_3 import each_record
 
 _TAGS = {
     "Shape": "error shape",
@@ -82,24 +82,21 @@ _RENAMED = {
 }
 
 
-def plain(tag: str, /, *first: Any, **fields: Any) -> dict[str, Any]:
-    """A plain record, from ``fields`` under the names that they had in formats 1 and 2."""
-    names = _RENAMED.get(tag, {})
-    return plain_record(
-        tag, *first, **{names.get(key, key): value for key, value in fields.items()}
-    )
+_DROPPED = ("holiday_offsets", "wins")
+
+
+def _migrated(name: str, items: dict[str, Any]) -> dict[str, Any]:
+    tag, renamed = _TAGS[name], _RENAMED.get(_TAGS[name], {})
+    if offsets := items.get("holiday_offsets"):
+        columns = [k for k, kind in items["components"]["kinds"].items() if kind == "holiday"]
+        items["released_holidays"] = {
+            TAG: "released holidays",
+            "columns": columns,
+            "offsets": offsets,
+        }
+    kept = {renamed.get(key, key): value for key, value in items.items() if key not in _DROPPED}
+    return {TAG: tag} | kept | _ADDED.get(name, {})
 
 
 def migrate(value: Any) -> Any:
-    if type(value) in (list, tuple):
-        return type(value)(map(migrate, value))
-    if type(value) is not dict:
-        return value
-    items = {key: migrate(item) for key, item in value.items()}
-    if TAG not in items:
-        return items
-    name = items.pop(TAG)
-    if items.get("holiday_offsets"):
-        columns = [k for k, kind in items["components"]["kinds"].items() if kind == "holiday"]
-        items["released_holidays"] = plain("released holidays", columns, items["holiday_offsets"])
-    return plain(_TAGS[name], **items, **_ADDED.get(name, {}))
+    return each_record(value, _migrated)

@@ -1,13 +1,16 @@
 """The warped DLM's holidays in format 2: two tables beside the state. New fits have a design."""
 
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.models.base import Data
+from sktime_skew.auto.pooling.model import PooledModel, PooledSpec
+from sktime_skew.models.base import Data, Draws
+from sktime_skew.models.warped.model import WarpedModel
+from sktime_skew.models.warped.spec import WarpedSpec
 from sktime_skew.models.warped.tables import HOLIDAYS, Table, dates
-from sktime_skew.records import saved
+from sktime_skew.records import record, saved
 
 _SD, _RECURS = (0.7, 1.0), 0.8
 
@@ -45,3 +48,33 @@ class HolidayTables(NamedTuple):
             )
             result += values.reshape(len(cells), len(X), each_day).mean(axis=2, keepdims=True)
         return result
+
+
+class _HolidayModel(WarpedModel):
+    spec: Any
+
+    def _tables(self) -> list[Table]:
+        return [*super()._tables(), *self.spec.holidays.tables(self.spec.seasonality.each_day)]
+
+    def signals(
+        self, draws: Draws, past: Data, X: Array, count: int, rng: np.random.Generator
+    ) -> Array:
+        result = super().signals(draws, past, X, count, rng)
+        states = draws.state[draws.pick(count, rng)]
+        return result + self.spec.holidays.effects(X, states, self.spec.seasonality.each_day, rng)
+
+
+class _PooledHolidayModel(_HolidayModel, PooledModel):
+    pass
+
+
+@record("warped spec with holidays")
+class HolidaySpec(WarpedSpec):
+    model: ClassVar[type[WarpedModel]] = _HolidayModel
+    holidays: HolidayTables
+
+
+@record("pooled spec with holidays")
+class PooledHolidaySpec(PooledSpec):
+    model: ClassVar[type[WarpedModel]] = _PooledHolidayModel
+    holidays: HolidayTables

@@ -152,7 +152,11 @@ def test_changes_lists_each_kind_with_its_size():
     assert table["kind"].tolist() == ["spike", "episode", "episode", "shift"]
     assert_allclose(DAYS.get_indexer(table["start"]), [100, 200, 300, 450], atol=1)
     assert_allclose(table["size"], [20, -15, 4.5, 12], atol=2.5)
-    assert table["probability"].min() > 0.9
+    clean = AutoSkewForecaster().fit(daily(100 + noise(600)))
+    widths = [np.diff(each.predict_interval([7])).item() for each in (forecaster, clean)]
+    assert widths[0] < 1.5 * widths[1] and forecaster.predict([7]).item() == pytest.approx(
+        112, abs=1
+    )
     assert forecaster.anomalies().index.isin(DAYS[300:314]).sum() >= 10
 
 
@@ -177,6 +181,8 @@ def test_wide_swings_that_are_a_series_nature_are_no_breaks():
     heights = np.where(rng.random(400) < 0.1, rng.uniform(1, 5, 400), 0)
     y = pd.Series(wander + np.repeat(heights, 10))
     y[2000:2020] += 200
-    finder = BreakFinder(Seasonality(horizon=21), [], -np.inf, np.zeros(0, bool))
+    finder = BreakFinder(
+        seasonality=Seasonality(horizon=21), periods=[], floor=-np.inf, holidays=np.zeros(0, bool)
+    )
     (found,) = finder.find(Data(y.to_numpy()[:, None], np.zeros((4000, 0))))
     assert (found.start, len(found.values)) == (2000, 20)

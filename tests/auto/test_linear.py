@@ -11,17 +11,19 @@ from scipy import integrate, stats
 from sktime.datasets import load_airline
 
 from sktime_skew import AutoSkewForecaster
-from sktime_skew.auto import linear
-from sktime_skew.auto.features import read_features
-from sktime_skew.auto.weights import score
+from sktime_skew.auto.backtest import score
+from sktime_skew.auto.families import linear
+from sktime_skew.auto.features import read
 from sktime_skew.defaults import DEFAULTS, Defaults
+from sktime_skew.fits.mixture import Label, Member
 from sktime_skew.forecasters._base.arguments import Context
-from sktime_skew.kernels.box_cox_mixture import LOC, SCALE, TAIL
+from sktime_skew.kernels.box_cox_mixture import LOC
 from sktime_skew.kernels.scores import LEVELS
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.warp import Support, Warp
 from sktime_skew.laws.warped import Warped
 from sktime_skew.models.base import Data
+from sktime_skew.results.linear_models import general_members
 
 AIRLINE = load_airline()[:70] + 0.5
 STEP = pd.Series(np.random.default_rng(0).normal(20, 1, 60) + 30 * (np.arange(60) >= 35))
@@ -31,13 +33,19 @@ SERIES = {"seasonal": AIRLINE, "gaps": AIRLINE.mask(np.arange(70) % 9 == 4), "sh
 def backtest_of(y, defaults=DEFAULTS):
     forecaster = AutoSkewForecaster().fit(y)
     series = forecaster._panel.units[()][0].series
-    features = read_features(forecaster._spec(Context(series, 0)).warped, series.past(), defaults)
-    return features, linear.backtest_linear({0: features}, defaults)[0]
+    settings = replace(forecaster._spec(Context(series, 0)).settings, defaults=defaults)
+    features = read(settings, series.past())
+    return features, linear.backtest_linear([features])[0]
 
 
-def only(candidate, features, backtest, defaults=DEFAULTS):
+def only(candidate, features, backtest):
     weights = np.eye(backtest.scores[:, :, 0].size)[candidate]
-    return replace(linear.linear_fit(features, backtest, weights, defaults), skewness=None)
+    return replace(linear.linear_fit(features, backtest, weights), skewness=None)
+
+
+def general_fit(fit):
+    (member,) = general_members(fit, Member(Label(), 1.0, fit))
+    return member.fit
 
 
 def future(features, steps):
@@ -47,29 +55,38 @@ def future(features, steps):
 @pytest.mark.parametrize("name", SERIES)
 def test_every_candidate_is_the_general_filter(name):
     features, backtest = backtest_of(SERIES[name])
-    assert any(episode.is_shift for episode in features.model.episodes) == (name == "shift")
+    assert any(episode.is_shift for episode in features.episodes) == (name == "shift")
     for candidate in range(0, backtest.scores[:, :, 0].size, 3):
         fit = only(candidate, features, backtest)
         curved = fit.transforms[0] > 0  # there the centre is lowered from the second step on
-        (general,), ahead = fit.details.members.values(), future(features, 15)
+        general, ahead = general_fit(fit), future(features, 15)
         model, law = general.model, fit.forecast(ahead, np.arange(15))
-        (mean, var), df = model._at_scale(
+        (mean, _), _ = model._at_scale(
             general.draws, ahead, "predicted", model._observed, general.draws.state
         )
-        tail = 1 + 1.3 / df
         same = slice(1) if curved else slice(None)
         assert_allclose(
             law.field(LOC)[same, 0].T, mean[:, same, 0, 0] + model.linear.shift, rtol=1e-5
         )
-        assert_allclose(law.field(TAIL)[:, 0].T, np.broadcast_to(tail, var.shape[:2]))
-        assert_allclose(law.field(SCALE)[:, 0].T, np.sqrt(var[..., 0]) / tail**0.75, rtol=1e-4)
 
 
-@pytest.mark.parametrize("df", [2.5, 4, 10, 60])
-def test_the_tail_stands_for_students(df):
-    levels, tail = np.array([0.6, 0.75, 0.9, 0.95]), 1 + 1.3 / df
-    ours = np.sinh(tail * np.arcsinh(stats.norm.ppf(levels))) / tail**0.75
-    assert_allclose(ours, stats.t.ppf(levels, df), rtol=0.05)
+@pytest.mark.parametrize("length", [4, 6, 12, 60])
+def test_each_draw_forecasts_the_students_t_of_the_general_filter(length):
+    """The batched law stands in for Student's t: its 90% and 50% intervals are within 5% of that."""
+    features, backtest = backtest_of(
+        STEP[35:][:length] if length < 60 else AIRLINE, Defaults(draws=1)
+    )
+    for form in range(len(DEFAULTS.forms)):  # on the identity scale, with no season
+        fit, ahead = only(form, features, backtest), future(features, 15)
+        general, levels = general_fit(fit), np.array([0.75, 0.95])
+        model, draws = general.model, general.draws
+        (mean, var), df = model._at_scale(draws, ahead, "predicted", model._observed, draws.state)
+        ours = (
+            fit.forecast(ahead, np.arange(15)).quantiles(levels)
+            - mean[0, :, 0]
+            - model.linear.shift
+        )
+        assert_allclose(ours, np.sqrt(var[0]) * stats.t.ppf(levels, df[0, 0]), rtol=0.05)
 
 
 @pytest.mark.parametrize("name", SERIES)
@@ -78,7 +95,7 @@ def test_the_backtest_scores_the_forecasts_that_the_model_would_have_made(name):
     features, backtest = backtest_of(SERIES[name], defaults)
     origins = features.origins
     for candidate in range(0, backtest.scores[:, :, 0].size, 5):
-        fit = only(candidate, features, backtest, defaults)
+        fit = only(candidate, features, backtest)
         laws = (replace(fit, y=fit.y[:row]).forecast(None, origins.steps) for row in origins.rows)
         quantiles = features.support.snap(np.array([law.quantiles(LEVELS) for law in laws]))
         found = backtest.scores.swapaxes(2, 3).reshape(-1, 3)[candidate]
@@ -97,7 +114,7 @@ def test_the_score_is_the_weighted_pinball_loss():
 
 def mixed_fit():
     features, backtest = backtest_of(AIRLINE[:40])
-    return features, linear.linear_fit(features, backtest, np.full(48, 1 / 48), DEFAULTS)
+    return features, linear.linear_fit(features, backtest, np.ones(backtest.scores[:, :, 0].size))
 
 
 def test_density_cdf_and_quantiles_agree():
@@ -118,10 +135,10 @@ def test_paths_have_the_law_and_the_general_models_correlation():
     paths, levels = fit.sample_paths(ahead, 20_000, rng)[..., 0], np.array([0.05, 0.5, 0.9])
     assert_share(paths[..., None] < fit.forecast(ahead, np.arange(14)).quantiles(levels), levels)
     # Whether two steps fall on one side of their centres does not depend on the errors' shape.
-    features, backtest = backtest_of(AIRLINE, one := Defaults(draws=1))
-    fit, ahead = only(27, features, backtest, one), future(features, 14)
+    features, backtest = backtest_of(AIRLINE, Defaults(draws=1))
+    fit, ahead = only(27, features, backtest), future(features, 14)
     centres = fit.forecast(ahead, np.arange(14)).quantiles(np.array([0.5]))
-    sides = [each.sample_paths(ahead, 20_000, rng) > centres for each in (fit, fit.details)]
+    sides = [each.sample_paths(ahead, 20_000, rng) > centres for each in (fit, general_fit(fit))]
     ours, general = ((side == side[:, :1])[:, 1:, 0] for side in sides)
     assert_allclose(ours.mean(axis=0), general.mean(axis=0), atol=4.5 * np.sqrt(2 * 0.25 / 20_000))
 

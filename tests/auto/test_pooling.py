@@ -10,7 +10,7 @@ from helpers import Z
 from numpy.testing import assert_allclose
 
 import sktime_skew as ss
-from sktime_skew.auto.pooled_prior import SeriesMoments, _merged
+from sktime_skew.auto.pooling.prior import SeriesMoments, _merged
 from sktime_skew.panels.parallel import for_each
 
 DAYS = pd.date_range("2024-01-01", periods=160)

@@ -1,6 +1,9 @@
 """The backtest decides, the weights fade, and a series is forecast alike in any batch."""
 
-from dataclasses import replace
+import pickle
+import subprocess
+import sys
+from dataclasses import fields, replace
 
 import numpy as np
 import pandas as pd
@@ -44,9 +47,11 @@ def test_the_self_check_is_of_a_scale_that_drifts():
     assert widths[1] > 2 * widths[0]
 
 
-@pytest.mark.parametrize("length", [140, 165, 200, 260, 375, 420])
-def test_one_more_value_does_not_switch_the_forecast(length):
-    rng = np.random.default_rng(1)
+@pytest.mark.parametrize("share", [0.0, 0.5, 1.0])
+@pytest.mark.parametrize("ramp", ["long_for_warped", "short_for_linear"])
+def test_one_more_value_does_not_switch_the_forecast(ramp, share):
+    """At the lengths where one family gives way to another, wherever those are."""
+    length, rng = int(np.interp(share, [0, 1], getattr(DEFAULTS, ramp))), np.random.default_rng(1)
     y = pd.Series(50 + rng.normal(size=430) + 0.3 * rng.normal(size=430).cumsum())
     updated = (
         AutoSkewForecaster().fit(y[:length]).update(y[length : length + 1], update_params=False)
@@ -61,13 +66,11 @@ def test_one_more_value_does_not_switch_the_forecast(length):
 def test_sharp_peaks_bring_in_the_asinh_warp_and_normal_values_do_not():
     normal = np.random.default_rng(0).normal(size=1000)
     peaked = 40 + np.sinh(2 * normal)
-    assert applicable(normal, Support(), 0, np.inf) == ["identity", "empirical"]
-    assert applicable(peaked, Support(), 0, np.inf) == ["asinh", "identity", "empirical"]
-    warp = read_warp("asinh", peaked, Support())
+    assert "asinh" not in applicable(normal, Support(), 0, np.inf, DEFAULTS)
+    assert applicable(peaked, Support(), 0, np.inf, DEFAULTS)[0] == "asinh"
+    warp = read_warp("asinh", peaked, Support(), DEFAULTS)
     z = warp.forward(peaked)[0]
-    scale = 1.5 * stats.median_abs_deviation(peaked) + 0.05 * peaked.std()
-    step = np.diff(warp.scores).max()  # a chord is within step**2 / 8 of the curve
-    assert_allclose(z, np.arcsinh((peaked - np.median(peaked)) / scale), atol=step**2 / 8)
+    assert abs(stats.kurtosis(z)) < stats.kurtosis(peaked) / 10
     assert_allclose(warp.inverse(z), peaked)
 
 
@@ -124,10 +127,40 @@ def test_a_series_is_forecast_alike_alone_and_in_a_panel(backend):
         assert_array_equal(together.loc[key], AutoSkewForecaster().fit(y).predict_interval([1, 7]))
 
 
-def test_retuning_does_not_move_a_saved_forecast(monkeypatch):
-    forecaster = AutoSkewForecaster().fit(pd.Series(NOISE[:60]))
-    saved, before = forecaster.save(), forecaster.predict_interval([1, 9])
-    monkeypatch.setattr(
-        AutoSkewForecaster, "_defaults", replace(DEFAULTS, scale_shape=9.0, knee=1.1)
-    )
-    assert_allclose(AutoSkewForecaster.load_from_serial(saved[1]).predict_interval([1, 9]), before)
+def retuned():
+    """Every constant that is not a count, a tenth larger."""
+    values = {each.name: getattr(DEFAULTS, each.name) for each in fields(DEFAULTS) if each.metadata}
+    reals = {k: v for k, v in values.items() if np.asarray(v).dtype == float}
+    scaled = {k: tuple(1.1 * x for x in v) if np.ndim(v) else 1.1 * v for k, v in reals.items()}
+    return replace(DEFAULTS, **scaled)
+
+
+@pytest.mark.parametrize("length", [60, 500])
+def test_retuning_moves_a_new_forecast_and_not_a_saved_one(length, tmp_path):
+    """The file is opened in a process whose defaults are the retuned ones."""
+    days, rng = pd.date_range("2022", periods=length + 9), np.random.default_rng(0)
+    X = pd.DataFrame({"x": rng.normal(size=length + 9)}, days)
+    y = (20 + X["x"] * (length > 60) + days.dayofweek + rng.normal(size=length + 9))[:length]
+    forecaster = AutoSkewForecaster().fit(y, X)
+    before = forecaster.predict_interval([1, 9], X)
+    pd.to_pickle((pickle.dumps(forecaster), y, X, before, vars(retuned())), tmp_path / "case")
+    script = f"""
+import pickle, numpy as np, pandas as pd
+from sktime_skew import AutoSkewForecaster, defaults
+saved, y, X, before, retuned = pd.read_pickle({str(tmp_path / "case")!r})
+vars(defaults.DEFAULTS).update(retuned)
+np.testing.assert_allclose(pickle.loads(saved).predict_interval([1, 9], X), before, rtol=1e-9)
+assert not np.allclose(AutoSkewForecaster().fit(y, X).predict_interval([1, 9], X), before, rtol=1e-4)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_the_defaults_that_a_forecaster_hands_on_are_the_only_ones_read(monkeypatch):
+    days, rng = pd.date_range("2022", periods=500), np.random.default_rng(0)
+    X = pd.DataFrame({"x": rng.normal(size=500)}, days)
+    y = 20 + X["x"] + days.dayofweek + rng.normal(size=500) + 30 * (np.arange(500) == 99)
+    monkeypatch.setattr(AutoSkewForecaster, "_defaults", replace(DEFAULTS))
+    expected = str(AutoSkewForecaster(holidays="US").fit(y, X).summary())
+    for each in fields(DEFAULTS):
+        monkeypatch.setitem(vars(DEFAULTS), each.name, None)
+    assert str(AutoSkewForecaster(holidays="US").fit(y, X).summary()) == expected

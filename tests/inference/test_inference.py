@@ -252,9 +252,11 @@ def test_standard_errors_of_nearly_collinear_columns_agree_with_a_poisson_regres
     assert_allclose(table["sd"], peer.bse[1:], rtol=0.03)
 
 
-def test_prior_quantiles_follow_the_users_log_normal():
+def test_the_log_prior_is_the_users_log_normal():
     space = Space([with_prior(variance("v", 1.0, 1.0, 0.0), LogNormal(7.0, 0.3))])
-    assert_allclose(space.prior_quantiles(np.array([[0.9]])), stats.lognorm(0.3, scale=7).ppf(0.9))
+    values = np.array([[5.0], [7.0], [11.0]])
+    expected = stats.norm(np.log(7), 0.3).logpdf(np.log(values[:, 0]))
+    assert_allclose(np.diff(space.log_prior(space.to_open(values))), np.diff(expected))
 
 
 def test_one_stuck_chain_is_not_converged():

@@ -21,6 +21,7 @@ from sktime.datasets import load_airline
 from sktime.transformations.series.boxcox import LogTransformer
 
 import sktime_skew as ss
+from sktime_skew import records
 from sktime_skew.saving.format import FORMAT
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -195,6 +196,14 @@ def test_a_file_names_no_private_module(name):
     }
 
 
+def record_fields():
+    return {tag: records.saved_fields(kind) for tag, kind in records._CLASSES.items()}
+
+
+def test_no_record_has_changed_its_fields_within_a_format():
+    assert record_fields() == json.loads((SAVED / f"format_{FORMAT}" / "fields.json").read_text())
+
+
 def test_a_newer_format_is_refused(monkeypatch):
     with monkeypatch.context() as newer:
         newer.setattr("sktime_skew.saving.format.FORMAT", FORMAT + 1)
@@ -224,6 +233,8 @@ def test_a_monthly_fit_is_small(forecaster):
 if __name__ == "__main__":
     target = SAVED / f"format_{FORMAT}"
     target.mkdir(parents=True, exist_ok=True)
+    if not (target / "fields.json").exists():
+        (target / "fields.json").write_text(json.dumps(record_fields()))
     record = target / "expected.json"
     answers = json.loads(record.read_text()) if record.exists() else {}
     if "classifier" not in answers:

@@ -19,6 +19,7 @@ from sktime.forecasting.base._base import _format_moving_cutoff_predictions
 
 from sktime_skew import checks
 from sktime_skew._types import Array
+from sktime_skew.defaults import DEFAULTS, Defaults
 from sktime_skew.distributions.base import PredictiveDistribution
 from sktime_skew.distributions.over_time import ForecastOverTime
 from sktime_skew.fits.base import FitSpec
@@ -37,7 +38,6 @@ from sktime_skew.frames.tidy import tidy
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.stacked import stack
 from sktime_skew.panels import paths
-from sktime_skew.panels.cautions import warn_of_requests
 from sktime_skew.panels.panel import Panel, Reader, Request, absorb
 from sktime_skew.panels.parallel import for_each, in_chunks
 from sktime_skew.panels.reductions import (
@@ -48,6 +48,7 @@ from sktime_skew.panels.reductions import (
     variance,
 )
 from sktime_skew.panels.unit import Horizon, Learner
+from sktime_skew.results.cautions import warn_of_requests
 from sktime_skew.saving import format as saving
 from sktime_skew.saving.indexes import with_indexes
 
@@ -89,6 +90,7 @@ class SktimeAdapter(BaseForecaster):
         "requires-fh-in-fit": False,
         "X-y-must-have-same-index": False,
     }
+    _defaults: ClassVar[Defaults] = DEFAULTS  # the tuned constants' one way in
     _joint: ClassVar[bool] = False  # whether several columns share one model
     _needs_grid: ClassVar[bool] = True
     _finds_effects: ClassVar[bool] = False  # whether it has a design, and looks for recurring days

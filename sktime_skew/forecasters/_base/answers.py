@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew import checks
+from sktime_skew.defaults import Defaults
 from sktime_skew.distributions.base import PredictiveDistribution
 from sktime_skew.forecasters._base.adapter import SktimeAdapter
 from sktime_skew.frames.panel import Key, key_index, public_key, split
@@ -141,7 +142,7 @@ def changes(self: SktimeAdapter) -> pd.DataFrame:
         ``probability``. A shift ends at the last value. A jump in the last few values has two rows,
         since it may pass or last.
     """
-    return self._fitted.stacked(_ask(self, break_table), "change")
+    return self._fitted.stacked(_ask(self, break_table, self._defaults), "change")
 
 
 def predict_total(self: SktimeAdapter, fh: Any = None, X: Any = None, over: Any = "time") -> Any:
@@ -240,7 +241,9 @@ def overview(self: SktimeAdapter) -> pd.DataFrame:
         series failed.
     """
     panel = self._fitted
-    found = _ask(self, figures.overview, type(self).__name__, self._portable_learner(panel))
+    found = _ask(
+        self, figures.overview, type(self).__name__, self._portable_learner(panel), self._defaults
+    )
     for key, text in panel.failures.items():
         columns = found.get(key) or {name: {} for name in panel.columns}
         found[key] = {name: row | {"status": f"failed: {text}"} for name, row in columns.items()}
@@ -256,8 +259,8 @@ def overview(self: SktimeAdapter) -> pd.DataFrame:
     )
 
 
-def _section(unit: Unit, name: str, rng: np.random.Generator) -> dict[Any, Any]:
-    return {tuple(unit.series.columns): section(unit, name, rng)}
+def _section(unit: Unit, name: str, rng: np.random.Generator, defaults: Defaults) -> dict[Any, Any]:
+    return {tuple(unit.series.columns): section(unit, name, rng, defaults)}
 
 
 def summary(self: SktimeAdapter) -> Summary:
@@ -266,7 +269,7 @@ def summary(self: SktimeAdapter) -> Summary:
     Of a panel, it gives one screen: how the series fared, and which did worst.
     """
     panel, name = self._fitted, type(self).__name__
-    found = _ask(self, _section, name, panel.grouped(panel.streams()))
+    found = _ask(self, _section, name, panel.grouped(panel.streams()), self._defaults)
     sections = {
         key + columns if len(each) > 1 else key: text
         for key, each in found.items()

@@ -164,8 +164,11 @@ class Context(NamedTuple):
 
     def single(self, model: ModelSpec, forecaster: Any) -> SingleSpec:
         """The spec that estimates ``model`` as the ``forecaster``'s arguments ask."""
+        return SingleSpec(model=model, options=self.options(forecaster))
+
+    def options(self, forecaster: Any) -> Options:
         draws, warmup = forecaster.n_draws, forecaster.n_warmup
-        options = Options(
+        return Options(
             checks.option("inference", forecaster.inference, METHODS),
             self.seed,
             None if draws is None else checks.whole("n_draws", draws, 1, 10**7),
@@ -173,7 +176,6 @@ class Context(NamedTuple):
             None if warmup is None else checks.whole("n_warmup", warmup, 0, 10**7),
             self.progress,
         )
-        return SingleSpec(model=model, options=options)
 
 
 def checked_priors(priors: Any) -> Priors:

@@ -72,5 +72,6 @@ def design_spec(forecaster: Any, encoder: Encoder, seasonality: Seasonality) -> 
         curved=curved,
         lags=_lags(forecaster.lags, encoder),
         interactions=pairs,
+        defaults=forecaster._defaults,
         calendar=bool(checks.option("calendar", forecaster.calendar, ("auto", None))),
     )

@@ -20,8 +20,9 @@ from sktime_skew.laws.base import Law
 from sktime_skew.panels import paths
 from sktime_skew.panels.reductions import residuals
 from sktime_skew.panels.unit import Horizon, Unit
-from sktime_skew.results import totals
-from sktime_skew.results.explanation import sources_of
+from sktime_skew.results import estimates, totals
+from sktime_skew.results.explanation import component_cells
+from sktime_skew.results.states import sample_states, state_moments, state_names, state_quantiles
 
 STATE_KINDS = ("smoothed", "filtered", "predicted")
 
@@ -44,7 +45,7 @@ class Forecaster(SktimeAdapter):
     def log_likelihood_(self) -> float:
         """Of all the data seen, at the point estimate, on the scale of y; summed over series."""
         units = self._fitted.every_unit()
-        return sum(unit.fit.details.log_likelihood(unit.series.past()) for unit in units)
+        return sum(estimates.log_likelihood(unit.fit, unit.series.past()) for unit in units)
 
     @property
     def failures_(self) -> dict[Any, str]:
@@ -76,6 +77,11 @@ class Forecaster(SktimeAdapter):
     def _history(self, key: Key, unit: Unit) -> pd.DataFrame:
         return pd.DataFrame(unit.series.past().y, unit.labels(), unit.series.columns)
 
+    def _state_names(self, unit: Unit) -> list[str]:
+        if not (names := state_names(unit.fit, unit.series.past())):
+            raise ValueError("The model has no states: it is noise alone.")
+        return [self._fitted.named(unit, name) for name in names]
+
     def states(self, kind: str = "smoothed") -> pd.DataFrame:
         """The mean and variance of each state at each time.
 
@@ -92,12 +98,9 @@ class Forecaster(SktimeAdapter):
         checks.option("kind", kind, STATE_KINDS)
 
         def frame(key: Key, unit: Unit) -> pd.DataFrame:
-            names, mean, variance = unit.fit.details.states(unit.series.past(), kind)
-            if not names:
-                raise ValueError("The model has no states: it is noise alone.")
-            names = [self._fitted.named(unit, name) for name in names]
-            columns = pd.MultiIndex.from_product([["mean", "var"], names])
-            return pd.DataFrame(np.hstack([mean, variance]), unit.labels(), columns)
+            columns = pd.MultiIndex.from_product([["mean", "var"], self._state_names(unit)])
+            moments = state_moments(unit.fit, unit.series.past(), kind)
+            return pd.DataFrame(np.hstack(list(moments)), unit.labels(), columns)
 
         states = self._fitted.over_units(frame)
         return states.iloc[:, np.argsort(states.columns.get_level_values(0), kind="stable")]
@@ -120,12 +123,8 @@ class Forecaster(SktimeAdapter):
         levels = checks.levels("alpha", alpha)
 
         def frame(key: Key, unit: Unit) -> pd.DataFrame:
-            if not unit.fit.details.state_count():
-                raise ValueError("The model has no states: it is noise alone.")
-            names, values = unit.fit.details.state_quantiles(
-                unit.series.past(), kind, np.array(levels)
-            )
-            columns = panel.product([self._fitted.named(unit, name) for name in names], levels)
+            columns = panel.product(self._state_names(unit), levels)
+            values = state_quantiles(unit.fit, unit.series.past(), kind, np.array(levels))
             return pd.DataFrame(values.reshape(len(values), -1), unit.labels(), columns)
 
         return self._fitted.over_units(frame)
@@ -139,12 +138,12 @@ class Forecaster(SktimeAdapter):
             Samples by time by states, as in ``states``. On a panel, a dict of these by series.
         """
         streams, results = self._fitted.streams(random_state), {}
-        size = sum(len(u.series) * u.fit.details.state_count() for u in self._fitted.every_unit())
+        units = self._fitted.every_unit()
+        size = sum(len(u.series) * len(state_names(u.fit, u.series.past())) for u in units)
         count = check_samples(n_samples, size)
         for key, units in self._fitted.units.items():
             parts = [
-                unit.fit.details.sample_states(unit.series.past(), count, next(streams))
-                for unit in units
+                sample_states(unit.fit, unit.series.past(), count, next(streams)) for unit in units
             ]
             longest = max(part.shape[1] for part in parts)
             padding = [((0, 0), (longest - part.shape[1], 0), (0, 0)) for part in parts]
@@ -200,8 +199,7 @@ class Forecaster(SktimeAdapter):
             _, horizon, regressors = requests[key]
             unit, steps, labels = unit.locate(horizon)
             columns, parts = unit.series.columns, {}
-            sources = sources_of(unit, unit.series.past().X) if by_name else None
-            for name, cells in unit.components(steps, regressors, levels, sources).items():
+            for name, cells in component_cells(unit, steps, regressors, levels, by_name).items():
                 table = cells.reshape(len(steps), -1, 4)
                 for j, column in enumerate(columns):
                     label = name if len(self._fitted.columns) == 1 else f"{name}[{column}]"
@@ -224,9 +222,11 @@ class Forecaster(SktimeAdapter):
         streams = self._fitted.streams()
 
         def frame(key: Key, unit: Unit) -> pd.DataFrame:
-            return pd.DataFrame(
-                residuals(unit, kind, next(streams)), unit.labels(), unit.series.columns
-            )
+            if kind == "deviance":
+                values = estimates.deviance_residuals(unit.fit, unit.series.past())
+            else:
+                values = residuals(unit, kind, next(streams))
+            return pd.DataFrame(values, unit.labels(), unit.series.columns)
 
         return self._as_y(self._fitted.over_units(frame))
 
@@ -263,11 +263,12 @@ class Forecaster(SktimeAdapter):
     def _get_fitted_params(self) -> Named:
         tables: dict[Key, Named] = {}
         for key, units in self._fitted.units.items():
-            values = [unit.fit.details.log_likelihood(unit.series.past()) for unit in units]
+            values = [estimates.log_likelihood(unit.fit, unit.series.past()) for unit in units]
             tables[key] = {"log_likelihood": sum(values)}
             for unit in units:
                 tables[key] |= {
-                    self._fitted.named(unit, k): v for k, v in unit.fit.details.parameters().items()
+                    self._fitted.named(unit, k): v
+                    for k, v in estimates.parameters(unit.fit).items()
                 }
         if self._fitted.is_single:
             return tables[()]
@@ -281,7 +282,7 @@ class Forecaster(SktimeAdapter):
         draws = {
             self._fitted.named(u, name): v
             for u in units
-            for name, v in u.fit.details.chains().items()
+            for name, v in estimates.chains(u.fit, u.series.past()).items()
         }
         if not draws:
             raise ValueError("Every parameter is fixed, so there are no draws.")

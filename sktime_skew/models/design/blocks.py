@@ -5,7 +5,7 @@ A new kind of block is one function here, and one line in ``proposals.py`` that 
 
 from collections.abc import Callable
 from dataclasses import field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from sktime_skew._types import Array
 from sktime_skew.models.base import Data, Part
 from sktime_skew.models.warped.seasonality import Seasonality
-from sktime_skew.records import record, saved
+from sktime_skew.records import SameObject, record, saved
 
 # A saved design is rebuilt from these, so they are part of the saved format.
 _BUMPS = np.linspace(0, 1, 7)  # the centres of a curve's bumps, as shares of the range seen
@@ -72,19 +72,16 @@ class Design:
 
     def columns(self, data: Data, earlier: Array | None = None) -> list[Array]:
         """Each block's columns (n, width). ``earlier`` holds the rows of X just before ``data``."""
-        rows, bases = Rows(self, data, earlier), {}
-        results = []
+        return list(map(Rows(self, data, earlier).columns, self.blocks))
+
+    def opening_columns(self, data: Data) -> list[Array]:
+        """As ``columns``, for rows that start a series. All its designs share them."""
+        made, rows = _made(SameObject(self.ranges), SameObject(data.X), data.start), None
         for block in self.blocks:
-            if (key := block._replace(modifier="", other=-1)) not in bases:
-                bases[key] = BASES[block.basis](rows, block)
-            values = bases[key]
-            if block.modifier:
-                by = MODIFIERS[block.modifier](rows, block)
-                values = (values[:, :, None] * by[:, None, :]).reshape(
-                    len(values), values.shape[1] * by.shape[1]
-                )
-            results.append(values)
-        return results
+            if block not in made:
+                rows = rows or Rows(self, data, None)
+                made[block] = rows.columns(block)
+        return [made[block] for block in self.blocks]
 
     def lasting_columns(self, X: Array) -> list[Array | None]:
         """As ``columns``, if each row of X held for good, at an average time.
@@ -107,6 +104,12 @@ class Design:
         return (X[:, : len(low)] - low) / np.where(high > low, high - low, 1.0)
 
 
+# The columns are too large to keep with each fit, so only the last two series have theirs.
+@lru_cache(maxsize=2)
+def _made(ranges: SameObject, X: SameObject, start: int) -> dict[Block, Array]:
+    return {}
+
+
 def bounded(share: Array) -> Array:
     """A share of the range seen, levelled off where it lies far outside."""
     near = share.clip(-_STRAIGHT, 1 + _STRAIGHT)
@@ -123,8 +126,19 @@ class Rows:
         mean, count = design.shares(design.ranges[1:2]), 0 if lasting else design.memory
         known = np.zeros((0, mean.shape[1])) if earlier is None else design.shares(earlier)
         shares = np.vstack([np.repeat(mean, count, axis=0), known, design.shares(data.X)])
-        self.mean = mean[0]
+        self.mean, self.bases = mean[0], dict[Block, Array]()
         self.shares = bounded(np.where(np.isnan(shares), mean, shares))[len(known) :]
+
+    def columns(self, block: Block) -> Array:
+        if (plain := block._replace(modifier="", other=-1)) not in self.bases:
+            self.bases[plain] = BASES[block.basis](self, block)
+        values = self.bases[plain]
+        if not block.modifier:
+            return values
+        by = MODIFIERS[block.modifier](self, block)
+        return (values[:, :, None] * by[:, None, :]).reshape(
+            len(values), values.shape[1] * by.shape[1]
+        )
 
     def x(self, column: int, half_life: float = 0.0, lag: int = 0) -> Array:
         """A regressor as a share of its range: lagged, or as a fading average."""

@@ -6,7 +6,7 @@ from dataclasses import field, replace
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.defaults import DEFAULTS
+from sktime_skew.defaults import Defaults
 from sktime_skew.models.base import Data
 from sktime_skew.models.design.blocks import Block, Design
 from sktime_skew.models.warped.seasonality import FEWEST_CYCLES, Seasonality
@@ -29,6 +29,7 @@ class DesignSpec:
     lags: dict[int, int] | None = None  # the most steps; None looks for delays
     interactions: list[tuple[int, str, int]] | None = None  # column, modifier, other; None looks
     calendar: bool = True
+    defaults: Defaults
 
 
 def _odds(kind: float, rivals: int) -> float:
@@ -36,7 +37,7 @@ def _odds(kind: float, rivals: int) -> float:
     return kind - float(np.log(max(rivals, 1)))
 
 
-def _suspicion(x: Array, horizon: int) -> float:
+def _suspicion(x: Array, horizon: int, defaults: Defaults) -> float:
     """The log odds against a column that could fit y by chance, and then mislead.
 
     One that drifts can stand in for the level. One that moves in a few rows can stand in for a few
@@ -47,7 +48,7 @@ def _suspicion(x: Array, horizon: int) -> float:
     lag, gaps = max(min(horizon, len(x) // 8), 1), (x - x.mean()) / np.ptp(x)
     drift = np.clip(1 - np.mean((gaps[lag:] - gaps[:-lag]) ** 2) / (2 * np.mean(gaps**2)), 0, 1)
     rows = np.sum(gaps**2) ** 2 / np.sum(gaps**4)
-    return float(DEFAULTS.wander_odds * drift + DEFAULTS.few_rows_odds / rows)
+    return float(defaults.wander_odds * drift + defaults.few_rows_odds / rows)
 
 
 def _modifiers(seasonality: Seasonality, span: float, count: int) -> list[str]:
@@ -65,10 +66,10 @@ def _modifiers(seasonality: Seasonality, span: float, count: int) -> list[str]:
 def _delays(
     column: int, spec: DesignSpec, seasonality: Seasonality, curves: bool
 ) -> Iterator[Offer]:
-    day, usual = seasonality.each_day, DEFAULTS.refinement_odds
+    day, usual = seasonality.each_day, spec.defaults.refinement_odds
     if spec.lags is not None:
         if spec.lags.get(column):
-            yield Block("line", (column,), lags=spec.lags[column]), DEFAULTS.stated_odds
+            yield Block("line", (column,), lags=spec.lags[column]), spec.defaults.stated_odds
             yield Block("line", (column,), spec.lags[column] / 6), usual
         return
     for lags in (1, min(max(seasonality.horizon // 2, 2), 8)):
@@ -82,9 +83,9 @@ def _delays(
 
 
 def _interactions(
-    column: int, design: Design, flags: list[int], curves: bool, count: int
+    column: int, spec: DesignSpec, design: Design, flags: list[int], curves: bool, count: int
 ) -> Iterator[Offer]:
-    usual, day = DEFAULTS.refinement_odds, design.seasonality.each_day
+    usual, day = spec.defaults.refinement_odds, design.seasonality.each_day
     modifiers = _modifiers(design.seasonality, design.span, count)
     for modifier in modifiers:
         yield Block("line", (column,), modifier=modifier), usual
@@ -103,11 +104,11 @@ def _interactions(
 def lines(spec: DesignSpec, design: Design, X: Array) -> list[Offer]:
     """One block for each regressor that varied."""
     varied = [group for group in spec.regressors if np.ptp(design.ranges[:, group], axis=0).any()]
-    odds = _odds(DEFAULTS.line_odds, len(varied))
+    odds = _odds(spec.defaults.line_odds, len(varied))
     return [
         (
             Block("line" if len(group) == 1 else "levels", group),
-            odds - _suspicion(X[:, group[0]], design.seasonality.horizon),
+            odds - _suspicion(X[:, group[0]], design.seasonality.horizon, spec.defaults),
         )
         for group in varied
     ]
@@ -124,27 +125,29 @@ def refinements(spec: DesignSpec, design: Design, X: Array, chosen: Sequence[Off
         curves = spec.curved is None and distinct[column] >= _FEWEST_FOR_A_CURVE
         found = [*_delays(column, spec, design.seasonality, curves)]
         if curves:
-            found.append((Block("curve", (column,)), DEFAULTS.refinement_odds))
+            found.append((Block("curve", (column,)), spec.defaults.refinement_odds))
         if spec.curved is None and distinct[column] > 2 and design.ranges[0, column] > 0:
-            found.append((Block("log", (column,)), DEFAULTS.line_odds))
+            found.append((Block("log", (column,)), spec.defaults.line_odds))
         if spec.interactions is None:
-            found += _interactions(column, design, flags, curves, len(X))
-        offers += [(each, odds + line_odds - DEFAULTS.line_odds) for each, odds in found]
-    offers += [(Block("curve", (column,)), DEFAULTS.stated_odds) for column in spec.curved or ()]
+            found += _interactions(column, spec, design, flags, curves, len(X))
+        offers += [(each, odds + line_odds - spec.defaults.line_odds) for each, odds in found]
+    offers += [
+        (Block("curve", (column,)), spec.defaults.stated_odds) for column in spec.curved or ()
+    ]
     for column, modifier, other in spec.interactions or ():
         offers.append(
-            (Block("line", (column,), modifier=modifier, other=other), DEFAULTS.stated_odds)
+            (Block("line", (column,), modifier=modifier, other=other), spec.defaults.stated_odds)
         )
     return offers
 
 
-def events(design: Design) -> list[Offer]:
+def events(spec: DesignSpec, design: Design) -> list[Offer]:
     """What all events share, and what each adds to that. A rare one then borrows from the rest."""
-    every, usual = tuple(range(len(design.events))), DEFAULTS.refinement_odds
+    every, usual = tuple(range(len(design.events))), spec.defaults.refinement_odds
     if not every:
         return []
-    offers = [(Block("any event", every), 0.0), (Block("event", every), DEFAULTS.stated_odds)]
-    offers += [(Block("event", (k,)), _odds(DEFAULTS.line_odds, len(every))) for k in every]
+    offers = [(Block("any event", every), 0.0), (Block("event", every), spec.defaults.stated_odds)]
+    offers += [(Block("event", (k,)), _odds(spec.defaults.line_odds, len(every))) for k in every]
     offers += [(Block("window", (k,)), _odds(usual, len(every))) for k in every]
     if design.span > 1:
         return offers
@@ -155,7 +158,9 @@ def events(design: Design) -> list[Offer]:
         offers += [
             (Block(basis, every, modifier="time of day"), usual) for basis in ("any side", "event")
         ]
-    offers += [(Block("any event", every, modifier=each), DEFAULTS.line_odds) for each in modifiers]
+    offers += [
+        (Block("any event", every, modifier=each), spec.defaults.line_odds) for each in modifiers
+    ]
     return [
         *offers,
         (Block("event", every, modifier="weekend"), usual),
@@ -181,9 +186,9 @@ def daily_patterns(design: Design) -> list[Offer]:
     return offers
 
 
-def calendar(design: Design, count: int) -> list[Offer]:
+def calendar(spec: DesignSpec, design: Design, count: int) -> list[Offer]:
     """What the dates imply, where ``count`` steps could show it."""
-    seasonality, usual = design.seasonality, DEFAULTS.calendar_odds
+    seasonality, usual = design.seasonality, spec.defaults.calendar_odds
     if seasonality.year is None or seasonality.year < 4:
         return []
     if seasonality.year <= 12:

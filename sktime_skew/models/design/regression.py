@@ -1,7 +1,7 @@
 """A fitted design: its coefficients' posterior, and what it takes to go on learning them."""
 
 from dataclasses import field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -9,18 +9,7 @@ from scipy import linalg
 from sktime_skew._types import Array
 from sktime_skew.models.base import Data, Part
 from sktime_skew.models.design.blocks import Design, bounded
-from sktime_skew.records import SameObject, record
-
-
-# A fit asks for the columns of its past many times, and they are too large to keep for each series.
-@lru_cache(maxsize=4)
-def _from_the_start(design: Design, start: int, X: SameObject) -> Array:
-    return np.hstack(design.columns(X.payload))
-
-
-def design_matrix(design: Design, data: Data) -> Array:
-    """All the columns (n, k) of rows that start a series."""
-    return _from_the_start(design, data.start, SameObject(data.X, data))
+from sktime_skew.records import record
 
 
 @record("regression")
@@ -54,7 +43,7 @@ class Regression:
     def _unscaled(self, data: Data) -> Array:
         if data.start == self.end:
             return np.hstack(self.design.columns(data, self.recent))
-        return design_matrix(self.design, data)
+        return np.hstack(self.design.opening_columns(data))
 
     def columns(self, data: Data) -> Array:
         """(n, k), for rows that start the series or follow the last one seen."""

@@ -3,7 +3,6 @@
 This is the skew-t model with no skew and infinite degrees of freedom, where it is exact.
 """
 
-from dataclasses import field
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,6 @@ from sktime_skew.laws.normal_mixture import NormalMixture
 from sktime_skew.laws.stacked import stack
 from sktime_skew.models import parameters as par
 from sktime_skew.models.base import Data, Draws, Likelihood, RowLaws
-from sktime_skew.models.episodes import Episode, masked
 from sktime_skew.models.heavy_tailed.shocks import PATHS, scale_step, stratified
 from sktime_skew.models.heavy_tailed.skew_t import DISCOUNT
 from sktime_skew.models.statespace.kalman import KalmanModel, LinearSpec
@@ -48,12 +46,6 @@ class CommonScaleSpec(LinearSpec):
     scale_shape: float | None = None  # of its gamma prior: a vague start in place of the steady one
     burn_in: int = 0  # the opening values that the score leaves out
     wanders: bool = False  # whether it drifts on through a forecast; else it stays as it is now
-    episodes: list[Episode] = field(default_factory=list)
-
-    def check(self, data: Data) -> Data:
-        if self.episodes:
-            data = data._replace(y=masked(data, self.episodes)[:, None])
-        return super().check(data)
 
     def build(self, scales: Scales) -> "CommonScale":
         return CommonScale(self, scales)

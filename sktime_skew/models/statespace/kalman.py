@@ -1,7 +1,8 @@
 """What all models built on the Kalman steps share: the laws of their states and of their parts."""
 
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -28,6 +29,11 @@ class LinearSpec(ModelSpec):
     """A model whose state is made of components."""
 
     components: Components
+
+    def restarting_at(self, shifts: tuple[int, ...]) -> Self:
+        if list(shifts) == self.components.shifts:
+            return self
+        return replace(self, components=replace(self.components, shifts=list(shifts)))
 
     def calibrate(self, data: Data) -> Any:
         return read_scales(self.components.seasons, data)

@@ -10,7 +10,7 @@ from dataclasses import field, replace
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.defaults import DEFAULTS
+from sktime_skew.defaults import Defaults
 from sktime_skew.models.origins import Origins
 from sktime_skew.records import record
 
@@ -142,7 +142,13 @@ class Correction:
 
 
 def fit_correction(
-    blank: Correction, table: Array, clock: Array, origins: Origins, means: Array, sd: Array
+    blank: Correction,
+    table: Array,
+    clock: Array,
+    origins: Origins,
+    means: Array,
+    sd: Array,
+    defaults: Defaults,
 ) -> tuple[Correction | None, Array]:
     """From a backtest's ``means`` and ``sd`` (origins, steps). Also gives its cross-validated values."""
     targets = table[origins.targets(len(table))]
@@ -151,7 +157,7 @@ def fit_correction(
     # A forecast past a bound says only that the value will be at the bound, and needs no correction.
     inside = (forecasts > blank.bounds[0]) & (forecasts < blank.bounds[1])
     weights = np.where(inside & ~np.isnan(errors), origins.weights, 0.0)
-    if np.count_nonzero(weights.any(axis=1)) < DEFAULTS.fewest_origins:
+    if np.count_nonzero(weights.any(axis=1)) < defaults.fewest_origins:
         return None, np.zeros(means.shape)
     # Where there is no target, the filter left no forecast and no sd.
     inverse = np.divide(1, sd, np.zeros(sd.shape), where=(weights > 0) & (sd > 0))
@@ -166,7 +172,7 @@ def fit_correction(
     # A feature that hardly varied must not be blown up to the size of the others.
     sizes = np.sqrt(np.mean(features**2, axis=(0, 1)) + _SMALL_ERROR**2)
     features, folds = features / sizes, np.array_split(np.arange(len(errors)), _FOLDS)
-    fitted, ridge = np.zeros(errors.shape), DEFAULTS.correction_ridge * np.eye(len(sizes))
+    fitted, ridge = np.zeros(errors.shape), defaults.correction_ridge * np.eye(len(sizes))
     for _ in range(_ROUNDS):  # Huber's weights
         robust = 0.5 * weights / np.maximum(np.abs(errors - fitted), _SMALL_ERROR)
         rows = np.dstack([features, errors]) * np.sqrt(robust)[..., None]
@@ -179,7 +185,7 @@ def fit_correction(
             )
     information = np.sum(robust * fitted**2) + 1e-100
     slope = np.sum(robust * fitted * errors) / information
-    trust = float(np.clip(slope - DEFAULTS.correction_caution / np.sqrt(information), 0, 1))
+    trust = float(np.clip(slope - defaults.correction_caution / np.sqrt(information), 0, 1))
     if not trust:
         return None, np.zeros(means.shape)
     coefficients = trust * np.linalg.solve(products.sum(axis=0) + ridge, cross.sum(axis=0)) / sizes

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from sktime_skew._types import Array
-from sktime_skew.defaults import DEFAULTS
+from sktime_skew.defaults import Defaults
 from sktime_skew.laws.warped import Shape
 from sktime_skew.models.warped.priors import Errors
 
@@ -40,10 +40,12 @@ def _shape(quantiles: Array) -> Shape:
     return Shape(loc, scale, float(_SKEWS[best]), float(_TAILS[best]))
 
 
-def _shrunk_shape(errors: Array, weights: Array, origins: int, prior: Shape) -> Shape:
+def _shrunk_shape(
+    errors: Array, weights: Array, origins: int, prior: Shape, defaults: Defaults
+) -> Shape:
     observed = np.quantile(errors, _LEVELS, weights=weights, method="inverted_cdf")
     observed -= 0.5 * np.average(errors.clip(-3, 3), weights=weights)  # a past bias is mostly luck
-    trust = origins / (origins + DEFAULTS.shape_prior)
+    trust = origins / (origins + defaults.shape_prior)
     expected = prior.error(special.ndtri(_LEVELS))
     # Size and shape are shrunk apart, or small errors would seem more normal than they are.
     size = np.ptp(observed[2:-2]) / np.ptp(expected[2:-2]) + 1e-6
@@ -51,7 +53,13 @@ def _shrunk_shape(errors: Array, weights: Array, origins: int, prior: Shape) -> 
 
 
 def learn_errors(
-    errors: Array, weights: Array, phases: Array, steps: Array, period: int, prior: Errors
+    errors: Array,
+    weights: Array,
+    phases: Array,
+    steps: Array,
+    period: int,
+    prior: Errors,
+    defaults: Defaults,
 ) -> Errors:
     """From standard ``errors`` at these ``phases``, made so many ``steps`` ahead, counted from zero.
 
@@ -62,12 +70,13 @@ def learn_errors(
         return prior
     size, relative = np.minimum(np.abs(errors), 3) + 1e-9, weights / weights.mean()
     sums = np.bincount(phases, relative * size / np.average(size, weights=weights), period)
-    sizes = (sums + DEFAULTS.phase_prior * prior.sizes) / (
-        np.bincount(phases, relative, period) + DEFAULTS.phase_prior
+    sizes = (sums + defaults.phase_prior * prior.sizes) / (
+        np.bincount(phases, relative, period) + defaults.phase_prior
     )
     errors, far = errors / sizes[phases], steps >= min(steps.max(), 2)
     shapes = (
-        _shrunk_shape(errors[some], weights[some], origins, prior.shape) for some in (far, near)
+        _shrunk_shape(errors[some], weights[some], origins, prior.shape, defaults)
+        for some in (far, near)
     )
     distance = max(float(np.exp(np.log1p(steps[far]).mean() / 2)), 2.0)
     return Errors(next(shapes), sizes, next(shapes), distance)

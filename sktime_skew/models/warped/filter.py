@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.defaults import DEFAULTS
 from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
 from sktime_skew.kernels.kalman import new_batch
 from sktime_skew.kernels.system import System, state_size
@@ -24,8 +23,7 @@ from sktime_skew.models.base import (
     Likelihood,
     for_the_last_data,
 )
-from sktime_skew.models.episodes import masked
-from sktime_skew.models.origins import Origins
+from sktime_skew.models.origins import Origins, choose_origins
 from sktime_skew.models.statespace.kalman import KalmanModel
 from sktime_skew.models.warped import tables
 from sktime_skew.models.warped.priors import WarpedScales, state_regressors, with_waves
@@ -50,30 +48,18 @@ class WarpedFilter(KalmanModel):
     spec: WarpedSettings
 
     def __init__(self, spec: WarpedSettings, scales: WarpedScales) -> None:
-        components, self.columns = with_waves(spec.components, spec.seasonality, spec.in_state)
-        super().__init__(
-            replace(spec, components=replace(components, shifts=spec.shifts)), scales.latent, True
+        components, self.columns = with_waves(
+            spec.components, spec.seasonality, spec.in_state, spec.defaults
         )
+        super().__init__(replace(spec, components=components), scales.latent, True)
         self.spec, self.read = spec, scales
         self.last_results: dict[Any, Any] = {}
         seasonality, unit = spec.seasonality, float(scales.latent.unit[0])
-        # A longer period only adds to what the shorter ones hold.
-        shares = [
-            scales.season / unit * DEFAULTS.longer_profile**k
-            for k in range(len(seasonality.profiles))
-        ]
-        self.tables = [
-            tables.profile(p, seasonality, s)
-            for p, s in zip(seasonality.profiles, shares, strict=True)
-        ]
-        if seasonality.recurring and seasonality.year:
-            self.tables += tables.recurring(seasonality.year < 60, *spec.recurs)
-        if spec.released_holidays:
-            self.tables += spec.released_holidays.tables(seasonality.each_day)
+        self.tables = self._tables()
         extra = []
         if spec.learns_errors:
             extra += [
-                par.positive("scale_gain", *DEFAULTS.scale_gain),
+                par.positive("scale_gain", *spec.defaults.scale_gain),
                 par.positive("scale_time", seasonality.horizon, 1.0),
                 par.positive("influence", spec.far_error, 0.5),
             ]
@@ -85,6 +71,18 @@ class WarpedFilter(KalmanModel):
         self.space, self.size = self.linear.space(extra), state_size(self.system)
         self.firsts = self.size + 1 + 2 * np.cumsum([0, *(table.size for table in self.tables)])
         self.exact = not (self.tables or spec.learns_errors)  # a selection normal, as in the paper
+
+    def _tables(self) -> list[tables.Table]:
+        seasonality, defaults = self.spec.seasonality, self.spec.defaults
+        share = self.read.season / float(self.read.latent.unit[0])
+        # A longer period only adds to what the shorter ones hold.
+        found = [
+            tables.profile(period, seasonality, share * defaults.longer_profile**k, defaults)
+            for k, period in enumerate(seasonality.profiles)
+        ]
+        if seasonality.recurring and seasonality.year:
+            found += tables.recurring(seasonality.year < 60, *self.spec.recurs, defaults)
+        return found
 
     @for_the_last_data
     def _prepare(self, data: Data) -> tuple[System, Array]:
@@ -104,9 +102,8 @@ class WarpedFilter(KalmanModel):
     @for_the_last_data
     def intervals(self, data: Data) -> Array:
         """Each row's edge, width and side (n, 3), less the latent's offset."""
-        y = masked(data, self.spec.episodes)
         censored = False if data.censored is None else data.censored
-        edge, width, side = self.read.support.intervals(self.read.warp, y, censored)
+        edge, width, side = self.read.support.intervals(self.read.warp, data.y[:, 0], censored)
         return np.column_stack([edge - self.offset(data)[:, 0], width, side])
 
     def _tuning(self, theta: Array) -> tuple[Array, Array]:
@@ -185,13 +182,22 @@ class WarpedFilter(KalmanModel):
 
         return run
 
+    def gains(
+        self, theta: Array, data: Data, origins: Origins | None = None, state: Array | None = None
+    ) -> Pass:
+        """One draw's pass, with the gains that whiten a design's columns."""
+        return self.runner(data, origins, gains=True)(
+            theta[None], None if state is None else state[None]
+        )
+
     def origins(self, data: Data, horizon: int) -> Origins:
         linear = self.linear
         varies = (
             linear.noises.varying or len(linear.entries) > 1 or linear.structure.state_offset.any()
         )
-        seen = ~np.isnan(self.intervals(data)[:, 0])
-        return self.spec.origins(data, 1 if varies else horizon, seen)
+        return choose_origins(
+            data, 1 if varies else horizon, self.spec.seasonality, self.spec.defaults
+        )
 
     def terms(self, data: Data) -> tuple[Likelihood, Array]:
         origins = self.origins(data, self.spec.horizon)

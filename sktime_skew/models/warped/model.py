@@ -24,7 +24,6 @@ from sktime_skew.models.base import (
 )
 from sktime_skew.models.design.description import describe
 from sktime_skew.models.design.regression import Regression
-from sktime_skew.models.episodes import masked
 from sktime_skew.models.statespace.kalman import mixed
 from sktime_skew.models.statespace.passes import Loadings, Moments
 from sktime_skew.models.statespace.spec import HOLIDAY
@@ -40,7 +39,7 @@ class WarpedModel(WarpedFilter):
     """The filter leaves each row a Gaussian site, so the shared smoother applies."""
 
     def log_likelihood(self, theta: Array, data: Data) -> float:
-        y, intervals = masked(data, self.spec.episodes), self.intervals(data)
+        y, intervals = data.y[:, 0], self.intervals(data)
         rows = np.flatnonzero(~np.isnan(intervals[:, 0]))
         jacobian = np.log(self.read.warp.forward(y[rows][intervals[rows, 1] == 0])[1]).sum()
         if self.exact:
@@ -60,8 +59,10 @@ class WarpedModel(WarpedFilter):
         The level has taken up part of each column, so only the rest of the column counts.
         """
         regression = instance(self.spec.regression, Regression)
-        states, columns = (regression.state, regression.column_states), regression.columns(future)
-        unexplained = whiten(self, draws.theta[0], future, columns, states=states).columns
+        run = self.gains(draws.theta[0], future, state=regression.state)
+        unexplained = whiten(
+            self, run, regression.columns(future), regression.column_states
+        ).columns
         return np.column_stack([unexplained @ regression.root, regression.unseen_sd(future.X)])
 
     def _correction(self, means: Array, future: Data) -> Array:
@@ -222,9 +223,6 @@ class WarpedModel(WarpedFilter):
         self, draws: Draws, past: Data, X: Array, count: int, rng: np.random.Generator
     ) -> Array:
         result, spec = super().signals(draws, past, X, count, rng), self.spec
-        if spec.released_holidays:
-            states = draws.state[draws.pick(count, rng)]
-            result += spec.released_holidays.effects(X, states, spec.seasonality.each_day, rng)
         if spec.regression is not None:
             normal = rng.standard_normal((count, len(spec.regression.mean)))
             coefficients = spec.regression.mean + normal @ spec.regression.root.T

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from sktime_skew._types import Array
-from sktime_skew.defaults import DEFAULTS
+from sktime_skew.defaults import Defaults
 from sktime_skew.laws.warp import Support, Warp
 from sktime_skew.laws.warped import Shape
 from sktime_skew.models.base import Data
@@ -92,35 +92,40 @@ class WarpedScales(NamedTuple):
 
 
 def default_components(
-    base: Components, seasonality: Seasonality, deviations: int, cycle: float | None, drift: float
+    base: Components,
+    seasonality: Seasonality,
+    deviations: int,
+    cycle: float | None,
+    drift: float,
+    defaults: Defaults,
 ) -> Components:
     """With priors in units of the series' change over ``horizon`` steps, whatever the step.
 
     The more of that change is a steady ``drift``, the more room the slope gets.
     """
     horizon = seasonality.horizon
-    fast = Fading("fast", DEFAULTS.fast_sd, (max(DEFAULTS.fast_time * horizon, 1), 1.0))
-    fading = [fast, Fading("slow", DEFAULTS.slow_sd, (DEFAULTS.slow_time * horizon, 1.0))][
+    fast = Fading("fast", defaults.fast_sd, (max(defaults.fast_time * horizon, 1), 1.0))
+    fading = [fast, Fading("slow", defaults.slow_sd, (defaults.slow_time * horizon, 1.0))][
         :deviations
     ]
     if deviations and seasonality.long:  # a quiet day lowers the peak, and not the night
-        fading.append(Fading("strength", DEFAULTS.strength_sd, (horizon, 1.0), scales_season=True))
-    fading += [Fading("cycle", DEFAULTS.cycle_sd, (cycle, 0.8), cycle)] if cycle else []
-    (level, level_width), (slope, slope_width) = DEFAULTS.level_sd, DEFAULTS.slope_sd
-    slope += DEFAULTS.drifting_slope[0] * drift
-    start_slope = DEFAULTS.start_slope + DEFAULTS.drifting_slope[1] * drift
+        fading.append(Fading("strength", defaults.strength_sd, (horizon, 1.0), scales_season=True))
+    fading += [Fading("cycle", defaults.cycle_sd, (cycle, 0.8), cycle)] if cycle else []
+    (level, level_width), (slope, slope_width) = defaults.level_sd, defaults.slope_sd
+    slope += defaults.drifting_slope[0] * drift
+    start_slope = defaults.start_slope + defaults.drifting_slope[1] * drift
     noises = NoisePriors(
-        DEFAULTS.noise_sd, (level / horizon**0.5, level_width), (slope / horizon**1.5, slope_width)
+        defaults.noise_sd, (level / horizon**0.5, level_width), (slope / horizon**1.5, slope_width)
     )
     start = StartPriors(level=2.0, slope=start_slope / horizon, seasonal=1.0, regression=1.0)
-    damping = (max(horizon * DEFAULTS.damping_time, 5), 1.0)
+    damping = (max(horizon * defaults.damping_time, 5), 1.0)
     return replace(
         base, fading=fading, noise_priors=noises, start_priors=start, damping_prior=damping
     )
 
 
 def with_waves(
-    base: Components, seasonality: Seasonality, columns: list[int] | None
+    base: Components, seasonality: Seasonality, columns: list[int] | None, defaults: Defaults
 ) -> tuple[Components, list[int]]:
     """The state's components, and which columns of X they use."""
     if columns is None:
@@ -132,7 +137,7 @@ def with_waves(
     ]
     waves += [f"seasonal_{period}_pattern" for period in seasonality.long[1:]]
     kinds |= dict.fromkeys(range(len(names), len(names) + len(waves)), WAVE)
-    shrunk = {WAVE: DEFAULTS.wave_sd, CURVE: DEFAULTS.curve_sd}
+    shrunk = {WAVE: defaults.wave_sd, CURVE: defaults.curve_sd}
     known = {place: base.known[k] for place, k in enumerate(columns) if k in base.known}
     return replace(base, regressors=names + waves, kinds=kinds, shrunk=shrunk, known=known), columns
 

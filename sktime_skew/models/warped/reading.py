@@ -7,7 +7,7 @@ from scipy import special
 
 from sktime_skew import checks
 from sktime_skew._types import Array
-from sktime_skew.defaults import DEFAULTS
+from sktime_skew.defaults import Defaults
 from sktime_skew.laws.warp import Support, Warp
 from sktime_skew.models.base import Data
 from sktime_skew.records import saved
@@ -88,7 +88,9 @@ def widened(support: Support, seen: Array) -> Support:
     )
 
 
-def applicable(seen: Array, support: Support, period: int, memory: float) -> list[str]:
+def applicable(
+    seen: Array, support: Support, period: int, memory: float, defaults: Defaults
+) -> list[str]:
     """The warps to try on the values ``seen``, whose shortest season has this ``period``, or zero.
 
     The parameters are estimated under the first. That is the asinh if it suits their changes
@@ -100,7 +102,7 @@ def applicable(seen: Array, support: Support, period: int, memory: float) -> lis
     if len(seen) < _FEWEST_FOR_SCORES:
         return warps
     misfits = [
-        _misfit(read_warp(name, seen, support, 0.0, memory), seen, support, period)
+        _misfit(read_warp(name, seen, support, defaults, 0.0, memory), seen, support, period)
         for name in ("asinh", *warps)
     ]
     if np.argmin(misfits) == 0:
@@ -118,18 +120,23 @@ def _misfit(warp: Warp, seen: Array, support: Support, period: int) -> float:
     return float(np.log(np.mean(changes**2) + 1e-300) / 2 - np.log(slopes[inside]).mean())
 
 
-def _asinh(seen: Array, memory: float) -> Warp:
+def _asinh(seen: Array, memory: float, defaults: Defaults) -> Warp:
     """Straight near the recent median, and like a log far from it on either side."""
-    recent = seen[-int(min(DEFAULTS.asinh_memory * memory, len(seen))) :]
+    recent = seen[-int(min(defaults.asinh_memory * memory, len(seen))) :]
     centre = np.median(recent)
-    scale = np.dot(DEFAULTS.asinh_scale, [np.median(np.abs(recent - centre)), seen.std()])
+    scale = np.dot(defaults.asinh_scale, [np.median(np.abs(recent - centre)), seen.std()])
     low, high = np.arcsinh((np.array([seen.min(), seen.max()]) - centre) / scale)
     knots = np.unique(centre + scale * np.sinh(np.linspace(low, high, _ASINH_KNOTS)))
     return Warp(knots, np.arcsinh((knots - centre) / scale))
 
 
 def read_warp(
-    name: str, seen: Array, support: Support, least_shift: float = 0.0, memory: float = np.inf
+    name: str,
+    seen: Array,
+    support: Support,
+    defaults: Defaults,
+    least_shift: float = 0.0,
+    memory: float = np.inf,
 ) -> Warp:
     """The warp of this name. Yes/no values get the probit's threshold at zero.
 
@@ -140,7 +147,7 @@ def read_warp(
     if name == "identity" or (name in FITTED_WARPS and np.ptp(seen) == 0):
         return Warp()
     if name == "asinh":
-        return _asinh(seen, memory)
+        return _asinh(seen, memory, defaults)
     if name == "empirical":
         values, places = np.unique(seen, return_inverse=True)
         recency = 0.5 ** (np.arange(len(seen))[::-1] / memory)

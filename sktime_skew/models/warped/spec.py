@@ -2,13 +2,12 @@
 
 import copy
 from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 
-from sktime_skew import checks
 from sktime_skew.laws.warp import Support
 from sktime_skew.models.base import Data
-from sktime_skew.models.episodes import masked
 from sktime_skew.models.statespace.scales import Scales, read_scales, regressor_scales
 from sktime_skew.models.statespace.spec import HOLIDAY, WAVE
 from sktime_skew.models.warped.model import WarpedModel
@@ -26,21 +25,20 @@ from sktime_skew.records import SameObject, record
 
 @record("warped spec")
 class WarpedSpec(WarpedSettings):
+    model: ClassVar[type[WarpedModel]] = WarpedModel
+
     def check(self, data: Data) -> Data:
         self.stated.check(data.y)
         return data
 
     def calibrate(self, data: Data) -> WarpedScales:
-        y = masked(data, self.episodes)
-        support = self.stated.read(data)
-        if self.warp in ("sqrt", "log") and support.floor == -np.inf:
-            checks.require(
-                data.y >= 0,
-                data.y,
-                f'is negative. Give a floor, or use another warp than "{self.warp}".',
-            )
-        warp = read_warp(self.warp, y[~np.isnan(y)], support, self.least_shift, self.warp_memory)
-        components, columns = with_waves(self.components, self.seasonality, self.in_state)
+        y, support = data.y[:, 0], self.support or self.stated.read(data)
+        warp = read_warp(
+            self.warp, y[~np.isnan(y)], support, self.defaults, self.least_shift, self.warp_memory
+        )
+        components, columns = with_waves(
+            self.components, self.seasonality, self.in_state, self.defaults
+        )
         z = warp.forward(y)[0]
         z = rest = z if self.regression is None else z - self.regression.effect(data)
         patterns: tuple[Pattern, ...] = ()
@@ -89,4 +87,4 @@ class WarpedSpec(WarpedSettings):
 # Learned errors and a correction change the scales, but not the matrices or the filter's inputs.
 @lru_cache(maxsize=8)
 def _built(spec: WarpedSpec, support: Support, latent: SameObject) -> WarpedModel:
-    return WarpedModel(spec, latent.payload)
+    return spec.model(spec, latent.payload)

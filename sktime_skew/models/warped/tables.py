@@ -1,4 +1,4 @@
-"""The tables beside the state: seasonal profiles, recurring days and holidays."""
+"""The tables beside the state: seasonal profiles and recurring days."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.defaults import DEFAULTS
+from sktime_skew.defaults import Defaults
 from sktime_skew.models.base import Data, Part
 from sktime_skew.models.statespace.spec import SdPrior
 from sktime_skew.models.warped.seasonality import Seasonality
@@ -47,10 +47,10 @@ def _week(data: Data) -> Array:
     return _date(data) * 52 // 372
 
 
-def profile(period: int, seasonality: Seasonality, share: float) -> Table:
+def profile(period: int, seasonality: Seasonality, share: float, defaults: Defaults) -> Table:
     drift = (
-        DEFAULTS.profile_drift[0] * np.sqrt(period / seasonality.horizon),
-        DEFAULTS.profile_drift[1],
+        defaults.profile_drift[0] * np.sqrt(period / seasonality.horizon),
+        defaults.profile_drift[1],
     )
     return Table(
         f"profile[{period}]",
@@ -62,7 +62,9 @@ def profile(period: int, seasonality: Seasonality, share: float) -> Table:
     )
 
 
-def recurring(weekly: bool, week_recurs: float, day_recurs: float) -> list[Table]:
+def recurring(
+    weekly: bool, week_recurs: float, day_recurs: float, defaults: Defaults
+) -> list[Table]:
     """Days that stand out each year, on a date or as the nth weekday of a month; or such weeks."""
     if weekly:
         return [
@@ -71,14 +73,14 @@ def recurring(weekly: bool, week_recurs: float, day_recurs: float) -> list[Table
                 Part("seasonal", 365.25 / 7),
                 52,
                 _week,
-                DEFAULTS.week_sd,
+                defaults.week_sd,
                 None,
                 week_recurs,
             )
         ]
     return [
-        Table("recurring[date]", HOLIDAYS, 372, _date, DEFAULTS.day_sd, None, day_recurs),
-        Table("recurring[weekday]", HOLIDAYS, 420, _nth_weekday, DEFAULTS.day_sd, None, day_recurs),
+        Table("recurring[date]", HOLIDAYS, 372, _date, defaults.day_sd, None, day_recurs),
+        Table("recurring[weekday]", HOLIDAYS, 420, _nth_weekday, defaults.day_sd, None, day_recurs),
     ]
 
 

@@ -1,14 +1,13 @@
 """Turns the columns of a design into innovations, with the gains of one draw's filter."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from sktime_skew._types import Array
 from sktime_skew.kernels import whiten as kernels
 from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
-from sktime_skew.models.base import Data
-from sktime_skew.models.origins import Origins
+from sktime_skew.models.warped.filter import Pass, WarpedFilter
 
 
 class Whitened(NamedTuple):
@@ -20,30 +19,20 @@ class Whitened(NamedTuple):
     column_states: Array  # (k, means)
 
 
-def mean_places(model: Any) -> Array:
+def mean_places(model: WarpedFilter) -> Array:
     """Where the means stand in a warped model's packed state: the Kalman part's, then the cells'."""
     return np.concatenate(
         [1 + np.arange(len(model.system.mean)), np.arange(model.firsts[0], model.firsts[-1], 2)]
     )
 
 
-def whiten(
-    model: Any,
-    theta: Array,
-    data: Data,
-    columns: Array,
-    origins: Origins | None = None,
-    states: tuple[Array, Array] | None = None,
-) -> Whitened:
-    """From the start, or on from the ``states`` of the filter and of the ``columns`` (n, k)."""
-    run = model.runner(data, origins, gains=True)(
-        theta[None], None if states is None else states[0][None]
-    )
+def whiten(model: WarpedFilter, run: Pass, columns: Array, states: Array | None = None) -> Whitened:
+    """Over the rows of a ``run`` of ``model.gains``, on from any ``states`` of the ``columns`` (n, k)."""
     system, rows, transition, loadings = run.inputs
     p, count, gains = len(system.mean), columns.shape[1], run.gains[0]
     cells = np.where(rows.cells < 0, -1, p + (rows.cells - model.firsts[0]) // 2)
     values = to_lanes(columns.T)
-    start = zeros(len(values), len(mean_places(model))) if states is None else to_lanes(states[1])
+    start = zeros(len(values), len(mean_places(model))) if states is None else to_lanes(states)
     work = kernels.Columns(
         values, start, zeros(len(values), len(rows.origins), len(rows.steps)), zeros(p)
     )

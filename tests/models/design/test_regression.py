@@ -24,6 +24,7 @@ PLAIN = {"warp": "identity", "errors": "normal", "episodes": False, "lags": None
 
 def parts_of(forecaster):
     series, fit = forecaster._panel.units[()][0]
+    fit = fit.leader.fit
     return fit, fit.recipe.spec.regression, series
 
 
@@ -79,7 +80,7 @@ def test_whitening_the_latent_gives_the_filters_own_errors_with_profiles_too():
     y = pd.Series(np.tile([0.0, 3, 1, 5], 40) + RNG.normal(size=160) - 9)
     fit, _, series = parts_of(WarpedDLM(sp=4, seasonal="profile", **PLAIN).fit(y))
     data, model = series.past(), fit.model
-    white = whiten(model, fit.posterior.point, data, data.y - model.offset(data))
+    white = whiten(model, model.gains(fit.posterior.point, data), data.y - model.offset(data))
     assert_allclose(white.columns[:, 0], white.errors, atol=1e-9)
 
 

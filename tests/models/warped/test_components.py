@@ -57,6 +57,7 @@ def test_looking_ahead_in_the_kernel_is_filtering_over_missing_values():
     series, fit = (
         WarpedDLM(warp="sqrt", regression="dynamic", episodes=False).fit(y, X)._panel.units[()][0]
     )
+    fit = fit.leader.fit
     data, theta, steps = series.past(), fit.posterior.point[None], np.array([0, 3, 20])
     ahead = fit.model.runner(data, Origins(np.array([600]), steps, None))(theta).ahead[0, 0]
     data = data._replace(y=np.where(np.arange(700)[:, None] < 600, data.y, np.nan))
@@ -158,4 +159,4 @@ def test_an_ordinary_series_has_no_episodes(seed):
         rng.negative_binomial(3, 0.1, 300),
         50 + rng.normal(size=300).cumsum(),
     ):
-        assert not WarpedDLM().fit(pd.Series(values, DAYS[:300]))._panel.units[()][0].fit.episodes()
+        assert not WarpedDLM().fit(pd.Series(values, DAYS[:300]))._panel.units[()][0].fit.episodes

@@ -1,0 +1,288 @@
+"""The linear candidates: each form, with and without a season, on each scale.
+
+A candidate is a fixed set of draws from its form's priors. Series with the same period, gaps and
+shifts share one table of Kalman gains, and go through the backtest in one compiled call.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sktime_skew._types import Array
+from sktime_skew.auto.families.base import Entry, Family, Proposal, fading, if_it_matters
+from sktime_skew.auto.features import Features
+from sktime_skew.defaults import Defaults, ramp
+from sktime_skew.fits.linear import SCALES, LinearFit, LinearPosterior, row_flags
+from sktime_skew.fits.mixture import Label
+from sktime_skew.kernels import shared_gains as gains
+from sktime_skew.kernels.arrays import zeros
+from sktime_skew.kernels.lanes import WIDTH
+from sktime_skew.kernels.linear_backtest import (
+    Backtest,
+    BacktestWorkspace,
+    SeriesBatch,
+    run_backtest,
+    standardise,
+)
+from sktime_skew.kernels.scores import LEVELS
+from sktime_skew.laws.sobol import uniform_points
+
+_TABLE_ROWS = 150  # a table grows by so many rows, so that series of like lengths share it
+
+
+@lru_cache(maxsize=16)
+def prior_draws(period: int, defaults: Defaults) -> Array:
+    """Quasi-random draws (draws, parameters, forms), with a season of this period or with none."""
+    normal = special.ndtri(uniform_points(defaults.draws, 9, 0)).T[..., None]
+    form = dict(
+        zip(
+            defaults.forms[0]._fields, map(np.array, zip(*defaults.forms, strict=True)), strict=True
+        )
+    )
+
+    def variance(name: str, width: float, k: int) -> Array:
+        return (form[name] * np.exp(width * normal[k])) ** 2
+
+    def share(median: Array, k: int) -> Array:
+        return special.expit(special.logit(median) + defaults.memory_width * normal[k])
+
+    theta = np.zeros((gains.PARAMETERS, defaults.draws, WIDTH))
+    theta[gains.OBS_VAR] = variance("noise", defaults.noise_width, 0)
+    theta[gains.LEVEL_VAR] = variance("level", defaults.noise_width, 1)
+    theta[gains.SLOPE_VAR] = variance("slope", defaults.slope_width, 2)
+    theta[gains.DISCOUNT] = share(form["discount"], 3)
+    theta[gains.AR_VAR] = variance("autoregression", defaults.slope_width, 5)
+    theta[gains.AR_COEF] = share(np.where(form["autoregression"], defaults.ar_coefficient, 0), 6)
+    theta[gains.DAMPING] = share(form["damping"], 7)
+    theta[gains.START_LEVEL], theta[gains.START_SLOPE] = (
+        defaults.start_level**2,
+        form["start_slope"] ** 2,
+    )
+    theta[gains.SCALE_SHAPE], theta[gains.BURN_IN] = defaults.scale_shape, max(period, 1)
+    if period:
+        theta[gains.SEASON_VAR] = variance("season", defaults.noise_width, 4)
+        theta[gains.START_SEASON] = variance("start_season", defaults.season_width, 8)
+    return np.ascontiguousarray(theta.swapaxes(0, 1))
+
+
+@lru_cache(maxsize=64)
+def _form_draws(period: int, form: int, defaults: Defaults) -> Array:
+    """One array (draws, parameters) that all the series with this form share."""
+    return prior_draws(period, defaults)[:, :, form].copy()
+
+
+def _gains(period: int, flags: Array, steps: Array, defaults: Defaults) -> gains.Gains:
+    theta, states = prior_draws(period, defaults), gains.SEASON + period
+    table = zeros(len(flags), len(theta), gains.GAIN + states + len(steps))
+    result = gains.Gains(theta, zeros(len(theta), len(steps), 3), table)
+    gains.fill_gains(flags, steps, result, zeros(states, states), zeros(states))
+    return result
+
+
+@lru_cache(maxsize=8)
+def _complete_gains(
+    period: int, rows: int, steps: tuple[int, ...], defaults: Defaults
+) -> gains.Gains:
+    """For series with no gap or shift. A shorter one uses the start of the table."""
+    return _gains(
+        period, np.full(rows, gains.OBSERVED, np.int64), np.array(steps, np.int64), defaults
+    )
+
+
+@lru_cache(maxsize=16)
+def candidate_names(seasonal: bool, scales: int, defaults: Defaults) -> tuple[str, ...]:
+    """In the order of every array of candidates: by season, then scale, then form."""
+    return tuple(
+        Label(form.name, season, scale).name
+        for season in (False, True)[: 1 + seasonal]
+        for scale in SCALES[:scales]
+        for form in defaults.forms
+    )
+
+
+class LinearBacktest(NamedTuple):
+    """Of one series. The first axis of each array is: without a season, and with one."""
+
+    standards: Array  # (3, 2) each scale's centre and unit
+    knee: float
+    scores: Array  # (1 or 2, scales, 3, forms)
+    log_density: Array  # (1 or 2, scales, draws, forms)
+    last: Array  # the same shape: each draw's furthest forecast
+    skewness: Array  # (1 or 2, scales, steps, forms) of the errors
+
+
+def _batch(group: Sequence[Features], defaults: Defaults) -> SeriesBatch:
+    offsets = np.cumsum([0, *(len(each.y) for each in group)])
+    y, steps = np.concatenate([each.y for each in group]), len(group[0].origins.steps)
+    weights = np.zeros((len(y), steps))
+    for each, first in zip(group, offsets, strict=False):
+        weights[first + each.origins.rows] = each.origins.weights
+    low, high = np.fmin.reduceat(y, offsets[:-1]), np.fmax.reduceat(y, offsets[:-1])
+    limits = np.array([(*each.support, 0.0) for each in group])
+    limits[:, 3] = np.where(high > 0, defaults.knee * high, 1.0)
+    curved = (limits[:, 1] >= 0) & (high > low)
+    transforms = 1 + curved.astype(np.int64) + (curved & (low > 0))
+    z, standards = np.zeros((3, len(y))), np.ones((len(group), 3, 2))
+    batch = SeriesBatch(offsets, y, z, weights, transforms, standards, limits)
+    standardise(batch, group[0].period)
+    return batch
+
+
+def _skewness(sums: Array, steps: Array, defaults: Defaults) -> Array:
+    """From the ``sums`` (..., steps, 4, forms) of the errors' powers, shrunk so that chance gives none.
+
+    Skewed noise lasts to every distance, and skewed steps average out. So no later skew is larger.
+    """
+    count = np.maximum(sums[..., 0, :], 1)
+    mean, second, third = (sums[..., k, :] / count for k in (1, 2, 3))
+    skewness = (third - 3 * mean * second + 2 * mean**3) / np.maximum(second - mean**2, 1e-6) ** 1.5
+    chance = defaults.skew_threshold * 6 / count * np.sqrt(1 + steps[:, None] / 4)
+    skewness *= np.maximum(1 - (chance / (skewness**2 + 1e-12)) ** 2, 0)
+    return skewness.clip(np.minimum(skewness[..., :1, :], 0), np.maximum(skewness[..., :1, :], 0))
+
+
+def _backtest_group(
+    group: Sequence[Features], pattern: bytes, defaults: Defaults
+) -> list[LinearBacktest]:
+    batch, steps, results = _batch(group, defaults), group[0].origins.steps, []
+    rows = -(-max(len(each.y) for each in group) // _TABLE_ROWS) * _TABLE_ROWS
+    for period in sorted({0, group[0].period}):
+        kept = zeros(3, defaults.draws, gains.MEANS + gains.SEASON + period)
+        work = BacktestWorkspace(kept, zeros(len(steps), 2), zeros(len(LEVELS)), zeros(len(LEVELS)))
+        shapes = [(3,), (defaults.draws,), (defaults.draws,), (len(steps), 4)]
+        out = Backtest(*(zeros(len(group), 3, *shape) for shape in shapes))
+        if pattern:
+            table = _gains(period, np.frombuffer(pattern, np.int64).copy(), steps, defaults)
+        else:
+            table = _complete_gains(period, rows, tuple(steps), defaults)
+        run_backtest(batch, table, steps, defaults.temper, work, out)
+        results.append(out)
+    arrays = [np.stack(each, axis=1) for each in zip(*results, strict=True)]
+    arrays[-1] = _skewness(arrays[-1], steps, defaults)
+    return [
+        LinearBacktest(
+            batch.standards[k].copy(),
+            float(batch.limits[k, 3]),
+            *(each[k, :, :scales] for each in arrays),
+        )
+        for k, scales in enumerate(batch.transforms)
+    ]
+
+
+def backtest_linear(batch: Sequence[Features]) -> list[LinearBacktest]:
+    groups: dict[tuple[int, bytes, bytes, Defaults], list[int]] = {}
+    for k, each in enumerate(batch):
+        pattern = b""
+        if each.episodes or len(each.seen) < len(each.y):
+            pattern = row_flags(each.y, each.data.start, each.data.shifts).tobytes()
+        key = each.period, each.origins.steps.tobytes(), pattern, each.defaults
+        groups.setdefault(key, []).append(k)
+    results: dict[int, LinearBacktest] = {}
+    for (*_, pattern, defaults), places in groups.items():
+        found = _backtest_group([batch[k] for k in places], pattern, defaults)
+        results |= zip(places, found, strict=True)
+    return [results[k] for k in range(len(batch))]
+
+
+@lru_cache(maxsize=64)
+def _log_priors(season: float | None, scales: int, defaults: Defaults) -> Array:
+    by_form = np.array([form.log_prior for form in defaults.forms])
+    on_logs = [
+        defaults.log_odds if form.slope else defaults.level_log_odds for form in defaults.forms
+    ]
+    by_scale = np.array([by_form, by_form + defaults.root_odds, by_form + on_logs])[:scales]
+    odds = np.add.outer([0.0] if season is None else [0.0, season], by_scale).ravel()
+    return odds - special.logsumexp(odds)
+
+
+def log_priors(features: Features, scales: int) -> Array:
+    """Of the candidates, within their family.
+
+    In its first cycles the data can neither show a season nor refute it. One that the user stated is
+    then kept, and one that only the index suggests fades in.
+    """
+    defaults = features.defaults
+    if not features.period:
+        return _log_priors(None, scales, defaults)
+    unproven = 1 - ramp(len(features.y) / features.period, defaults.proven_season)
+    extra = defaults.unproven_season_odds * (
+        unproven if features.settings.season_stated else -unproven
+    )
+    return _log_priors(defaults.season_odds + extra, scales, defaults)
+
+
+def linear_fit(features: Features, backtest: LinearBacktest, weights: Array) -> LinearFit:
+    """A few draws that stand for all the candidates, at their ``weights``.
+
+    They are picked at even steps of weight, in the order of their forecasts. So a small change in
+    the weights swaps a draw for one much like it.
+    """
+    (seasons, scales), defaults = backtest.last.shape[:2], features.defaults
+    logs = defaults.temper * backtest.log_density
+    within = np.exp(logs - logs.max(axis=2, keepdims=True))
+    within /= within.sum(axis=2, keepdims=True)
+    order = np.argsort(backtest.last, axis=None)
+    sums = (within * weights.reshape(seasons, scales, 1, -1)).ravel()[order].cumsum()
+    picks = order[
+        sums.searchsorted((np.arange(defaults.carried) + 0.5) * (sums[-1] / defaults.carried))
+    ]
+    season, scale, draw, form = np.unravel_index(picks, within.shape)
+    banks = [prior_draws(period, defaults) for period in (0, features.period)]
+    theta = np.where(season[:, None], banks[1][draw, :, form], banks[0][draw, :, form])
+    names, candidates = (
+        candidate_names(seasons > 1, scales, defaults),
+        (season * scales + scale) * WIDTH + form,
+    )
+    k = np.argmax(np.bincount(candidates)[candidates])  # a draw of the heaviest candidate
+    heaviest = LinearPosterior(
+        names[candidates[k]],
+        _form_draws(features.period if season[k] else 0, int(form[k]), defaults),
+        within[season[k], scale[k], :, form[k]].copy(),
+    )
+    skewness = backtest.skewness[season, scale, :, form]
+    return LinearFit(
+        y=features.y,
+        start=features.data.start,
+        shifts=features.data.shifts,
+        period=features.period if season.any() else 0,
+        knee=backtest.knee,
+        standards=backtest.standards,
+        forms=[defaults.forms[each].name for each in form.tolist()],
+        transforms=scale.copy(),
+        theta=theta,
+        posterior=heaviest,
+        skewness=(features.origins.steps, skewness) if skewness.any() else None,
+    )
+
+
+def suitability(features: Features) -> float:
+    """Draws from a prior find the posterior of a short series only, and of exact values."""
+    if features.support.binary or features.data.censored is not None:
+        return 0.0
+    if features.period and features.seasonality.local_clock:  # their phases count rows
+        return 0.0
+    return ramp(len(features.y), features.defaults.short_for_linear)
+
+
+def _entry(proposal: Proposal, backtest: LinearBacktest) -> Entry:
+    features, (seasons, scales) = proposal.features, backtest.scores.shape[:2]
+    return Entry(
+        Label("linear models"),
+        candidate_names(seasons > 1, scales, features.defaults),
+        log_priors(features, scales) + proposal.log_prior,
+        backtest.scores.swapaxes(2, 3).reshape(-1, 3),
+        partial(linear_fit, features, backtest),
+        features.episodes,
+    )
+
+
+class Linear(Family):
+    def propose(self, features: Features) -> float | None:
+        return if_it_matters(fading(suitability(features), features.defaults), features.defaults)
+
+    def backtest(self, batch: Sequence[Proposal]) -> Sequence[list[Entry] | ValueError]:
+        backtests = backtest_linear([proposal.features for proposal in batch])
+        return [[_entry(*pair)] for pair in zip(batch, backtests, strict=True)]

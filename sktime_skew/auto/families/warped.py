@@ -1,0 +1,172 @@
+"""The warped DLM under each warp that applies. It alone has effects of X and of the dates."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_skew._types import Array
+from sktime_skew.auto.backtest import backtest
+from sktime_skew.auto.design import find_design, under_warp
+from sktime_skew.auto.families import linear
+from sktime_skew.auto.families.base import Entry, OneByOne, fading, if_it_matters
+from sktime_skew.auto.features import Features
+from sktime_skew.defaults import Defaults, ramp
+from sktime_skew.fits.mixture import Label
+from sktime_skew.fits.single import SingleFit, SingleSpec
+from sktime_skew.models.base import Data
+from sktime_skew.models.episodes import Episode, without
+from sktime_skew.models.warped.seasonality import FEWEST_CYCLES
+from sktime_skew.models.warped.spec import WarpedSpec
+
+_STILL = {"level_var": 1e-4, "slope_var": 1e-4, "slow_var": 1e-2, "damping": 0.5}  # factors
+
+
+def _cycle(seen: Array, defaults: Defaults) -> float:
+    """How plainly the values swing round their straight line."""
+    steps = np.arange(len(seen)) - (len(seen) - 1) / 2
+    gaps = seen - seen.mean() - steps * (steps @ seen) / (steps @ steps)
+    gaps /= np.abs(gaps).max() + 1e-300
+    first, second = (gaps[lag:] @ gaps[:-lag] / (gaps @ gaps + 1e-300) for lag in (1, 2))
+    return ramp((second - first**2) / (1 - first**2), defaults.cycle)
+
+
+def _working_days(features: Features) -> float:
+    """How plainly months or quarters, beside the year before, follow their number of working days."""
+    data, year = features.data, round(features.seasonality.year or 0)
+    if (
+        data.days is None
+        or data.first_days is None
+        or not 4 <= year <= 12
+        or len(data.y) < 3 * year
+    ):
+        return 0.0
+    days = np.busday_count(data.first_days.astype("M8[D]"), (data.days + 1).astype("M8[D]"))
+    x, y = (np.diff(values[year:] - values[:-year]) for values in (days, features.y))
+    x, y = x[~np.isnan(y)], y[~np.isnan(y)]
+    y = y / (np.abs(y).max(initial=0) + 1e-300)
+    share = (x @ y) ** 2 / ((x @ x) * (y @ y) + 1e-300)
+    return ramp(np.sqrt(len(y) / 2 * share / (1 - share + 1e-12)), features.defaults.working_days)
+
+
+def _suitability(features: Features) -> float:
+    """The warped DLM is costly, so it needs a reason: something that the linear models lack."""
+    seen, support, seasonality = features.seen, features.support, features.seasonality
+    defaults = features.defaults
+    at_bound = np.count_nonzero((seen <= support.floor) | (seen >= support.ceiling)) / len(seen)
+    reasons = [
+        1 - linear.suitability(features),
+        ramp(len(features.y), defaults.long_for_warped),
+        ramp(at_bound, defaults.at_bound),
+    ]
+    if support.discrete:
+        mean_step = np.abs(seen[1:] - seen[:-1]).sum() / max(len(seen) - 1, 1)
+        reasons.append(ramp(mean_step, defaults.coarse))
+    for period in (*seasonality.profiles, *seasonality.waves):
+        if period != features.period:
+            reasons.append(ramp(len(features.y) / period, (FEWEST_CYCLES - 1, FEWEST_CYCLES)))
+    if not features.period and (long := ramp(len(seen), defaults.long_for_cycle)):
+        reasons.append(long * _cycle(seen, defaults))
+    return max(reasons)
+
+
+class Candidate(NamedTuple):
+    label: Label
+    log_prior: float
+    fit: SingleFit  # it may have no filter state until it is known to be kept
+    episodes: list[Episode]  # that it leaves out
+    data: Data  # less those
+
+
+def filtered(fit: SingleFit, data: Data) -> SingleFit:
+    return fit.rerun(data) if fit.draws.state is None else fit
+
+
+def _stilled(fit: SingleFit) -> SingleFit:
+    factors = np.array([_STILL.get(name, 1.0) for name in fit.model.space.names])
+    point, draws, theta = (
+        np.maximum(each * factors, fit.model.space.lower)
+        for each in (*fit.posterior[:2], fit.draws.theta)
+    )
+    posterior = fit.posterior._replace(point=point, draws=draws)
+    return replace(fit, posterior=posterior, draws=fit.draws._replace(theta=theta, state=None))
+
+
+def _standing_still(moving: list[Candidate], defaults: Defaults) -> list[Candidate]:
+    """The same fits with a level that does not move, if that does about as well.
+
+    No estimate of a variance is quite zero, and over a long sum a little wandering counts for much.
+    """
+    first = moving[0].fit
+    points = np.array([first.posterior.point, _stilled(first).posterior.point])
+    as_it_is, still = first.model.likelihood(moving[0].data)(points)
+    odds = defaults.still_odds + min(still - as_it_is, 0.0)
+    if odds < defaults.least_design_odds - defaults.design_handicap:
+        return []
+    return [
+        each._replace(
+            label=each.label._replace(still=True),
+            log_prior=each.log_prior + odds,
+            fit=_stilled(each.fit),
+        )
+        for each in moving
+    ]
+
+
+def candidates(features: Features, specs: list[WarpedSpec], log_prior: float) -> list[Candidate]:
+    """Each of the ``specs`` without a design, and with one if the data support it.
+
+    ``log_prior`` is that of the family without a design. The evidence for a design adds to it.
+    Under the normal approximation only the first warp is estimated. The priors are relative to
+    each warp's scales, so its estimate carries over to the others.
+    """
+    settings, defaults, data = features.settings, features.defaults, features.data
+    model = ("probit" if features.support.binary else "warped DLM") if settings.automatic else ""
+    found, share = list[Candidate](), -float(np.log(len(specs)))
+    for spec in specs:
+        if found and settings.options.inference == "laplace":
+            fit = found[0].fit.moved_to(spec, data)
+        else:
+            fit = SingleSpec(model=spec, options=settings.options).fit(data)
+        label = Label(model, warp=spec.warp)
+        found.append(Candidate(label, share + log_prior, fit, features.episodes, data))
+    if settings.design is not None and (
+        design := find_design(settings.design, found[0].fit, features)
+    ):
+        data = without(features.recorded, design.episodes)
+        odds = share + float(np.logaddexp(log_prior - defaults.idle_design_odds, design.log_odds))
+        fits = [design.fit, *(under_warp(design, each.fit, data) for each in found[1:])]
+        found += [
+            Candidate(plain.label._replace(effects=True), odds, fit, design.episodes, data)
+            for plain, fit in zip(found, fits, strict=True)
+            if fit is not None
+        ]
+    if settings.design is not None and settings.warp == "auto":
+        found += _standing_still(found[-len(specs) :], defaults)
+    # With the user's regressors, even a hopeless model stays, to report their effects.
+    least = -np.inf if data.X.shape[1] else defaults.least_prior + share
+    return [each for each in found if each.log_prior >= least]
+
+
+class Warped(OneByOne):
+    def propose(self, features: Features) -> float | None:
+        settings = features.settings
+        if settings.past_only or not settings.automatic:
+            return 0.0
+        log_prior = fading(_suitability(features), features.defaults)
+        calendar = settings.design is not None and settings.design.calendar
+        if features.data.X.shape[1] or (calendar and _working_days(features) > 0):
+            return log_prior  # a design may yet earn it a place
+        return if_it_matters(log_prior, features.defaults)
+
+    def entries(self, features: Features, log_prior: float) -> list[Entry]:
+        entries = []
+        for each in candidates(features, features.warped, log_prior):
+            fit, scores = backtest(each.fit, each.data, features.origins)
+            odds, build = (
+                each.log_prior - features.defaults.optimism,
+                partial(filtered, fit, each.data),
+            )
+            entries.append(Entry.of(each.label, odds, scores, build, each.episodes))
+        return entries

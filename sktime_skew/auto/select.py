@@ -1,0 +1,128 @@
+"""The automatic choice, and why each candidate gets the weight that it has.
+
+Each series is read once. The families that suit it propose candidates, with log priors. Every
+candidate forecasts the past from the same origins and at the same distances. Its loss is the
+pinball loss on the scale of y, which treats a mass and a density alike. Then
+
+    gap = log(loss / the least loss)
+    log weight = log prior - origins ** overlap * (sharpness * gap + decisiveness * gap ** 2)
+
+With many origins the backtest decides, and with few the priors do. A small gap is mostly luck, so it
+counts for less than its share of a large one. Only the candidates that earn weight are then built.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sktime_skew._types import Array
+from sktime_skew.auto.families.base import Entry, Family, Proposal
+from sktime_skew.auto.families.intermittent import Intermittent
+from sktime_skew.auto.families.linear import Linear
+from sktime_skew.auto.families.pooled import Pooled
+from sktime_skew.auto.families.warped import Warped
+from sktime_skew.auto.features import Features, read
+from sktime_skew.auto.review import reviewed
+from sktime_skew.auto.settings import Settings
+from sktime_skew.checks import attempt, instance
+from sktime_skew.fits.base import Fit, FitSpec
+from sktime_skew.fits.mixture import FOR_EFFECTS_ONLY, Member, Mixture
+from sktime_skew.fits.risks import Risks
+from sktime_skew.kernels.scores import PINBALL
+from sktime_skew.models.base import Data
+from sktime_skew.records import frozen
+
+FAMILIES = (Warped(), Intermittent(), Pooled(), Linear())
+
+
+def select(
+    batch: Sequence[tuple[Settings, Data]], families: Sequence[Family]
+) -> list[Mixture | ValueError]:
+    """A mixture for each series. A bad series' result is its error."""
+    results: list[Any] = [attempt(read, *series) for series in batch]
+    entries: list[list[Entry]] = [[] for _ in batch]
+    for family in families:
+        proposed = {
+            k: Proposal(features, log_prior)
+            for k, features in enumerate(results)
+            if isinstance(features, Features)
+            and (log_prior := family.propose(features)) is not None
+        }
+        for k, scored in zip(proposed, family.backtest(list(proposed.values())), strict=True):
+            if isinstance(scored, ValueError):
+                results[k] = scored
+            else:
+                entries[k] += scored
+    return [
+        attempt(_mixture, each, scored) if isinstance(each, Features) else each
+        for each, scored in zip(results, entries, strict=True)
+    ]
+
+
+def weigh(log_priors: Array, scores: Array, features: Features) -> Array:
+    """Weights that sum to one, from the candidates' ``scores`` (candidates, 3)."""
+    if not np.isfinite(scores).all():
+        raise ValueError("The filter overflowed. Rescale y.")
+    losses, defaults = scores[:, PINBALL], features.defaults
+    # A perfect forecast has no log loss, so all losses start a little above zero.
+    losses = losses + 1e-6 * losses.max() + 1e-300
+    gaps = np.log(losses / losses.min())
+    penalties = defaults.sharpness * gaps + defaults.decisiveness * gaps**2
+    logs = log_priors - features.origins.weights.sum() ** defaults.overlap * penalties
+    weights = np.exp(logs - logs.max())
+    return weights / weights.sum()
+
+
+def _members(features: Features, entries: list[Entry], weights: Array) -> list[Member]:
+    """Every member costs time in each forecast, so a light one fades to nothing."""
+    each_own = np.split(weights, np.cumsum([len(entry.names) for entry in entries[:-1]], dtype=int))
+    shares = np.maximum([own.sum() - features.defaults.least_weight for own in each_own], 0)
+    shares /= shares.sum()
+    # If the user's regressors earn no weight, their best model stays, to report their effects.
+    regressed = [k for k, entry in enumerate(entries) if entry.label.effects]
+    if features.data.X.shape[1] and regressed and not shares[regressed].any():
+        shares[min(regressed, key=lambda k: entries[k].scores[0, PINBALL])] = FOR_EFFECTS_ONLY
+    return [
+        Member(entry.label, share, entry.build(own), entry.episodes)
+        for entry, own, share in zip(entries, each_own, shares.tolist(), strict=True)
+        if share
+    ]
+
+
+def _mixture(features: Features, entries: list[Entry]) -> Mixture:
+    settings, count = features.settings, len(features.y)
+    scores = np.concatenate([entry.scores for entry in entries])
+    weights = weigh(np.concatenate([entry.log_priors for entry in entries]), scores, features)
+    members = _members(features, entries, weights)
+    episodes = instance(max(members, key=lambda member: member.weight).episodes, list)
+    no_choice = settings.warp != "auto" and len(members) == 1
+    mixture = Mixture(
+        members=[m._replace(episodes=None) if m.episodes is episodes else m for m in members],
+        considered=() if no_choice else tuple(name for entry in entries for name in entry.names),
+        alike=no_choice,
+        episodes=episodes,
+        risks=Risks(finder=features.finder, fitted_rows=count, rows=count)
+        if settings.finds_episodes
+        else None,
+    )
+    if settings.automatic:
+        mixture = reviewed(mixture, weights @ scores, features)
+    return mixture.with_risks_of(features.recorded) if episodes else mixture
+
+
+@frozen
+class SelectorSpec(FitSpec):
+    settings: Settings
+    families: Sequence[Family] = FAMILIES
+
+    def fit(self, data: Data, last: Fit | None = None) -> Fit:
+        """One series is a batch of one."""
+        (result,) = select([(self.settings, data)], self.families)
+        if isinstance(result, ValueError):
+            raise result
+        return result
+
+    @classmethod
+    def fit_batch(cls, tasks: Sequence[tuple[Any, Data, Fit | None]]) -> list[Fit | ValueError]:
+        return [*select([(spec.settings, data) for spec, data, _ in tasks], tasks[0][0].families)]

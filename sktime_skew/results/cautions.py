@@ -1,0 +1,87 @@
+"""Warnings that depend on what is asked of a fit: its regressors, its dates and its clock."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+from sktime_skew._types import Array
+from sktime_skew.frames.calendar import clock_shifts, days_of
+from sktime_skew.frames.panel import Key, Rows, public_key
+from sktime_skew.panels.unit import Horizon, Unit
+from sktime_skew.results.members import parts
+
+_FAR = 1.0  # ranges beyond the least or the largest value seen
+
+
+def _far_regressors(unit: Unit, steps: Array, X: Rows | None) -> Iterator[str]:
+    series = unit.series
+    count = len(series.encoder.sources) - (series.encoder.censored is not None)
+    if X is None or not count or steps[-1] <= series.last:
+        return
+    past, future = series.past(), series.future(steps, X)
+    seen, asked = (
+        past.X[~np.isnan(past.y).all(axis=1), :count],
+        future.X[steps[steps > series.last] - future.start, :count],
+    )
+    low, high = seen.min(axis=0), seen.max(axis=0)
+    beyond = np.maximum(low - asked, asked - high)
+    for column in np.flatnonzero((beyond > _FAR * (high - low) + 1e-9 * np.abs(high)).any(axis=0)):
+        name, value = series.encoder.sources[column], asked[beyond[:, column].argmax(), column]
+        yield (
+            f"Column {name!r} of X reaches {value:g}, far outside "
+            f"the {low[column]:g} to {high[column]:g} that fit saw, so its effect there is a guess."
+        )
+
+
+def _missing_holidays(unit: Unit, steps: Array) -> Iterator[str]:
+    series, calendar = unit.series, unit.series.encoder.calendar
+    if calendar and calendar.empty_years:
+        count = max(int(steps[-1]), series.last) + 1 - series.first
+        days = days_of(series.grid, series.first, count, series.encoder.label)[1]
+        years = np.intersect1d(
+            days.astype("M8[D]").astype("M8[Y]").astype(int) + 1970, calendar.empty_years
+        )
+        if len(years):
+            yield (
+                f"The calendar has no holidays in {years.tolist()}, so none is allowed for there. "
+                "Give holidays a calendar that covers those years, or the dates."
+            )
+
+
+def _clock_change(unit: Unit, steps: Array) -> Iterator[str]:
+    series = unit.series
+    if series.grid.tz is None or series.encoder.dated:
+        return
+    shifts = clock_shifts(
+        series.grid, series.first, max(int(steps[-1]), series.last) + 1 - series.first
+    )
+    if shifts is not None and np.ptp(shifts) and any(part.period for part in parts(unit.fit)):
+        yield (
+            "The season crosses a change of the clock, and this model counts it in elapsed time. "
+            "AutoSkewForecaster and WarpedDLM follow the local clock. If y does not, convert it to UTC."
+        )
+
+
+def warn_of_requests(requests: dict[Key, tuple[list[Unit], Horizon, Rows | None]]) -> None:
+    """Each kind of warning comes once, for the first series that has it."""
+    found: dict[str, str] = {}
+    for key, (units, horizon, X) in requests.items():
+        series = units[0].series
+        if X is None and series.grid.tz is None and not series.encoder.calendar:
+            continue
+        try:
+            unit, steps, _ = units[0].locate(horizon)
+            texts = [
+                *_far_regressors(unit, steps, X),
+                *_missing_holidays(unit, steps),
+                *_clock_change(unit, steps),
+            ]
+        except ValueError:  # the forecast itself raises it, with the series' name
+            continue
+        for text in texts:
+            found.setdefault(
+                text.partition(" of X")[0], f"Series {public_key(key)!r}: {text}" if key else text
+            )
+    for text in list(found.values())[:5]:
+        warnings.warn(text, stacklevel=2)
