@@ -21,7 +21,10 @@ class DataError(ValueError):
 
 
 class Outgrown(DataError):
-    """A new value that the models chosen from earlier ones cannot take. They must be chosen again."""
+    """A new value that the models chosen from earlier ones cannot take.
+
+    They must be chosen again, on the history up to its ``row``.
+    """
 
 
 def instance(value: Any, kind: type[Result]) -> Result:

@@ -229,23 +229,25 @@ class Defaults:
     )
 
     # Breaks.
-    jump: float = tuned(6.0, "A jump's least distance from the recent level", "sds", SIMULATED)
-    jump_over_swings: float = tuned(
-        3.5, "And its least size beside the series' wide swings", "swings", BOARDS
+    spikes: float = tuned(1.0, "Spikes in a series, beforehand", "spikes", SIMULATED)
+    episodes: float = tuned(1.0, "Episodes in a series, beforehand", "episodes", SIMULATED)
+    shifts: float = tuned(0.6, "Shifts in a series, beforehand", "shifts", SIMULATED)
+    episode_decay: float = tuned(2.5, "Power by which longer episodes are rarer", "", SIMULATED)
+    break_size: float = tuned(5.0, "The Cauchy scale of a break's size", "sds", SIMULATED)
+    rough_gain: float = tuned(
+        0.02, "How far one error moves the scale that a break is judged by", "", SIMULATED
     )
-    lasts: tuple[float, ...] = tuned(
-        (0.0, 0.25, 0.5), "That a jump of 1, 2 or 3 last values lasts", "chance", SIMULATED
+    sure: float = tuned(0.99, "From which the models are told of a break", "chance", M3)
+    common: int = tuned(
+        3, "Episodes and shifts of a size, past which they are usual", "breaks", FIELD
+    )
+    settled: float = tuned(
+        0.8, "That a last jump lasts, from which it is a shift", "chance", SIMULATED
     )
     fewest_spikes: int = tuned(3, "Spikes on one side that will come again", "spikes", SIMULATED)
-    break_rate: float = tuned(0.01, "Breaks in a step, beforehand", "chance", SIMULATED)
-    break_size: float = tuned(6.0, "The Cauchy scale of a break's size", "sds", SIMULATED)
-    error_df: float = tuned(
-        15.0, "The tails of an error that is no break", "degrees of freedom", SIMULATED
+    search_growth: float = tuned(
+        1.1, "Growth after which an update chooses the models again", "lengths", COST
     )
-    unsettled_rows: int = tuned(
-        14, "Earlier rows whose breaks an update may revise", "steps", SIMULATED
-    )
-    rows_looked_at: int = tuned(200, "Rows against which an update looks for breaks", "steps", COST)
     stale_growth: float = tuned(
         2.0, "Growth by updates that brings a warning to refit", "lengths", SIMULATED
     )

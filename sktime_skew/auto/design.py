@@ -11,11 +11,12 @@ from sktime_skew.defaults import Defaults
 from sktime_skew.fits.regressed import Choice, RegressedFit, choose, with_regression
 from sktime_skew.fits.single import SingleFit, SingleSpec
 from sktime_skew.models.base import Data
+from sktime_skew.models.breaks.episodes import without
+from sktime_skew.models.breaks.finder import FittedEffects
 from sktime_skew.models.design import proposals
 from sktime_skew.models.design.blocks import Design
 from sktime_skew.models.design.proposals import DesignSpec, Offer
 from sktime_skew.models.design.regression import Regression
-from sktime_skew.models.episodes import Episode, without
 from sktime_skew.models.warped.model import WarpedModel
 from sktime_skew.models.warped.spec import WarpedSpec
 
@@ -23,7 +24,6 @@ from sktime_skew.models.warped.spec import WarpedSpec
 class Found(NamedTuple):
     fit: RegressedFit  # with no filter state yet
     design: Design
-    episodes: list[Episode]  # those that it does not explain
     offers: list[Offer]  # worth trying under another warp
     log_odds: float  # that the design has an effect, which a model with no design would miss
 
@@ -50,21 +50,10 @@ def _unfiltered(fit: SingleFit) -> RegressedFit:
     return RegressedFit(fit.recipe, fit.options, fit.posterior, fit.draws._replace(state=None))
 
 
-def _unexplained(model: WarpedModel, regression: Regression, features: Features) -> list[Episode]:
-    """The episodes that still stand out once the design's effect is taken off."""
-    if all(episode.is_shift for episode in features.episodes):
-        return features.episodes
-    warp, support, data = model.read.warp, model.read.support, features.recorded
-    rest = warp.inverse(warp.forward(data.y[:, 0])[0] - regression.effect(data)).clip(
-        *support.bounds
+def fitted_effects(fit: SingleFit, regression: Regression) -> FittedEffects:
+    return FittedEffects(
+        fit.recipe.scales.warp, regression.design, regression.scales * regression.mean
     )
-    adjusted = data._replace(y=np.where(data.y <= support.floor, data.y, rest[:, None]))
-    odd = np.isnan(without(adjusted, features.finder.find(adjusted)).y[:, 0]) & data.recorded
-    return [
-        episode
-        for episode in features.episodes
-        if episode.is_shift or odd[episode.start - data.start :][: len(episode.values)].any()
-    ]
 
 
 def _evidence(choice: Choice, offers: list[Offer], defaults: Defaults) -> float:
@@ -109,9 +98,11 @@ def find_design(spec: DesignSpec, plain: SingleFit, features: Features) -> Found
     least = -np.inf if spec.regressors or spec.events or fine else defaults.least_design_odds
     if choice.regression is None or _evidence(choice, offers, defaults) < least:
         return None
-    fit, episodes = plain, _unexplained(model, choice.regression, features)
-    data = without(features.recorded, episodes)
-    if not all(episode.is_shift for episode in episodes):
+    fit = plain
+    if features.episodes:
+        data = features.given(fitted_effects(plain, choice.regression)).data
+        fit = plain.with_spec(plain.recipe.spec.restarting_at(data.shifts))
+    if data.left_out is not None and data.left_out.any():
         choice = choose(fit, design, offers, data)
         if choice.regression is None or _evidence(choice, offers, defaults) < least:
             return None
@@ -128,7 +119,7 @@ def find_design(spec: DesignSpec, plain: SingleFit, features: Features) -> Found
         _evidence(choice, offers, defaults) - defaults.design_handicap, 0.0 if fine else -np.inf
     )
     fit = _unfiltered(with_regression(fit, choice.regression))
-    return Found(fit, design, episodes, choice.offers + logs, log_odds)
+    return Found(fit, design, choice.offers + logs, log_odds)
 
 
 def under_warp(found: Found, plain: SingleFit, data: Data) -> RegressedFit | None:

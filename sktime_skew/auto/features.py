@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +13,11 @@ from sktime_skew.defaults import Defaults
 from sktime_skew.fits.single import Recipe, build
 from sktime_skew.laws.warp import Support
 from sktime_skew.models.base import Data
-from sktime_skew.models.breaks import BreakFinder
-from sktime_skew.models.episodes import Episode, without
+from sktime_skew.models.breaks.episodes import Episode, without
+from sktime_skew.models.breaks.finder import BreakFinder, FittedEffects, holiday_columns
 from sktime_skew.models.origins import Origins, choose_origins
 from sktime_skew.models.probit.propagation import with_probit_priors
-from sktime_skew.models.statespace.spec import HOLIDAY, Components
+from sktime_skew.models.statespace.spec import Components
 from sktime_skew.models.statespace.structure import seasons
 from sktime_skew.models.warped.model import WarpedModel
 from sktime_skew.models.warped.priors import default_components, read_drift
@@ -31,13 +32,33 @@ class Features:
     settings: Settings
     defaults: Defaults
     recorded: Data
-    data: Data  # less the breaks
-    y: Array  # (n,) its values
-    seen: Array  # those that are not missing
     support: Support
     seasonality: Seasonality  # on the clock that the series keeps
     finder: BreakFinder
     episodes: list[Episode]
+    found: Any = None  # what a family's ``explore`` keeps for its backtest
+
+    @cached_property
+    def data(self) -> Data:
+        """Less the breaks."""
+        return without(self.recorded, self.episodes)
+
+    @cached_property
+    def y(self) -> Array:
+        return self.data.y[:, 0].copy()
+
+    @cached_property
+    def seen(self) -> Array:
+        return self.y[~np.isnan(self.y)]
+
+    def given(self, effects: FittedEffects) -> "Features":
+        """With the breaks that these ``effects`` leave."""
+        finder = replace(self.finder, effects=effects)
+        return (
+            replace(self, finder=finder, episodes=finder.sure(self.recorded))
+            if self.settings.finds_episodes
+            else self
+        )
 
     @property
     def period(self) -> int:
@@ -132,7 +153,8 @@ def _check(settings: Settings, data: Data) -> None:
         )
 
 
-def read(settings: Settings, recorded: Data) -> Features:
+def read(settings: Settings, recorded: Data, finder: BreakFinder | None = None) -> Features:
+    """With a new ``finder`` of breaks, unless that of an earlier fit is given."""
     _check(settings, recorded)
     support, seasonality = settings.stated.read(recorded), settings.seasonality
     components, defaults = settings.components, settings.defaults
@@ -142,25 +164,18 @@ def read(settings: Settings, recorded: Data) -> Features:
     changes_clock = recorded.clock_shifts is not None and not settings.textbook
     if changes_clock and _keeps_to_the_clock(recorded, seasonality, defaults):
         seasonality = replace(seasonality, local_clock=True)
-    finder = BreakFinder(
+    finder = finder or BreakFinder(
         seasonality=seasonality,
         periods=seasonality.profiles + [round(p) for p, _ in components.seasons if p % 1 == 0],
-        floor=support.floor,
-        holidays=np.array(
-            [components.kinds.get(k) == HOLIDAY for k in range(len(components.regressors))], bool
-        ),
+        support=support,
+        holidays=holiday_columns(components.kinds),
         defaults=defaults,
     )
-    episodes = finder.find(recorded) if settings.finds_episodes else []
-    data = without(recorded, episodes)
-    y = data.y[:, 0].copy()
+    episodes = finder.sure(recorded) if settings.finds_episodes else []
     return Features(
         settings=settings,
         defaults=defaults,
         recorded=recorded,
-        data=data,
-        y=y,
-        seen=y[~np.isnan(y)],
         support=support,
         seasonality=seasonality,
         finder=finder,

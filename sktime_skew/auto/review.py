@@ -6,14 +6,11 @@ import numpy as np
 
 from sktime_skew._types import Array
 from sktime_skew.auto.features import Features
-from sktime_skew.fits.linear import LinearFit
 from sktime_skew.fits.mixture import Mixture
 from sktime_skew.kernels.scores import COVERED, LEVELS, MEDIAN_ERROR
 from sktime_skew.models.warped.reading import kind_of
 
 _NOMINAL = LEVELS[-1] - LEVELS[0]
-# Unlike the warped DLM, a linear model follows a gross value. One so many ranges out is looked at.
-_PLAUSIBLE_RANGES = 3
 _REMEDY = (
     "Look at plot_diagnostics; then try sp, regressors, holidays, or fitting on recent data alone."
 )
@@ -75,15 +72,11 @@ def _findings(mixture: Mixture, features: Features) -> list[str]:
 
 
 def reviewed(mixture: Mixture, scores: Array, features: Features) -> Mixture:
-    """With its notes and warnings, and the values for which the choice holds."""
-    low, high, room = float(features.seen.min()), float(features.seen.max()), np.inf
-    if any(isinstance(member.fit, LinearFit) for member in mixture.members):
-        room = _PLAUSIBLE_RANGES * (high - low + features.support.discrete)
+    """With its notes and warnings, and the support for which the choice holds."""
     checked, warnings = _self_check(scores, features)
     return replace(
         mixture,
         support=features.support,
-        plausible=(low - room, high + room),
         notes=_findings(mixture, features) + checked,
         warnings=warnings,
     )

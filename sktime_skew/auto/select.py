@@ -25,14 +25,13 @@ from sktime_skew.auto.families.warped import Warped
 from sktime_skew.auto.features import Features, read
 from sktime_skew.auto.review import reviewed
 from sktime_skew.auto.settings import Settings
-from sktime_skew.checks import attempt, instance
-from sktime_skew.fits.base import Fit, FitSpec
+from sktime_skew.checks import attempt
 from sktime_skew.fits.mixture import FOR_EFFECTS_ONLY, Member, Mixture
 from sktime_skew.fits.risks import Risks
 from sktime_skew.kernels.scores import PINBALL
 from sktime_skew.models.base import Data
-from sktime_skew.records import frozen
 
+# The warped family comes first: the effects that it finds decide which values are breaks.
 FAMILIES = (Warped(), Intermittent(), Pooled(), Linear())
 
 
@@ -43,12 +42,15 @@ def select(
     results: list[Any] = [attempt(read, *series) for series in batch]
     entries: list[list[Entry]] = [[] for _ in batch]
     for family in families:
-        proposed = {
-            k: Proposal(features, log_prior)
-            for k, features in enumerate(results)
-            if isinstance(features, Features)
-            and (log_prior := family.propose(features)) is not None
-        }
+        proposed = {}
+        for k, features in enumerate(results):
+            if (
+                isinstance(features, Features)
+                and (log_prior := family.propose(features)) is not None
+            ):
+                results[k] = attempt(family.explore, features)
+                if isinstance(results[k], Features):
+                    proposed[k] = Proposal(results[k], log_prior)
         for k, scored in zip(proposed, family.backtest(list(proposed.values())), strict=True):
             if isinstance(scored, ValueError):
                 results[k] = scored
@@ -84,7 +86,7 @@ def _members(features: Features, entries: list[Entry], weights: Array) -> list[M
     if features.data.X.shape[1] and regressed and not shares[regressed].any():
         shares[min(regressed, key=lambda k: entries[k].scores[0, PINBALL])] = FOR_EFFECTS_ONLY
     return [
-        Member(entry.label, share, entry.build(own), entry.episodes)
+        Member(entry.label, share, entry.build(own))
         for entry, own, share in zip(entries, each_own, shares.tolist(), strict=True)
         if share
     ]
@@ -94,35 +96,22 @@ def _mixture(features: Features, entries: list[Entry]) -> Mixture:
     settings, count = features.settings, len(features.y)
     scores = np.concatenate([entry.scores for entry in entries])
     weights = weigh(np.concatenate([entry.log_priors for entry in entries]), scores, features)
-    members = _members(features, entries, weights)
-    episodes = instance(max(members, key=lambda member: member.weight).episodes, list)
+    members, episodes = _members(features, entries, weights), features.episodes
     no_choice = settings.warp != "auto" and len(members) == 1
+    risks = Risks(
+        finder=features.finder,
+        fitted_rows=count,
+        rows=count,
+        fitted_shifts=len(features.data.shifts),
+    )
     mixture = Mixture(
-        members=[m._replace(episodes=None) if m.episodes is episodes else m for m in members],
+        members=members,
         considered=() if no_choice else tuple(name for entry in entries for name in entry.names),
         alike=no_choice,
         episodes=episodes,
-        risks=Risks(finder=features.finder, fitted_rows=count, rows=count)
-        if settings.finds_episodes
-        else None,
+        risks=risks if settings.finds_episodes else None,
+        searched_rows=count,
     )
     if settings.automatic:
         mixture = reviewed(mixture, weights @ scores, features)
     return mixture.with_risks_of(features.recorded) if episodes else mixture
-
-
-@frozen
-class SelectorSpec(FitSpec):
-    settings: Settings
-    families: Sequence[Family] = FAMILIES
-
-    def fit(self, data: Data, last: Fit | None = None) -> Fit:
-        """One series is a batch of one."""
-        (result,) = select([(self.settings, data)], self.families)
-        if isinstance(result, ValueError):
-            raise result
-        return result
-
-    @classmethod
-    def fit_batch(cls, tasks: Sequence[tuple[Any, Data, Fit | None]]) -> list[Fit | ValueError]:
-        return [*select([(spec.settings, data) for spec, data, _ in tasks], tasks[0][0].families)]

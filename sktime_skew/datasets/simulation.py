@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew import checks
-from sktime_skew.auto.select import SelectorSpec
+from sktime_skew.auto.spec import SelectorSpec
 from sktime_skew.fits.evidence import EvidenceSpec
 from sktime_skew.fits.single import SingleSpec
 from sktime_skew.forecasters._base.arguments import Context

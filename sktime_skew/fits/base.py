@@ -1,7 +1,7 @@
 """What every fit must do, and the spec that makes one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -11,13 +11,15 @@ from sktime_skew.checks import attempt
 from sktime_skew.laws.base import Law
 from sktime_skew.models.base import Data
 
+Past = Callable[[], Data]  # gives the whole history, which not every update needs
+
 
 class Fit(ABC):
     """What a forecaster asks of a fitted series. A fit never changes: updates return a new one."""
 
     @abstractmethod
-    def advance(self, new: Data) -> Self:
-        """Take in the next rows, keeping the parameters."""
+    def advance(self, new: Data, past: Past) -> Self:
+        """Take in the next rows, keeping the parameters. The result is that of ``rerun(past())``."""
 
     @abstractmethod
     def rerun(self, past: Data) -> Self:

@@ -9,7 +9,7 @@ from scipy import special
 from sktime_skew import checks
 from sktime_skew._types import Array
 from sktime_skew.checks import instance
-from sktime_skew.fits.base import Fit, FitSpec
+from sktime_skew.fits.base import Fit, FitSpec, Past
 from sktime_skew.fits.mixture import Mixture
 from sktime_skew.fits.single import SingleSpec
 from sktime_skew.laws.base import Law
@@ -122,9 +122,11 @@ class HurdleFit(Fit):
         steps = np.arange(len(future.y))
         return self.occurrence.forecast(future, steps).mean() if len(steps) else np.zeros(0)
 
-    def advance(self, new: Data) -> "HurdleFit":
-        occurrence = self.occurrence.advance(_events(new))
-        size = self.size.advance(_amounts(new, self.shift, self.after_event))
+    def advance(self, new: Data, past: Past) -> "HurdleFit":
+        occurrence = self.occurrence.advance(_events(new), lambda: _events(past()))
+        size = self.size.advance(
+            _amounts(new, self.shift, self.after_event), lambda: _amounts(past(), self.shift, False)
+        )
         return replace(self, occurrence=occurrence, size=size, after_event=bool(new.y[-1, 0] > 0))
 
     def rerun(self, past: Data) -> "HurdleFit":

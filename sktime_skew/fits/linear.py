@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.checks import Outgrown
-from sktime_skew.fits.base import Fit
+from sktime_skew.fits.base import Fit, Past
 from sktime_skew.fits.mixture import Label
 from sktime_skew.kernels import shared_gains as gains
 from sktime_skew.kernels.arrays import to_lanes, zeros
-from sktime_skew.kernels.box_cox_mixture import LOG
+from sktime_skew.kernels.box_cox_mixture import ROOT
 from sktime_skew.kernels.linear_forecast import CarriedDraws, predict_rows, simulate_errors
 from sktime_skew.laws.box_cox_mixture import BoxCoxMixture, add_skew
 from sktime_skew.models.base import Data
@@ -63,24 +63,23 @@ class LinearFit(Fit):
         """Of each draw's model."""
         return [
             Label(form, seasonal=bool(theta[gains.SEASON_VAR]), scale=SCALES[transform])
-            for form, theta, transform in zip(self.forms, self.theta, self.transforms, strict=True)
+            for form, theta, transform in zip(self.forms, self.theta, self.scales, strict=True)
         ]
 
-    def _values(self, data: Data) -> Array:
-        y = data.y[:, 0]
-        if np.any(y <= 0) and np.any(self.transforms == LOG):
-            raise Outgrown(0, 0, "a value is not positive, so it has no log.")
-        return y
-
-    def advance(self, new: Data) -> "LinearFit":
-        return replace(self, y=np.concatenate([self.y, self._values(new)]))
+    def advance(self, new: Data, past: Past) -> "LinearFit":
+        return replace(self, y=np.concatenate([self.y, new.y[:, 0]]))
 
     def rerun(self, past: Data) -> "LinearFit":
-        return replace(self, y=self._values(past).copy(), start=past.start, shifts=past.shifts)
+        return replace(self, y=past.y[:, 0].copy(), start=past.start, shifts=past.shifts)
+
+    @cached_property
+    def scales(self) -> Array:
+        """Each draw's transform. Once a value has no log, the square root stands in for it."""
+        return np.minimum(self.transforms, ROOT) if np.any(self.y <= 0) else self.transforms
 
     def _draws(self) -> CarriedDraws:
         states = gains.SEASON + self.period
-        standards = np.column_stack([self.transforms, self.standards[self.transforms]])
+        standards = np.column_stack([self.scales, self.standards[self.scales]])
         work = zeros(states, states), zeros(gains.GAIN + states), zeros(gains.MEANS + states)
         return CarriedDraws(to_lanes(self.theta), to_lanes(standards), *work)
 

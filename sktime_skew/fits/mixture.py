@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import field, replace
+from functools import cache
 from itertools import compress
 from typing import NamedTuple, Self
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from sktime_skew._types import Array
 from sktime_skew.checks import DataError, Outgrown, instance
-from sktime_skew.fits.base import Fit
+from sktime_skew.fits.base import Fit, Past
 from sktime_skew.fits.risks import Risks
 from sktime_skew.fits.single import SingleFit
 from sktime_skew.laws.base import Law
@@ -18,8 +19,8 @@ from sktime_skew.laws.normal_mixture import normalise
 from sktime_skew.laws.warp import Support, Warp
 from sktime_skew.laws.warped import Warped
 from sktime_skew.models.base import Data, pick
-from sktime_skew.models.episodes import Episode, without
-from sktime_skew.models.warped.reading import widened
+from sktime_skew.models.breaks.episodes import Episode, without
+from sktime_skew.models.warped.reading import on_support
 from sktime_skew.records import record, saved
 
 FOR_EFFECTS_ONLY = 1e-12  # a member of this weight or less is in no forecast
@@ -56,7 +57,8 @@ class Member(NamedTuple):
     label: Label
     weight: float
     fit: Fit
-    episodes: list[Episode] | None = None  # if they are not the mixture's: effects explain some
+    episodes: list[Episode] | None = None  # in a file of an older format, a member had its own
+    share: float | None = None  # its weight when it was chosen, if that has changed since
 
 
 def blended(laws: list[Law], weights: Array) -> Law:
@@ -80,11 +82,12 @@ class Mixture(Fit):
     alike: bool = False  # whether the members have the same states, which can then be averaged too
     live: bool = False  # with no free parameters the evidence is exact, and follows the data
     support: Support | None = None  # that every member is put on
-    plausible: tuple[float, float] = (-np.inf, np.inf)  # past this, the choice is made again
     episodes: list[Episode] = field(default_factory=list)
     risks: Risks | None = None  # None if breaks are not looked for
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    searched_rows: int = 0  # when the models were chosen
+    superseded: "Mixture | None" = None  # an earlier choice, whose support a new value contradicted
 
     @property
     def is_a_choice(self) -> bool:
@@ -149,23 +152,26 @@ class Mixture(Fit):
         law = self._ahead(future, np.zeros(1, int))
         return self.risks.in_paths(paths, Support(law.discrete, law.lower, law.upper), rng)
 
-    def _stepped(self, step: Callable[[Fit, Data], Fit], data: Data) -> Self:
+    def _require_support(self, data: Data, first_row: int) -> None:
+        """``data`` start at this row of the history. The error names the last row to choose again from."""
+        if self.support is not None and len(
+            odd := np.flatnonzero(~on_support(self.support, data.y[:, 0]))
+        ):
+            row = max(first_row + int(odd[0]), self.risks.fitted_rows - 1) if self.risks else -1
+            raise Outgrown(row, 0, "a value is unlike those from which the models were chosen.")
+
+    def _stepped(self, step: Callable[[Member], Fit]) -> Self:
         """Take each member a ``step`` on. One that refuses the data is dropped."""
-        if self.support is not None:
-            y, (low, high) = without(data, self.episodes).y, self.plausible
-            contradicted = widened(self.support, data.y[~np.isnan(data.y)]) != self.support
-            if contradicted or ((y < low) | (y > high)).any():
-                raise Outgrown(0, 0, "a value is unlike those from which the models were chosen.")
         members, notes = [], self.notes
         for member in self.members:
             try:
-                members.append(member._replace(fit=step(member.fit, self.given(member, data))))
+                members.append(member._replace(fit=step(member)))
             except DataError as error:
-                if self.alike or isinstance(error, Outgrown):
+                if self.alike:
                     raise
                 notes = [*notes, f"Dropped {member.label.name}: {error.problem}"]
         if not members:
-            raise Outgrown(0, 0, "no model can take a value.")
+            raise Outgrown(-1, 0, "no model can take a value.")
         if self.live:
             deviances = [instance(each.fit, SingleFit).draws.state[0, 0] for each in members]
             members = reweighed(members, normalise(-0.5 * np.array(deviances)))
@@ -173,28 +179,47 @@ class Mixture(Fit):
             members = reweighed(members, weights_of(members))
         return replace(self, members=members, notes=notes)
 
-    def advance(self, new: Data) -> Self:
-        moved, risks = self._stepped(lambda fit, data: fit.advance(data), new), self.risks
-        return replace(moved, risks=risks and replace(risks, rows=risks.rows + len(new.y)))
+    def advance(self, new: Data, past: Past) -> Self:
+        """The breaks are found in the whole history, so the size of the updates does not matter."""
+        self._require_support(new, self.risks.rows if self.risks else 0)
+        past = cache(past)
+        episodes = (
+            self.episodes if self.risks is None else self.risks.episodes(past(), self.episodes)
+        )
+        if [(e.start, e.end) for e in episodes] != [(e.start, e.end) for e in self.episodes]:
+            return self.seeing(episodes).filtered(past())
+        fit = replace(self, episodes=episodes)
+        fit = fit._stepped(lambda m: m.fit.advance(fit.given(m, new), lambda: fit.given(m, past())))
+        return fit if self.risks is None else fit.with_risks_of(past())
 
     def rerun(self, past: Data) -> Self:
-        fit, end = self, past.start + len(past.y)
-        if any(each.chance for each in self.episodes):  # a jump is open only at the very end
-            fit = self._with_episodes(
-                [
-                    e if e.start + len(e.values) == end else e._replace(chance=0.0)
-                    for e in self.episodes
-                ]
-            )
-        return fit._stepped(lambda fit, data: fit.rerun(data), past).with_risks_of(past)
+        self._require_support(past, 0)
+        return (
+            self.seeing(self.risks.episodes(past, self.episodes)) if self.risks else self
+        ).filtered(past)
 
-    def _with_episodes(self, episodes: list[Episode]) -> Self:
-        """It must then be filtered again."""
-        members = [member._replace(episodes=None) for member in self.members]
-        # Normal scores need the values' law to be that of the future, which a shift ends.
-        kept = [member for member in members if member.label.warp != "empirical"]
-        if any(each.is_shift for each in episodes) and weights_of(kept).sum() > FOR_EFFECTS_ONLY:
-            members = reweighed(kept, weights_of(kept))
+    def filtered(self, past: Data) -> Self:
+        return self._stepped(lambda each: each.fit.rerun(self.given(each, past))).with_risks_of(
+            past
+        )
+
+    def seeing(self, episodes: list[Episode]) -> Self:
+        """With these breaks. It must then be filtered again."""
+        shares = np.array(
+            [each.weight if each.share is None else each.share for each in self.members]
+        )
+        # Normal scores need the values' law to be that of the future, which a new shift ends.
+        kept = shares * [each.label.warp != "empirical" for each in self.members]
+        shifted = (
+            sum(each.is_shift for each in episodes) > instance(self.risks, Risks).fitted_shifts
+        )
+        weights = kept / kept.sum() if shifted and kept.sum() > FOR_EFFECTS_ONLY else shares
+        members = [
+            Member(each.label, weight, each.fit, share=None if weight == share else share)
+            for each, weight, share in zip(
+                self.members, weights.tolist(), shares.tolist(), strict=True
+            )
+        ]
         return replace(self, members=members, episodes=episodes)
 
     def with_risks_of(self, past: Data) -> Self:
@@ -205,15 +230,6 @@ class Mixture(Fit):
             rows = last.start - past.start + np.flatnonzero(~np.isnan(last.values))
             usual = float(self._expected(past, rows).point(median=True).mean())
         return replace(self, risks=self.risks.of(self.episodes, len(past.y), usual))
-
-    def looking_again(self, new_rows: int, latest: Callable[[int], Data]) -> Self:
-        """With the breaks among the last rows found afresh. ``latest`` gives so many of those."""
-        if self.risks is None:
-            return self
-        episodes = self.risks.finder.revised(self.episodes, new_rows, latest)
-        if episodes is self.episodes:
-            return self
-        return self._with_episodes(episodes).rerun(latest(self.risks.rows))
 
     def problems(self) -> list[str]:
         heavy = (member for member in self.members if member.weight > _WORTH_A_WARNING)

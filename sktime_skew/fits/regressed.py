@@ -12,6 +12,7 @@ from scipy import linalg
 
 from sktime_skew._types import Array
 from sktime_skew.checks import instance
+from sktime_skew.fits.base import Past
 from sktime_skew.fits.single import SingleFit
 from sktime_skew.models.base import Data
 from sktime_skew.models.design.blocks import Design
@@ -149,12 +150,14 @@ def choose(fit: SingleFit, design: Design, offers: list[Offer], data: Data) -> C
         replace(design, blocks=[block for block, _ in offers]),
         np.array(widths)[kept].tolist(),
     )
+    mean = np.linalg.solve(precision, products[:-1, -1][used] * scales / noise)
     regression = Regression(
         design=design,
         widths=widths,
         chances=found.chances[kept],
         scales=scales,
-        mean=np.linalg.solve(precision, products[:-1, -1][used] * scales / noise),
+        mean=mean,
+        chosen=mean,
         precision=precision,
         weight=1 / noise,
         event_rows=_event_rows(fit, design, data, columns[:, used], widths),
@@ -170,7 +173,7 @@ def cross_validated(white: Whitened, spec: WarpedSettings, origins: Origins) -> 
     coefficients from outside its own stretch of the series.
     """
     regression = instance(spec.regression, Regression)
-    weights = _weights(white, regression, spec.far_error)
+    weights = row_weights(white, regression, spec.far_error)
     weighted = white.columns * weights[:, None]
     precision = np.eye(len(regression.mean)) + weighted.T @ white.columns
     slope = weighted.T @ white.errors - regression.mean
@@ -191,53 +194,46 @@ def cross_validated(white: Whitened, spec: WarpedSettings, origins: Origins) -> 
     return means, variances
 
 
-def _weights(white: Whitened, regression: Regression, limit: float) -> Array:
+def row_weights(white: Whitened, regression: Regression, limit: float) -> Array:
     """Of each row. An error is an outlier only beyond what the coefficients' variance allows."""
     variance = np.sum((white.columns @ regression.root) ** 2, axis=1)
     errors = white.errors * np.sqrt(white.precisions / (1 + white.precisions * variance))
     return regression.weight * white.precisions * _robust(errors, limit)
 
 
-@saved("regressed fit")
+@saved("fit with a design")
 @dataclass(frozen=True)
 class RegressedFit(SingleFit):
     @property
     def regression(self) -> Regression:
         return instance(instance(self.recipe.spec, WarpedSpec).regression, Regression)
 
-    def _learned(self, data: Data, resume: bool) -> "RegressedFit":
-        """Filter ``data``, learn from them, and move each state to where the new coefficients put it."""
-        before = self.regression
-        if not resume:
-            before = replace(before, end=data.start - 1)
-        fit = with_regression(self, before)._filtered(
-            self.modelled(data), self.draws.state if resume else None
-        )
-        model = instance(fit.model, WarpedModel)
-        state, column_states = (before.state, before.column_states) if resume else (None, None)
-        run = model.gains(fit.posterior.point, data, state=state)
-        white = whiten(model, run, before.columns(data), column_states)
-        weighted = white.columns * _weights(white, before, model.spec.far_error)[:, None]
-        precision = (
-            before.precision if resume else np.eye(len(before.mean))
-        ) + weighted.T @ white.columns
-        change = np.linalg.solve(
-            precision, weighted.T @ white.errors - (0 if resume else before.mean)
-        )
-        moved = np.vstack([white.state, fit.draws.state])
-        moved[:, mean_places(model)] -= change @ white.column_states
-        after = replace(
-            before.after(data),
-            mean=before.mean + change,
-            precision=precision,
-            state=moved[0],
-            column_states=white.column_states,
-        )
-        fit = replace(fit, draws=fit.draws._replace(state=moved[1:]))
-        return instance(with_regression(fit, after), RegressedFit)
-
-    def advance(self, new: Data) -> "RegressedFit":
-        return self._learned(new, True)
+    def advance(self, new: Data, past: Past) -> "RegressedFit":
+        return self.rerun(past())  # new rows move the coefficients, and so every earlier error
 
     def rerun(self, past: Data) -> "RegressedFit":
-        return self.with_spec(self.recipe.spec.restarting_at(past.shifts))._learned(past, False)
+        """Filter at the chosen coefficients, learn better ones, and move each state to suit them."""
+        before = replace(self.regression, mean=self.regression.chosen, end=past.start - 1)
+        fit = with_regression(self.with_spec(self.recipe.spec.restarting_at(past.shifts)), before)
+        fit = fit._filtered(self.modelled(past), None)
+        model = instance(fit.model, WarpedModel)
+        white = whiten(model, model.gains(fit.posterior.point, past), before.columns(past))
+        plain = before.weight * (white.columns.T * white.precisions) @ white.columns
+        unrobust = replace(before, precision=np.eye(len(plain)) + plain)
+        weighted = white.columns * row_weights(white, unrobust, model.spec.far_error)[:, None]
+        precision = np.eye(len(plain)) + weighted.T @ white.columns
+        change = np.linalg.solve(precision, weighted.T @ white.errors - before.mean)
+        return moved_by(fit, white, replace(before.after(past), precision=precision), change)
+
+
+def moved_by(
+    fit: SingleFit, white: Whitened, regression: Regression, change: Array
+) -> RegressedFit:
+    """With this ``change`` to the coefficients, and each state where they put it."""
+    moved = np.vstack([white.state, fit.draws.state])
+    moved[:, mean_places(instance(fit.model, WarpedModel))] -= change @ white.column_states
+    after = replace(
+        regression, mean=regression.mean + change, state=moved[0], column_states=white.column_states
+    )
+    fit = replace(fit, draws=fit.draws._replace(state=moved[1:]))
+    return instance(with_regression(fit, after), RegressedFit)

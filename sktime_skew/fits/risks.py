@@ -6,14 +6,17 @@ from typing import Self
 import numpy as np
 
 from sktime_skew._types import Array
+from sktime_skew.defaults import Defaults
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.blend import Blend
 from sktime_skew.laws.warp import Support, Warp
 from sktime_skew.laws.warped import Warped
-from sktime_skew.models.breaks import BreakFinder, recurring_spikes
-from sktime_skew.models.episodes import Episode
+from sktime_skew.models.base import Data
+from sktime_skew.models.breaks.episodes import Episode
+from sktime_skew.models.breaks.finder import BreakFinder
 from sktime_skew.records import record
 
+_GRACE = 14  # rows of updates that never bring a warning to estimate again
 _LEAST_RATIO = 1e-6  # of a level that fell to zero
 
 
@@ -23,23 +26,51 @@ def _moved(law: Law, ratio: float, shift: float) -> Law:
     return Warped(law.unrounded() or law, warp, Support(law.discrete, law.lower, law.upper))
 
 
+def _recurring_spikes(
+    episodes: list[Episode], count: int, defaults: Defaults
+) -> tuple[Array, Array]:
+    """The sizes, in y's units, of the spikes that will come again, and each one's chance in a step.
+
+    One or two spikes on a side are accidents.
+    """
+    sizes = np.array([each.size for each in episodes if len(each.values) == 1 and not each.chance])
+    kept, chances = [], []
+    for side in (sizes[sizes > 0], sizes[sizes < 0]):
+        if len(side) >= defaults.fewest_spikes:
+            kept += np.quantile(side, [0, 1 / 3, 2 / 3, 1]).tolist()
+            chances += [len(side) / count * share / 6 for share in (1, 2, 2, 1)]
+    return np.array(kept), np.array(chances)
+
+
 @record("risks")
 class Risks:
     finder: BreakFinder
     fitted_rows: int  # when the parameters were estimated
     rows: int
+    fitted_shifts: int = 0  # how many the models were chosen with
+    settled: int | None = None  # in a file of an older format, the step before which breaks stay
     spikes: tuple[Array, Array] | None = None  # sizes, and each one's chance in a step
     open_jump: tuple[float, float, float] | None = None  # its chance to last, ratio and shift
+
+    def episodes(self, past: Data, before: list[Episode]) -> list[Episode]:
+        found, settled = self.finder.sure(past), self.settled
+        if settled is None:
+            return found
+        return [each for each in before if each.start < settled] + [
+            each for each in found if each.start >= settled
+        ]
 
     def of(self, episodes: list[Episode], rows: int, usual: float | None) -> Self:
         """In so many ``rows``. If they end in a jump, ``usual`` is what was expected there."""
         open_jump = None
         if usual is not None:
             actual = float(np.nanmean(episodes[-1].values))
-            by_ratio = self.finder.floor == 0 and actual < usual  # a fall cannot pass the floor
+            by_ratio = (
+                self.finder.support.floor == 0 and actual < usual
+            )  # a fall cannot pass the floor
             move = (max(actual / usual, _LEAST_RATIO), 0.0) if by_ratio else (1.0, actual - usual)
             open_jump = episodes[-1].chance, *move
-        spikes = recurring_spikes(episodes, rows, self.finder.defaults)
+        spikes = _recurring_spikes(episodes, rows, self.finder.defaults)
         return replace(
             self, rows=rows, spikes=spikes if len(spikes[0]) else None, open_jump=open_jump
         )
@@ -72,7 +103,7 @@ class Risks:
 
     def warnings(self) -> list[str]:
         defaults = self.finder.defaults
-        if self.rows <= defaults.stale_growth * self.fitted_rows + defaults.unsettled_rows:
+        if self.rows <= defaults.stale_growth * self.fitted_rows + _GRACE:
             return []
         return [
             f"The parameters come from the first {self.fitted_rows:,} rows, and there are now far "

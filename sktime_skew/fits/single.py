@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.fits.base import Fit, FitSpec
+from sktime_skew.fits.base import Fit, FitSpec, Past
 from sktime_skew.inference import importance, laplace, mcmc, mle
 from sktime_skew.inference.posterior import LONG_SERIES, Options, Posterior, thin
 from sktime_skew.inference.progress import counting
@@ -148,7 +148,7 @@ class SingleFit(Fit):
         return replace(self, recipe=replace(self.recipe, scales=scales))
 
     def _filtered(self, data: Data, state: Array | None) -> "SingleFit":
-        scales = self.recipe.spec.widen(self.recipe.scales, data)
+        scales = self.recipe.spec.following(self.recipe.scales, data, state is None)
         if scales is not self.recipe.scales:
             return self.with_scales(scales)._filtered(data, state)
         state = self.model.filter(self.draws.theta, data, state)
@@ -156,7 +156,9 @@ class SingleFit(Fit):
             raise ValueError("The filter overflowed. Rescale y, or check an explosive transition.")
         return replace(self, draws=self.draws._replace(state=state))
 
-    def advance(self, new: Data) -> "SingleFit":
+    def advance(self, new: Data, past: Past) -> "SingleFit":
+        if self.recipe.spec.contradicted(self.recipe.scales, new):
+            return self.rerun(past())
         return self._filtered(self.modelled(new), self.draws.state)
 
     def rerun(self, past: Data) -> "SingleFit":

@@ -11,9 +11,8 @@ from sktime_skew import checks
 from sktime_skew._types import Named
 from sktime_skew.auto.pooling import pretraining
 from sktime_skew.auto.pooling.prior import PooledPrior
-from sktime_skew.auto.select import SelectorSpec
 from sktime_skew.auto.settings import Settings
-from sktime_skew.forecasters._base import answers
+from sktime_skew.auto.spec import SelectorSpec
 from sktime_skew.forecasters._base.argument_types import (
     Auto,
     Bound,
@@ -92,7 +91,6 @@ class AutoSkewForecaster(Forecaster):
 
     _tags = {"capability:pretrain": True}
     _finds_effects = _spec_from_grid = True
-    changes = answers.changes
 
     def _spec(self, context: Context) -> SelectorSpec:
         named = SUPPORTS[checks.option("support", self.support, SUPPORTS)]

@@ -5,9 +5,8 @@ from typing import Any, Literal
 from sktime_skew import checks
 from sktime_skew._types import Named
 from sktime_skew.auto.families.warped import Warped
-from sktime_skew.auto.select import SelectorSpec
 from sktime_skew.auto.settings import Settings
-from sktime_skew.forecasters._base import answers
+from sktime_skew.auto.spec import SelectorSpec
 from sktime_skew.forecasters._base.argument_types import (
     Auto,
     Bound,
@@ -101,8 +100,6 @@ class WarpedDLM(StructuralModel):
     interactions: Interactions = "auto"
     calendar: Auto | None = "auto"
     past_only: Columns = None
-
-    changes = answers.changes
 
     @property
     def _textbook(self) -> bool:

@@ -145,12 +145,6 @@ class Series:
     def past(self) -> Data:
         return self._data(self._table(), self.first)
 
-    def latest(self, count: int) -> Data:
-        """The last rows, at a cost that does not grow with the history."""
-        older = self.older[max(len(self) - count, 0) :]
-        table = np.concatenate([older, self.recent[-count:]])
-        return self._data(table, self.last + 1 - len(table))
-
     def _regressors(self, X: Rows | None, start: int, count: int) -> Array:
         """X at ``count`` steps from ``start``, NaN where it has no row."""
         values = np.full((count, len(self.encoder.sources)), np.nan)

@@ -158,8 +158,12 @@ class ModelSpec(ABC):
     def calibrate(self, data: Data) -> Any:
         """Read from the data the scales that the default priors need, as a record."""
 
-    def widen(self, scales: Any, data: Data) -> Any:
-        """The scales, less any reading of the support that the new ``data`` contradict."""
+    def contradicted(self, scales: Any, new: Data) -> bool:
+        """Whether the ``new`` rows change how the earlier ones are read."""
+        return False
+
+    def following(self, scales: Any, data: Data, whole: bool) -> Any:
+        """The scales once ``data`` have been seen, which are the ``whole`` history or its next rows."""
         return scales
 
     @abstractmethod

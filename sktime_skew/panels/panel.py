@@ -45,19 +45,24 @@ class Reader(NamedTuple):
 
 
 def _take_rows(
-    reader: Reader, estimate: bool, units: list[Unit] | None, y: Rows, X: Rows | None
+    reader: Reader,
+    learner: Learner,
+    estimate: bool,
+    units: list[Unit] | None,
+    y: Rows,
+    X: Rows | None,
 ) -> list[Unit | Unfitted]:
     if units is None:
         return [Unfitted(series) for series in reader.read(y, X)]
     pairs = zip(units, reader.split(y), strict=True)
-    return [unit.update(rows, X, estimate) for unit, (rows, _) in pairs]
+    return [unit.update(rows, X, estimate, learner) for unit, (rows, _) in pairs]
 
 
 def absorb(
     reader: Reader, learner: Learner, estimate: bool, tasks: list[Any]
 ) -> list[list[Unit] | ValueError]:
     """Each series' units, new or updated, or its error. A task is its units so far, y and X."""
-    taken = [attempt(_take_rows, reader, estimate, *task) for task in tasks]
+    taken = [attempt(_take_rows, reader, learner, estimate, *task) for task in tasks]
     columns = [column for each in taken if not isinstance(each, ValueError) for column in each]
     fitted = iter(fit_all([each for each in columns if isinstance(each, Unfitted)], learner))
 

@@ -1,7 +1,8 @@
 """A series with its fit: the unit of work that a forecaster keeps, and sends to workers."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,27 +63,43 @@ class Unfitted(NamedTuple):
     last: Fit | None = None  # where a search may start
 
 
+def _followed(series: Series, fit: Fit, new: Data | None, learner: Learner) -> Fit:
+    """The ``fit`` after the ``new`` rows, or after a revised history if there are none."""
+    data = series.past() if new is None else new
+    with labelled(series, data):
+        try:
+            return (
+                fit.rerun(data)
+                if new is None
+                else fit.advance(new, series.past)
+                if len(new.y)
+                else fit
+            )
+        except Outgrown as error:
+            known = series.until(series.first + error.row % len(series))
+    # Only the rows up to that value are used, so that the size of the updates does not matter.
+    with labelled(known, past := known.past()):
+        chosen = learner(known).fit(past)
+    if isinstance(fit, Mixture) and isinstance(chosen, Mixture):
+        chosen = replace(chosen, superseded=fit.superseded or fit)
+    return _followed(series, chosen, series.past().rows(len(known)), learner)
+
+
 @saved("fitted series")
 class Unit(NamedTuple):
     series: Series
     fit: Fit
 
-    def update(self, y: Rows, X: Rows | None, estimate: bool) -> "Unit | Unfitted":
-        """With these rows too. It is left to be fitted if that is asked, or its fit cannot go on."""
-        series, new = self.series.update(y, X)
+    def update(
+        self, y: Rows, X: Rows | None, estimate: bool, learner: Learner
+    ) -> "Unit | Unfitted":
+        """With these rows too. If its parameters are to be estimated, it is left to be fitted."""
+        (series, new), fit = self.series.update(y, X), self.fit
         if estimate:
-            return Unfitted(series, self.fit)
-        data = series.past() if new is None else new
-        with labelled(series, data), suppress(Outgrown):
-            if new is None:
-                return Unit(series, self.fit.rerun(data))
-            if not len(new.y):
-                return Unit(series, self.fit)
-            fit = self.fit.advance(new)
-            if isinstance(fit, Mixture):
-                fit = fit.looking_again(len(new.y), series.latest)
-            return Unit(series, fit)
-        return Unfitted(series)
+            return Unfitted(series, None if new is None else fit)
+        if new is None and isinstance(fit, Mixture):  # the value that ended a choice may have gone
+            fit = fit.superseded or fit
+        return Unit(series, _followed(series, fit, new, learner))
 
     def rewind(self, label: pd.Index) -> "Unit":
         """As it was before ``label``, with the parameters of now."""

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sktime_skew._types import Array
 from sktime_skew.checks import instance
+from sktime_skew.defaults import Defaults
 from sktime_skew.fits.base import Fit
 from sktime_skew.fits.hurdle import HurdleFit
 from sktime_skew.fits.mixture import Mixture
@@ -15,7 +16,7 @@ from sktime_skew.fits.single import SingleFit
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.bernoulli import Hurdle
 from sktime_skew.models.base import Data, Draws
-from sktime_skew.models.episodes import without
+from sktime_skew.models.breaks.episodes import without
 from sktime_skew.panels.unit import Learner, Unit
 from sktime_skew.results.changes import every_break
 from sktime_skew.results.members import episodes, opened
@@ -66,15 +67,18 @@ def _left_out(fit: Fit, past: Data) -> Law:
     return fit.restored(fit.model.left_out(draws, data))
 
 
-def _left_out_laws(unit: Unit, learner: Learner) -> tuple[Law, Array]:
+def _left_out_laws(unit: Unit, learner: Learner, defaults: Defaults) -> tuple[Law, Array]:
     """Each cell's law given the other values that are not suspect, and its value's chance."""
     past, fit = unit.series.past(), unit.fit
     y, refitted = past.y.ravel(), False
     known = np.isnan(without(past, episodes(fit)).y[:, 0]).repeat(past.y.shape[1])
     # The values of a run must not vouch for each other.
-    suspect = in_runs = (
-        np.isnan(without(past, every_break(unit)).y[:, 0]).repeat(past.y.shape[1]) & ~known
+    runs = (
+        [each for each in every_break(unit, defaults)[0] if len(each.values) > 1]
+        if past.y.shape[1] == 1
+        else []
     )
+    suspect = in_runs = np.isnan(without(past, runs).y).ravel() & ~np.isnan(y) & ~known
     for _ in range(_PASSES):
         law = _left_out(fit, past._replace(y=np.where(suspect, np.nan, y).reshape(past.y.shape)))
         chances = _chances(law, y, past.censored)
@@ -94,9 +98,15 @@ def _left_out_laws(unit: Unit, learner: Learner) -> tuple[Law, Array]:
     return law, chances
 
 
-def anomalies(unit: Unit, alpha: float, learner: Learner) -> dict[Any, pd.DataFrame]:
+def anomalies(
+    unit: Unit, alpha: float, learner: Learner, defaults: Defaults
+) -> dict[Any, pd.DataFrame]:
     """For each column of y."""
-    (law, chances), y, labels = _left_out_laws(unit, learner), unit.series.past().y, unit.labels()
+    (law, chances), y, labels = (
+        _left_out_laws(unit, learner, defaults),
+        unit.series.past().y,
+        unit.labels(),
+    )
     frames = []
     for column in range(y.shape[1]):
         rows = np.flatnonzero(chances[column :: y.shape[1]] < alpha)

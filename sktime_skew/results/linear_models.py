@@ -62,7 +62,7 @@ def _spec(linear: LinearFit, theta: Array, transform: int) -> CommonScaleSpec:
 
 
 def _general(linear: LinearFit, name: str, places: Array) -> SingleFit:
-    transform, theta = linear.transforms[places[0]], linear.theta[places]
+    transform, theta = linear.scales[places[0]], linear.theta[places]
     centre, unit = linear.standards[transform, :, None]
     span = float(unit[0] * np.sqrt(gains.SHIFT_VARIANCE))
     scales = Scales(centre, unit, unit, unit, np.zeros(0), np.zeros(0), span=span)

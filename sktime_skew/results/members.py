@@ -10,7 +10,7 @@ from sktime_skew.fits.linear import LinearFit
 from sktime_skew.fits.mixture import Label, Member, Mixture
 from sktime_skew.fits.single import SingleFit
 from sktime_skew.models.base import Data, Part
-from sktime_skew.models.episodes import Episode
+from sktime_skew.models.breaks.episodes import Episode
 from sktime_skew.results.linear_models import general_members
 
 

@@ -85,7 +85,7 @@ def warnings_of(unit: Unit, figures: Named, defaults: Defaults) -> list[str]:
 def overview(unit: Unit, name: str, learner: Learner, defaults: Defaults) -> dict[Any, Named]:
     """For each column."""
     rows = unit.by_column(figures_of(unit))
-    for column, odd in anomalies(unit, 0.01, learner).items():
+    for column, odd in anomalies(unit, 0.01, learner, defaults).items():
         row = rows[column]
         status = " ".join(warnings_of(unit, row, defaults))
         row |= {"model": row["model"] or name, "anomalies": len(odd)}

@@ -8,13 +8,16 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+from scipy import special, stats
+
 from sktime_skew.records import TAG
-from sktime_skew.saving import released_holidays  # noqa: F401 (it registers records)
+from sktime_skew.saving import released_holidays, released_regression  # noqa: F401 (they register records)
 
 Plain = dict[str, Any]
 _WARP = re.compile(r"(?:(.*), )?(\w+) warp(, with effects)?(, still level)?")
-_OF_A_MIXTURE = ("alike", "live", "support", "plausible", "notes", "warnings")
-_OF_RISKS = ("finder", "fitted_rows", "rows", "spikes", "open_jump")
+_OF_A_MIXTURE = ("alike", "live", "support", "notes", "warnings")
+_OF_RISKS = ("fitted_rows", "rows", "spikes", "open_jump")
 _WARPED = ("warped spec", "pooled spec", "intermittent spec")
 
 
@@ -68,12 +71,35 @@ def _mixture(old: Plain) -> Plain:
     }
 
 
+def _probability(distance: float) -> float:
+    """Format 3 kept a jump's size in sds, and worked out its probability so."""
+    odds = stats.cauchy.logpdf(distance, scale=6) - stats.t.logpdf(distance, 15) + np.log(0.01)
+    return float(special.expit(odds))
+
+
+def _with_risks(mixture: Plain, old: Plain) -> Plain:
+    finder = {name: old["finder"][name] for name in (TAG, "seasonality", "periods")}
+    finder |= {
+        "support": old["support"],
+        "holidays": np.flatnonzero(old["finder"]["holidays"]).tolist(),
+    }
+    shifts = sum(not len(each["values"]) for each in mixture["episodes"])
+    risks = {TAG: "risks", "finder": finder, "fitted_shifts": shifts}
+    return mixture | {"risks": risks | {name: old[name] for name in _OF_RISKS}}
+
+
 def _migrated(tag: str, old: Plain) -> Plain:
     if tag in ("ensemble", "automatic fit", "released automatic fit"):
         return _mixture(old)
     if tag == "fit with breaks":
-        risks = {TAG: "risks"} | {name: old[name] for name in _OF_RISKS}
-        return _as_mixture(old["inner"]) | {"risks": risks}
+        return _with_risks(_as_mixture(old["inner"]), old)
+    if tag == "episode":
+        old["probability"] = _probability(old.pop("distance", 100.0))
+    if tag == "regression":
+        old["chosen"] = old["mean"]
+    if tag == "fitted series" and (risks := old["fit"].get("risks")):
+        open_jumps = [each["start"] for each in old["fit"]["episodes"] if each.get("chance")]
+        risks["settled"] = min([old["series"]["first"] + risks["rows"], *open_jumps])
     if tag == "linear fit":
         old["episodes"] = old.pop("episodes_found")
         old["shifts"] = tuple(each["start"] for each in old["episodes"] if not len(each["values"]))

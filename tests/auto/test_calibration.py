@@ -11,7 +11,7 @@ from sktime_skew import AutoSkewForecaster, GammaBetaForecaster, HurdleForecaste
 from sktime_skew.kernels.box_cox_mixture import SCALE, TAIL
 from sktime_skew.laws.box_cox_mixture import BoxCoxMixture, add_skew
 from sktime_skew.models.base import Data
-from sktime_skew.models.breaks import BreakFinder
+from sktime_skew.models.breaks.finder import BreakFinder
 from sktime_skew.models.warped.seasonality import Seasonality
 
 DAYS = pd.date_range("2022-01-03", periods=800)

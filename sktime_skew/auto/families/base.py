@@ -12,7 +12,6 @@ from sktime_skew.checks import attempt
 from sktime_skew.defaults import Defaults
 from sktime_skew.fits.base import Fit
 from sktime_skew.fits.mixture import Label
-from sktime_skew.models.episodes import Episode
 
 
 class Entry(NamedTuple):
@@ -23,7 +22,6 @@ class Entry(NamedTuple):
     log_priors: Array  # (candidates,)
     scores: Array  # (candidates, 3)
     build: Callable[[Array], Fit]  # from the candidates' weights
-    episodes: list[Episode]  # that they leave out
 
     @classmethod
     def of(
@@ -32,12 +30,9 @@ class Entry(NamedTuple):
         log_prior: float,
         scores: Array,
         build: Callable[[], Fit],
-        episodes: list[Episode],
     ) -> "Entry":
         """Of one candidate."""
-        return cls(
-            label, (label.name,), np.array([log_prior]), scores[None], lambda _: build(), episodes
-        )
+        return cls(label, (label.name,), np.array([log_prior]), scores[None], lambda _: build())
 
 
 class Proposal(NamedTuple):
@@ -49,6 +44,10 @@ class Family(ABC):
     @abstractmethod
     def propose(self, features: Features) -> float | None:
         """The family's log prior, from cheap features. None if it is not worth fitting."""
+
+    def explore(self, features: Features) -> Features:
+        """Before any backtest: the features, with anything that this family finds for all to share."""
+        return features
 
     @abstractmethod
     def backtest(self, batch: Sequence[Proposal]) -> Sequence[list[Entry] | ValueError]:

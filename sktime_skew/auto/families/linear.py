@@ -275,7 +275,6 @@ def _entry(proposal: Proposal, backtest: LinearBacktest) -> Entry:
         log_priors(features, scales) + proposal.log_prior,
         backtest.scores.swapaxes(2, 3).reshape(-1, 3),
         partial(linear_fit, features, backtest),
-        features.episodes,
     )
 
 

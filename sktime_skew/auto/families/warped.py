@@ -8,15 +8,15 @@ import numpy as np
 
 from sktime_skew._types import Array
 from sktime_skew.auto.backtest import backtest
-from sktime_skew.auto.design import find_design, under_warp
+from sktime_skew.auto.design import Found, find_design, fitted_effects, under_warp
 from sktime_skew.auto.families import linear
 from sktime_skew.auto.families.base import Entry, OneByOne, fading, if_it_matters
 from sktime_skew.auto.features import Features
+from sktime_skew.checks import instance
 from sktime_skew.defaults import Defaults, ramp
 from sktime_skew.fits.mixture import Label
 from sktime_skew.fits.single import SingleFit, SingleSpec
 from sktime_skew.models.base import Data
-from sktime_skew.models.episodes import Episode, without
 from sktime_skew.models.warped.seasonality import FEWEST_CYCLES
 from sktime_skew.models.warped.spec import WarpedSpec
 
@@ -75,16 +75,18 @@ class Candidate(NamedTuple):
     label: Label
     log_prior: float
     fit: SingleFit  # it may have no filter state until it is known to be kept
-    episodes: list[Episode]  # that it leaves out
-    data: Data  # less those
 
 
 def filtered(fit: SingleFit, data: Data) -> SingleFit:
     return fit.rerun(data) if fit.draws.state is None else fit
 
 
+def still_factors(fit: SingleFit) -> Array:
+    return np.array([_STILL.get(name, 1.0) for name in fit.model.space.names])
+
+
 def _stilled(fit: SingleFit) -> SingleFit:
-    factors = np.array([_STILL.get(name, 1.0) for name in fit.model.space.names])
+    factors = still_factors(fit)
     point, draws, theta = (
         np.maximum(each * factors, fit.model.space.lower)
         for each in (*fit.posterior[:2], fit.draws.theta)
@@ -93,14 +95,14 @@ def _stilled(fit: SingleFit) -> SingleFit:
     return replace(fit, posterior=posterior, draws=fit.draws._replace(theta=theta, state=None))
 
 
-def _standing_still(moving: list[Candidate], defaults: Defaults) -> list[Candidate]:
+def _standing_still(moving: list[Candidate], data: Data, defaults: Defaults) -> list[Candidate]:
     """The same fits with a level that does not move, if that does about as well.
 
     No estimate of a variance is quite zero, and over a long sum a little wandering counts for much.
     """
     first = moving[0].fit
     points = np.array([first.posterior.point, _stilled(first).posterior.point])
-    as_it_is, still = first.model.likelihood(moving[0].data)(points)
+    as_it_is, still = first.model.likelihood(data)(points)
     odds = defaults.still_odds + min(still - as_it_is, 0.0)
     if odds < defaults.least_design_odds - defaults.design_handicap:
         return []
@@ -114,8 +116,26 @@ def _standing_still(moving: list[Candidate], defaults: Defaults) -> list[Candida
     ]
 
 
-def candidates(features: Features, specs: list[WarpedSpec], log_prior: float) -> list[Candidate]:
-    """Each of the ``specs`` without a design, and with one if the data support it.
+class Estimates(NamedTuple):
+    specs: list[WarpedSpec]
+    plain: SingleFit  # of the first, with no design
+    design: Found | None
+
+
+def estimated(features: Features, specs: list[WarpedSpec]) -> Features:
+    """With the first of the ``specs`` estimated, any design, and the breaks that its effects leave."""
+    settings = features.settings
+    plain = SingleSpec(model=specs[0], options=settings.options).fit(features.data)
+    design = None if settings.design is None else find_design(settings.design, plain, features)
+    if design is not None:
+        features = features.given(fitted_effects(design.fit, design.fit.regression))
+        spec = design.fit.recipe.spec.restarting_at(features.data.shifts)
+        plain, design = plain.rerun(features.data), design._replace(fit=design.fit.with_spec(spec))
+    return replace(features, found=Estimates(specs, plain, design))
+
+
+def candidates(features: Features, log_prior: float) -> list[Candidate]:
+    """Each warp without a design, and with one if the data support it.
 
     ``log_prior`` is that of the family without a design. The evidence for a design adds to it.
     Under the normal approximation only the first warp is estimated. The priors are relative to
@@ -123,27 +143,27 @@ def candidates(features: Features, specs: list[WarpedSpec], log_prior: float) ->
     """
     settings, defaults, data = features.settings, features.defaults, features.data
     model = ("probit" if features.support.binary else "warped DLM") if settings.automatic else ""
-    found, share = list[Candidate](), -float(np.log(len(specs)))
-    for spec in specs:
-        if found and settings.options.inference == "laplace":
-            fit = found[0].fit.moved_to(spec, data)
+    specs, plain, design = instance(features.found, Estimates)
+    fits, share = [plain], -float(np.log(len(specs)))
+    for spec in specs[1:]:
+        if settings.options.inference == "laplace":
+            fits.append(plain.moved_to(spec, data))
         else:
-            fit = SingleSpec(model=spec, options=settings.options).fit(data)
-        label = Label(model, warp=spec.warp)
-        found.append(Candidate(label, share + log_prior, fit, features.episodes, data))
-    if settings.design is not None and (
-        design := find_design(settings.design, found[0].fit, features)
-    ):
-        data = without(features.recorded, design.episodes)
+            fits.append(SingleSpec(model=spec, options=settings.options).fit(data))
+    labels = [Label(model, warp=spec.warp) for spec in specs]
+    found = [
+        Candidate(label, share + log_prior, fit) for label, fit in zip(labels, fits, strict=True)
+    ]
+    if design is not None:
         odds = share + float(np.logaddexp(log_prior - defaults.idle_design_odds, design.log_odds))
-        fits = [design.fit, *(under_warp(design, each.fit, data) for each in found[1:])]
+        regressed = [design.fit, *(under_warp(design, fit, data) for fit in fits[1:])]
         found += [
-            Candidate(plain.label._replace(effects=True), odds, fit, design.episodes, data)
-            for plain, fit in zip(found, fits, strict=True)
+            Candidate(label._replace(effects=True), odds, fit)
+            for label, fit in zip(labels, regressed, strict=True)
             if fit is not None
         ]
     if settings.design is not None and settings.warp == "auto":
-        found += _standing_still(found[-len(specs) :], defaults)
+        found += _standing_still(found[-len(specs) :], data, defaults)
     # With the user's regressors, even a hopeless model stays, to report their effects.
     least = -np.inf if data.X.shape[1] else defaults.least_prior + share
     return [each for each in found if each.log_prior >= least]
@@ -160,13 +180,13 @@ class Warped(OneByOne):
             return log_prior  # a design may yet earn it a place
         return if_it_matters(log_prior, features.defaults)
 
+    def explore(self, features: Features) -> Features:
+        return estimated(features, features.warped)
+
     def entries(self, features: Features, log_prior: float) -> list[Entry]:
-        entries = []
-        for each in candidates(features, features.warped, log_prior):
-            fit, scores = backtest(each.fit, each.data, features.origins)
-            odds, build = (
-                each.log_prior - features.defaults.optimism,
-                partial(filtered, fit, each.data),
-            )
-            entries.append(Entry.of(each.label, odds, scores, build, each.episodes))
+        entries, data = [], features.data
+        for each in candidates(features, log_prior):
+            fit, scores = backtest(each.fit, data, features.origins)
+            odds = each.log_prior - features.defaults.optimism
+            entries.append(Entry.of(each.label, odds, scores, partial(filtered, fit, data)))
         return entries

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew.auto.backtest import backtest
-from sktime_skew.auto.families.warped import candidates, filtered
+from sktime_skew.auto.families.warped import candidates, estimated, filtered
 from sktime_skew.auto.features import read
 from sktime_skew.auto.pooling.learning import (
     on_pooling_scale,
@@ -19,7 +19,7 @@ from sktime_skew.auto.pooling.learning import (
 )
 from sktime_skew.auto.pooling.likeness import grouped
 from sktime_skew.auto.pooling.prior import PooledPrior, PoolingScale, merge
-from sktime_skew.auto.select import SelectorSpec
+from sktime_skew.auto.spec import SelectorSpec
 from sktime_skew.checks import instance
 from sktime_skew.frames.panel import Key, Rows, public_key
 from sktime_skew.frames.series import Series
@@ -77,10 +77,11 @@ def _pooled_prior_of(
     if not suits(pooling_scale, features.support):
         return None
     spec = on_pooling_scale(features.warped[0], pooling_scale, features.data)
+    features = estimated(features, [spec])
     # A donor lends its effects whatever its backtest says of them: many series average out.
-    donor = [each for each in candidates(features, [spec], 0.0) if not each.label.still][-1]
-    fit = filtered(backtest(donor.fit, donor.data, features.origins)[0], donor.data)
-    return read_pooled_prior(fit, donor.data, pooling_scale, settings.epoch)
+    donor = [each for each in candidates(features, 0.0) if not each.label.still][-1]
+    fit = filtered(backtest(donor.fit, features.data, features.origins)[0], features.data)
+    return read_pooled_prior(fit, features.data, pooling_scale, settings.epoch)
 
 
 def learn(

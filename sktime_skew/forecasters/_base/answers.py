@@ -125,10 +125,11 @@ def anomalies(self: SktimeAdapter, alpha: float = 0.01) -> pd.DataFrame:
     -------
     pd.DataFrame
         ``value``, the ``expected`` value, the ``lower`` and ``upper`` limits of what would pass,
-        and the ``probability`` of a value as far out.
+        and the ``probability`` of a value as far out. That is a tail area, so a small one marks an
+        odd value. It is not the chance that something went wrong.
     """
     learner = self._portable_learner(self._fitted)
-    tables = _ask(self, odd_values.anomalies, checks.level("alpha", alpha), learner)
+    tables = _ask(self, odd_values.anomalies, checks.level("alpha", alpha), learner, self._defaults)
     return self._fitted.stacked(tables, self._fitted.index_names[-1])
 
 
@@ -139,8 +140,9 @@ def changes(self: SktimeAdapter) -> pd.DataFrame:
     -------
     pd.DataFrame
         A row for each, with its ``start``, ``end``, ``kind``, ``size`` in the units of y, and
-        ``probability``. A shift ends at the last value. A jump in the last few values has two rows,
-        since it may pass or last.
+        ``probability``. That is the chance that the break is real, so a large one marks a clear
+        break; in ``anomalies`` and ``impact`` it is a tail area instead. A shift ends at the last
+        value. A jump in the last few values has two rows, since it may pass or last.
     """
     return self._fitted.stacked(_ask(self, break_table, self._defaults), "change")
 
@@ -181,7 +183,7 @@ def impact(self: SktimeAdapter, y: Any, X: Any = None, coverage: float = 0.9) ->
         ``actual``, ``expected``, and their difference ``effect`` with its ``lower`` and ``upper``
         limits; the same summed so far; and that sum as a ``percent`` of what was expected.
         ``probability`` is how often a sum this far from zero would come about if nothing had
-        changed. So a small value speaks for an effect, and it is not the chance of one.
+        changed. That is a tail area: a small value speaks for an effect, and it is not the chance of one.
     """
     tables = _impact_tables(self, y, X, checks.level("coverage", coverage))
     return self._fitted.stacked(tables, self._fitted.index_names[-1])

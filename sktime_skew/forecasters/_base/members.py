@@ -36,6 +36,7 @@ class Forecaster(SktimeAdapter):
     effects = answers.effects
     explain = answers.explain
     anomalies = answers.anomalies
+    changes = answers.changes
     predict_total = answers.predict_total
     impact = answers.impact
     impact_summary = answers.impact_summary

@@ -21,6 +21,7 @@ class Regression:
     chances: Array  # (blocks,) that each is there
     scales: Array  # (k,) each column's prior sd, which is multiplied into it
     mean: Array  # (k,)
+    chosen: Array  # the mean when the blocks were chosen, from which it is learned again
     precision: Array  # (k, k)
     weight: float  # of a whitened row
     event_rows: dict[int, Array]  # by holiday column of X: the design's usual row on that day

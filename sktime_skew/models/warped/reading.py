@@ -79,6 +79,11 @@ class StatedSupport(NamedTuple):
         return f"Values: {', '.join(parts)}."
 
 
+def on_support(support: Support, y: Array) -> Array:
+    """Which values it allows. It allows a missing one."""
+    return ~((y < support.floor) | (y > support.ceiling) | (support.discrete & (y % 1 > 0)))
+
+
 def widened(support: Support, seen: Array) -> Support:
     """Less whatever the values ``seen`` contradict."""
     return Support(

@@ -68,8 +68,13 @@ class WarpedSpec(WarpedSettings):
         scales = Scales(first, opening_sd, unit, overall, x_mean * ~shrunk, x_sd, span=span)
         return WarpedScales(support, warp, scales, x_mean * shrunk, season, patterns)
 
-    def widen(self, scales: WarpedScales, data: Data) -> WarpedScales:
-        support = widened(scales.support, data.y[~np.isnan(data.y)])
+    def contradicted(self, scales: WarpedScales, new: Data) -> bool:
+        return widened(scales.support, new.y[~np.isnan(new.y)]) != scales.support
+
+    def following(self, scales: WarpedScales, data: Data, whole: bool) -> WarpedScales:
+        support = scales.support
+        if whole:  # less whatever the values contradict
+            support = widened(self.support or support, data.y[~np.isnan(data.y)])
         scales = scales if support == scales.support else scales._replace(support=support)
         if scales.correction is None:
             return scales
