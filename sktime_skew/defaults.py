@@ -230,8 +230,8 @@ class Defaults:
 
     # Breaks.
     spikes: float = tuned(1.0, "Spikes in a series, beforehand", "spikes", SIMULATED)
-    episodes: float = tuned(1.0, "Episodes in a series, beforehand", "episodes", SIMULATED)
-    shifts: float = tuned(0.6, "Shifts in a series, beforehand", "shifts", SIMULATED)
+    episodes: float = tuned(0.6, "Episodes in a series, beforehand", "episodes", SIMULATED)
+    shifts: float = tuned(0.5, "Shifts in a series, beforehand", "shifts", SIMULATED)
     episode_decay: float = tuned(2.5, "Power by which longer episodes are rarer", "", SIMULATED)
     break_size: float = tuned(5.0, "The Cauchy scale of a break's size", "sds", SIMULATED)
     rough_gain: float = tuned(

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import signal
 
 from sktime_skew import GaussianDLM
+from sktime_skew.defaults import DEFAULTS
 
 STEPS = np.arange(400)
 NOISES = {
@@ -36,7 +37,11 @@ def found(kind, size, end, rng):
 def listed_and_real(rng):
     """In a series whose breaks come at the prior's rates, and are of modest size."""
     y, starts = NOISES[rng.choice(list(NOISES))](rng), []
-    for rate, length in ((1.0, 1), (1.0, int(2 / rng.random() ** (2 / 3))), (0.6, 400)):
+    for rate, length in (
+        (DEFAULTS.spikes, 1),
+        (DEFAULTS.episodes, int(2 / rng.random() ** (2 / 3))),
+        (DEFAULTS.shifts, 400),
+    ):
         for start in rng.integers(1, 400, rng.poisson(rate)):
             y[start : start + length] += 5 * rng.standard_cauchy()
             starts += [start, start + length]

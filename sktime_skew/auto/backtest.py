@@ -10,9 +10,9 @@ from sktime_skew.fits.single import SingleFit
 from sktime_skew.kernels.arrays import zeros
 from sktime_skew.kernels.scores import LEVELS, score_forecasts
 from sktime_skew.models.base import Data
+from sktime_skew.models.errors import learn_errors, standard_errors
 from sktime_skew.models.origins import Origins
 from sktime_skew.models.warped.correction import Correction, fit_correction
-from sktime_skew.models.warped.errors import learn_errors, standard_errors
 from sktime_skew.models.warped.model import WarpedModel
 from sktime_skew.models.warped.whitening import whiten
 

@@ -20,6 +20,7 @@ from sktime_skew.fits.regressed import RegressedFit, with_regression
 from sktime_skew.fits.single import SingleFit
 from sktime_skew.inference import laplace
 from sktime_skew.models.base import Data
+from sktime_skew.models.warped.model import WarpedModel
 from sktime_skew.models.warped.reading import on_support
 from sktime_skew.records import frozen
 
@@ -48,14 +49,16 @@ def _choice_holds(last: Mixture, settings: Settings, data: Data) -> bool:
 
 
 def _move(member: Member, data: Data) -> Array:
-    """How far the ``data`` move the member's estimate, on the open scale."""
+    """How far the ``data`` move the member's estimate, on the open scale.
+
+    From an estimate on nearly the same data, one Newton step is as good as a whole climb.
+    """
     fit = instance(member.fit, SingleFit)
     if not (space := fit.model.space).size:
         return np.zeros(0)
     before = fit.posterior.point / (still_factors(fit) if member.label.still else 1.0)
-    return space.to_open(
-        laplace.estimate(fit.model, data, fit.options, before).point
-    ) - space.to_open(before)
+    start, terms = space.to_open(before), instance(fit.model, WarpedModel).terms(data)
+    return laplace.score_mode(space, *terms, start, steps=1)[0] - start
 
 
 def _moved(fit: SingleFit, move: Array) -> SingleFit:

@@ -19,7 +19,7 @@ _ENOUGH = 0.15
 
 
 def score_mode(
-    space: Space, terms: Likelihood, weights: Array, z: Array
+    space: Space, terms: Likelihood, weights: Array, z: Array, steps: int = _MOST_STEPS
 ) -> tuple[Array, Array, bool]:
     """Climb from ``z``: the mode and a covariance root on the open scale, and whether it converged.
 
@@ -38,7 +38,7 @@ def score_mode(
     # Priors lean to variances that are safely large, and a mode mostly lies below them.
     z, values, height = best_of(z - _SHRINKS[:, None] * space.vanishes)
     nudges = _NUDGE * np.eye(space.size)
-    for _ in range(_MOST_STEPS):
+    for _ in range(steps):
         slopes = np.nan_to_num(terms(space.from_open(z + nudges)) - values) / _NUDGE
         here, (up, down) = space.log_prior(z), space.log_prior(z + np.array([nudges, -nudges]))
         gradient = slopes @ weights + (up - down) / (2 * _NUDGE)

@@ -11,7 +11,7 @@ from sktime_skew.kernels import box_cox_mixture as mixture
 from sktime_skew.kernels.arrays import as_lanes
 from sktime_skew.kernels.jit import helper, kernel
 from sktime_skew.kernels.lanes import Lanes, broadcast, floor
-from sktime_skew.kernels.scores import LEVELS, add_scores
+from sktime_skew.kernels.scores import FARTHEST, LEVELS, add_scores
 from sktime_skew.kernels.shared_gains import (
     GAIN,
     LOG_DENSITY,
@@ -29,7 +29,6 @@ from sktime_skew.kernels.shared_gains import (
 )
 from sktime_skew.kernels.special import exp, larger, smaller
 
-_FARTHEST = 4.5  # sds: one error cannot make a skew
 _ARCSINH = np.arcsinh(special.ndtri(LEVELS))
 
 
@@ -86,7 +85,7 @@ class Backtest(NamedTuple):
     scores: Array  # (series, 3, 3) for each transform
     log_density: Array  # (series, 3, groups)
     last: Array  # (series, 3, groups) each draw's furthest forecast of y, from the last row
-    moments: Array  # (series, 3, steps, 4) sums of the powers of the standardised errors, from zero
+    moments: Array  # (series, 3, steps, 5) sums of the powers of the standardised errors, from zero
 
 
 class BacktestWorkspace(NamedTuple):
@@ -155,10 +154,10 @@ def _score_origin(
                 (batch.z[transform, first + steps[s]] - mean) / (width + 1e-100),
             )
             error, power = (
-                smaller(larger(error, broadcast(-_FARTHEST)), broadcast(_FARTHEST)),
+                smaller(larger(error, broadcast(-FARTHEST)), broadcast(FARTHEST)),
                 broadcast(1.0),
             )
-            for k in range(4):
+            for k in range(5):
                 moments[s, k] += power
                 power *= error
             add_scores(work.quantiles, value, t < 0, batch.weights[first, s], scores)

@@ -10,6 +10,7 @@ from sktime_skew.kernels.special import larger
 
 LEVELS = np.linspace(0.05, 0.95, 7)  # the mean pinball loss at these levels is near half the CRPS
 PINBALL, MEDIAN_ERROR, COVERED = range(3)
+FARTHEST = 4.5  # sds, at which an error is cut off: one error cannot make a skew
 
 
 @inlined

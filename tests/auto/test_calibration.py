@@ -10,6 +10,7 @@ from scipy import signal, stats
 from sktime_skew import AutoSkewForecaster, GammaBetaForecaster, HurdleForecaster, WarpedDLM
 from sktime_skew.kernels.box_cox_mixture import SCALE, TAIL
 from sktime_skew.laws.box_cox_mixture import BoxCoxMixture, add_skew
+from sktime_skew.laws.warp import Support
 from sktime_skew.models.base import Data
 from sktime_skew.models.breaks.finder import BreakFinder
 from sktime_skew.models.warped.seasonality import Seasonality
@@ -175,14 +176,21 @@ def test_many_updates_on_a_short_fit_bring_a_warning_to_refit():
         forecaster.update(y[80:], update_params=False)
 
 
-def test_wide_swings_that_are_a_series_nature_are_no_breaks():
+def test_wide_swings_that_are_a_series_nature_are_not_left_out():
     rng = np.random.default_rng(0)
     wander = np.cumsum(rng.normal(0, 0.1, 4000))
     heights = np.where(rng.random(400) < 0.1, rng.uniform(1, 5, 400), 0)
     y = pd.Series(wander + np.repeat(heights, 10))
     y[2000:2020] += 200
     finder = BreakFinder(
-        seasonality=Seasonality(horizon=21), periods=[], floor=-np.inf, holidays=np.zeros(0, bool)
+        seasonality=Seasonality(horizon=21), periods=[], support=Support(), holidays=[]
     )
-    (found,) = finder.find(Data(y.to_numpy()[:, None], np.zeros((4000, 0))))
+    (found,) = finder.sure(Data(y.to_numpy()[:, None], np.zeros((4000, 0))))
     assert (found.start, len(found.values)) == (2000, 20)
+
+
+def test_steady_log_normal_amounts_keep_their_mean():
+    series = [pd.Series(rng.lognormal(4, 0.8, 36)) for rng in rngs(60)]
+    assert (
+        np.mean([AutoSkewForecaster().fit(y).predict([24]).item() / y.mean() for y in series]) < 1.2
+    )

@@ -128,10 +128,10 @@ def test_a_series_is_forecast_alike_alone_and_in_a_panel(backend):
 
 
 def retuned():
-    """Every constant that is not a count, a tenth larger."""
+    """Every constant that is not a count, a tenth smaller."""
     values = {each.name: getattr(DEFAULTS, each.name) for each in fields(DEFAULTS) if each.metadata}
     reals = {k: v for k, v in values.items() if np.asarray(v).dtype == float}
-    scaled = {k: tuple(1.1 * x for x in v) if np.ndim(v) else 1.1 * v for k, v in reals.items()}
+    scaled = {k: tuple(0.9 * x for x in v) if np.ndim(v) else 0.9 * v for k, v in reals.items()}
     return replace(DEFAULTS, **scaled)
 
 

@@ -28,7 +28,9 @@ from sktime_skew.kernels.linear_backtest import (
     standardise,
 )
 from sktime_skew.kernels.scores import LEVELS
+from sktime_skew.laws.box_cox_mixture import forward
 from sktime_skew.laws.sobol import uniform_points
+from sktime_skew.models.errors import NORMAL, learn_moments
 
 _TABLE_ROWS = 150  # a table grows by so many rows, so that series of like lengths share it
 
@@ -111,7 +113,7 @@ class LinearBacktest(NamedTuple):
     scores: Array  # (1 or 2, scales, 3, forms)
     log_density: Array  # (1 or 2, scales, draws, forms)
     last: Array  # the same shape: each draw's furthest forecast
-    skewness: Array  # (1 or 2, scales, steps, forms) of the errors
+    sums: Array  # (1 or 2, scales, steps, 5, forms) of the errors' powers
 
 
 def _batch(group: Sequence[Features], defaults: Defaults) -> SeriesBatch:
@@ -131,19 +133,6 @@ def _batch(group: Sequence[Features], defaults: Defaults) -> SeriesBatch:
     return batch
 
 
-def _skewness(sums: Array, steps: Array, defaults: Defaults) -> Array:
-    """From the ``sums`` (..., steps, 4, forms) of the errors' powers, shrunk so that chance gives none.
-
-    Skewed noise lasts to every distance, and skewed steps average out. So no later skew is larger.
-    """
-    count = np.maximum(sums[..., 0, :], 1)
-    mean, second, third = (sums[..., k, :] / count for k in (1, 2, 3))
-    skewness = (third - 3 * mean * second + 2 * mean**3) / np.maximum(second - mean**2, 1e-6) ** 1.5
-    chance = defaults.skew_threshold * 6 / count * np.sqrt(1 + steps[:, None] / 4)
-    skewness *= np.maximum(1 - (chance / (skewness**2 + 1e-12)) ** 2, 0)
-    return skewness.clip(np.minimum(skewness[..., :1, :], 0), np.maximum(skewness[..., :1, :], 0))
-
-
 def _backtest_group(
     group: Sequence[Features], pattern: bytes, defaults: Defaults
 ) -> list[LinearBacktest]:
@@ -152,7 +141,7 @@ def _backtest_group(
     for period in sorted({0, group[0].period}):
         kept = zeros(3, defaults.draws, gains.MEANS + gains.SEASON + period)
         work = BacktestWorkspace(kept, zeros(len(steps), 2), zeros(len(LEVELS)), zeros(len(LEVELS)))
-        shapes = [(3,), (defaults.draws,), (defaults.draws,), (len(steps), 4)]
+        shapes = [(3,), (defaults.draws,), (defaults.draws,), (len(steps), 5)]
         out = Backtest(*(zeros(len(group), 3, *shape) for shape in shapes))
         if pattern:
             table = _gains(period, np.frombuffer(pattern, np.int64).copy(), steps, defaults)
@@ -161,7 +150,6 @@ def _backtest_group(
         run_backtest(batch, table, steps, defaults.temper, work, out)
         results.append(out)
     arrays = [np.stack(each, axis=1) for each in zip(*results, strict=True)]
-    arrays[-1] = _skewness(arrays[-1], steps, defaults)
     return [
         LinearBacktest(
             batch.standards[k].copy(),
@@ -242,7 +230,9 @@ def linear_fit(features: Features, backtest: LinearBacktest, weights: Array) -> 
         _form_draws(features.period if season[k] else 0, int(form[k]), defaults),
         within[season[k], scale[k], :, form[k]].copy(),
     )
-    skewness = backtest.skewness[season, scale, :, form]
+    # A draw's own Student law has the errors' size and tails, so only their skew is left to learn.
+    sums = backtest.sums[season, scale, :, :, form].transpose(2, 0, 1)
+    skewness = learn_moments(sums, features.origins.steps, NORMAL, defaults).skewness
     return LinearFit(
         y=features.y,
         start=features.data.start,
@@ -267,12 +257,29 @@ def suitability(features: Features) -> float:
     return ramp(len(features.y), features.defaults.short_for_linear)
 
 
+def scale_evidence(features: Features, backtest: LinearBacktest) -> Array:
+    """Each candidate's log Bayes factor against its scale, if a steady level on another fits better.
+
+    The pinball loss hardly sees the far tail of skewed values. On too straight a scale, a trend then
+    follows their peaks, and the mean drifts up.
+    """
+    seasons, scales = backtest.scores.shape[:2]
+    slopes = np.log(forward(features.seen, backtest.knee)[1] / backtest.standards[:, 1:])[:scales]
+    jacobians = [
+        slopes[:, max(period, 1) :].sum(axis=1) for period in (0, features.period)[:seasons]
+    ]
+    logs = backtest.log_density.max(axis=2) + np.array(jacobians)[..., None]
+    steady = [not form.slope and form.level < form.noise for form in features.defaults.forms]
+    gaps = logs.max(axis=2) - logs[..., steady].max(axis=(1, 2))[:, None]
+    return np.minimum(gaps, 0).repeat(WIDTH)
+
+
 def _entry(proposal: Proposal, backtest: LinearBacktest) -> Entry:
     features, (seasons, scales) = proposal.features, backtest.scores.shape[:2]
     return Entry(
         Label("linear models"),
         candidate_names(seasons > 1, scales, features.defaults),
-        log_priors(features, scales) + proposal.log_prior,
+        log_priors(features, scales) + scale_evidence(features, backtest) + proposal.log_prior,
         backtest.scores.swapaxes(2, 3).reshape(-1, 3),
         partial(linear_fit, features, backtest),
     )

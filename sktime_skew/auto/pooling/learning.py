@@ -12,9 +12,9 @@ from sktime_skew.fits.single import SingleFit
 from sktime_skew.laws.warp import Support
 from sktime_skew.laws.warped import Shape
 from sktime_skew.models.base import Data, over_rows
+from sktime_skew.models.errors import Errors
 from sktime_skew.models.statespace.spec import HOLIDAY
 from sktime_skew.models.warped.model import WarpedModel
-from sktime_skew.models.warped.priors import Errors
 from sktime_skew.models.warped.reading import StatedSupport
 from sktime_skew.models.warped.settings import WarpedSettings
 from sktime_skew.models.warped.spec import WarpedSpec

@@ -12,9 +12,10 @@ import numpy as np
 from sktime_skew._types import Array
 from sktime_skew.kernels.system import System
 from sktime_skew.models.base import Data, Part
+from sktime_skew.models.errors import Errors
 from sktime_skew.models.statespace.structure import Block
 from sktime_skew.models.warped.model import WarpedModel
-from sktime_skew.models.warped.priors import Errors, WarpedScales, latent_scales
+from sktime_skew.models.warped.priors import WarpedScales, latent_scales
 from sktime_skew.models.warped.seasonality import Seasonality
 from sktime_skew.models.warped.spec import WarpedSpec
 from sktime_skew.priors import LogNormal

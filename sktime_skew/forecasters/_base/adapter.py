@@ -251,7 +251,8 @@ class SktimeAdapter(BaseForecaster):
         y, X : as at ``fit``
             Rows are matched by label. An array has no labels, and continues the series.
         update_params : bool, default=True
-            Whether to estimate again on all the data seen. If not, only new rows cost time.
+            Whether to estimate again on all the data seen. That starts from the last fit. If not,
+            the forecast is that of filtering the whole history with the same parameters.
         """
         before = dict(self.__dict__)
         try:

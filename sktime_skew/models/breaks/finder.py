@@ -18,7 +18,7 @@ from sktime_skew.models.warped.seasonality import FEWEST_CYCLES, Seasonality
 from sktime_skew.records import record, saved
 
 _AROUND = 14  # values on a side, over which a shift is measured
-_LIKE, _PLAIN = 1 / 3, 6.0  # of a jump's size, and of the median one's, in another year
+_LIKE, _PLAIN = 1 / 4, 6.0  # of a jump's size, and of the median one's, in another year
 _SAME_TIME = 7.5 / 365  # of a year: a feast on the nth weekday of a month moves this far
 
 
@@ -53,19 +53,22 @@ def _merged(jumps: list[Jump], count: int) -> list[Jump]:
     return merged
 
 
-def _recurs(jump: Jump, left: Residuals, year: float) -> bool:
-    """Whether it belongs to the year: another year plainly has its like then, or none was seen."""
-    count, sums, lead = len(left.rows), np.append(0, left.values.cumsum()), _AROUND // 2
+def _recurs(jump: Jump, left: Residuals, period: float, if_unseen: bool) -> bool:
+    """Whether it belongs to a season that was not taken off: another cycle plainly has its like."""
+    count, sums = len(left.rows), np.append(0, left.values.cumsum())
     length = jump.end - jump.first if jump.end < count else min(count - jump.first, _AROUND)
-    places = np.arange(lead, count - length + 1)
+    if jump.end < count and length > max(period / 3, 1):
+        return False
+    places = np.arange(1, count - length + 1)
+    lead = np.minimum(places, _AROUND // 2)
     inside, before = sums[places + length] - sums[places], sums[places] - sums[places - lead]
     shares = (inside / length - before / lead) / jump.size
-    years = (left.rows[places] - left.rows[jump.first]) / year
-    slack = max(_SAME_TIME, 1.2 / year, (jump.end < count) * length / year / 2)
-    again = (np.abs(years) > 0.5) & (np.abs(years - years.round()) < slack)
+    cycles = (left.rows[places] - left.rows[jump.first]) / period
+    slack = max(_SAME_TIME, 1.2 / period, (jump.end < count) * length / period)
+    again = (np.abs(cycles) > 0.5) & (np.abs(cycles - cycles.round()) < slack)
     if not again.any():
-        return jump.end < count and length < year / 8
-    return bool(shares[again].max() > max(_LIKE, _PLAIN * np.median(np.abs(shares))))
+        return if_unseen and jump.end < count and length < period / 8
+    return bool(shares[again].max() > np.clip(_PLAIN * np.median(np.abs(shares)), _LIKE, 1))
 
 
 @record("break finder")
@@ -99,20 +102,30 @@ class BreakFinder:
         passing = spikes * prior[1] * (length == 1) + episodes * prior[max(length, 2) :].sum()
         return float(1 / (1 + passing / (shifts * self.defaults.shifts)))
 
-    def find(self, data: Data, least: float) -> list[Episode]:
-        """The breaks whose probability passes the ``least``."""
+    def find(self, data: Data, least: float, wary: bool = False) -> list[Episode]:
+        """The breaks whose probability passes the ``least``.
+
+        If ``wary``, a brief one at a time that only one year has shown is taken to be the year's.
+        """
         if (left := self._residuals(data)) is None:
             return []
         y, rows, count = data.y[:, 0], left.rows, len(left.rows)
         jumps = _merged(find_jumps(left.values, float(special.logit(least)), self.defaults), count)
+        shut = y[rows] <= self.support.floor
+        # A run that holds a third of all that ever happened is the series, and no episode in it.
+        jumps = [
+            j for j in jumps if j.end == count or 3 * np.sum(~shut[j.first : j.end]) < np.sum(~shut)
+        ]
         year = self.seasonality.year or max(self.seasonality.waves, default=np.inf)
-        if rows[-1] - rows[0] > FEWEST_CYCLES * year:
-            shut = y[rows] <= self.support.floor  # a stock-out is no season of the year
-            jumps = [
-                each
-                for each in jumps
-                if shut[each.first : each.end].all() or not _recurs(each, left, year)
-            ]
+        for period in {year, *(p for p in self.periods if count < 3 * p)}:
+            if (
+                rows[-1] - rows[0] > FEWEST_CYCLES * period
+            ):  # but a stock-out is no part of a season
+                jumps = [
+                    j
+                    for j in jumps
+                    if shut[j.first : j.end].all() or not _recurs(j, left, period, wary)
+                ]
         episodes = []
         for jump in jumps:
             first, end, size, chance = *jump[:3], 0.0
@@ -124,7 +137,7 @@ class BreakFinder:
                 if opened < self.defaults.settled or np.all(y[rows[:first]] <= self.support.floor):
                     first, end, size = 0, first, -size  # it is the opening values that are odd
                 elif lasts < self.defaults.settled:
-                    chance = lasts
+                    chance = lasts * (count - first > 1)  # or one typing error would rule the mean
                 else:
                     end = first
             size = left.in_units_of_y(slice(first, end if end > first else first + _AROUND), size)
@@ -140,7 +153,7 @@ class BreakFinder:
 
         Episodes and shifts that are common are the series' nature, and must widen its forecasts.
         """
-        found = self.find(data, self.defaults.sure)
+        found = self.find(data, self.defaults.sure, wary=True)
         sizes = np.abs([each.size for each in found if len(each.values) != 1])
         return [
             each

@@ -90,12 +90,18 @@ def residuals(
     if floor >= 0 and seen.min() >= 0:
         base = spread + _quantile(seen[seen > 0], 0.1) / 2 * (seen.min() == 0)
         scales = [(0.5, np.sqrt(base), 0.5 / np.sqrt(base)), (0.0, np.log(base), 1 / base)]
-    options, moving = [], active | np.concatenate([[False], active[:-1]])
-    for power, x, slope in scales:
-        r = _adjusted(x, steps[rows] - steps.min(), X[rows], periods)
-        sd = float(_quantile(np.abs(_distances(r)[moving]), 0.8)) / 1.28
-        options.append((np.log(sd + 1e-300) - np.log(slope[active]).mean(), sd, power, x, r))
-    _, sd, power, x, r = min(options, key=lambda option: option[0])
+    moving, lag = (
+        active | np.concatenate([[False], active[:-1]]),
+        min([*periods, len(rows) // 3]) if periods else 1,
+    )
+
+    def roughness(scale: tuple[float, Array, Array]) -> float:
+        changes = np.abs(scale[1][lag:] - scale[1][:-lag])[active[lag:] | active[:-lag]]
+        return float(np.log(_quantile(changes, 0.8) + 1e-300) - np.log(scale[2][active]).mean())
+
+    power, x, _ = min(scales, key=roughness)
+    r = _adjusted(x, steps[rows] - steps.min(), X[rows], periods)
+    sd = float(_quantile(np.abs(_distances(r)[moving]), 0.8)) / 1.28
     if sd < 1e-9 * np.ptp(r) or sd == 0:
         return None
     # As in the warped DLM, a value at the floor stands for a latent one somewhere below it.

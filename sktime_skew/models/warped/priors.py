@@ -10,8 +10,8 @@ from scipy import ndimage
 from sktime_skew._types import Array
 from sktime_skew.defaults import Defaults
 from sktime_skew.laws.warp import Support, Warp
-from sktime_skew.laws.warped import Shape
 from sktime_skew.models.base import Data
+from sktime_skew.models.errors import Errors
 from sktime_skew.models.statespace.scales import Scales, robust_size
 from sktime_skew.models.statespace.spec import (
     CURVE,
@@ -25,22 +25,6 @@ from sktime_skew.models.statespace.spec import (
 from sktime_skew.models.warped.correction import Correction
 from sktime_skew.models.warped.seasonality import Seasonality
 from sktime_skew.records import saved
-
-
-@saved("error model")
-class Errors(NamedTuple):
-    """The shape of the forecast errors, and their size at each phase of one period."""
-
-    shape: Shape = Shape()
-    sizes: Array = np.ones(1)
-    near: Shape | None = None  # one step ahead, where skewed steps have not yet averaged out
-    distance: float = 2.0  # steps ahead from which ``shape`` holds
-
-    def shape_at(self, steps: Array) -> Shape:
-        """With an entry for each of ``steps``, which count from zero."""
-        share = np.minimum(np.log1p(steps) / np.log(self.distance), 1.0)
-        near = self.shape if self.near is None else self.near
-        return Shape(*(a + share * (b - a) for a, b in zip(near, self.shape, strict=True)))
 
 
 @saved("seasonal pattern")

@@ -68,9 +68,7 @@ def test_the_forecast_and_coefficients_are_those_of_the_joint_normal():
     assert_allclose(variance, np.diag(cov[160:, 160:] - cov[160:, seen] @ solved[:, 1:]), rtol=1e-5)
 
     # Learning row by row ends where learning at once does.
-    stepwise = (
-        fit.rerun(past.rows(0, 100)).advance(past.rows(100, 130)).advance(past.rows(130, 160))
-    )
+    stepwise = fit.rerun(past.rows(0, 100)).advance(past.rows(100, 160), lambda: past.rows(0, 160))
     assert_allclose(
         stepwise.forecast(future, np.arange(10)).inner.moments(), [mean, variance], rtol=1e-6
     )

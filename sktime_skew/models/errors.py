@@ -1,0 +1,147 @@
+"""The one error model: the size and shape of forecast errors, learned by distance from a backtest.
+
+Errors are in the filter's own sds, and cut off at ``FARTHEST``. Their moments are shrunk toward a
+prior's, and the sinh-arcsinh law with those moments then bends the filter's forecast.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sktime_skew._types import Array
+from sktime_skew.defaults import Defaults
+from sktime_skew.kernels.scores import FARTHEST
+from sktime_skew.laws.warped import Shape
+from sktime_skew.records import saved
+
+_NORMAL = special.ndtri((np.arange(1000) + 0.5) / 1000)
+_FEWEST_ERRORS = 10
+_GOLDEN = (np.sqrt(5) - 1) / 2
+
+
+@saved("error model")
+class Errors(NamedTuple):
+    """The shape of the forecast errors, and their size at each phase of one period."""
+
+    shape: Shape = Shape()
+    sizes: Array = np.ones(1)
+    near: Shape | None = None  # one step ahead, where skewed steps have not yet averaged out
+    distance: float = 2.0  # steps ahead from which ``shape`` holds
+
+    def shape_at(self, steps: Array) -> Shape:
+        """With an entry for each of ``steps``, which count from zero."""
+        share = np.minimum(np.log1p(steps) / np.log(self.distance), 1.0)
+        near = self.shape if self.near is None else self.near
+        return Shape(*(a + share * (b - a) for a, b in zip(near, self.shape, strict=True)))
+
+
+class Moments(NamedTuple):
+    mean: Array
+    sd: Array
+    skewness: Array
+    kurtosis: Array
+
+    @classmethod
+    def of(cls, sums: Array) -> "Moments":
+        """From the ``sums`` (5, ...) of the errors' powers, from zero."""
+        mean, second, third, fourth = sums[1:] / np.maximum(sums[0], 1e-300)
+        variance = np.maximum(second - mean**2, 1e-6)
+        fourth = fourth - 4 * mean * third + 6 * mean**2 * second - 3 * mean**4
+        third = third - 3 * mean * second + 2 * mean**3
+        return cls(mean, np.sqrt(variance), third / variance**1.5, fourth / variance**2)
+
+
+def _powers(errors: Array) -> Array:
+    cut = errors.clip(-FARTHEST, FARTHEST)
+    square = cut * cut
+    return np.array([1 + 0 * cut, cut, square, square * cut, square * square])
+
+
+def _beyond_chance(
+    value: Array, prior: Array | float, variance: Array, defaults: Defaults
+) -> Array:
+    """``value``, shrunk so that a gap from the ``prior`` which chance could give counts for nothing."""
+    chance = defaults.skew_threshold * variance / ((value - prior) ** 2 + 1e-12)
+    return prior + (value - prior) * np.maximum(1 - chance**2, 0)
+
+
+def learn_moments(sums: Array, steps: Array, prior: Moments, defaults: Defaults) -> Moments:
+    """From the ``sums`` (5, ..., steps) of errors made so many ``steps`` ahead, counted from zero."""
+    seen, count = Moments.of(sums), np.maximum(sums[0], 1)
+    trust, independent = count / (count + defaults.shape_prior), count / np.sqrt(1 + steps / 4)
+    skewness = _beyond_chance(seen.skewness, prior.skewness, 6 / independent, defaults)
+    # Skewed noise lasts to every distance, and skewed steps average out. So no later skew is larger.
+    first = skewness[..., :1]
+    return Moments(
+        prior.mean + trust * (seen.mean / 2 - prior.mean),  # a past bias is mostly luck
+        prior.sd + trust * (seen.sd - prior.sd),
+        skewness.clip(np.minimum(first, 0), np.maximum(first, 0)),
+        prior.kurtosis + trust * (seen.kurtosis - prior.kurtosis),
+    )
+
+
+NORMAL = Moments(*map(np.array, (0.0, 1.0, 0.0, 3.0)))
+
+
+@cache
+def _shapes() -> tuple[Shape, Moments]:
+    """A grid of shapes with a mean of zero and an sd of one, and their moments once they are cut off."""
+    skew, tail = (
+        grid.ravel() for grid in np.meshgrid(np.linspace(-1.5, 1.5, 49), np.linspace(0.8, 2.2, 29))
+    )
+    errors = Shape(0.0, 1.0, skew[:, None], tail[:, None]).error(_NORMAL)
+    mean, sd = errors.mean(axis=1), errors.std(axis=1)
+    moments = Moments.of(_powers((errors - mean[:, None]) / sd[:, None]).sum(axis=-1))
+    return Shape(-mean / sd, 1 / sd, skew, tail), moments
+
+
+def _shape_with(mean: float, sd: float, skewness: float, kurtosis: float) -> Shape:
+    shapes, moments = _shapes()
+    # Each gap is in its standard errors under the normal law.
+    best = np.argmin(
+        (moments.skewness - skewness) ** 2 / 6 + (moments.kurtosis - kurtosis) ** 2 / 24
+    )
+    loc, scale, skew, tail = (float(each[best]) for each in shapes)
+    size = float(sd / moments.sd[best])
+    return Shape(float(mean + size * (loc - moments.mean[best])), size * scale, skew, tail)
+
+
+def standard_errors(intervals: Array, mean: Array, sd: Array) -> Array:
+    """Each value's error in sds. Within an interval, errors are spread as the model expects."""
+    edge, width, side = intervals.T
+    start = side * (edge - mean) / sd
+    low, high = special.ndtr(-start), special.ndtr(-start - width / sd)
+    inside = -special.ndtri(low + (high - low) * ((np.arange(len(edge)) + 1) * _GOLDEN % 1))
+    return side * np.where(
+        np.isfinite(inside) & (np.abs(start) < 5) | (width == np.inf) & (start < 0), inside, start
+    )
+
+
+def learn_errors(
+    errors: Array,
+    weights: Array,
+    phases: Array,
+    steps: Array,
+    period: int,
+    prior: Errors,
+    defaults: Defaults,
+) -> Errors:
+    """From standard ``errors`` at these ``phases``, made so many ``steps`` ahead, counted from zero."""
+    if len(errors) < _FEWEST_ERRORS or not np.any(steps == 0):
+        return prior
+    size, relative = np.minimum(np.abs(errors), 3) + 1e-9, weights / weights.mean()
+    sums = np.bincount(phases, relative * size / np.average(size, weights=weights), period)
+    sizes = (sums + defaults.phase_prior * prior.sizes) / (
+        np.bincount(phases, relative, period) + defaults.phase_prior
+    )
+    # The far steps overlap in what they show, so together they count as one.
+    near, far = steps == 0, steps >= min(steps.max(), 2)
+    shares = np.array([relative * some / (relative @ some) for some in (near, far)]) * near.sum()
+    expected = Moments.of(_powers(prior.shape.error(_NORMAL)).sum(axis=-1))
+    moments = learn_moments(
+        _powers(errors / sizes[phases]) @ shares.T, np.zeros(2), expected, defaults
+    )
+    first, later = (_shape_with(*each) for each in zip(*moments, strict=True))
+    return Errors(later, sizes, first, max(float(np.exp(np.log1p(steps[far]).mean() / 2)), 2.0))
