@@ -125,6 +125,24 @@ class Defaults:
         -2.0, "Prior for being like one group, and not all", "log odds", BOARDS
     )
 
+    # The papers' models.
+    paper_odds: float = tuned(
+        6.0, "Prior for a paper's model on its own ground", "log odds", SIMULATED
+    )
+    long_for_volatility: Ramp = tuned(
+        (80, 200), "Length that can show a drifting scale", "steps", SIMULATED
+    )
+    no_memory: Ramp = tuned(
+        (0.2, 0.08), "Autocorrelation, beyond chance, of a series with no level", "", SIMULATED
+    )
+    clustering: Ramp = tuned(
+        (1.0, 4.0), "Sign that large values come in spells", "z statistic", SIMULATED
+    )
+    rare: Ramp = tuned(
+        (0.1, 0.04), "Steps with an event, where events are rare", "share", SIMULATED
+    )
+    singly: Ramp = tuned((0.5, 0.75), "Events that come alone", "share", SIMULATED)
+
     # The intermittent model, on the latent scale of the square root.
     zeros: Ramp = tuned((0.0, 0.4), "Zeros that suit the intermittent model", "share", PARTS)
     short_for_intermittent: Ramp = tuned(

@@ -49,7 +49,7 @@ METHODS = {
     "AutoARIMA": (peer(models.AutoARIMA), 40),
     "seasonal naive": (peer(models.SeasonalNaive), 1),
     "WarpedDLM": (ours(ss.WarpedDLM), 5),
-    "SkewTDLM": (ours(partial(ss.SkewTDLM, trend="damped")), 40),
+    "SkewTDLM": (ours(partial(ss.SkewTDLM, trend="damped")), 10),
 }
 
 
@@ -68,7 +68,9 @@ def score(forecast, series):
     }
 
 
-def m3(every):
+def m3(every, names):
+    for name in METHODS.keys() - {*(names or METHODS), "AutoETS", "AutoSkewForecaster"}:
+        del METHODS[name]
     for forecast, _ in METHODS.values():
         score(forecast, M3[1500])  # compile before timing
     rows = [
@@ -76,7 +78,7 @@ def m3(every):
         | score(forecast, M3[number])
         for count, number in enumerate(range(1, 3004, every))
         for name, (forecast, step) in METHODS.items()
-        if count % step == 0
+        if (count * every) % step == 0
     ]
     table = pd.DataFrame(rows)
     for name in ("AutoETS", "AutoSkewForecaster"):
@@ -97,6 +99,13 @@ def m3(every):
         .sum()
     )
     print(ratios.div(result["series"].groupby("method").sum(), axis=0).round(3).to_string())
+    print("\nThe mean CRPS over ours, and its standard error")
+    for name, rows in table.groupby("method", sort=False):
+        theirs, base = rows["CRPS"], rows["AutoSkewForecaster"]
+        ratio = theirs.mean() / base.mean()
+        print(
+            f"{name:20}{ratio:.3f} ± {(theirs - ratio * base).sem() / base.mean():.3f}, {len(rows)} series"
+        )
 
 
 def car_parts(folder):
@@ -129,6 +138,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("collection", choices=["m3", "carparts"])
     parser.add_argument("--every", type=int, default=1, help="take every so many series of M3")
+    parser.add_argument("--methods", nargs="*", choices=METHODS, help="the other methods to run")
     parser.add_argument("--data", help=DATA_HELP)
     arguments = parser.parse_args()
-    m3(arguments.every) if arguments.collection == "m3" else car_parts(arguments.data)
+    m3(arguments.every, arguments.methods) if arguments.collection == "m3" else car_parts(
+        arguments.data
+    )

@@ -4,7 +4,9 @@ import numpy as np
 from scipy import special
 
 from sktime_skew._types import Array
+from sktime_skew.auto.features import Features
 from sktime_skew.checks import instance
+from sktime_skew.fits.base import Fit
 from sktime_skew.fits.regressed import cross_validated
 from sktime_skew.fits.single import SingleFit
 from sktime_skew.kernels.arrays import zeros
@@ -83,3 +85,10 @@ def backtest(fit: SingleFit, data: Data, origins: Origins) -> tuple[SingleFit, A
     sd *= sizes[model.spec.seasonality.phases(len(sizes), data)[rows]]
     latent = mean[..., None] + sd[..., None] * shape.error(special.ndtri(LEVELS))
     return fit, score(read.support.snap(read.warp.inverse(latent)), origins, data)
+
+
+def flat_backtest(fit: Fit, features: Features) -> Array:
+    """The scores of a model with no trend or season, whose one-step law stands for later steps too."""
+    origins, data = features.origins, features.data
+    quantiles = features.support.snap(fit.one_step(data, origins.rows).quantiles(LEVELS))
+    return score(np.repeat(quantiles[:, None], len(origins.steps), axis=1), origins, data)

@@ -15,6 +15,7 @@ from sktime_skew.laws.warp import Support
 from sktime_skew.models.base import Data
 from sktime_skew.models.breaks.episodes import Episode, without
 from sktime_skew.models.breaks.finder import BreakFinder, FittedEffects, holiday_columns
+from sktime_skew.models.clock import keeps_to_the_clock
 from sktime_skew.models.origins import Origins, choose_origins
 from sktime_skew.models.probit.propagation import with_probit_priors
 from sktime_skew.models.statespace.spec import Components
@@ -128,21 +129,6 @@ class Features:
         return usual
 
 
-def _keeps_to_the_clock(data: Data, seasonality: Seasonality, defaults: Defaults) -> bool:
-    """Habits do. A series follows the sun instead only if its history plainly says so."""
-    seen = ~np.isnan(data.y[:, 0])
-    if not seasonality.profiles or data.clock_shifts is None or not np.ptp(data.clock_shifts[seen]):
-        return True
-    period, changes = seasonality.profiles[0], np.diff(data.y[seen, 0])
-
-    def unexplained(local_clock: bool) -> float:
-        phases = replace(seasonality, local_clock=local_clock).phases(period, data)[seen][1:]
-        means = np.bincount(phases, changes) / np.maximum(np.bincount(phases), 1)
-        return float(np.log(np.sum((changes - means[phases]) ** 2) + 1e-300))
-
-    return len(changes) / 2 * (unexplained(True) - unexplained(False)) < defaults.clock_odds
-
-
 def _check(settings: Settings, data: Data) -> None:
     if settings.kind not in ("auto", "real"):
         checks.require(data.y >= 0, data.y, 'is negative. Use support="real".')
@@ -161,9 +147,14 @@ def read(settings: Settings, recorded: Data, finder: BreakFinder | None = None) 
     if settings.warp in ("sqrt", "log") and support.floor == -np.inf:
         remedy = f'Give a floor, or use another warp than "{settings.warp}".'
         checks.require(recorded.y >= 0, recorded.y, f"is negative. {remedy}")
-    changes_clock = recorded.clock_shifts is not None and not settings.textbook
-    if changes_clock and _keeps_to_the_clock(recorded, seasonality, defaults):
-        seasonality = replace(seasonality, local_clock=True)
+    if recorded.clock_shifts is not None and not settings.textbook:
+        y, steps, period = (
+            recorded.y[:, 0],
+            seasonality.steps(recorded),
+            [*seasonality.profiles, 1][0],
+        )
+        if keeps_to_the_clock(y, steps, recorded.clock_shifts, period, defaults.clock_odds):
+            seasonality = replace(seasonality, local_clock=True)
     finder = finder or BreakFinder(
         seasonality=seasonality,
         periods=seasonality.profiles + [round(p) for p, _ in components.seasons if p % 1 == 0],

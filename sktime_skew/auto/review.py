@@ -65,6 +65,10 @@ def _findings(mixture: Mixture, features: Features) -> list[str]:
         f"It weighed {len(mixture.considered)} candidates on a backtest from "
         f"{len(features.origins.rows)} origins: {chosen}.",
     ]
+    sources = {member.label.model: member.label.source for member in mixture.present}
+    notes += [
+        f"The model of {model} is from {source}." for model, source in sources.items() if source
+    ]
     uses_X = any(member.label.effects or member.label.pooled for member in mixture.present)
     if features.data.X.shape[1] > len(settings.past_only) and not uses_X:
         notes.append("No regressor or holiday was found to help, so the forecast uses none.")

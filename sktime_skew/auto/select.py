@@ -21,6 +21,8 @@ from sktime_skew.auto.families.base import Entry, Family, Proposal
 from sktime_skew.auto.families.intermittent import Intermittent
 from sktime_skew.auto.families.linear import Linear
 from sktime_skew.auto.families.pooled import Pooled
+from sktime_skew.auto.families.rare import Rare
+from sktime_skew.auto.families.volatility import Volatility
 from sktime_skew.auto.families.warped import Warped
 from sktime_skew.auto.features import Features, read
 from sktime_skew.auto.review import reviewed
@@ -32,7 +34,7 @@ from sktime_skew.kernels.scores import PINBALL
 from sktime_skew.models.base import Data
 
 # The warped family comes first: the effects that it finds decide which values are breaks.
-FAMILIES = (Warped(), Intermittent(), Pooled(), Linear())
+FAMILIES = (Warped(), Intermittent(), Pooled(), Volatility(), Rare(), Linear())
 
 
 def select(

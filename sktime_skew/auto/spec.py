@@ -43,6 +43,7 @@ def _choice_holds(last: Mixture, settings: Settings, data: Data) -> bool:
     return bool(
         settings.options.inference == "laplace"
         and settings.pooled_prior is None
+        and all(isinstance(fit.model, WarpedModel) for fit in singles)
         and on_support(singles[0].recipe.scales.support, data.y).all()
         and not first_moved.any()
     )

@@ -38,6 +38,7 @@ class Label(NamedTuple):
     effects: bool = False  # whether it has a design
     still: bool = False  # whether its level stands still
     pooled: bool = False
+    source: str = ""  # where the model comes from, if that is one of the papers
 
     @property
     def name(self) -> str:

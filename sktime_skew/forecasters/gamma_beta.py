@@ -193,6 +193,7 @@ class GammaBetaForecaster(Forecaster):
             )
         if not callable(self.link):
             checks.option("link, unless a function,", self.link, LINKS)
+        waves = seasons(context.periods(self.sp), self.harmonics)
         model = GammaBetaSpec(
             regressors=encoder.names,
             kinds=encoder.kinds,
@@ -210,7 +211,8 @@ class GammaBetaForecaster(Forecaster):
             location=checks.optional("location", self.location, lowest),
             minimum=minimum,
             exposure=None if self.exposure is None else encoder.sources.index(self.exposure),
-            seasons=seasons(context.periods(self.sp), self.harmonics),
+            seasons=waves,
+            clock=context.clock(waves, self._defaults),
             multistep=checks.option("multistep", self.multistep, ("simulate", "discount")),
             priors=checked_priors(self.priors),
         )

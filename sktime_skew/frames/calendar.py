@@ -12,6 +12,7 @@ from sktime_skew.frames.grid import DAY, MONDAY, SHORT_RUN, Grid, elapsed, wall
 from sktime_skew.frames.holiday_names import official_holidays
 from sktime_skew.frames.panel import Rows
 from sktime_skew.frames.tidy import as_times
+from sktime_skew.models.clock import Clock
 from sktime_skew.records import saved
 
 _YEARS_BEFORE, _YEARS_AFTER = 5, 25  # a calendar is read once, so that a saved forecaster keeps it
@@ -56,15 +57,36 @@ def starts_weeks(grid: Grid, label: str) -> bool:
     return is_weekly(grid) and (label == "start" or (label == "auto" and on_monday))
 
 
+def _shifts(grid: Grid, steps: Array) -> Array:
+    labels = grid.labels(np.append(0, steps))
+    offsets = 1000 * wall(labels) - elapsed(labels)
+    return np.round((offsets[1:] - offsets[0]) / grid.step).astype(int)
+
+
 def clock_shifts(grid: Grid, start: int, count: int) -> Array | None:
     """By how many steps the local clock has moved since step zero; None where it never changes."""
     if grid.kind != "elapsed" or grid.tz is None:
         return None
     half_year = round(182 * DAY * 1000 / grid.step)
-    labels = grid.labels(np.concatenate([[0, half_year // 2, half_year], start + np.arange(count)]))
-    offsets = 1000 * wall(labels) - elapsed(labels)
-    shifts = np.round((offsets - offsets[0]) / grid.step).astype(int)
-    return shifts[3:] if shifts.any() else None
+    shifts = _shifts(grid, np.concatenate([[half_year // 2, half_year], start + np.arange(count)]))
+    return shifts[2:] if shifts.any() else None
+
+
+def local_clock(grid: Grid, last: int) -> Clock | None:
+    """Its changes from some years before step zero to many after the ``last``, if it has any."""
+    if grid.kind != "elapsed" or grid.tz is None:
+        return None
+    week = max(round(7 * DAY * 1000 / grid.step), 1)
+    steps = np.arange(-52 * _YEARS_BEFORE * week, last + 52 * _YEARS_AFTER * week, week)
+    shifts = _shifts(grid, steps)
+    if not len(places := np.flatnonzero(np.diff(shifts))):
+        return None
+    low, high = steps[places], steps[places + 1]
+    for _ in range(week.bit_length()):  # bisection
+        middle = (low + high) // 2
+        before = _shifts(grid, middle) == shifts[places]
+        low, high = np.where(before, middle, low), np.where(before, high, middle)
+    return Clock(high, shifts[np.append(0, places + 1)])
 
 
 @lru_cache(maxsize=1024)

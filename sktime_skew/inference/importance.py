@@ -96,7 +96,15 @@ def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> 
     )
     centre, root = normal_approximation(model, data, target, warm)
     scouts = max(count, 32) // (4 if dear(model, data) else 1)
-    z, log_weights = adapt(space, target, centre, root, count, scouts, options.seed)
+    z, log_weights = adapt(
+        space,
+        log_posterior(space, model.rough_likelihood(data)),
+        centre,
+        root,
+        count,
+        scouts,
+        options.seed,
+    )
     weights = normalise(log_weights)
     size = effective_size(weights)
     if size < _LEAST_SHARE * min(count, DEFAULT_DRAWS):

@@ -61,10 +61,16 @@ class Folding(NamedTuple):
 
 
 @helper
-def fold(z: Lanes, k: Lanes) -> Lanes:
+def _masses(k: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The log of the mass below k, and the smaller tail with its log. All nodes share them."""
+    log_tail = log_cdf_and_hazard(-absolute(k))[0]
+    return log_cdf_and_hazard(k)[0], log_tail, exp(log_tail)
+
+
+@helper
+def fold(z: Lanes, k: Lanes, masses: tuple[Lanes, Lanes, Lanes]) -> Lanes:
     """Lemma 4: map a standard normal z onto the standard normal given z <= k."""
-    log_below, log_tail = log_cdf_and_hazard(k)[0], log_cdf_and_hazard(-absolute(k))[0]
-    tail, sign = exp(log_tail), if_less(0.0, k, -1.0, 1.0)
+    (log_below, log_tail, tail), sign = masses, if_less(0.0, k, -1.0, 1.0)
     # How far z lies through the mass that is folded, measured from whichever tail is accurate.
     beyond = log_cdf_and_hazard(sign * z)[0]
     share = if_less(0.0, k, 1.0 - exp(beyond - log_tail), (exp(beyond) - tail) / (1.0 - 2.0 * tail))
@@ -78,7 +84,7 @@ def fold(z: Lanes, k: Lanes) -> Lanes:
 def fold_all(values: Array, joints: Array) -> None:
     z, k = as_lanes(values), as_lanes(joints)
     for i in range(len(z)):
-        z[i] = fold(z[i], k[i])
+        z[i] = fold(z[i], k[i], _masses(k[i]))
 
 
 @helper
@@ -123,7 +129,7 @@ def _expand(
 
     ``row`` gives V from the columns. Unconditionally it has mean ``psi`` and this ``sd``.
     """
-    size, components = 3 * len(rule), (len(row) - 1) // 2
+    size, components, masses = 3 * len(rule), (len(row) - 1) // 2, _masses(k)
     for parent in range(count - 1, -1, -1):
         centre, weight = row[0], nodes[parent, 0]
         for j in range(1, i + 1):
@@ -144,7 +150,7 @@ def _expand(
             node[0], node[i + 1] = width * rule[child % len(rule), 1] * exp(-0.5 * z * z), z
             score = (centre + row[i + 1] * z - psi) / sd
             node[components + i + 1] = (
-                L * sd * (score - fold(score, k)) if piece else broadcast(0.0)
+                L * sd * (score - fold(score, k, masses)) if piece else broadcast(0.0)
             )
             total, first, second = total + node[0], first + node[0] * z, second + node[0] * z * z
         # Give the nodes exactly the normal's mean and variance, so that no error builds up.

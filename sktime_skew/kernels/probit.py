@@ -135,6 +135,7 @@ def run_ep(
     work: Batch,
     later: Evidence,
     extended: bool,
+    tolerance: float,
     out: Array,
 ) -> None:
     """Fit the batch's sites for one group of draws, and write the log-likelihood to ``out[0]``.
@@ -156,7 +157,7 @@ def run_ep(
         result[0] = correction - 0.5 * batch.filters.deviance[0, 0]
         if not refit:
             return
-        result[1], converged = moved, not any_less(CONVERGED, moved)
+        result[1], converged = moved, not any_less(tolerance, moved)
 
 
 @kernel

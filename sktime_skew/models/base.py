@@ -189,6 +189,10 @@ class Model(ABC):
     def likelihood(self, data: Data) -> Likelihood:
         """The log-likelihood as a function of draws (draws, d)."""
 
+    def rough_likelihood(self, data: Data) -> Likelihood:
+        """As ``likelihood``, within a hundredth of a nat. That serves a weight, but not a derivative."""
+        return self.likelihood(data)
+
     def terms(self, data: Data) -> tuple[Likelihood, Array] | None:
         """If ``likelihood`` is a weighted sum of log scores: their function (draws, terms), and weights."""
         return None

@@ -1,4 +1,4 @@
-"""Warnings that depend on what is asked of a fit: its regressors, its dates and its clock."""
+"""Warnings that depend on what is asked of a fit: its regressors and its dates."""
 
 import warnings
 from collections.abc import Iterator
@@ -6,10 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.frames.calendar import clock_shifts, days_of
+from sktime_skew.frames.calendar import days_of
 from sktime_skew.frames.panel import Key, Rows, public_key
 from sktime_skew.panels.unit import Horizon, Unit
-from sktime_skew.results.members import parts
 
 _FAR = 1.0  # ranges beyond the least or the largest value seen
 
@@ -49,33 +48,18 @@ def _missing_holidays(unit: Unit, steps: Array) -> Iterator[str]:
             )
 
 
-def _clock_change(unit: Unit, steps: Array) -> Iterator[str]:
-    series = unit.series
-    if series.grid.tz is None or series.encoder.dated:
-        return
-    shifts = clock_shifts(
-        series.grid, series.first, max(int(steps[-1]), series.last) + 1 - series.first
-    )
-    if shifts is not None and np.ptp(shifts) and any(part.period for part in parts(unit.fit)):
-        yield (
-            "The season crosses a change of the clock, and this model counts it in elapsed time. "
-            "AutoSkewForecaster and WarpedDLM follow the local clock. If y does not, convert it to UTC."
-        )
-
-
 def warn_of_requests(requests: dict[Key, tuple[list[Unit], Horizon, Rows | None]]) -> None:
     """Each kind of warning comes once, for the first series that has it."""
     found: dict[str, str] = {}
     for key, (units, horizon, X) in requests.items():
         series = units[0].series
-        if X is None and series.grid.tz is None and not series.encoder.calendar:
+        if X is None and not series.encoder.calendar:
             continue
         try:
             unit, steps, _ = units[0].locate(horizon)
             texts = [
                 *_far_regressors(unit, steps, X),
                 *_missing_holidays(unit, steps),
-                *_clock_change(unit, steps),
             ]
         except ValueError:  # the forecast itself raises it, with the series' name
             continue

@@ -14,7 +14,7 @@ from sktime_skew.fits.mixture import Mixture, reweighed, weights_of
 from sktime_skew.fits.single import SingleFit
 from sktime_skew.models.base import Data, over_rows
 from sktime_skew.results.components import part_laws
-from sktime_skew.results.members import opened, parts, weighted
+from sktime_skew.results.members import leading, opened, parts, weighted
 from sktime_skew.results.response import mean_at, through
 from sktime_skew.results.states import row_quantiles
 
@@ -32,10 +32,16 @@ def _size_now(fit: SingleFit, past: Data, signal: Array) -> Array:
     return law.mean() + np.sqrt(law.moments()[1])
 
 
+def _sets_the_spread(fit: Fit) -> bool:
+    return isinstance(fit, SingleFit) and fit.model.fixed_location
+
+
 def signal(fit: Fit, past: Data, levels: Array) -> Array:
     """Quantiles (n, r, levels) of the mean of y, given all the past."""
     if isinstance(fit, Mixture):
-        fits, data, weights = zip(*weighted(fit, past), strict=True)
+        like = _sets_the_spread(leading(fit, past)[0])
+        members = [each for each in weighted(fit, past) if _sets_the_spread(each[0]) == like]
+        fits, data, weights = zip(*members, strict=True)
         return np.average(
             [signal(*pair, levels) for pair in zip(fits, data, strict=True)], 0, weights
         )

@@ -183,12 +183,10 @@ def test_the_day_keeps_to_the_clock_or_to_the_sun(follows, zone):
     check(truth, steps=48, within=0.6)
 
 
-def test_a_clock_change_ahead_is_followed_or_warned_of():
+def test_a_clock_change_ahead_is_followed():
     hours = pd.date_range("2023-03-14", "2023-03-29", freq="h", tz="Europe/Oslo")
     truth = pd.Series(50 + 20.0 * (hours.hour == 8), hours)
     check(truth, steps=96, within=0.8)
-    with pytest.warns(UserWarning, match="change of the clock"):
-        GaussianDLM(sp=24, inference="mle").fit((truth + noise(len(truth)))[:-96]).predict([96])
 
 
 def event_names(given, last="2023-12-31"):

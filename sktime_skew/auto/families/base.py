@@ -29,10 +29,16 @@ class Entry(NamedTuple):
         label: Label,
         log_prior: float,
         scores: Array,
-        build: Callable[[], Fit],
+        fit: Fit | Callable[[], Fit],
     ) -> "Entry":
-        """Of one candidate."""
-        return cls(label, (label.name,), np.array([log_prior]), scores[None], lambda _: build())
+        """Of one candidate: its ``fit``, or a function that builds it."""
+        return cls(
+            label,
+            (label.name,),
+            np.array([log_prior]),
+            scores[None],
+            lambda _: fit if isinstance(fit, Fit) else fit(),
+        )
 
 
 class Proposal(NamedTuple):

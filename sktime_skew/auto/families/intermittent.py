@@ -75,4 +75,4 @@ class Intermittent(OneByOne):
         )
         fit, scores = backtest(fit, features.data, features.origins)
         log_prior += features.defaults.intermittent_odds
-        return [Entry.of(Label("intermittent DLM"), log_prior, scores, lambda: fit)]
+        return [Entry.of(Label("intermittent DLM"), log_prior, scores, fit)]

@@ -54,4 +54,4 @@ class Pooled(OneByOne):
         fit, scores = backtest(fit, data, features.origins)
         scores[PINBALL] *= 1 + defaults.hindsight * shared
         label = Label("warped DLM", pooled=True)
-        return [Entry.of(label, log_prior, scores, lambda: fit)]
+        return [Entry.of(label, log_prior, scores, fit)]

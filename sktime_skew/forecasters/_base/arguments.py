@@ -9,14 +9,17 @@ from typing import Any, NamedTuple, dataclass_transform
 import numpy as np
 
 from sktime_skew import checks
+from sktime_skew.defaults import Defaults
 from sktime_skew.fits.single import METHODS, SingleSpec
+from sktime_skew.frames.calendar import local_clock
 from sktime_skew.frames.series import Series
 from sktime_skew.frames.spacing import seasonal_periods, steps_a_year
 from sktime_skew.inference.posterior import Options
 from sktime_skew.laws.transformed import Transform
 from sktime_skew.models.base import ModelSpec
+from sktime_skew.models.clock import Clock, keeps_to_the_clock
 from sktime_skew.models.parameters import Priors
-from sktime_skew.models.statespace.spec import Components
+from sktime_skew.models.statespace.spec import Components, Season
 from sktime_skew.models.warped.reading import StatedSupport
 from sktime_skew.models.warped.seasonality import FEWEST_CYCLES, Seasonality, read_seasonality
 from sktime_skew.priors import InverseWishart, Prior, Uniform
@@ -144,6 +147,15 @@ class Context(NamedTuple):
             return [p for p in seasonal_periods(self.series.grid) if len(self.series) >= 2 * p]
         given = [1] if sp is None else list(sp) if np.ndim(sp) else [sp]
         return [1.0 if p == 1 else checks.number("sp", p, 2, _LONGEST_SEASON, "[]") for p in given]
+
+    def clock(self, seasons: list[Season], defaults: Defaults) -> Clock | None:
+        """The local clock, if it changes and these ``seasons`` keep to it."""
+        series = self.series
+        if not seasons or (clock := local_clock(series.grid, series.last)) is None:
+            return None
+        steps, shifts = series.first + np.arange(len(series)), clock.at(series.first, len(series))
+        period, y = round(min(period for period, _ in seasons)), series.past().y[:, 0]
+        return clock if keeps_to_the_clock(y, steps, shifts, period, defaults.clock_odds) else None
 
     def seasonality(self, sp: Any, as_states: bool = False) -> tuple[Seasonality, list[float]]:
         """The time scales of a warped model, and its periods; ``as_states`` keeps them out of tables.

@@ -138,6 +138,7 @@ class StructuralModel(Forecaster):
             context.components(),
             trend=checks.option("trend", trend, structure.TRENDS),
             seasons=seasons,
+            clock=context.clock(seasons, self._defaults),
             ar_order=order,
             dynamic_regression=regression == "dynamic",
             system=None if self.system is None else structure.system_arrays(self.system, r),

@@ -106,6 +106,8 @@ class GammaBetaFilter(Model):
     def _design(self, data: Data) -> tuple[Array, Array]:
         """The regressors and waves (n, effects), and the log exposure (n, 1)."""
         time = data.clock()[:, :1] - self.scales.times[0, 0] + 1
+        if self.spec.clock is not None:
+            time = time + self.spec.clock.at(data.start, len(time))[:, None]
         speeds, phases = np.reshape(self.waves, (-1, 2)).T
         design = np.nan_to_num(np.hstack([data.X[:, self.columns], np.cos(time * speeds - phases)]))
         if self.spec.exposure is None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from sktime_skew._types import Array
 from sktime_skew.models import parameters as par
 from sktime_skew.models.base import ModelSpec
+from sktime_skew.models.clock import Clock
 from sktime_skew.models.gamma_beta.links import Link
 from sktime_skew.models.statespace.spec import Season
 from sktime_skew.records import frozen, saved
@@ -43,6 +44,7 @@ class GammaBetaSettings(ModelSpec):
     minimum: float | None = None
     exposure: int | None = None  # a column of X
     seasons: list[Season] = field(default_factory=list)
+    clock: Clock | None = None  # that the seasons keep to
     multistep: str = "simulate"
     priors: par.Priors = field(default_factory=dict)
     default_priors: par.Priors = field(default_factory=dict)

@@ -38,6 +38,7 @@ NOISE_PRIORS = NoisePriors(
 )
 START_PRIORS = StartPriors(1.0, 0.05, 0.5, 1.0, 1.5, 1.5)
 LAG = 24  # rows whose sites the causal filter goes on refitting
+_ROUGHLY = 0.05  # sds that a site may still move
 _BLOCK = 2048
 
 
@@ -110,7 +111,7 @@ class Probit(KalmanModel):
     def _signs(self, data: Data) -> Signs:
         return Signs(*self._prepare(data._replace(y=0 * data.y)), 2 * data.y - 1)
 
-    def _fit_sites(self, data: Data) -> Any:
+    def _fit_sites(self, data: Data, tolerance: float = CONVERGED) -> Any:
         """A function from one group of draws to the kernel's two results, and its sites."""
         (system, y, signs), evidence = self._signs(data), new_evidence(self.system)
         batch = new_batch(system, zeros(0, 0), new_trace(system, len(y)))._replace(
@@ -119,13 +120,17 @@ class Probit(KalmanModel):
 
         def run(group: Array) -> tuple[Array, Array]:
             out = np.zeros((2, WIDTH))
-            run_ep(system, group, y, signs, batch, evidence, self.extended, out)
+            run_ep(system, group, y, signs, batch, evidence, self.extended, tolerance, out)
             return out, batch.sites
 
         return run
 
-    def likelihood(self, data: Data) -> Likelihood:
-        run = self._fit_sites(data)
+    def rough_likelihood(self, data: Data) -> Likelihood:
+        """Its error is of the second order in how far the sites would still move."""
+        return self.likelihood(data, _ROUGHLY)
+
+    def likelihood(self, data: Data, tolerance: float = CONVERGED) -> Likelihood:
+        run = self._fit_sites(data, tolerance)
         return lambda theta: np.hstack([run(group)[0][0] for group in to_lanes(theta)])[
             : len(theta)
         ]

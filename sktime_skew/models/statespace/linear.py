@@ -1,6 +1,7 @@
 """A linear system with its noises and starting state: what is fixed, and what is estimated."""
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -255,11 +256,24 @@ class Linear:
             float(least),
         )
 
+    def _on_the_clock(self, shifts: Array) -> Array:
+        """The observation matrices (n, r, p). Each season is read so many steps on, or back."""
+        structure, (distinct, places) = self.structure, np.unique(shifts, return_inverse=True)
+        seen = np.repeat(structure.observation, len(distinct), axis=0)
+        for block, (k, shift) in product(structure.of("seasonal"), enumerate(distinct.tolist())):
+            turn = np.linalg.matrix_power(
+                structure.transition[0][np.ix_(block.states, block.states)], shift
+            )
+            seen[k, block.series, block.states] = seen[k, block.series, block.states] @ turn
+        return seen[places] if len(shifts) else structure.observation
+
     def during(self, template: System, data: Data) -> System:
         """The system over the rows of ``data``."""
         structure, p = self.structure, self.p
         seen, offset = window(structure.observation, data), window(structure.state_offset, data)
         regression = self.regressed
+        if self.spec.clock is not None:
+            seen = self._on_the_clock(self.spec.clock.at(data.start, len(data.y)))
         F = np.zeros((len(data.y) if regression else len(seen), self.r, len(template.mean)))
         F[:, :, :p], F[:, :, p : p + self.r] = seen, np.eye(self.r)
         if regression:

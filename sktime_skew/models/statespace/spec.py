@@ -4,6 +4,7 @@ from dataclasses import field
 from typing import Any, NamedTuple
 
 from sktime_skew._types import Array
+from sktime_skew.models.clock import Clock
 from sktime_skew.models.parameters import Priors
 from sktime_skew.records import record, saved
 
@@ -79,6 +80,7 @@ class Components:
     shifts: list[int] = field(default_factory=list)  # steps at which the level starts afresh
     trend: str | None = "level"
     seasons: list[Season] = field(default_factory=list)
+    clock: Clock | None = None  # that the seasons keep to
     ar_order: int = 0
     dynamic_regression: bool = False
     system: Matrices | None = None

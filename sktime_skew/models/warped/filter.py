@@ -145,7 +145,9 @@ class WarpedFilter(KalmanModel):
     ) -> Callable[..., Pass]:
         """A function from draws, and any state to go on from, to a pass over ``data``."""
         system, p, robust = self._prepare(data)[0], len(self.system.mean), self.spec.learns_errors
-        regressed = np.full(p, len(self.linear.structure.observation) > 1)
+        regressed = np.full(
+            p, len(self.linear.structure.observation) > 1 or bool(self.linear.spec.clock)
+        )
         regressed[[block.states[0] for block, _ in self.linear.regressed]] = True
         at, steps = (_NOWHERE, _NOWHERE) if origins is None else origins[:2]
         limit = self.spec.far_error if robust else np.inf
@@ -193,7 +195,10 @@ class WarpedFilter(KalmanModel):
     def origins(self, data: Data, horizon: int) -> Origins:
         linear = self.linear
         varies = (
-            linear.noises.varying or len(linear.entries) > 1 or linear.structure.state_offset.any()
+            linear.noises.varying
+            or linear.spec.clock
+            or len(linear.entries) > 1
+            or linear.structure.state_offset.any()
         )
         return choose_origins(
             data, 1 if varies else horizon, self.spec.seasonality, self.spec.defaults

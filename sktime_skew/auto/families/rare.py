@@ -1,0 +1,54 @@
+"""For events that are rare and come singly: the gamma-beta model of counts, whose mean stays as it is."""
+
+import numpy as np
+
+from sktime_skew.auto.backtest import flat_backtest
+from sktime_skew.auto.families.base import Entry, OneByOne, fading, if_it_matters
+from sktime_skew.auto.families.volatility import GAMERMAN
+from sktime_skew.auto.features import Features
+from sktime_skew.defaults import ramp
+from sktime_skew.fits.mixture import Label
+from sktime_skew.fits.single import SingleSpec
+from sktime_skew.models.gamma_beta.spec import GammaBetaSpec
+
+_MEMORIES = 4  # in the series' length, for the level that moves
+
+
+class Rare(OneByOne):
+    def propose(self, features: Features) -> float | None:
+        support, defaults, seen = features.support, features.defaults, features.seen
+        counts = support.binary or support == (True, 0, np.inf)
+        if not counts or features.data.X.shape[1] or features.data.censored is not None:
+            return None
+        total, steps = seen.sum(), np.count_nonzero(seen)
+        alone = steps - np.count_nonzero(seen[1:] * seen[:-1])
+        suitability = (
+            ramp(steps / len(seen), defaults.rare)
+            * ramp((alone + 1) / (total + 1), defaults.singly)
+            * (1 - ramp(len(features.y), defaults.short_for_intermittent))
+        )
+        return if_it_matters(fading(suitability, defaults) + defaults.paper_odds, defaults)
+
+    def entries(self, features: Features, log_prior: float) -> list[Entry]:
+        """A level that stands still, and one that moves. Quantiles of rare events are nearly all
+        zero, so it is the likelihood that tells them apart.
+        """
+        data, fits = features.data, {}
+        for still, discount in ((True, 1.0), (False, 1 - _MEMORIES / len(data.y))):
+            model = GammaBetaSpec(
+                regressors=[], discount=discount, initial_shape=0.5, initial_rate=1.0
+            )
+            fits[still] = SingleSpec(model=model, options=features.settings.options).fit(data)
+        logs = {
+            still: fit.log_likelihood(data) + still * features.defaults.still_odds
+            for still, fit in fits.items()
+        }
+        return [
+            Entry.of(
+                Label("gamma-beta counts", still=still, source=GAMERMAN),
+                log_prior + logs[still] - max(logs.values()),
+                flat_backtest(fit, features),
+                fit,
+            )
+            for still, fit in fits.items()
+        ]
