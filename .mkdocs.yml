@@ -12,6 +12,7 @@ nav:
       - guides/shop-sales.md
       - guides/hourly-load.md
       - guides/regressors.md
+      - guides/price.md
       - guides/calendar.md
       - guides/breaks.md
       - guides/many-series.md

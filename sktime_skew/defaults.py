@@ -94,6 +94,9 @@ class Defaults:
     fade: float = tuned(
         3.0, "How fast a family's prior falls as it suits less", "log odds", SIMULATED
     )
+    least_with_effects: float = tuned(
+        0.3, "Weight that models with the user's regressors keep", "share", SIMULATED
+    )
     least_prior: float = tuned(-12.0, "Below this a family is not fitted", "log odds", COST)
     optimism: float = tuned(
         1.0, "Handicap of warped models, estimated on the backtest", "log odds", FIELD
@@ -116,6 +119,10 @@ class Defaults:
         (300, 150), "Length that gains from other series", "steps", FIELD
     )
     cycles_for_pooling: Ramp = tuned((6.0, 3.0), "Cycles of a season that do", "cycles", FIELD)
+    few_moves: Ramp = tuned(
+        (16, 6), "Changes of a regressor, too few to show its effect", "changes", SIMULATED
+    )
+    borrowing_odds: float = tuned(5.0, "Prior for borrowing such an effect", "log odds", SIMULATED)
     hindsight: float = tuned(
         0.15, "Added to a pooled loss on the donors' own dates", "share", BOARDS
     )
@@ -203,7 +210,7 @@ class Defaults:
     )
 
     # The design. A block's odds are those of its being there at all.
-    line_odds: float = tuned(0.0, "Prior for a lone regressor's line", "log odds", SIMULATED)
+    line_odds: float = tuned(1.0, "Prior for a lone regressor's line", "log odds", SIMULATED)
     refinement_odds: float = tuned(
         -3.5, "For a curve, a delay or an interaction", "log odds", FIELD
     )
@@ -215,7 +222,7 @@ class Defaults:
     few_rows_odds: float = tuned(
         20.0, "Taken off for a regressor that moves in one row", "log odds", FIELD
     )
-    wander_odds: float = tuned(7.0, "Taken off for a regressor that drifts", "log odds", FIELD)
+    wander_odds: float = tuned(1.5, "Taken off for a regressor that drifts", "log odds", FIELD)
     least_variance: float = tuned(
         16.0, "Least prior variance of a lone regressor's line", "estimates' variances", SIMULATED
     )

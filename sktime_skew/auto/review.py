@@ -69,9 +69,13 @@ def _findings(mixture: Mixture, features: Features) -> list[str]:
     notes += [
         f"The model of {model} is from {source}." for model, source in sources.items() if source
     ]
-    uses_X = any(member.label.effects or member.label.pooled for member in mixture.present)
-    if features.data.X.shape[1] > len(settings.past_only) and not uses_X:
-        notes.append("No regressor or holiday was found to help, so the forecast uses none.")
+    informed = sum(
+        each.weight for each in mixture.members if each.label.effects or each.label.pooled
+    )
+    if features.data.X.shape[1] > len(settings.past_only) and informed < 0.5:
+        notes.append(
+            f"No regressor or holiday plainly helped, so their models have {informed:.0%} of the weight."
+        )
     return notes
 
 

@@ -28,7 +28,7 @@ from sktime_skew.auto.features import Features, read
 from sktime_skew.auto.review import reviewed
 from sktime_skew.auto.settings import Settings
 from sktime_skew.checks import attempt
-from sktime_skew.fits.mixture import FOR_EFFECTS_ONLY, Member, Mixture
+from sktime_skew.fits.mixture import Member, Mixture
 from sktime_skew.fits.risks import Risks
 from sktime_skew.kernels.scores import PINBALL
 from sktime_skew.models.base import Data
@@ -82,11 +82,16 @@ def _members(features: Features, entries: list[Entry], weights: Array) -> list[M
     """Every member costs time in each forecast, so a light one fades to nothing."""
     each_own = np.split(weights, np.cumsum([len(entry.names) for entry in entries[:-1]], dtype=int))
     shares = np.maximum([own.sum() - features.defaults.least_weight for own in each_own], 0)
-    shares /= shares.sum()
-    # If the user's regressors earn no weight, their best model stays, to report their effects.
-    regressed = [k for k, entry in enumerate(entries) if entry.label.effects]
-    if features.data.X.shape[1] and regressed and not shares[regressed].any():
-        shares[min(regressed, key=lambda k: entries[k].scores[0, PINBALL])] = FOR_EFFECTS_ONLY
+    shares, design = shares / shares.sum(), features.settings.design
+    # The user's regressors are likely to matter, however a short backtest falls.
+    informed = np.array([entry.label.effects or entry.label.pooled for entry in entries])
+    least = 1.0 if design and design.signs else features.defaults.least_with_effects
+    if features.data.X.shape[1] and informed.any() and shares[informed].sum() < least:
+        best = max(np.flatnonzero(informed), key=lambda k: each_own[k].sum())
+        own = informed * shares if shares[informed].any() else np.eye(len(entries))[best]
+        shares = least * own / own.sum() + (1 - least) * ~informed * shares / max(
+            shares[~informed].sum(), 1e-300
+        )
     return [
         Member(entry.label, share, entry.build(own))
         for entry, own, share in zip(entries, each_own, shares.tolist(), strict=True)

@@ -23,7 +23,7 @@ from sktime_skew.models.breaks.episodes import Episode, without
 from sktime_skew.models.warped.reading import on_support
 from sktime_skew.records import record, saved
 
-FOR_EFFECTS_ONLY = 1e-12  # a member of this weight or less is in no forecast
+_ABSENT = 1e-12  # a member of this weight or less is in no forecast; format 3 had such for effects
 _WORTH_A_WARNING = 0.05  # a lighter member's failure to converge hardly moves the forecast
 
 
@@ -100,7 +100,7 @@ class Mixture(Fit):
 
     @property
     def present(self) -> list[Member]:
-        return [member for member in self.members if member.weight > FOR_EFFECTS_ONLY]
+        return [member for member in self.members if member.weight > _ABSENT]
 
     def given(self, member: Member, data: Data) -> Data:
         return without(data, self.episodes if member.episodes is None else member.episodes)
@@ -214,7 +214,7 @@ class Mixture(Fit):
         shifted = (
             sum(each.is_shift for each in episodes) > instance(self.risks, Risks).fitted_shifts
         )
-        weights = kept / kept.sum() if shifted and kept.sum() > FOR_EFFECTS_ONLY else shares
+        weights = kept / kept.sum() if shifted and kept.sum() > _ABSENT else shares
         members = [
             Member(each.label, weight, each.fit, share=None if weight == share else share)
             for each, weight, share in zip(

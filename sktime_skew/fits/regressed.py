@@ -28,6 +28,10 @@ from sktime_skew.models.warped.whitening import Whitened, mean_places, whiten
 from sktime_skew.records import saved
 
 _FOLDS = 8
+_LEAST_CHANCE = 1e-6  # keeps every line in the design
+_CONFOUNDED = 0.85  # the correlation from which the data can hardly tell two columns apart
+_VAGUE = 3.0  # the prior sd of a column's effect over its range, in ranges of the latent
+_SPENT = 6  # degrees of freedom that the level, the errors' size and their tails take up
 _ALWAYS_KEPT = (
     "line",
     "levels",
@@ -133,10 +137,18 @@ def choose(fit: SingleFit, design: Design, offers: list[Offer], data: Data) -> C
     # A yes or no fixes the scale of the latent.
     noise = 1 / worth if model.read.support.binary else found.noise
     sizes = np.add.reduceat(np.diag(products)[:-1], np.cumsum([0, *widths[:-1]])) / widths
-    plain = np.array([b.basis in _ALWAYS_KEPT and b.is_plain for b in offered.blocks])
-    least = plain * (sizes > 1e-9) * np.exp(2 * np.minimum(prior_odds, 0)) * defaults.least_variance
-    least /= np.maximum(sizes, 1e-9) * widths
-    variances = np.maximum(found.variances, np.minimum(least, 1 / weights[seen].mean()))
+    plain = np.array([b.basis in _ALWAYS_KEPT and b.is_plain for b in offered.blocks]) * (
+        sizes > 1e-9
+    )
+    # A regressor's line is averaged over whether it is there: its estimate keeps that share.
+    lines, slab = np.array([b.is_a_line for b in offered.blocks]), defaults.least_variance
+    kept_share = np.maximum(found.chances, _LEAST_CHANCE) * slab / (1 + slab)
+    of_events = np.exp(2 * np.minimum(prior_odds, 0)) * slab / widths
+    least = (
+        plain * np.where(lines, kept_share / (1 - kept_share), of_events) / np.maximum(sizes, 1e-9)
+    )
+    least = np.where(lines, least, np.minimum(least, 1 / weights[seen].mean()))
+    variances = np.maximum(found.variances, least)
     if not variances.any():
         return Choice(None, [], found.log_odds)
     kept, used = variances > 0, np.repeat(variances > 0, widths)
@@ -212,18 +224,76 @@ class RegressedFit(SingleFit):
         return self.rerun(past())  # new rows move the coefficients, and so every earlier error
 
     def rerun(self, past: Data) -> "RegressedFit":
-        """Filter at the chosen coefficients, learn better ones, and move each state to suit them."""
+        fit, white, before, after = self._learned(past)
+        after = after.within_signs()
+        return moved_by(
+            fit, white, replace(before, precision=after.precision), after.mean - before.mean
+        )
+
+    def whitened(self, past: Data) -> tuple[SingleFit, Whitened, Regression]:
+        """Filtered at the chosen coefficients, with the columns whitened by the same gains."""
         before = replace(self.regression, mean=self.regression.chosen, end=past.start - 1)
         fit = with_regression(self.with_spec(self.recipe.spec.restarting_at(past.shifts)), before)
         fit = fit._filtered(self.modelled(past), None)
         model = instance(fit.model, WarpedModel)
-        white = whiten(model, model.gains(fit.posterior.point, past), before.columns(past))
+        return (
+            fit,
+            whiten(model, model.gains(fit.posterior.point, past), before.columns(past)),
+            before,
+        )
+
+    def _learned(self, past: Data) -> tuple[SingleFit, Whitened, Regression, Regression]:
+        """Also gives the regression before the ``past`` and after it, with no regard to signs."""
+        fit, white, before = self.whitened(past)
         plain = before.weight * (white.columns.T * white.precisions) @ white.columns
         unrobust = replace(before, precision=np.eye(len(plain)) + plain)
-        weighted = white.columns * row_weights(white, unrobust, model.spec.far_error)[:, None]
+        limit = instance(self.recipe.spec, WarpedSpec).far_error
+        weighted = white.columns * row_weights(white, unrobust, limit)[:, None]
         precision = np.eye(len(plain)) + weighted.T @ white.columns
         change = np.linalg.solve(precision, weighted.T @ white.errors - before.mean)
-        return moved_by(fit, white, replace(before.after(past), precision=precision), change)
+        before = before.after(past)
+        return fit, white, before, replace(before, mean=before.mean + change, precision=precision)
+
+    @property
+    def lists_coefficients(self) -> bool:
+        return True
+
+    def open_minded(self, past: Data) -> "RegressedFit":
+        """With a vague prior on the user's lines, and on any event that moves with one.
+
+        A forecast gains from shrinking an effect that may not be there. An interval must not: it
+        has to cover the effect if it is there.
+        """
+        old = self.regression
+        columns = old.columns(past)[past.recorded]
+        lines = np.repeat([block.is_a_line for block in old.design.blocks], old.widths)
+        events = np.repeat(
+            [block.basis == "event" and block.is_plain for block in old.design.blocks], old.widths
+        )
+        vague = lines | (events & confounded(columns)[lines].any(axis=0))
+        spans = np.ptp(columns, axis=0) / old.scales
+        widest = _VAGUE * self.recipe.scales.latent.span / 2 / np.where(spans > 0, spans, np.inf)
+        scales = np.where(vague, np.maximum(widest, old.scales), old.scales)
+        # The errors' variance is estimated too, which a Student's t would allow for.
+        rows = np.count_nonzero(~np.isnan(past.y))
+        weight = old.weight * max(1 - (vague.sum() + _SPENT) / rows, 0.1)
+        wide = replace(old, scales=scales, chosen=old.mean * old.scales / scales, weight=weight)
+        fit, white, before, after = instance(with_regression(self, wide), RegressedFit)._learned(
+            past
+        )
+        return moved_by(
+            fit, white, replace(before, precision=after.precision), after.mean - before.mean
+        )
+
+
+def confounded(columns: Array) -> Array:
+    """Which pairs of the ``columns`` (n, k) move together, both in the long run and from row to row."""
+    together = ~np.eye(columns.shape[1], dtype=bool)
+    for values in (columns - columns.mean(axis=0), np.diff(columns, axis=0)):
+        values = values / (np.abs(values).max(axis=0, initial=0) + 1e-300)
+        values = values / (np.linalg.norm(values, axis=0) + 1e-300)
+        together &= np.abs(values.T @ values) > _CONFOUNDED
+    return together
 
 
 def moved_by(

@@ -21,6 +21,7 @@ from sktime_skew.forecasters._base.argument_types import (
     Interactions,
     Lags,
     Periods,
+    Signs,
 )
 from sktime_skew.forecasters._base.arguments import (
     Context,
@@ -88,6 +89,7 @@ class AutoSkewForecaster(Forecaster):
     interactions: Interactions = "auto"
     calendar: Auto | None = "auto"
     past_only: Columns = None
+    signs: Signs = None
 
     _tags = {"capability:pretrain": True}
     _finds_effects = _spec_from_grid = True

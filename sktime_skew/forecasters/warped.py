@@ -16,6 +16,7 @@ from sktime_skew.forecasters._base.argument_types import (
     Interactions,
     Lags,
     Periods,
+    Signs,
     Trend,
 )
 from sktime_skew.forecasters._base.arguments import (
@@ -100,6 +101,7 @@ class WarpedDLM(StructuralModel):
     interactions: Interactions = "auto"
     calendar: Auto | None = "auto"
     past_only: Columns = None
+    signs: Signs = None
 
     @property
     def _textbook(self) -> bool:
@@ -134,6 +136,10 @@ class WarpedDLM(StructuralModel):
             "trend", ("level", "linear", "damped", "growth", None), "damped", "level"
         )
         encoder = context.series.encoder
+        if self.signs and not self._finds_effects:
+            raise ValueError(
+                'signs cannot be used with regression="dynamic", system, a variance or a start.'
+            )
         settings = Settings(
             components=self._component_spec(context, (trend, states)),
             warp=self._choice("warp", WARPS, "auto", "identity"),

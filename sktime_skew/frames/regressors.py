@@ -152,14 +152,19 @@ class Encoder(NamedTuple):
         kinds, past_only = self.kinds, self.past_only_places
         return [k for k in range(len(self.names)) if kinds.get(k) != CURVE and k not in past_only]
 
+    def usual(self, X: Array) -> Array:
+        """Each regressor's average over the last rows of ``X``, on a day that is no holiday."""
+        return np.where(
+            [origin is None for origin in self.origins()], 0.0, X[-_LATEST:].mean(axis=0)
+        )
+
     def rows_with(self, X: Array, values: dict[int, Array]) -> Array:
         """Rows of regressors in which each of some takes its ``values`` in turn.
 
-        All else stands at its average over the last rows of ``X``, on a day that is no holiday.
+        All else is as ``usual``.
         """
         origins, kinds, flags = self.origins(), self.kinds, yes_or_no(X)
-        usual = np.where([origin is None for origin in origins], 0.0, X[-_LATEST:].mean(axis=0))
-        parts = []
+        usual, parts = self.usual(X), []
         for place, each in values.items():
             rows = np.tile(usual, (len(each), 1))
             if flags[place]:  # a level counts from the first level

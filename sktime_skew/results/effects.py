@@ -1,6 +1,9 @@
 """What each regressor and holiday does to y."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,13 +12,14 @@ import pandas as pd
 from sktime_skew._types import Array
 from sktime_skew.fits.base import Fit
 from sktime_skew.fits.mixture import Mixture
-from sktime_skew.fits.regressed import RegressedFit, with_regression
+from sktime_skew.fits.regressed import RegressedFit, confounded, with_regression
 from sktime_skew.frames.regressors import Encoder, yes_or_no
 from sktime_skew.panels.unit import Unit
-from sktime_skew.results.signal import responses
+from sktime_skew.results.signal import as_forecast, drawn, lasting_means
 
 _DRAWS, _MOST_VALUES = 4000, 2_000_000
 _SLOPE_LEVELS = np.linspace(0.05, 0.95, 5)  # a slope is averaged between these quantiles
+_FEW_DRAWS, _NUDGE = 200, 0.01
 _CURVE_POINTS, _DAYS_AROUND = 41, np.arange(-28, 22)
 
 
@@ -31,18 +35,62 @@ def _compared_values(x: Array) -> Array:
     return values if np.ptp(values) else values[0] + np.arange(2)
 
 
-def _effect(means: Array, values: Array, levels: list[float], positive: bool) -> dict[str, float]:
-    """From draws (count, values) of the mean of y at each of a regressor's ``values``."""
-    slopes = np.mean(np.diff(means) / np.diff(values), axis=1)
-    row = dict(zip(("effect", "lower", "upper"), np.quantile(slopes, levels), strict=True))
-    if positive and np.median(means[:, 0]) > 0:
-        changes = np.diff(np.log(np.maximum(means, 1e-100)))
+def _estimate(
+    figure: Callable[[Array], Array], draws: Array, members: list[tuple[Array, float]]
+) -> Array:
+    """The median ``figure``. In a mixture it is averaged as the forecasts are: one without X adds zero."""
+    pairs = members or [(draws, 1.0)]
+    return np.asarray(sum(weight * np.median(figure(each), axis=0) for each, weight in pairs))
+
+
+def _effect(
+    draws: Array,
+    members: list[tuple[Array, float]],
+    values: Array,
+    levels: list[float],
+    positive: bool,
+) -> dict[str, float]:
+    """From draws (count, values) of the mean of y at a regressor's ``values``.
+
+    The last two are its usual value of late, and one percent more.
+    """
+
+    def slope(means: Array) -> Array:
+        return np.mean(np.diff(means[:, :-2]) / np.diff(values[:-2]), axis=1)
+
+    def logs(means: Array) -> Array:
+        return np.log(np.maximum(means, 1e-100))
+
+    effect, (lower, upper) = (
+        float(_estimate(slope, draws, members)),
+        np.quantile(slope(draws), levels),
+    )
+    row = {"effect": effect, "lower": min(lower, effect), "upper": max(upper, effect)}
+    if positive and np.median(draws[:, 0]) > 0:
         row["percent"] = 100 * np.expm1(
-            min(np.median(np.mean(changes / np.diff(values), axis=1)), 600)
+            min(float(_estimate(lambda m: slope(logs(m)), draws, members)), 600)
         )
         if values[0] > 0:
-            row["elasticity"] = np.median(np.mean(changes / np.diff(np.log(values)), axis=1))
+            change = _estimate(lambda means: np.diff(logs(means[:, -2:]))[:, 0], draws, members)
+            row["elasticity"] = float(change) / np.log1p(_NUDGE)
     return row
+
+
+def inseparable(unit: Unit) -> list[str]:
+    """A sentence for each pair of regressors, or of a regressor and an event, that move together."""
+    past, encoder = unit.series.past(), unit.series.encoder
+    places, origins, names = encoder.effect_places(), encoder.origins(), encoder.names
+    pairs: Any = (
+        np.array(places)[np.argwhere(np.triu(confounded(past.X[past.recorded][:, places])))]
+        if places
+        else []
+    )
+    return [
+        f"The data can hardly tell {names[one]!r} from {names[other]!r}, since they move together. "
+        "They share the effect, with wide intervals."
+        for one, other in pairs
+        if origins[one] != origins[other]
+    ]
 
 
 def effect_tables(unit: Unit, coverage: float, rng: np.random.Generator) -> dict[Any, pd.DataFrame]:
@@ -52,33 +100,40 @@ def effect_tables(unit: Unit, coverage: float, rng: np.random.Generator) -> dict
     if not places:
         empty = pd.DataFrame(np.zeros((0, 3)), pd.Index([], object), ["effect", "lower", "upper"])
         return unit.by_column([empty] * past.y.shape[1])
-    origins, flags = encoder.origins(), yes_or_no(X)
+    origins, flags, usual = encoder.origins(), yes_or_no(X), encoder.usual(X)
     switches = [origins[k] is None or flags[k] for k in places]
     values = [
-        np.arange(2.0) if switch else _compared_values(X[:, k])
+        np.r_[
+            np.arange(2.0) if switch else _compared_values(X[:, k]),
+            usual[k],
+            (1 + _NUDGE) * usual[k],
+        ]
         for k, switch in zip(places, switches, strict=True)
     ]
     rows = encoder.rows_with(X, dict(zip(places, values, strict=True)))
-    draws = responses(unit.fit, past, rows, min(_DRAWS, _MOST_VALUES // len(rows) + 100), rng)
-    frames, levels = [], [0.5, (1 - coverage) / 2, (1 + coverage) / 2]
-    for y, means in zip(past.y.T, np.moveaxis(draws, 2, 0), strict=True):
-        pairs = zip(
-            np.split(means, np.cumsum([len(each) for each in values])[:-1], axis=1),
-            values,
-            strict=True,
-        )
-        frame = pd.DataFrame(
-            [_effect(*pair, levels, np.nanmin(y) >= 0) for pair in pairs],
-            pd.Index([names[k] for k in places], object),
-        )
-        if any(switches):
-            frame["n"] = pd.array(
-                [
-                    _times_seen(X[:, k], origins[k] is None) if switch else None
-                    for k, switch in zip(places, switches, strict=True)
-                ],
-                "Int64",
+    means = partial(lasting_means, rows, rng)
+    draws = drawn(means, unit.fit, past, min(_DRAWS, _MOST_VALUES // len(rows) + 100), rng)
+    members = as_forecast(means, unit.fit, past, _FEW_DRAWS, rng)
+    frames, levels = [], [(1 - coverage) / 2, (1 + coverage) / 2]
+    spans = [slice(*pair) for pair in pairwise(np.cumsum([0, *map(len, values)]))]
+    for j, y in enumerate(past.y.T):
+        found = [
+            _effect(
+                draws[:, span, j],
+                [(m[:, span, j], w) for m, w in members],
+                each,
+                levels,
+                np.nanmin(y) >= 0,
             )
+            for span, each in zip(spans, values, strict=True)
+        ]
+        frame = pd.DataFrame(found, pd.Index([names[k] for k in places], object))
+        if any(switches):
+            seen = [
+                _times_seen(X[:, k], origins[k] is None) if on else None
+                for k, on in zip(places, switches, strict=True)
+            ]
+            frame["n"] = pd.array(seen, "Int64")
         frames.append(frame)
     return unit.by_column(frames)
 
@@ -150,10 +205,18 @@ def effect_curves(
         elif len(values) > _CURVE_POINTS:
             values = np.linspace(values[0], values[-1], _CURVE_POINTS)
         rows = encoder.rows_with(X, {place: np.append(usual, values)})
-    draws = responses(fit, past, rows, _DRAWS, rng)
-    table = np.quantile(
-        draws[:, 1:] - draws[:, :1], [0.5, (1 - coverage) / 2, (1 + coverage) / 2], axis=0
+    means = partial(lasting_means, rows, rng)
+    draws, members = (
+        drawn(means, fit, past, _DRAWS, rng),
+        as_forecast(means, fit, past, _FEW_DRAWS, rng),
     )
+
+    def change(means: Array) -> Array:
+        return means[:, 1:] - means[:, :1]
+
+    effect = _estimate(change, draws, members)
+    lower, upper = np.quantile(change(draws), [(1 - coverage) / 2, (1 + coverage) / 2], axis=0)
+    table = np.array([effect, np.minimum(lower, effect), np.maximum(upper, effect)])
     return unit.by_column(
         [pd.DataFrame(each, values, ["effect", "lower", "upper"]) for each in table.T]
     )

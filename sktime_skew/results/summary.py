@@ -15,7 +15,7 @@ from sktime_skew.inference.diagnostics import residual_checks
 from sktime_skew.panels.reductions import residuals
 from sktime_skew.panels.unit import Unit
 from sktime_skew.results import overview
-from sktime_skew.results.effects import effect_tables
+from sktime_skew.results.effects import effect_tables, inseparable
 from sktime_skew.results.estimates import Report, report
 from sktime_skew.results.members import episodes, parts
 
@@ -72,7 +72,7 @@ def _report(unit: Unit) -> Report:
     if unit.series.encoder.calendar and is_weekly(unit.series.grid):
         day = "first" if starts_weeks(unit.series.grid, unit.series.encoder.label) else "last"
         notes.append(f"Each week's timestamp is taken for its {day} day. Set label to change that.")
-    return found._replace(notes=found.notes + notes)
+    return found._replace(notes=found.notes + notes + inseparable(unit))
 
 
 def section(unit: Unit, name: str, rng: np.random.Generator, defaults: Defaults) -> Section:

@@ -27,3 +27,7 @@ class ReleasedRegressedFit(RegressedFit):
         precision = before.precision + weighted.T @ white.columns
         change = np.linalg.solve(precision, weighted.T @ white.errors)
         return moved_by(fit, white, replace(before.after(new), precision=precision), change)
+
+    @property
+    def lists_coefficients(self) -> bool:
+        return False  # its states stay as they were

@@ -8,6 +8,7 @@ from sktime_skew._types import Array
 from sktime_skew.auto.pooling.model import PooledSpec, PooledTerms, cells_of
 from sktime_skew.auto.pooling.prior import PooledPrior, PoolingScale, SeriesMoments
 from sktime_skew.checks import instance
+from sktime_skew.fits.regressed import RegressedFit
 from sktime_skew.fits.single import SingleFit
 from sktime_skew.laws.warp import Support
 from sktime_skew.laws.warped import Shape
@@ -81,6 +82,9 @@ def _shapes(fit: SingleFit, data: Data, epoch: int) -> dict[float, SeriesMoments
 
 def _effects(fit: SingleFit, names: list[str], data: Data) -> dict[str, SeriesMoments]:
     """Of the columns that varied: the slope from the least value seen to the largest."""
+    fit = (
+        fit.open_minded(data) if isinstance(fit, RegressedFit) else fit
+    )  # shrunk ones would not average out
     seen = data.X[data.recorded]
     varied, least = np.flatnonzero(np.ptp(seen, axis=0)), seen.min(axis=0)
     spans = np.ptp(seen, axis=0)[varied]

@@ -1,5 +1,6 @@
 """The members that answer an analyst's next questions. ``Forecaster`` names each in its body."""
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -20,7 +21,8 @@ from sktime_skew.results import anomalies as odd_values
 from sktime_skew.results import overview as figures
 from sktime_skew.results import totals
 from sktime_skew.results.changes import changes as break_table
-from sktime_skew.results.effects import effect_curves, effect_tables
+from sktime_skew.results.difference import difference
+from sktime_skew.results.effects import effect_curves, effect_tables, inseparable
 from sktime_skew.results.explanation import explanation
 from sktime_skew.results.impact import ImpactSummary, comparison
 from sktime_skew.results.summary import Summary, section
@@ -63,14 +65,50 @@ def effects(self: SktimeAdapter, coverage: float = 0.9) -> pd.DataFrame:
     Returns
     -------
     pd.DataFrame
-        ``effect`` (the posterior median), ``lower`` and ``upper``. Where y is never negative,
+        ``effect``, ``lower`` and ``upper``. The effect is the one that the forecasts use, which may be
+        shrunk toward zero. The interval is not shrunk. Where y is never negative,
         ``percent`` is the same as a share of y; and where the regressor is positive too,
-        ``elasticity`` is the percent change in y for one percent more. ``n`` is how often an event or
+        ``elasticity`` is the percent change in y for one percent more than of late.
+        ``n`` is how often an event or
         a yes was seen: at zero, the effect is only a guess. With no regressors or holidays it is empty.
     """
     coverage = checks.level("coverage", coverage)
     tables = _ask(self, effect_tables, coverage, self._fitted.grouped(self._fitted.streams()))
+    for text in next(filter(None, map(inseparable, self._fitted.every_unit())), [])[:3]:
+        warnings.warn(text, stacklevel=2)
     return self._fitted.stacked(tables, "regressor")
+
+
+def predict_difference(
+    self: SktimeAdapter, fh: Any, X: Any, baseline: Any, coverage: float = 0.9
+) -> pd.DataFrame:
+    """What the plan ``X`` adds to the mean of y, over the plan ``baseline``.
+
+    Parameters
+    ----------
+    X, baseline : as X at ``predict``
+        Two futures of the regressors, such as the prices with a promotion and without it.
+
+    Returns
+    -------
+    pd.DataFrame
+        The ``difference`` between the two mean forecasts, with its ``lower`` and ``upper`` limits,
+        and the same summed so far. The interval is for the mean, so it leaves out the noise that
+        both plans would share.
+    """
+    coverage, panel = checks.level("coverage", coverage), self._fitted
+    if not panel.encoder.sources or X is None or baseline is None:
+        raise ValueError(
+            "predict_difference compares two plans for X. Fit with X, and give both X and baseline."
+        )
+    plan, other = self._checked_requests(fh, X), self._checked_requests(fh, baseline)
+    paths.future_labels(plan, "predict_difference")
+    horizons, *plans = (
+        {key: each[k] for key, each in requests.items()}
+        for requests, k in ((plan, 1), (plan, 2), (other, 2))
+    )
+    tables = _ask(self, difference, horizons, *plans, coverage, panel.grouped(panel.streams()))
+    return panel.stacked(tables, panel.index_names[-1])
 
 
 def effect_curve(self: SktimeAdapter, name: Any, coverage: float = 0.9) -> pd.DataFrame:

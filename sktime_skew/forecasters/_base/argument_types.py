@@ -22,5 +22,6 @@ Regression: TypeAlias = Literal["static", "dynamic"]
 Scale: TypeAlias = Literal["log", "sqrt"] | float | None
 Noise: TypeAlias = Literal["normal", "t", "laplace", "logistic", "power_exponential", "stable"]
 ProbitMethod: TypeAlias = Literal["ep", "exact", "lookahead", "optimal", "bootstrap", "ekf"]
+Signs: TypeAlias = Mapping[Any, Literal["positive", "negative", "either"]] | None
 Lags: TypeAlias = Auto | Mapping[Any, int] | None
 Interactions: TypeAlias = Auto | Sequence[tuple[Column, Column]] | None

@@ -68,6 +68,10 @@ class _Shared:
     past_only : list of column names, optional
         The columns of X whose future is not known. They act through their past values, as leading
         indicators, and ``predict`` does not need them.
+    signs : dict, optional
+        ``{column: "positive", "negative" or "either"}``. A named column is known to matter. It is
+        never dropped, and its effect keeps that sign over its whole curve. Unless the sign is
+        "either", it gets no interactions.
     label : {"auto", "start", "end"}, default="auto"
         Whether a week's timestamp is its first day or its last. "auto" lets the holidays show it
         where they can, and otherwise takes a Monday for a start and any other day for an end.

@@ -11,6 +11,7 @@ from sktime_skew.models.design.proposals import DesignSpec
 from sktime_skew.models.warped.seasonality import Seasonality
 
 _MOST_LAGS = 1000
+_SIGNS = {"positive": 1, "negative": -1, "either": 0}
 _TIMES = ("hour", "weekday", "weekend", "season")
 
 
@@ -52,6 +53,31 @@ def _pair(pair: Any, encoder: Encoder, seasonality: Seasonality) -> list[tuple[i
     return [(place, by, -1) for place in places]
 
 
+def _signs(signs: Any, encoder: Encoder, pairs: Any) -> dict[int, int]:
+    if not isinstance(signs, Mapping | None):
+        raise ValueError(f'signs must be a dict such as {{"price": "negative"}}; got {signs!r}.')
+    found: dict[int, int] = {}
+    for name, word in (signs or {}).items():
+        places, sign = (
+            _places(encoder, name, "signs"),
+            _SIGNS[checks.option(f"signs[{name!r}]", word, _SIGNS)],
+        )
+        if name in encoder.past_only:
+            raise ValueError(
+                f"signs names {name!r}, which is past_only, and so has no effect of its own."
+            )
+        if sign and encoder.levels[encoder.columns.index(name)] is not None:
+            raise ValueError(
+                f'signs gives a sign to the category {name!r}. Use "either", or a yes/no column.'
+            )
+        if sign and any(places[0] in (place, other) for place, _, other in pairs or ()):
+            raise ValueError(
+                f'{name!r} has a sign, which an interaction could reverse. Use "either".'
+            )
+        found |= dict.fromkeys(places, sign)
+    return found
+
+
 def design_spec(forecaster: Any, encoder: Encoder, seasonality: Seasonality) -> DesignSpec:
     pairs, curved = forecaster.interactions, forecaster.curved
     if isinstance(pairs, list | tuple):
@@ -72,6 +98,7 @@ def design_spec(forecaster: Any, encoder: Encoder, seasonality: Seasonality) -> 
         curved=curved,
         lags=_lags(forecaster.lags, encoder),
         interactions=pairs,
+        signs=_signs(forecaster.signs, encoder, pairs),
         defaults=forecaster._defaults,
         calendar=bool(checks.option("calendar", forecaster.calendar, ("auto", None))),
     )

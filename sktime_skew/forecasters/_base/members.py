@@ -37,6 +37,7 @@ class Forecaster(SktimeAdapter):
     explain = answers.explain
     anomalies = answers.anomalies
     changes = answers.changes
+    predict_difference = answers.predict_difference
     predict_total = answers.predict_total
     impact = answers.impact
     impact_summary = answers.impact_summary

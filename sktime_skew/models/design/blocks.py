@@ -42,6 +42,11 @@ class Block(NamedTuple):
         return not (self.half_life or self.lags or self.modifier)
 
     @property
+    def is_a_line(self) -> bool:
+        """Whether it is the plain effect of one of the user's regressors."""
+        return self.basis in ("line", "levels") and self.is_plain
+
+    @property
     def part(self) -> Part:
         if self.basis == "day":
             return Part("seasonal", self.sources[0])
@@ -61,6 +66,9 @@ class Design:
     week: Array = field(
         default_factory=lambda: np.zeros(1)
     )  # y's rough pattern, by step of the week
+    signs: dict[int, int] = field(
+        default_factory=dict
+    )  # of columns known to matter; zero for either
     span: float = 1.0  # days in a step, and at least one
 
     @cached_property
@@ -223,6 +231,13 @@ def _curve(rows: Rows, block: Block) -> Array:
     return bumps[:-1] - bumps[-1]
 
 
+def _ramps(rows: Rows, block: Block) -> Array:
+    """Smooth steps up. With coefficients of one sign, they make a curve that never turns."""
+    shares = np.append(rows.x(block.sources[0]).clip(0, 1), rows.mean[block.sources[0]])
+    steps = np.tanh((shares[:, None] - _BUMPS) / _BUMPS[1]) / 2
+    return steps[:-1] - steps[-1]
+
+
 def _levels(rows: Rows, block: Block) -> Array:
     """Of a category. No level is special in the prior, and each counts from the first."""
     dummies = np.column_stack([rows.x(column) for column in block.sources])
@@ -336,7 +351,13 @@ def _column(rows: Rows, block: Block) -> Array:
 
 
 Columns = Callable[[Rows, Block], Array]
-_OF_X: dict[str, Columns] = {"line": _line, "log": _log, "curve": _curve, "levels": _levels}
+_OF_X: dict[str, Columns] = {
+    "line": _line,
+    "log": _log,
+    "curve": _curve,
+    "ramps": _ramps,
+    "levels": _levels,
+}
 _OF_EVENTS: dict[str, Columns] = {
     "event": _event,
     "any event": _any_event,

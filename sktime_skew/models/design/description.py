@@ -18,6 +18,7 @@ _SHAPES = {
     "line": "a straight effect",
     "log": "follows its log",
     "curve": "curved",
+    "ramps": "curved",
     "levels": "its levels differ",
     "event": "acts on the day",
     "any event": "act on the day",

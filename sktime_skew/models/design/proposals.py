@@ -8,12 +8,13 @@ import numpy as np
 from sktime_skew._types import Array
 from sktime_skew.defaults import Defaults
 from sktime_skew.models.base import Data
-from sktime_skew.models.design.blocks import Block, Design
+from sktime_skew.models.design.blocks import Block, Design, Rows
 from sktime_skew.models.warped.seasonality import FEWEST_CYCLES, Seasonality
 from sktime_skew.records import frozen
 
 Offer = tuple[Block, float]  # with its log prior odds of being there
 _FEWEST_FOR_A_CURVE = 20  # distinct values
+_KNOWN = 30.0  # the log odds of a column that the user knows to matter
 _FEWEST_STEPS_A_DAY = 12
 _BANDS = ((1, 3), (4, 7), (8, 12), (13, 24))  # of harmonics
 _MONTH_ENDS = (1, 2, 3, -3, -2, -1)
@@ -29,6 +30,7 @@ class DesignSpec:
     lags: dict[int, int] | None = None  # the most steps; None looks for delays
     interactions: list[tuple[int, str, int]] | None = None  # column, modifier, other; None looks
     calendar: bool = True
+    signs: dict[int, int] = field(default_factory=dict)  # as in Design
     defaults: Defaults
 
 
@@ -108,10 +110,21 @@ def lines(spec: DesignSpec, design: Design, X: Array) -> list[Offer]:
     return [
         (
             Block("line" if len(group) == 1 else "levels", group),
-            odds - _suspicion(X[:, group[0]], design.seasonality.horizon, spec.defaults),
+            _KNOWN
+            if group[0] in spec.signs
+            else odds - _suspicion(X[:, group[0]], design.seasonality.horizon, spec.defaults),
         )
         for group in varied
     ]
+
+
+def _keeping_sign(block: Block, signs: dict[int, int]) -> Block | None:
+    """The ``block`` in a form whose effect has the sign of its coefficients, if it needs one and has one."""
+    if not (signs.get(block.sources[0]) or signs.get(block.other)):
+        return block
+    if block.modifier or (block.basis == "curve" and block.half_life):
+        return None
+    return block._replace(basis="ramps") if block.basis == "curve" else block
 
 
 def refinements(spec: DesignSpec, design: Design, X: Array, chosen: Sequence[Offer]) -> list[Offer]:
@@ -127,10 +140,11 @@ def refinements(spec: DesignSpec, design: Design, X: Array, chosen: Sequence[Off
         if curves:
             found.append((Block("curve", (column,)), spec.defaults.refinement_odds))
         if spec.curved is None and distinct[column] > 2 and design.ranges[0, column] > 0:
-            found.append((Block("log", (column,)), spec.defaults.line_odds))
+            found.append((Block("log", (column,)), 0.0))
         if spec.interactions is None:
             found += _interactions(column, spec, design, flags, curves, len(X))
-        offers += [(each, odds + line_odds - spec.defaults.line_odds) for each, odds in found]
+        behind = min(line_odds - spec.defaults.line_odds, 0)
+        offers += [(each, odds + behind) for each, odds in found]
     offers += [
         (Block("curve", (column,)), spec.defaults.stated_odds) for column in spec.curved or ()
     ]
@@ -138,17 +152,32 @@ def refinements(spec: DesignSpec, design: Design, X: Array, chosen: Sequence[Off
         offers.append(
             (Block("line", (column,), modifier=modifier, other=other), spec.defaults.stated_odds)
         )
-    return offers
+    return [(kept, odds) for block, odds in offers if (kept := _keeping_sign(block, spec.signs))]
 
 
-def events(spec: DesignSpec, design: Design) -> list[Offer]:
+def _seen_apart(design: Design, data: Data) -> list[int]:
+    """The events, less any whose only showing fell while one of the user's yes/no columns was on.
+
+    Nothing tells such an event's own effect from the noise in that column's effect.
+    """
+    X = data.X[:, : design.ranges.shape[1]]
+    is_on = Rows(design, data, None).columns(Block("event", tuple(range(len(design.events))))) > 0
+    is_on[~data.recorded] = False
+    flags = X[:, np.isin(X, (0, 1)).all(axis=0) & (X.mean(axis=0) < 0.5)] > 0
+    flagged = flags[:, flags[~is_on.any(axis=1)].any(axis=0)].any(axis=1)
+    showings = np.sum(np.diff(is_on.astype(int), axis=0, prepend=0) > 0, axis=0)
+    return np.flatnonzero((showings != 1) | is_on[~flagged].any(axis=0)).tolist()
+
+
+def events(spec: DesignSpec, design: Design, data: Data) -> list[Offer]:
     """What all events share, and what each adds to that. A rare one then borrows from the rest."""
     every, usual = tuple(range(len(design.events))), spec.defaults.refinement_odds
     if not every:
         return []
-    offers = [(Block("any event", every), 0.0), (Block("event", every), spec.defaults.stated_odds)]
-    offers += [(Block("event", (k,)), _odds(spec.defaults.line_odds, len(every))) for k in every]
-    offers += [(Block("window", (k,)), _odds(usual, len(every))) for k in every]
+    offers, apart = [(Block("any event", every), 0.0)], tuple(_seen_apart(design, data))
+    offers += [(Block("event", apart), spec.defaults.stated_odds)] if apart else []
+    offers += [(Block("event", (k,)), _odds(0.0, len(every))) for k in apart]
+    offers += [(Block("window", (k,)), _odds(usual, len(every))) for k in apart]
     if design.span > 1:
         return offers
     offers += [(Block(basis, every), 0.0) for basis in ("any side", "each side")]
@@ -158,9 +187,7 @@ def events(spec: DesignSpec, design: Design) -> list[Offer]:
         offers += [
             (Block(basis, every, modifier="time of day"), usual) for basis in ("any side", "event")
         ]
-    offers += [
-        (Block("any event", every, modifier=each), spec.defaults.line_odds) for each in modifiers
-    ]
+    offers += [(Block("any event", every, modifier=each), 0.0) for each in modifiers]
     return [
         *offers,
         (Block("event", every, modifier="weekend"), usual),
@@ -215,7 +242,9 @@ def empty_design(spec: DesignSpec, seasonality: Seasonality, data: Data, z: Arra
     ranges = np.array([X.min(axis=0), X.mean(axis=0), X.max(axis=0)])
     constant = np.ptp(X, axis=0) <= 1e-12 * np.abs(ranges[1])
     ranges[:, constant] = X[0, constant]
-    design = Design(blocks=[], seasonality=seasonality, ranges=ranges, events=spec.events)
+    design = Design(
+        blocks=[], seasonality=seasonality, ranges=ranges, events=spec.events, signs=spec.signs
+    )
     if data.days is None or data.first_days is None or seasonality.year is None:
         return design
     span = float(np.mean(data.days - data.first_days + 1))

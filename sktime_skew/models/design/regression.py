@@ -7,9 +7,13 @@ import numpy as np
 from scipy import linalg
 
 from sktime_skew._types import Array
+from sktime_skew.laws.normal_mixture import normalise
+from sktime_skew.laws.orthant import Orthant
 from sktime_skew.models.base import Data, Part
 from sktime_skew.models.design.blocks import Design, bounded
 from sktime_skew.records import record
+
+_DRAWS = 2048  # quasi-random ones, for the moments of a truncated law
 
 
 @record("regression")
@@ -40,6 +44,43 @@ class Regression:
         """Of the coefficients' covariance, which is ``root @ root.T``."""
         upper = linalg.cholesky(self.precision, check_finite=False)
         return linalg.solve_triangular(upper, np.eye(len(upper)), check_finite=False)
+
+    @cached_property
+    def signs(self) -> Array:
+        """Of each coefficient: 1 or -1 where the user has given it, and else zero."""
+        of_X = [block.part.component == "regression" for block in self.design.blocks]
+        each = [
+            self.design.signs.get(block.sources[0], 0) if used else 0
+            for block, used in zip(self.design.blocks, of_X, strict=True)
+        ]
+        return np.repeat(each, self.widths)
+
+    def draws(self, count: int, rng: np.random.Generator) -> Array:
+        """Of the coefficients (count, k). Those with a sign are truncated, and the others follow them."""
+        free = self.mean + rng.standard_normal((count, len(self.mean))) @ self.root.T
+        if not len(held := np.flatnonzero(self.signs)):
+            return free
+        cov, signs = self.root @ self.root[held].T, self.signs[held]
+        inside = Orthant(signs * self.mean[held], cov[held] * np.outer(signs, signs)).sample(
+            count, rng
+        )
+        return free + (signs * inside - free[:, held]) @ np.linalg.solve(cov[held], cov.T)
+
+    def within_signs(self) -> "Regression":
+        """With the normal law that has the moments of the truncated one."""
+        if not len(held := np.flatnonzero(self.signs)):
+            return self
+        cov, signs = self.root @ self.root[held].T, self.signs[held]
+        draws, logs = Orthant(signs * self.mean[held], cov[held] * np.outer(signs, signs)).weighted(
+            _DRAWS, 0
+        )
+        weights, precision = normalise(logs), self.precision.copy()
+        gaps = signs * draws - (mean := signs * (weights @ draws))
+        precision[np.ix_(held, held)] += np.linalg.inv((gaps.T * weights) @ gaps) - np.linalg.inv(
+            cov[held]
+        )
+        moved = self.mean + cov @ np.linalg.solve(cov[held], mean - self.mean[held])
+        return replace(self, mean=moved, precision=precision)
 
     def _unscaled(self, data: Data) -> Array:
         if data.start == self.end:

@@ -224,8 +224,7 @@ class WarpedModel(WarpedFilter):
     ) -> Array:
         result, spec = super().signals(draws, past, X, count, rng), self.spec
         if spec.regression is not None:
-            normal = rng.standard_normal((count, len(spec.regression.mean)))
-            coefficients = spec.regression.mean + normal @ spec.regression.root.T
+            coefficients = spec.regression.draws(count, rng)
             result += (coefficients @ spec.regression.lasting_columns(X).T)[..., None]
         return result
 

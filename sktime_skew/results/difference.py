@@ -1,0 +1,37 @@
+"""What one plan for X adds over another."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_skew.frames.panel import Rows
+from sktime_skew.panels.unit import Horizon, Unit
+from sktime_skew.results.signal import drawn, planned_means
+
+_DRAWS, _MOST_VALUES = 4000, 4_000_000
+_COLUMNS = ["difference", "lower", "upper", "cumulative", "cumulative_lower", "cumulative_upper"]
+
+
+def difference(
+    unit: Unit,
+    horizon: Horizon,
+    X: Rows | None,
+    baseline: Rows | None,
+    coverage: float,
+    rng: np.random.Generator,
+) -> dict[Any, pd.DataFrame]:
+    """For each column of y. Both plans share each draw of the effects and of the level."""
+    unit, steps, labels = unit.locate(horizon)
+    plans = [unit.series.future(steps, each) for each in (X, baseline)]
+    rows, count = steps - plans[0].start, min(_DRAWS, _MOST_VALUES // plans[0].y.size + 200)
+    with_it, without = (
+        unit.fit.forecast(plan, rows).point().reshape(len(rows), -1) for plan in plans
+    )
+    draws = drawn(partial(planned_means, plans, rng), unit.fit, unit.series.past(), count, rng)
+    gaps, estimate, table = draws[:, rows] - draws[:, len(plans[0].y) + rows], with_it - without, []
+    for values, centre in ((gaps, estimate), (gaps.cumsum(axis=1), estimate.cumsum(axis=0))):
+        lower, upper = np.quantile(values, [(1 - coverage) / 2, (1 + coverage) / 2], axis=0)
+        table += [centre, np.minimum(lower, centre), np.maximum(upper, centre)]
+    return unit.by_column([pd.DataFrame(each, labels, _COLUMNS) for each in np.transpose(table)])
