@@ -16,6 +16,7 @@ nav:
       - guides/calendar.md
       - guides/breaks.md
       - guides/many-series.md
+      - guides/weekly-job.md
       - guides/a-million-series.md
       - guides/reorder-point.md
       - guides/yes-or-no.md

@@ -14,6 +14,7 @@ from sktime_skew.forecasters.skew_component import SkewComponentDLM
 from sktime_skew.forecasters.skew_t import SkewTDLM
 from sktime_skew.forecasters.two_piece import TwoPieceNormalDLM
 from sktime_skew.forecasters.warped import WarpedDLM
+from sktime_skew.many import forecast_many
 from sktime_skew.state_space import StateSpace
 
 __version__ = "0.3.0"
@@ -32,6 +33,7 @@ __all__ = [
     "StateSpace",
     "TwoPieceNormalDLM",
     "WarpedDLM",
+    "forecast_many",
 ]
 
 # Pickles name a class by its module. The public one never moves, so saved files outlive refactoring.

@@ -27,7 +27,7 @@ LAYERS = [
     ["auto", "results"],
     ["saving"],
     ["forecasters"],
-    ["classifier", "datasets", "plotting"],
+    ["classifier", "datasets", "many", "plotting"],
     ["__init__"],
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
@@ -53,7 +53,7 @@ def test_layer(layer):
             assert LEVEL[own] >= LEVEL["frames"] or top not in ("pandas", "sktime", "skpro"), path
 
 
-@pytest.mark.parametrize("name", sktime_skew.__all__)
+@pytest.mark.parametrize("name", [name for name in sktime_skew.__all__ if name[0].isupper()])
 def test_a_public_class_has_few_ancestors_of_ours(name):
     ancestors = getattr(sktime_skew, name).__mro__[1:]
     assert sum(kind.__module__.startswith("sktime_skew") for kind in ancestors) <= 3

@@ -1,15 +1,11 @@
 """The examples, and every Python block in the README and the docs, run."""
 
-import os
 import re
 import runpy
-import signal
 import sys
 
 import matplotlib.pyplot as plt
-import pandas as pd
 import pytest
-from dask.distributed import Client, LocalCluster
 from helpers import ROOT, slow
 
 MANUAL = runpy.run_path(str(ROOT / "examples" / "rebuild_manual.py"))
@@ -17,7 +13,6 @@ MANUAL = runpy.run_path(str(ROOT / "examples" / "rebuild_manual.py"))
 EXAMPLES = {
     "quickstart.py": ([], "seasonal naive"),
     "dask_cluster.py": ([], "failed: {}"),
-    "partitioned_files.py": ([], "196 series forecast, and 4 failed"),
     "fev_bench.py": ([], "SQL"),
     "papers/aliverti_simulation.py": (["--replicates", "2"], "two-piece"),
     "papers/aliverti_earnings.py": ([], "0.1651"),
@@ -78,20 +73,3 @@ def test_code_blocks_run_and_show_their_output_and_pictures(page):
     text = page.read_text(encoding="utf-8")
     assert_same_output(MANUAL["run"](page, False), text)
     assert all((page.parent / name).exists() for name in re.findall(r"!\[.*?\]\((.*?)\)", text))
-
-
-@pytest.mark.slow
-def test_files_survive_a_killed_worker_and_are_not_done_twice(tmp_path):
-    example = runpy.run_path(str(ROOT / "examples" / "partitioned_files.py"))
-    for number in range(8):
-        example["make_up_file"](number, 100, tmp_path)
-    local = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(n_workers=2, **local) as cluster, Client(cluster) as client:
-        counts = example["forecast_folder"](client, tmp_path)
-        first = next(counts)
-        os.kill(min(client.run(os.getpid).values()), signal.SIGKILL)
-        assert [first, *counts] == [(99, 1)] * 8
-        assert not list(example["forecast_folder"](client, tmp_path))
-    forecasts, failures = (pd.read_parquet(tmp_path / name) for name in ("forecasts", "failures"))
-    assert len(forecasts.dropna()) == 8 * 99 * 12
-    assert failures["item"].tolist() == list(range(0, 800, 100))

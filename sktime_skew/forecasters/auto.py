@@ -131,7 +131,7 @@ class AutoSkewForecaster(Forecaster):
         self, panel: Panel, y: dict[Key, Rows], X: Any, skip: bool, pooled: bool = False
     ) -> PooledPrior | None:
         """From these series, and from any that it was pretrained on."""
-        donors = pretraining.gather(panel, self._reader(panel), y, panel.split_X(X), skip)
+        donors = pretraining.gather(panel, self._reader(panel, y), y, panel.split_X(X), skip)
         learner = self._portable_learner(replace(panel, shared=None))
         run = partial(for_each, self.get_config(), self.progress, skip)
         learn = partial(pretraining.learn, learner, run, getattr(self, "lesson_", None))
@@ -161,7 +161,10 @@ class AutoSkewForecaster(Forecaster):
             return panel
         pooled = checks.option("pool", self.pool, (False, True)) and not panel.is_single
         if pooled:
-            return replace(panel, shared=self._learn(panel, y, X, skip=True, pooled=True))
+            shared = self._learn(panel, y, X, skip=True, pooled=True)
+            return replace(
+                panel, shared=shared, takes_newcomers=panel.takes_newcomers or not panel.units
+            )
         return replace(panel, shared=getattr(self, "lesson_", None))
 
     def _fit(self, y: pd.DataFrame, X: Any, fh: Any) -> Self:

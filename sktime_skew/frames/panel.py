@@ -47,6 +47,17 @@ def split(index: pd.Index, values: Array) -> dict[Key, Rows]:
     return {one_nan(key[:-1]): Rows(times[a:b], values[a:b]) for key, a, b in spans}
 
 
+class SharedRows(dict[Key, Rows]):
+    """Rows that are labelled by only some ``places`` of a series' key, so that several series share them."""
+
+    def __init__(self, rows: dict[Key, Rows], places: list[int]) -> None:
+        super().__init__(rows)
+        self.places = places
+
+    def get(self, key: Key, default: Any = None) -> Any:
+        return super().get(tuple(key[k] for k in self.places), default)
+
+
 def join(keys: Sequence[Key], labels: Sequence[pd.Index], names: list[Any]) -> pd.Index:
     """The index of each series' ``labels`` in turn."""
     if len(names) == 1:

@@ -13,7 +13,7 @@ from sktime_skew.frames.calendar import clock_shifts, days_of
 from sktime_skew.frames.grid import SHORT_RUN, Grid
 from sktime_skew.frames.panel import Rows
 from sktime_skew.frames.regressors import Encoder
-from sktime_skew.frames.spacing import infer_grid
+from sktime_skew.frames.spacing import grid_like, infer_grid
 from sktime_skew.models.base import Data
 from sktime_skew.records import saved
 
@@ -86,10 +86,19 @@ class Series:
 
     @classmethod
     def read(
-        cls, y: Rows, X: Rows | None, columns: list[Any], encoder: Encoder, needs_grid: bool
+        cls,
+        y: Rows,
+        X: Rows | None,
+        columns: list[Any],
+        encoder: Encoder,
+        needs_grid: bool,
+        usual: Grid | None = None,
     ) -> "Series":
         read_grid = _read_short_grid if len(y.labels) <= SHORT_RUN else _read_grid
-        grid, steps = read_grid(_Labels(y.labels), needs_grid)
+        if usual and y.labels.is_unique and (like := grid_like(usual, y.labels)):
+            grid, steps = like, like.steps(y.labels)
+        else:
+            grid, steps = read_grid(_Labels(y.labels), needs_grid)
         if not encoder.sources and steps[-1] == len(steps) - 1 and np.isfinite(y.values).all():
             return cls(grid, columns, encoder, 0, y.values.copy(), y.values[:0].copy())
         check_rows(y, "y", columns)

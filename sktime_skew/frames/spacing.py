@@ -13,6 +13,7 @@ from sktime_skew._types import Array
 from sktime_skew.frames.calendar import days_of
 from sktime_skew.frames.grid import DAY, MONDAY, Grid, elapsed, first_days, month_numbers, wall
 
+FEWEST_FOR_A_GRID = 6  # labels: five working days could be a week of any days
 _SPARSEST = 50  # a typical gap of more grid steps than this means that there is no grid
 _WEEK = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
 _YEAR = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
@@ -144,6 +145,20 @@ def infer_grid(labels: pd.Index) -> Grid:
     if grid.kind in ("uneven", "offset"):
         return grid
     return replace(grid, origin=int(grid._counts(labels[:1])[0]))
+
+
+def grid_like(usual: Grid, labels: pd.Index) -> Grid | None:
+    """A panel's ``usual`` grid, from the first of these labels, if they are too few to show their own."""
+    if len(labels) >= FEWEST_FOR_A_GRID or not isinstance(labels, pd.DatetimeIndex):
+        return None
+    if usual.kind in ("uneven", "offset"):
+        return None
+    steps, exact = usual.locate(labels)
+    if exact.all():
+        return replace(usual, origin=usual.origin + int(steps[0]) * usual.step)
+    if len(labels) == 1 and usual.kind in ("days", "months"):  # on another day of the week or month
+        return infer_grid(labels.append(labels + pd.DateOffset(**{usual.kind: usual.step})))
+    return None
 
 
 @lru_cache(maxsize=1024)

@@ -13,14 +13,29 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from sktime_skew.checks import attempt
-from sktime_skew.frames.panel import Key, Rows, join, one_nan, public_key, split
+from sktime_skew.frames.grid import Grid
+from sktime_skew.frames.panel import Key, Rows, SharedRows, join, one_nan, public_key, split
 from sktime_skew.frames.regressors import Encoder
 from sktime_skew.frames.series import Series
+from sktime_skew.frames.spacing import FEWEST_FOR_A_GRID, infer_grid
 from sktime_skew.frames.strays import on_the_grid
+from sktime_skew.panels.newcomers import Newcomer
 from sktime_skew.panels.unit import Horizon, Learner, Unfitted, Unit, fit_all
 from sktime_skew.records import record
 
 Request = tuple[list[Unit], Horizon, Rows | None]  # one series' units, its horizon and its X
+
+
+class EverySeriesFailed(ValueError):
+    """Skipping the bad series left none. Its argument has each one's cause."""
+
+    def __str__(self) -> str:
+        key, message = next(iter(self.args[0].items()))
+        return f"Every series failed. Series {public_key(key)!r}: {message}"
+
+
+def longest_grid(y: dict[Key, Rows]) -> Grid:
+    return infer_grid(max(y.values(), key=lambda rows: len(rows.labels)).labels.unique())
 
 
 class Reader(NamedTuple):
@@ -30,6 +45,7 @@ class Reader(NamedTuple):
     encoder: Encoder
     joint: bool
     needs_grid: bool
+    usual: Grid | None = None  # the panel's grid, for a series too short to show its own
 
     def split(self, y: Rows) -> list[tuple[Rows, list[Any]]]:
         spans = [slice(None)] if self.joint else [slice(j, j + 1) for j in range(len(self.columns))]
@@ -39,7 +55,7 @@ class Reader(NamedTuple):
         if self.needs_grid:
             y, X = on_the_grid(y, X)
         return [
-            Series.read(rows, X, names, self.encoder, self.needs_grid)
+            Series.read(rows, X, names, self.encoder, self.needs_grid, self.usual)
             for rows, names in self.split(y)
         ]
 
@@ -107,6 +123,7 @@ class Panel:
     failures: dict[Key, str] = field(default_factory=dict)
     shared: Any = None  # what the forecaster learned for all the series at once
     horizon: int | None = None  # the furthest step ahead that was asked for at fit
+    takes_newcomers: bool = False  # whether a series with X and no history gets the pooled forecast
 
     @property
     def is_single(self) -> bool:
@@ -124,17 +141,48 @@ class Panel:
         latest = max((grid.run(last, 1) for grid, last in ends), key=lambda labels: labels[0])
         return latest.rename(self.index_names[-1])
 
+    def usual_grid(self, y: dict[Key, Rows]) -> Grid | None:
+        """That of the longest series, if a new one in ``y`` needs it."""
+        new = {key: rows for key, rows in y.items() if key not in self.units}
+        lengths = [len(rows.labels) for rows in new.values()]
+        if self.is_single or min(lengths, default=FEWEST_FOR_A_GRID) >= FEWEST_FOR_A_GRID:
+            return None
+        known = max((unit.series for unit in self.every_unit()), key=len, default=None)
+        return known.grid if known and len(known) >= max(lengths) else longest_grid(new)
+
+    def selected(self, labels: list[Any]) -> "Panel":
+        """With only the series whose keys begin with one of the ``labels``."""
+        wanted = [one_nan(each if isinstance(each, tuple) else (each,)) for each in labels]
+        starts, sizes = set(wanted), set(map(len, wanted))
+        units, failures = self.units, self.failures
+        keys = {key for key in (*units, *failures) if any(key[:k] in starts for k in sizes)}
+        found = {key[:k] for key in keys for k in sizes}
+        if missing := [key for key in wanted if key not in found]:
+            raise KeyError(f"No series {public_key(missing[0])!r} was fitted.")
+        if not keys & units.keys():
+            raise ValueError("select needs at least one series that was fitted: see failures_.")
+        return replace(
+            self,
+            takes_newcomers=False,
+            units={key: each for key, each in units.items() if key in keys},
+            failures={key: text for key, text in failures.items() if key in keys},
+        )
+
     def take_in(
         self, y: dict[Key, Rows], X: Any, run: Callable[..., Any], estimate: bool
     ) -> "Panel":
         """With these rows. ``run`` calls ``absorb`` on the series' tasks, and may return errors."""
         regressors = self.split_X(X)
+        if self.takes_newcomers:  # they wait for their first value
+            waiting = {key for key in y.keys() & regressors.keys() if np.isnan(y[key].values).all()}
+            y = {
+                key: rows for key, rows in y.items() if key in self.units or key not in waiting
+            } or y
         results = run({k: (self.units.get(k), rows, regressors.get(k)) for k, rows in y.items()})
         failed = {key: str(error) for key, error in results.items() if isinstance(error, Exception)}
         done = {key: units for key, units in results.items() if key not in failed}
         if not done and not self.units:
-            key, message = next(iter(failed.items()))
-            raise ValueError(f"Every series failed. Series {public_key(key)!r}: {message}")
+            raise EverySeriesFailed(failed)
         if failed:
             warnings.warn(f"{len(failed)} series were skipped: see failures_.", stacklevel=2)
         _warn_of_problems(
@@ -155,14 +203,50 @@ class Panel:
 
     def requests(self, horizon: Horizon, X: Any) -> dict[Key, Request]:
         regressors = self.split_X(None if X is None else self.labelled(X, horizon))
-        return {key: (units, horizon, regressors.get(key)) for key, units in self.units.items()}
+        known = {key: (units, horizon, regressors.get(key)) for key, units in self.units.items()}
+        if not self.takes_newcomers or isinstance(regressors, SharedRows):
+            return known
+        return known | self._newcomers(horizon, regressors)
+
+    def _newcomers(self, horizon: Horizon, X: dict[Key, Rows]) -> dict[Key, Request]:
+        """The series that were never fitted, and whose X covers the ``horizon``."""
+        if not (keys := [key for key in X if key not in self.units and key not in self.failures]):
+            return {}
+        end = self.cutoff()[0]
+        others = [each for each in self.units.values() if each[0].labels()[-1] == end]
+        units: list[Unit] = [Newcomer.like(list(column)) for column in zip(*others, strict=True)]
+        requests = {key: (units, horizon, X[key]) for key in keys}
+        return {key: each for key, each in requests.items() if not attempt(check_request, *each)}
+
+    def asked(self, requests: dict[Key, Request], newcomers: bool = False) -> "Panel":
+        """With the series of these ``requests``. The others count as failures."""
+        failures = (
+            dict.fromkeys(self.units.keys() - requests.keys(), "not forecast") | self.failures
+        )
+        return replace(
+            self,
+            units={
+                key: each[0] for key, each in requests.items() if newcomers or key in self.units
+            },
+            failures=failures,
+        )
 
     def split_X(self, X: pd.DataFrame | None) -> dict[Key, Rows]:
         if X is None or not self.encoder.sources or len(X) == 0:
             return {}
-        if X.index.nlevels != len(self.index_names):
-            raise ValueError(f"X must have the {len(self.index_names)} index levels of y at fit.")
-        return split(X.index, self.encoder.encode(X))
+        rows, given, levels = (
+            split(X.index, self.encoder.encode(X)),
+            X.index.names[:-1],
+            self.index_names[:-1],
+        )
+        if len(given) == len(levels):
+            return rows
+        if not all(name is not None and levels.count(name) == 1 for name in given):
+            raise ValueError(
+                f"X must have the {len(self.index_names)} index levels of y at fit. To be shared by several "
+                f"series, it may have only the time, or the time and some of {levels} by name."
+            )
+        return SharedRows(rows, [levels.index(name) for name in given])
 
     def like_fit(self, y: pd.DataFrame) -> pd.DataFrame:
         if y.index.nlevels != len(self.index_names):
@@ -246,3 +330,9 @@ class Panel:
         if not self.is_single:
             raise ValueError(f"On a panel, pick a series first: get_series(label).{member}.")
         return self.units[()]
+
+
+def check_request(units: list[Unit], horizon: Horizon, X: Rows | None) -> None:
+    """Raise what the forecast would, about its dates and its X."""
+    unit, steps, _ = units[0].locate(horizon)
+    list(unit.stretches(steps, X))

@@ -15,6 +15,7 @@ from sktime_skew.laws.sampled import Sampled
 from sktime_skew.laws.stacked import side_by_side
 from sktime_skew.panels import dependence
 from sktime_skew.panels.dependence import Link
+from sktime_skew.panels.newcomers import Newcomer
 from sktime_skew.panels.panel import Panel, Request
 from sktime_skew.panels.reductions import residuals
 from sktime_skew.panels.unit import Horizon, Unit
@@ -83,7 +84,7 @@ def streams(panel: Panel, run: Run, random_state: Any, linked: bool) -> dict[Key
 
 def _draw(unit: Unit, steps: Array, X: Rows | None, count: int, stream: Stream) -> Array:
     last = unit.series.last
-    if stream.link is None or steps[0] <= last:
+    if stream.link is None or steps[0] <= last or isinstance(unit, Newcomer):
         return unit.sample(steps, X, count, stream.rng)
     future, least = unit.series.future(steps, X), max(count, dependence.FEWEST_DRAWS)
     if future.y.size > dependence.MOST_STEPS:
@@ -115,7 +116,10 @@ def draws(
     linked: bool = True,
 ) -> Iterator[tuple[Key, Array]]:
     """Each series' joint draws (count, steps, columns), made a batch at a time."""
-    sources, keys = streams(panel, run, random_state, linked), list(requests)
+    sources, keys = (
+        streams(panel.asked(requests, True), run, random_state, linked),
+        list(requests),
+    )
     size = max(_BATCH_VALUES // (count * len(requests[keys[0]][1].values)), 1)
     for first in range(0, len(keys), size):
         tasks = {key: (*requests[key], count, sources[key]) for key in keys[first : first + size]}

@@ -48,6 +48,21 @@ def _missing_holidays(unit: Unit, steps: Array) -> Iterator[str]:
             )
 
 
+def _uneven_ends(requests: dict[Key, tuple[list[Unit], Horizon, Rows | None]]) -> Iterator[str]:
+    """Numbered rows have no common time, so only dates can differ."""
+    units, horizon, _ = next(iter(requests.values()))
+    if len(requests) == 1 or not horizon.relative or units[0].series.grid.kind == "integer":
+        return
+    ends = {(each[0].series.grid, each[0].series.last): key for key, (each, *_) in requests.items()}
+    times = {grid.run(last, 1)[0]: key for (grid, last), key in ends.items()}
+    if len(times) > 1:
+        yield (
+            f"The series end at different times, and fh counts from each one's own end. Series "
+            f"{public_key(times[min(times)])!r} ends at {min(times)}, and the latest at {max(times)}. "
+            "Give fh as dates to get the same times."
+        )
+
+
 def warn_of_requests(requests: dict[Key, tuple[list[Unit], Horizon, Rows | None]]) -> None:
     """Each kind of warning comes once, for the first series that has it."""
     found: dict[str, str] = {}
@@ -67,5 +82,5 @@ def warn_of_requests(requests: dict[Key, tuple[list[Unit], Horizon, Rows | None]
             found.setdefault(
                 text.partition(" of X")[0], f"Series {public_key(key)!r}: {text}" if key else text
             )
-    for text in list(found.values())[:5]:
+    for text in [*_uneven_ends(requests), *list(found.values())[:5]]:
         warnings.warn(text, stacklevel=2)

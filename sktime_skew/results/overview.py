@@ -90,4 +90,6 @@ def overview(unit: Unit, name: str, learner: Learner, defaults: Defaults) -> dic
         status = " ".join(warnings_of(unit, row, defaults))
         row |= {"model": row["model"] or name, "anomalies": len(odd)}
         row["status"] = f"warning: {status}" if status else "ok"
+    for row, y in zip(rows.values(), unit.series.past().y.T, strict=True):
+        row["last_seen"] = unit.labels()[~np.isnan(y)].max()
     return rows

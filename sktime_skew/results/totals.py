@@ -45,6 +45,7 @@ def total(
     panel: Panel, requests: dict[Key, Request], run: paths.Run, over: Any, everything: bool = False
 ) -> tuple[Law, pd.Index]:
     """The law, and its rows' labels: those of the levels that are left."""
+    panel = panel.asked(requests, True)
     names, count, depth = panel.index_names, paths.enough_paths(panel), len(panel.index_names) - 1
     every_node = isinstance(over, str) and over == "all" and over not in names
     summed = (

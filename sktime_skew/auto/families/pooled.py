@@ -42,7 +42,7 @@ def _few_moves(features: Features, prior: PooledPrior) -> float:
         for k in group
         if names[k] in prior.effects
     ]
-    return ramp(min(moves), features.defaults.few_moves) if moves else 0.0
+    return ramp(int(min(moves)), features.defaults.few_moves) if moves else 0.0
 
 
 class Pooled(OneByOne):

@@ -33,12 +33,20 @@ from sktime_skew.frames.calendar import Calendar, is_weekly
 from sktime_skew.frames.panel import Key, Rows, join, product, split
 from sktime_skew.frames.regressors import Encoder, as_floats
 from sktime_skew.frames.series import Series
-from sktime_skew.frames.spacing import infer_grid, steps_a_year
+from sktime_skew.frames.spacing import steps_a_year
 from sktime_skew.frames.tidy import tidy
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.stacked import stack
 from sktime_skew.panels import paths
-from sktime_skew.panels.panel import Panel, Reader, Request, absorb
+from sktime_skew.panels.panel import (
+    EverySeriesFailed,
+    Panel,
+    Reader,
+    Request,
+    absorb,
+    check_request,
+    longest_grid,
+)
 from sktime_skew.panels.parallel import for_each, in_chunks
 from sktime_skew.panels.reductions import (
     covariances,
@@ -50,6 +58,7 @@ from sktime_skew.panels.reductions import (
 from sktime_skew.panels.unit import Horizon, Learner
 from sktime_skew.results.cautions import warn_of_requests
 from sktime_skew.saving import format as saving
+from sktime_skew.saving.archive import write_archive
 from sktime_skew.saving.indexes import with_indexes
 
 _KEPT = ("_converter_store_y", "_y", "_X")  # what sktime notes at fit, and a saved file keeps
@@ -148,7 +157,17 @@ class SktimeAdapter(BaseForecaster):
         # sktime notes the form of each y it checks, but results keep the form of y at fit.
         checker = copy.copy(self) if self.is_fitted else self
         checker._converter_store_y = {}
-        checked = BaseForecaster._check_X_y(checker, tidy(X, "X"), tidy(y, "y"), **options)
+        check = partial(BaseForecaster._check_X_y, checker, **options)
+        if (
+            labelled
+            and isinstance(X, pd.Series | pd.DataFrame)
+            and X.index.nlevels < y.index.nlevels
+        ):
+            # A shared X, which sktime would refuse beside y.
+            of_X, of_y = check(tidy(X, "X"), None), check(None, tidy(y, "y"))
+            checked = tuple((of_y if k % 2 else of_X)[k] for k in range(len(of_y)))
+        else:
+            checked = check(tidy(X, "X"), tidy(y, "y"))
         for given, frame in zip((X, y), checked, strict=False):
             if isinstance(given, np.ndarray):
                 frame.attrs["unlabelled"] = True
@@ -170,7 +189,7 @@ class SktimeAdapter(BaseForecaster):
         encoder = encoder if self._finds_effects else with_curves  # a design has curves of its own
         if self.holidays is None and not encoder.knots:
             return encoder
-        grid = infer_grid(next(iter(split(y.index, np.empty(len(y))).values())).labels.unique())
+        grid = longest_grid(split(y.index, np.empty(len(y))))
         half_a_day = round((steps_a_year(grid) or 0) / 730.5)
         encoder = encoder._replace(memory=half_a_day * (half_a_day > 1))
         if self.holidays is None:
@@ -203,8 +222,10 @@ class SktimeAdapter(BaseForecaster):
             warnings.warn(message, stacklevel=3)
         return self
 
-    def _reader(self, panel: Panel) -> Reader:
-        return Reader(panel.columns, panel.encoder, self._joint, self._needs_grid)
+    def _reader(self, panel: Panel, y: dict[Key, Rows]) -> Reader:
+        return Reader(
+            panel.columns, panel.encoder, self._joint, self._needs_grid, panel.usual_grid(y)
+        )
 
     def _with_shared(self, panel: Panel, y: dict[Key, Rows], X: Any) -> Panel:
         """With whatever its series share, before these rows are estimated from."""
@@ -227,12 +248,13 @@ class SktimeAdapter(BaseForecaster):
     def _take_in(self, panel: Panel, y: pd.DataFrame, X: Any, estimate: bool) -> Self:
         rows = split(y.index, self._values(y))
         panel = self._with_shared(panel, rows, X) if estimate else panel
-        job = partial(absorb, self._reader(panel), self._portable_learner(panel), estimate)
+        job = partial(absorb, self._reader(panel, rows), self._portable_learner(panel), estimate)
         run = partial(in_chunks, self.get_config(), self.progress, self.on_error == "skip", job)
         return self._hold(panel.take_in(rows, X, run, estimate))
 
     def _hold(self, panel: Panel) -> Self:
         self._panel, self._cutoff = panel, panel.cutoff()
+        self._left_out: dict[Key, str] = {}  # of the last forecast
         return self
 
     def _holding(self, panel: Panel) -> Self:
@@ -293,8 +315,19 @@ class SktimeAdapter(BaseForecaster):
 
     def _requests(self, fh: ForecastingHorizon, X: Any) -> dict[Key, Request]:
         requests = self._panel.requests(Horizon(fh.to_pandas(), fh.is_relative), X)
+        if self.on_error == "skip" and not self._panel.is_single:
+            requests = self._answerable(requests)
         warn_of_requests(requests)
         return requests
+
+    def _answerable(self, requests: dict[Key, Request]) -> dict[Key, Request]:
+        errors = {key: checks.attempt(check_request, *each) for key, each in requests.items()}
+        self._left_out = failed = {key: str(error) for key, error in errors.items() if error}
+        if len(failed) == len(requests):
+            raise EverySeriesFailed(failed)
+        if failed:
+            warnings.warn(f"{len(failed)} series were not forecast: see failures_.", stacklevel=2)
+        return {key: each for key, each in requests.items() if key not in failed}
 
     def _checked_X(self, X: Any) -> Any:
         return self._check_X(X)[0]
@@ -393,14 +426,18 @@ class SktimeAdapter(BaseForecaster):
         return self
 
     def save(self, path: Any = None, serialization_format: str = "pickle") -> Any:
-        """Save to a zip file at ``path``, or to memory. See ``load_from_path``."""
+        """Save to the file ``path`` + ".zip", or to memory. See ``load_from_path``.
+
+        An older file of that name is replaced only once the new one is complete.
+        """
         for name, value in self.get_params().items() if serialization_format == "pickle" else ():
             if inspect.isfunction(value) and "<" in value.__qualname__:
                 raise ValueError(
                     f"{name} is a lambda or a local function, which a file cannot name. Define it with def "
                     'at the top of a module, or save with serialization_format="cloudpickle".'
                 )
-        return super().save(path, serialization_format)
+        kind, pickled = super().save(None, serialization_format)
+        return (kind, pickled) if path is None else write_archive(path, kind, pickled)
 
     def __getstate__(self) -> saving.Plain:
         tags = {name: v for name, v in self._tags_dynamic.items() if name != "sktime_version"}

@@ -15,6 +15,7 @@ from sktime_skew.forecasters._base.adapter import SktimeAdapter
 from sktime_skew.frames.panel import Key, key_index, public_key, split
 from sktime_skew.frames.series import check_rows
 from sktime_skew.panels import paths
+from sktime_skew.panels.panel import Panel
 from sktime_skew.panels.reductions import reduced
 from sktime_skew.panels.unit import Horizon, Unit
 from sktime_skew.results import anomalies as odd_values
@@ -42,7 +43,7 @@ def _each_unit(
 
 
 def _ask(
-    self: SktimeAdapter, job: Callable[..., Any], *arguments: Any
+    self: SktimeAdapter, job: Callable[..., Any], *arguments: Any, panel: Panel | None = None
 ) -> dict[Key, dict[Any, Any]]:
     """An argument that is a dict has an entry for each series."""
     tasks = {
@@ -50,7 +51,7 @@ def _ask(
             units,
             *(argument[key] if isinstance(argument, dict) else argument for argument in arguments),
         )
-        for key, units in self._fitted.units.items()
+        for key, units in (panel or self._fitted).units.items()
     }
     return self._run(partial(_each_unit, job), tasks)
 
@@ -102,12 +103,16 @@ def predict_difference(
             "predict_difference compares two plans for X. Fit with X, and give both X and baseline."
         )
     plan, other = self._checked_requests(fh, X), self._checked_requests(fh, baseline)
+    plan = {key: each for key, each in plan.items() if key in other and key in panel.units}
     paths.future_labels(plan, "predict_difference")
+    panel = panel.asked(plan)
     horizons, *plans = (
         {key: each[k] for key, each in requests.items()}
         for requests, k in ((plan, 1), (plan, 2), (other, 2))
     )
-    tables = _ask(self, difference, horizons, *plans, coverage, panel.grouped(panel.streams()))
+    tables = _ask(
+        self, difference, horizons, *plans, coverage, panel.grouped(panel.streams()), panel=panel
+    )
     return panel.stacked(tables, panel.index_names[-1])
 
 
@@ -146,7 +151,14 @@ def explain(self: SktimeAdapter, fh: Any = None, X: Any = None) -> pd.DataFrame:
     """
     requests = self._checked_requests(fh, X)
     horizons, regressors = ({key: request[k] for key, request in requests.items()} for k in (1, 2))
-    tables = _ask(self, explanation, horizons, regressors, self.point == "median")
+    tables = _ask(
+        self,
+        explanation,
+        horizons,
+        regressors,
+        self.point == "median",
+        panel=self._fitted.asked(requests),
+    )
     table = self._fitted.stacked(tables, self._fitted.index_names[-1])
     return table.fillna(0.0)  # a series adds nothing through a part that it lacks
 
@@ -275,16 +287,17 @@ def overview(self: SktimeAdapter) -> pd.DataFrame:
     Returns
     -------
     pd.DataFrame
-        ``length``, ``kind``, ``seasons`` and the chosen ``model``. For the last 400 one-step
-        forecasts, the ``coverage`` of 90% intervals and the ``score``: the median's error over
-        seasonal naive's. The number of ``anomalies``. ``status`` is "ok", a warning, or why the
+        ``length``, the time ``last_seen``, ``kind``, ``seasons`` and the chosen ``model``. For the
+        last 400 one-step forecasts, the ``coverage`` of 90% intervals and the ``score``: the median's
+        error over seasonal naive's. The number of ``anomalies``.
+        ``status`` is "ok", a warning, or why the
         series failed.
     """
     panel = self._fitted
     found = _ask(
         self, figures.overview, type(self).__name__, self._portable_learner(panel), self._defaults
     )
-    for key, text in panel.failures.items():
+    for key, text in (panel.failures | self._left_out).items():
         columns = found.get(key) or {name: {} for name in panel.columns}
         found[key] = {name: row | {"status": f"failed: {text}"} for name, row in columns.items()}
     named = len(panel.columns) > 1 or panel.is_single

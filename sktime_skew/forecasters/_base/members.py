@@ -1,6 +1,7 @@
 """What every forecaster offers beyond sktime's contract: states, paths, residuals, summaries."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -20,7 +21,7 @@ from sktime_skew.laws.base import Law
 from sktime_skew.panels import paths
 from sktime_skew.panels.reductions import residuals
 from sktime_skew.panels.unit import Horizon, Unit
-from sktime_skew.results import estimates, totals
+from sktime_skew.results import estimates, tables, totals
 from sktime_skew.results.explanation import component_cells
 from sktime_skew.results.states import sample_states, state_moments, state_names, state_quantiles
 
@@ -51,8 +52,42 @@ class Forecaster(SktimeAdapter):
 
     @property
     def failures_(self) -> dict[Any, str]:
-        """Under ``on_error="skip"``: why each series' last ``fit`` or ``update`` was refused."""
-        return {panel.public_key(key): text for key, text in self._fitted.failures.items()}
+        """Under ``on_error="skip"``: why each series' last ``fit``, ``update`` or forecast was refused."""
+        failures = self._fitted.failures | self._left_out
+        return {panel.public_key(key): text for key, text in failures.items()}
+
+    def select(self, series: Any) -> Self:
+        """A forecaster of just these series of the panel, with no refit. This one is unchanged.
+
+        Parameters
+        ----------
+        series : list
+            Keys, or leading parts of keys: ``"north"`` takes ``("north", "tea")`` and the rest of that shop.
+        """
+        if self._fitted.is_single:
+            raise ValueError("select picks from a panel, and this forecaster has one series.")
+        many = pd.api.types.is_list_like(series) and not isinstance(series, tuple)
+        return self._holding(self._fitted.selected(list(series) if many else [series]))
+
+    def predict_table(self, fh: Any = None, X: Any = None, coverage: Any = 0.9) -> pd.DataFrame:
+        """The forecast as a flat table, with a row for each series and time.
+
+        Parameters
+        ----------
+        coverage : float or list of float
+            A list gives the columns ``lower_80``, ``upper_80`` and so on.
+
+        Returns
+        -------
+        pd.DataFrame
+            The index levels, ``variable`` if y has several columns, the ``step`` after the series'
+            last time, and the ``mean``, ``median``, ``lower`` and ``upper``.
+        """
+        limits, requests = tables.limits(coverage), self._checked_requests(fh, X)
+        job = partial(tables.cells, np.array([0.5, *limits.values()]))
+        labels, values = zip(*self._run(job, requests).values(), strict=True)
+        index = panel.join(list(requests), labels, self._fitted.index_names)
+        return tables.flat(index, self._fitted.columns, np.concatenate(values), list(limits))
 
     def get_series(self, label: Any) -> Self:
         """One series of a fitted panel, as a forecaster of its own.
@@ -209,7 +244,7 @@ class Forecaster(SktimeAdapter):
                         parts[label, statistic] = table[:, j, k]
             return pd.DataFrame(parts, labels)
 
-        return self._fitted.over_units(frame)
+        return self._fitted.asked(requests).over_units(frame)
 
     def residuals(self, kind: str = "quantile") -> Any:
         """One-step residuals, NaN where y is missing.
@@ -263,19 +298,19 @@ class Forecaster(SktimeAdapter):
         return errors.iloc[:, 0].rename(y.name) if isinstance(y, pd.Series) else errors
 
     def _get_fitted_params(self) -> Named:
-        tables: dict[Key, Named] = {}
+        found: dict[Key, Named] = {}
         for key, units in self._fitted.units.items():
             values = [estimates.log_likelihood(unit.fit, unit.series.past()) for unit in units]
-            tables[key] = {"log_likelihood": sum(values)}
+            found[key] = {"log_likelihood": sum(values)}
             for unit in units:
-                tables[key] |= {
+                found[key] |= {
                     self._fitted.named(unit, k): v
                     for k, v in estimates.parameters(unit.fit).items()
                 }
         if self._fitted.is_single:
-            return tables[()]
+            return found[()]
         frame = pd.DataFrame(
-            list(tables.values()), panel.key_index(list(tables), self._fitted.index_names)
+            list(found.values()), panel.key_index(list(found), self._fitted.index_names)
         )
         return dict(frame.items())
 
