@@ -22,6 +22,7 @@ nav:
       - guides/yes-or-no.md
       - guides/returns.md
       - guides/impact.md
+      - guides/backtest.md
       - guides/sktime.md
       - guides/warnings.md
       - guides/five-papers.md

@@ -2,6 +2,8 @@
 
 from sktime_skew import priors as priors
 from sktime_skew.classifier import DynamicProbitClassifier
+from sktime_skew.evaluation.result import Backtest
+from sktime_skew.evaluation.run import backtest
 from sktime_skew.forecasters.auto import AutoSkewForecaster
 from sktime_skew.forecasters.closed import ClosedSkewNormalDLM
 from sktime_skew.forecasters.extended import ExtendedSkewNormalDLM
@@ -20,6 +22,7 @@ from sktime_skew.state_space import StateSpace
 __version__ = "0.3.0"
 __all__ = [
     "AutoSkewForecaster",
+    "Backtest",
     "ClosedSkewNormalDLM",
     "DynamicProbitClassifier",
     "DynamicProbitForecaster",
@@ -33,6 +36,7 @@ __all__ = [
     "StateSpace",
     "TwoPieceNormalDLM",
     "WarpedDLM",
+    "backtest",
     "forecast_many",
 ]
 

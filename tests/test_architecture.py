@@ -26,7 +26,7 @@ LAYERS = [
     ["distributions", "panels"],
     ["auto", "results"],
     ["saving"],
-    ["forecasters"],
+    ["evaluation", "forecasters"],
     ["classifier", "datasets", "many", "plotting"],
     ["__init__"],
 ]

@@ -13,7 +13,7 @@ from sktime.split import ExpandingWindowSplitter
 from statsforecast import StatsForecast
 from statsforecast.models import AutoETS
 
-from sktime_skew import AutoSkewForecaster
+from sktime_skew import AutoSkewForecaster, backtest
 
 MONTHS, FOLDS, STEPS = 96, 10, 6
 SPLITTER = ExpandingWindowSplitter(range(1, STEPS + 1), MONTHS - STEPS - FOLDS + 1)
@@ -25,12 +25,12 @@ def even_panel(count):
     return y.groupby(level=0).head(MONTHS).head(count * MONTHS).rename_axis(["unique_id", "ds"])
 
 
-def peer_seconds(y, refit):
+def peer_seconds(y, refit, folds=FOLDS, step=1):
     table = y.head(MOST_FOR_THE_PEER * MONTHS).reset_index()
     peer = StatsForecast([AutoETS(season_length=12)], freq="MS")
     table["ds"] = table["ds"].dt.start_time
     return (
-        seconds(lambda: peer.cross_validation(STEPS, table, FOLDS, refit=refit))
+        seconds(lambda: peer.cross_validation(STEPS, table, folds, step, refit=refit))
         * len(y)
         / len(table)
     )
@@ -58,6 +58,21 @@ def backtests(count):
         )
 
 
+def own_backtest(count):
+    y, ours = even_panel(count), AutoSkewForecaster(progress=False)
+    months, alpha = y.index.get_level_values(-1), [k / 20 for k in range(1, 20)]
+    pasts = [y[months <= months.max() - STEPS * k] for k in range(1, 6)]
+
+    def plain_loop():
+        for past in pasts:
+            fitted = ours.clone().fit(past)
+            fitted.predict(range(1, STEPS + 1)), fitted.predict_quantiles(alpha=alpha)
+
+    taken = seconds(lambda: backtest(ours, y, horizon=STEPS))
+    show(f"{count:,} series, backtest", "cross_validation", taken, peer_seconds(y, True, 5, STEPS))
+    print(f"That is {taken / seconds(plain_loop):.2f} times its own fits and forecasts.")
+
+
 def one_new_row(count):
     y, ours = monthly_panel(count), AutoSkewForecaster(progress=False)
     new = y.groupby(level=0).tail(1)
@@ -79,4 +94,5 @@ if __name__ == "__main__":
     AutoSkewForecaster().fit(monthly_panel(100)).predict([1]), peer_seconds(even_panel(1), False)
     backtests(1)
     backtests(size)
+    own_backtest(size)
     one_new_row(10 * size)

@@ -10,6 +10,7 @@ from sktime_skew.plotting.answers import (
     plot_impact,
     plot_total,
 )
+from sktime_skew.plotting.backtests import plot_backtest
 from sktime_skew.plotting.fitted import (
     plot_components,
     plot_diagnostics,
@@ -21,6 +22,7 @@ from sktime_skew.plotting.seasons import plot_seasons
 
 __all__ = [
     "plot_anomalies",
+    "plot_backtest",
     "plot_components",
     "plot_density",
     "plot_diagnostics",

@@ -20,7 +20,7 @@ import sktime_skew
 from sktime_skew import GaussianDLM, TwoPieceNormalDLM
 
 PUBLIC = [getattr(sktime_skew, name) for name in sktime_skew.__all__]
-PUBLIC = [each for each in PUBLIC if isinstance(each, type)]
+PUBLIC = [each for each in PUBLIC if hasattr(each, "get_params") or each is sktime_skew.StateSpace]
 FORECASTERS = [kind for kind in PUBLIC if issubclass(kind, BaseForecaster)]
 # Over half of sktime's checks by time. They try index handling, which all the forecasters share.
 INDEX_GRIDS = [

@@ -1,0 +1,1 @@
+"""Backtests of any sktime forecaster, and their scores."""
