@@ -1,5 +1,6 @@
 """Joint draws of a panel's future, and the sums that are made from them."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -62,7 +63,7 @@ def _recent_errors(
 
 def streams(panel: Panel, run: Run, random_state: Any, linked: bool) -> dict[Key, list[Stream]]:
     generators = list(panel.streams(random_state))
-    if not linked or len(panel.units) == 1:
+    if not linked or len(panel.every_unit()) == 1:
         return panel.grouped(map(Stream, generators))
     fixed = panel.grouped(panel.streams())
     found = run(_recent_errors, {key: (units, fixed[key]) for key, units in panel.units.items()})
@@ -116,6 +117,13 @@ def draws(
     linked: bool = True,
 ) -> Iterator[tuple[Key, Array]]:
     """Each series' joint draws (count, steps, columns), made a batch at a time."""
+    units, horizon, _ = next(iter(requests.values()))
+    if linked and panel.is_single and units[1:]:
+        linked = units[0].locate(horizon)[1][-1] - units[0].series.last <= dependence.MOST_STEPS
+        if not linked:
+            warnings.warn(
+                f"Past {dependence.MOST_STEPS:,} steps, y's columns are drawn apart.", stacklevel=2
+            )
     sources, keys = (
         streams(panel.asked(requests, True), run, random_state, linked),
         list(requests),

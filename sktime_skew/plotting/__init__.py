@@ -8,7 +8,6 @@ from sktime_skew.plotting.answers import (
     plot_effect_curve,
     plot_effects,
     plot_impact,
-    plot_total,
 )
 from sktime_skew.plotting.backtests import plot_backtest
 from sktime_skew.plotting.fitted import (
@@ -19,6 +18,7 @@ from sktime_skew.plotting.fitted import (
 )
 from sktime_skew.plotting.forecasts import plot_density, plot_forecast, plot_panel, plot_probability
 from sktime_skew.plotting.seasons import plot_seasons
+from sktime_skew.plotting.totals import plot_total
 
 __all__ = [
     "plot_anomalies",

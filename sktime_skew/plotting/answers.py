@@ -102,48 +102,6 @@ def plot_effect_curve(
     return ax
 
 
-def plot_total(
-    forecaster: Forecaster,
-    fh: Any = None,
-    X: Any = None,
-    *,
-    coverage: float = 0.9,
-    series: Any = None,
-    column: Any = None,
-    ax: Any = None,
-) -> Any:
-    """The distribution of the sum over ``fh``: of one series, or of a whole panel if none is named."""
-    whole_panel = (
-        series is None and isinstance(forecaster, Forecaster) and not forecaster._fitted.is_single
-    )
-    if whole_panel:
-        first = next(iter(forecaster._fitted.units))
-        _, place, past = one_series(forecaster, first, column)
-        law = forecaster._total_of_all(fh, X).take(np.array([place]))
-    else:
-        forecaster, place, past = one_series(forecaster, series, column)
-        law = forecaster._total_of_all(fh, series_rows(X, series)).take(np.array([place]))
-    tail = (1 - checks.level("coverage", coverage)) / 2
-    first, low, middle, high, last = law.quantiles(np.array([0.002, tail, 0.5, 1 - tail, 0.998]))[0]
-    width = max(np.ceil((last - first) / 40), 1) if law.discrete else (last - first) / 40 or 1.0
-    edges = first - law.discrete / 2 + width * np.arange((last - first) // width + 2)
-    chances, middles = np.diff(law.cdf(edges[None] - 1e-9 * width)[0]), edges[:-1] + width / 2
-    ax, inside = grid(ax, 1, 1, (7, 3.4))[0, 0], (low <= middles) & (middles <= high)
-    ax.bar(middles[~inside], chances[~inside], width, color=BLUE, alpha=0.25)
-    ax.bar(
-        middles[inside],
-        chances[inside],
-        width,
-        color=BLUE,
-        alpha=0.6,
-        label=f"{coverage:.0%} interval",
-    )
-    ax.axvline(middle, color=GREY, label="median")
-    ax.set(xlabel=f"total of {name_of(past)}", ylabel="chance")
-    legend(ax)
-    return ax
-
-
 def plot_anomalies(
     forecaster: Forecaster,
     *,

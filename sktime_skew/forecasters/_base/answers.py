@@ -197,7 +197,9 @@ def changes(self: SktimeAdapter) -> pd.DataFrame:
     return self._fitted.stacked(_ask(self, break_table, self._defaults), "change")
 
 
-def predict_total(self: SktimeAdapter, fh: Any = None, X: Any = None, over: Any = "time") -> Any:
+def predict_total(
+    self: SktimeAdapter, fh: Any = None, X: Any = None, over: Any = "time", freq: Any = None
+) -> Any:
     """The distribution of a sum of future values, such as the demand over a lead time.
 
     Parameters
@@ -205,6 +207,11 @@ def predict_total(self: SktimeAdapter, fh: Any = None, X: Any = None, over: Any 
     over : str or list of str
         The index levels to sum across: "time", a level of a panel, or several. "all" gives every
         node of the hierarchy at each time, labelled with sktime's "__total", from one set of paths.
+        ``["all", "time"]`` sums each node over time too.
+    freq : str, optional
+        A calendar period, such as "M". Time is then summed within each period that ``fh`` touches,
+        and values already seen in the first period count. ``fh`` must cover the rest of each period.
+        A step counts whole in the period of its label, on the local clock.
 
     Returns
     -------
@@ -213,7 +220,7 @@ def predict_total(self: SktimeAdapter, fh: Any = None, X: Any = None, over: Any 
         time). Series labelled "__total" are never added again. It is exact for a Gaussian
         model's sum over time; otherwise it is the distribution of 1,000 to 5,000 joint paths.
     """
-    law, index = totals.total(self._fitted, self._checked_requests(fh, X), self._run, over)
+    law, index = totals.total(self._fitted, self._checked_requests(fh, X), self._run, over, freq)
     return PredictiveDistribution(law, index, pd.Index(self._names))
 
 

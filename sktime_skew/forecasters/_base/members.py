@@ -107,9 +107,12 @@ class Forecaster(SktimeAdapter):
         """All of y seen so far, on its time grid, from the first observed value."""
         return self._as_y(self._fitted.over_units(self._history))
 
-    def _total_of_all(self, fh: Any, X: Any) -> Law:
-        """Over time and every series, with a cell for each column."""
-        return totals.total(self._fitted, self._checked_requests(fh, X), self._run, None, True)[0]
+    def _total_of_all(
+        self, fh: Any, X: Any, over_time: bool, freq: Any = None
+    ) -> tuple[Law, pd.Index]:
+        """Over every series."""
+        over = [totals.SERIES, "time"] if over_time else totals.SERIES
+        return totals.total(self._fitted, self._checked_requests(fh, X), self._run, over, freq)
 
     def _history(self, key: Key, unit: Unit) -> pd.DataFrame:
         return pd.DataFrame(unit.series.past().y, unit.labels(), unit.series.columns)
