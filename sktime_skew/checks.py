@@ -9,6 +9,7 @@ import numpy as np
 from sktime_skew._types import Array
 
 Result = TypeVar("Result")
+_MOST_SIMULATED_STEPS = 10_000
 MOST_SAMPLED_VALUES = 500_000_000
 
 
@@ -161,3 +162,12 @@ def check_samples(n_samples: Any, values_each: int) -> int:
             f"{MOST_SAMPLED_VALUES:,} values. Lower n_samples, and call again with other seeds."
         )
     return count
+
+
+def check_simulated_steps(steps: int) -> None:
+    """For a forecast that keeps many simulated courses of every step up to its last."""
+    if steps > _MOST_SIMULATED_STEPS:
+        raise ValueError(
+            f"This model forecasts by simulation, at most {_MOST_SIMULATED_STEPS:,} steps ahead; got "
+            f"{steps:,}. Resample y, or use GaussianDLM or WarpedDLM."
+        )

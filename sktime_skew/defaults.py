@@ -222,6 +222,18 @@ class Defaults:
     few_rows_odds: float = tuned(
         20.0, "Taken off for a regressor that moves in one row", "log odds", FIELD
     )
+    period_odds: float = tuned(
+        25.0, "Evidence for a season that the index does not imply", "log odds", SIMULATED
+    )
+    period_share: float = tuned(
+        0.25, "Least part of the whitened variance that it has", "share", SIMULATED
+    )
+    bend_doubt: float = tuned(
+        0.05,
+        "Sd of a straight effect one range past those seen",
+        "its effect over the range",
+        SIMULATED,
+    )
     wander_odds: float = tuned(1.5, "Taken off for a regressor that drifts", "log odds", FIELD)
     least_variance: float = tuned(
         16.0, "Least prior variance of a lone regressor's line", "estimates' variances", SIMULATED

@@ -7,8 +7,12 @@ import importlib
 import inspect
 import json
 
+import numpy as np
+import pandas as pd
 import pytest
 from helpers import ROOT
+
+import sktime_skew as ss
 
 MODULES = ["", ".distributions", ".plotting", ".datasets", ".priors"]
 RECORD = ROOT / "tests" / "saved" / "api.json"
@@ -44,6 +48,46 @@ def test_released_signatures(suffix):
         assert new[: len(by_position)] == by_position, name
         assert set(old) <= set(new), name
         assert all("=" in argument for argument in set(new) - set(old)), name
+
+
+def _shop():
+    days = pd.date_range("2023-01-02", periods=210, name="day")
+    X = pd.DataFrame({"price": np.random.default_rng(0).uniform(1, 2, 210)}, days)
+    return (50 - 9 * X["price"] + np.random.default_rng(1).normal(size=210))[:200].rename(
+        "sales"
+    ), X
+
+
+def test_the_results_of_version_0_1_keep_their_labels():
+    y, X = _shop()
+    fitted = ss.GaussianDLM(trend="linear").fit(y, X)
+    assert fitted.predict_interval([1], X).columns.tolist() == [
+        ("sales", 0.9, "lower"),
+        ("sales", 0.9, "upper"),
+    ]
+    assert fitted.sample_paths([1, 2], X, 3).index.names == ["sample", "day"]
+    assert {("mean", "level"), ("var", "slope")} <= set(fitted.states())
+    assert {"obs_var", "level_var", "log_likelihood"} <= fitted.get_fitted_params().keys()
+
+
+def test_the_results_of_versions_0_2_and_0_3_keep_their_labels():
+    y, X = _shop()
+    fitted = ss.WarpedDLM(holidays="US", curved=["price"]).fit(y, X)
+    assert {
+        "curve_var",
+        "holiday_var[shared]",
+        "holiday_var[own]",
+        "warp",
+    } <= fitted.get_fitted_params().keys()
+    assert list(fitted.effects())[:5] == ["effect", "lower", "upper", "percent", "elasticity"]
+    assert {"trend", "holidays", "price"} <= set(fitted.explain([1], X))
+    assert list(fitted.anomalies()) == ["value", "expected", "lower", "upper", "probability"]
+    assert list(fitted.changes()) == ["start", "end", "kind", "size", "probability"]
+    assert (
+        list(fitted.overview())[:8]
+        == "length kind seasons model coverage score anomalies status".split()
+    )
+    assert fitted.predict_total([1, 2], X).index.tolist() == [("total", X.index[201])]
 
 
 if __name__ == "__main__":

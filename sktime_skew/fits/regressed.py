@@ -88,7 +88,8 @@ def _switch_rows(design: Design, data: Data, columns: Array, widths: list[int]) 
     rows = {}
     for column in np.flatnonzero((design.ranges[0] == 0) & (design.ranges[2] == 1)).tolist():
         timed = [
-            b.part.column == column and b.modifier not in ("", "column") for b in design.blocks
+            b.part.column == column and b.modifier not in ("", "column", "era")
+            for b in design.blocks
         ]
         if any(timed):
             rows[column] = np.repeat(timed, widths) * columns[data.X[:, column] == 1].mean(axis=0)

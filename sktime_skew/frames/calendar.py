@@ -16,12 +16,25 @@ from sktime_skew.models.clock import Clock
 from sktime_skew.records import saved
 
 _YEARS_BEFORE, _YEARS_AFTER = 5, 25  # a calendar is read once, so that a saved forecaster keeps it
+_MOST_EVENTS = 1000  # each has coefficients of its own, and their cost grows as the cube
 _SERIES_FOR_LABEL, _FEWEST_WEEKS = 20, 26
 _PLAIN_EVIDENCE = 12.0  # in log likelihood, to overrule what the day of the week suggests
 
 
 def _days(labels: pd.Index) -> Array:
-    return wall(labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else labels) // DAY
+    if isinstance(labels, pd.PeriodIndex):
+        return np.array(labels.asfreq("D", "start").asi8)
+    return wall(labels) // DAY
+
+
+def _event_days(labels: pd.Index, zone: Any) -> Array:
+    """Every day of a period, and the day of a timestamp on the series' own clock."""
+    if isinstance(labels, pd.PeriodIndex):
+        spans = zip(_days(labels), labels.asfreq("D", "end").asi8, strict=True)
+        return np.concatenate(
+            [np.zeros(0, int), *(np.arange(first, last + 1) for first, last in spans)]
+        )
+    return _days(labels.tz_convert(zone) if zone and labels.tz else labels)
 
 
 def days_of(grid: Grid, start: int, count: int, label: str) -> tuple[Array, Array]:
@@ -119,6 +132,11 @@ class Calendar(NamedTuple):
             given = official_holidays(given, years)
             empty = set(years) - {date.year for dates in given.values() for date in dates}
             known = tuple(_days(pd.to_datetime([f"{years[0]}-01-01", f"{years[-1]}-12-31"])))
+        if len(given) > _MOST_EVENTS:
+            raise ValueError(
+                f"holidays has {len(given):,} events, over the limit of {_MOST_EVENTS:,}. Give events "
+                "that are alike one name."
+            )
         events = {}
         for name, dates in given.items():
             labels = as_times(
@@ -127,7 +145,7 @@ class Calendar(NamedTuple):
             )
             if not isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
                 raise ValueError(f"holidays must map {name!r} to its dates; got {dates!r}.")
-            events[str(name)] = np.unique(_days(labels))
+            events[str(name)] = np.unique(_event_days(labels, grid.tz))
         columns = [(name, days, 0) for name, days in events.items()]
         every = np.concatenate([np.zeros(0, int), *events.values()])
         for name, days in (

@@ -54,7 +54,7 @@ class Grid:
     kind: str
     origin: int = 0
     step: int = 1
-    freq: str | None = None
+    freq: Any = None  # its name, or the pandas offset itself if no name gives it
     tz: Any = field(default=None, hash=False)  # some zones have no hash
     unit: str = "ns"
     clock: int = 0  # the time of day; for uneven times, their median gap
@@ -100,7 +100,7 @@ class Grid:
 
     def _walk(self, count: int) -> pd.DatetimeIndex:
         first = pd.Timestamp(self.times[0], unit="us").tz_localize(self.tz)
-        return pd.date_range(first, periods=count, freq=self.offset)
+        return pd.date_range(first, periods=max(count, 2), freq=self.offset)[:count]
 
     def _stamps(self, counts: Array) -> Array:
         """As ``elapsed`` for elapsed and uneven time, else as ``wall``."""

@@ -5,9 +5,7 @@ import re
 from typing import Any
 
 _DAY_OFF = "day off in lieu"
-_ESTIMATED = re.compile(
-    r"\s*\([^)]*estimated\)|\*.*"
-)  # as the package marks a lunar date in the future
+_MARKED = re.compile(r"\s*\([^)]*estimated\)|\*.*")  # a lunar date in the future, in older versions
 
 
 def _filled(calendar: Any, years: range) -> Any:
@@ -16,19 +14,49 @@ def _filled(calendar: Any, years: range) -> Any:
     return calendar
 
 
+def _parts(calendar: Any) -> list[Any]:
+    """The calendars that a sum is of."""
+    return list(getattr(calendar, "holidays", None) or [calendar])
+
+
 def _as_published(calendar: Any) -> Any:
     """The same calendar without the user's changes."""
     fresh = copy.deepcopy(calendar)
-    fresh.clear()
-    fresh.years, fresh.expand = set(), True
+    for each in fresh, *_parts(fresh):
+        each.clear()
+        each.years, each.expand = set(), True
     return fresh
 
 
-def _in_english(calendar: Any) -> Any:
-    """Unless the user chose a language, since the package would take the machine's."""
-    if calendar.language is not None or "en_US" not in calendar.supported_languages:
-        return _as_published(calendar)
-    return type(calendar)(subdiv=calendar.subdiv, categories=calendar.categories, language="en_US")
+def _on_the_day(calendar: Any) -> Any:
+    """With no days off in lieu. It is in English unless the user chose, or it would follow the machine."""
+    stock = type(calendar).__module__.startswith("holidays.")
+    if stock and calendar.language is None and "en_US" in calendar.supported_languages:
+        calendar = type(calendar)(
+            subdiv=calendar.subdiv, categories=calendar.categories, language="en_US"
+        )
+    fresh = _as_published(calendar)
+    fresh.observed = False
+    return fresh
+
+
+def _names(calendar: Any, date: Any) -> list[str]:
+    """Without the words that mark an estimated date, or say which day was worked in exchange."""
+
+    def match(label: str, name: str) -> re.Match[str] | None:
+        template = calendar.tr(getattr(calendar, label, None) or "no label")
+        return (
+            re.fullmatch(re.escape(template).replace("%s", "(.+)"), name)
+            if "%s" in template
+            else None
+        )
+
+    return [
+        _DAY_OFF
+        if match("substituted_label", name)
+        else _MARKED.sub("", found[1] if (found := match("estimated_label", name)) else name)
+        for name in calendar.get_list(date)
+    ]
 
 
 def official_holidays(given: Any, years: range) -> dict[str, list[Any]]:
@@ -47,14 +75,12 @@ def official_holidays(given: Any, years: range) -> dict[str, list[Any]]:
             f"mapping from each event's name to its dates; got {given!r}."
         )
     calendar, published = _filled(copy.deepcopy(given), years), _filled(_as_published(given), years)
-    on_the_day = _in_english(given)
-    on_the_day.observed = False
-    _filled(on_the_day, years)
+    on_the_day = [_filled(_on_the_day(part), years) for part in _parts(given)]
     events: dict[str, list[Any]] = {}
     for date in sorted(calendar):
         names = [name for name in calendar.get_list(date) if name not in published.get_list(date)]
         if len(names) < len(calendar.get_list(date)):
-            names += [_ESTIMATED.sub("", name) for name in on_the_day.get_list(date)] or [_DAY_OFF]
-        for name in names:
+            names += [name for part in on_the_day for name in _names(part, date)] or [_DAY_OFF]
+        for name in dict.fromkeys(names):
             events.setdefault(name, []).append(date)
     return events

@@ -73,6 +73,9 @@ def _from_offset(labels: pd.DatetimeIndex, offset: Any) -> Grid:
     if type(offset) in _MONTHLY:
         months, day = _MONTHLY[type(offset)]
         return replace(grid, kind="months", step=months * offset.n, day=day)
+    moves = type(offset) is offsets.Day and labels.tz and np.ptp(wall(labels) % DAY)
+    if moves and not np.ptp(elapsed(labels) % (1000 * DAY)):  # days of 24 hours, from another zone
+        return Grid("elapsed", step=1000 * DAY * offset.n)
     if type(offset) in (offsets.Day, offsets.Week):
         return replace(grid, kind="days", step=offset.n * (1 if type(offset) is offsets.Day else 7))
     if isinstance(offset, offsets.Tick):
@@ -83,10 +86,14 @@ def _from_offset(labels: pd.DatetimeIndex, offset: Any) -> Grid:
         holidays = tuple(offset.calendar.holidays.view(np.int64).tolist())
         return replace(grid, weekmask=" ".join(_WEEK[offset.calendar.weekmask]), holidays=holidays)
     if type(offset) is pd.DateOffset:
-        return _from_labels(labels)
+        found, by_months = _from_labels(labels), {"months", "years"} & offset.kwds.keys()
+        if found.kind == "months" and len(labels) > 1 or not by_months:
+            return found
     if isinstance(offset, offsets.BusinessHour) and (hours := _opening_hours(labels, DAY // 24)):
         return hours
-    return replace(grid, kind="offset", step=1, times=(int(wall(labels)[0]),))
+    named = type(offset) is not pd.DateOffset and not hasattr(offset, "calendar")
+    freq = offset.freqstr if named and not isinstance(offset, offsets.Easter) else offset
+    return replace(grid, kind="offset", step=1, freq=freq, times=(int(wall(labels)[0]),))
 
 
 def _from_labels(labels: pd.DatetimeIndex) -> Grid:
@@ -164,7 +171,7 @@ def grid_like(usual: Grid, labels: pd.Index) -> Grid | None:
 @lru_cache(maxsize=1024)
 def seasonal_periods(grid: Grid) -> list[float]:
     if grid.kind == "period":
-        grid = infer_grid(grid.labels(np.arange(10)).to_timestamp())
+        grid = infer_grid(replace(grid, origin=0).labels(np.arange(10)).to_timestamp())
     return grid.periods()
 
 

@@ -46,6 +46,7 @@ from sktime_skew.kernels.special import (
 from sktime_skew.kernels.system import Filters, System, exchange, start
 
 _REACH = 4.8  # standard deviations of V that the quadrature spans
+_DEEPEST = 8.0  # standard deviations past the joint; the model has no mass so far out
 _LEAK = 1e-12  # the least share of each node in the other peak, which is thus never empty
 _SHARPNESS = 16.0  # how fast that share falls from a half as L leaves zero
 TRANSITION, MEAN, VARIANCE, LOADINGS = range(4)  # columns of a component's parameters
@@ -77,7 +78,9 @@ def fold(z: Lanes, k: Lanes, masses: tuple[Lanes, Lanes, Lanes]) -> Lanes:
     folded = normal_quantile(
         log_below + log(smaller(larger(share, broadcast(1e-16)), broadcast(1.0)))
     )
-    return if_less(k, z, if_less(0.0, k, folded, if_less(z, -k, folded, -z)), z)
+    # A mirror with no end would feed V back at twice L, and after a spike the filter would diverge.
+    mirrored = larger(-z, k - _DEEPEST)
+    return if_less(k, z, if_less(0.0, k, folded, if_less(z, -k, folded, mirrored)), z)
 
 
 @kernel

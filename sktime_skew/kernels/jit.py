@@ -3,6 +3,8 @@
 import hashlib
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,9 +28,17 @@ def kernel(function: Callable[..., Any]) -> Any:
     """Compile an entry point on first use, and keep the machine code on disk."""
     function.__qualname__ += f"_{_DIGEST}"
     try:
-        return njit(function, cache=True, nogil=True, **_OPTIONS)
+        compiled = njit(function, cache=True, nogil=True, **_OPTIONS)
     except RuntimeError:  # numba found no writable folder: compile in every process
         return njit(function, nogil=True, **_OPTIONS)
+    if cache := getattr(compiled, "_cache", None):  # none where compiling is switched off
+        cache.save_overload = partial(_save_if_possible, cache.save_overload)
+    return compiled
+
+
+def _save_if_possible(save: Callable[..., None], *compiled: Any) -> None:
+    with suppress(OSError):  # a full disk costs the next process a compilation, and no more
+        save(*compiled)
 
 
 def helper(function: Callable[..., Any]) -> Any:

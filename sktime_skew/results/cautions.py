@@ -2,12 +2,15 @@
 
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from sktime_skew._types import Array
 from sktime_skew.frames.calendar import days_of
+from sktime_skew.frames.doubts import doubts_of_X, doubts_of_y
 from sktime_skew.frames.panel import Key, Rows, public_key
+from sktime_skew.panels.panel import Panel
 from sktime_skew.panels.unit import Horizon, Unit
 
 _FAR = 1.0  # ranges beyond the least or the largest value seen
@@ -23,14 +26,55 @@ def _far_regressors(unit: Unit, steps: Array, X: Rows | None) -> Iterator[str]:
         past.X[~np.isnan(past.y).all(axis=1), :count],
         future.X[steps[steps > series.last] - future.start, :count],
     )
-    low, high = seen.min(axis=0), seen.max(axis=0)
-    beyond = np.maximum(low - asked, asked - high)
-    for column in np.flatnonzero((beyond > _FAR * (high - low) + 1e-9 * np.abs(high)).any(axis=0)):
-        name, value = series.encoder.sources[column], asked[beyond[:, column].argmax(), column]
+    for name, value, low, high in _far_values(series.encoder.sources, seen, asked):
         yield (
             f"Column {name!r} of X reaches {value:g}, far outside "
-            f"the {low[column]:g} to {high[column]:g} that fit saw, so its effect there is a guess."
+            f"the {low:g} to {high:g} that fit saw, so its effect there is a guess."
         )
+
+
+def _far_values(
+    names: list[Any], seen: Array, new: Array
+) -> Iterator[tuple[Any, float, float, float]]:
+    """Each column that has one, with its furthest value and the range that was seen."""
+    low, high = seen.min(axis=0), seen.max(axis=0)
+    beyond = np.nan_to_num(np.maximum(low - new, new - high))
+    for k in np.flatnonzero((beyond > _FAR * (high - low) + 1e-6 * np.abs(high)).any(axis=0)):
+        yield names[k], new[beyond[:, k].argmax(), k], low[k], high[k]
+
+
+def _far_updates(before: Unit, after: Unit) -> Iterator[str]:
+    encoder, known, now = before.series.encoder, before.series.past(), after.series.past()
+    count, new = (
+        len(encoder.sources) - (encoder.censored is not None),
+        now.rows(before.series.last + 1 - now.start),
+    )
+    seen, given = (data.X[~np.isnan(data.y).all(axis=1), :count] for data in (known, new))
+    for name, value, low, high in _far_values(encoder.sources, seen, given):
+        yield (
+            f"Column {name!r} of X reaches {value:g} in this update, far outside the {low:g} to {high:g} "
+            "seen before. If that is an error, update with the right row. If not, use update_params=True."
+        )
+
+
+def warn_of_rows(before: Panel, after: Panel, y: dict[Key, Rows], X: Any, estimated: bool) -> None:
+    """Of the rows that a fit or an update took in. Each kind of warning comes once."""
+    regressors, found = after.split_X(X), dict[str, str]()
+    for key in (key for key in y if key in after.units):
+        unit, own = after.units[key][0], regressors.get(key)
+        if key not in before.units:
+            texts = [*doubts_of_y(unit.series.grid, y[key], len(unit.series))]
+            texts += (
+                doubts_of_X(unit.series.grid, y[key], own)
+                if own and len(own.labels) > len(y[key].labels)
+                else []
+            )
+        else:
+            texts = [*_far_updates(before.units[key][0], unit)] if own and not estimated else []
+        for text in texts:
+            found.setdefault(text[:12], f"Series {public_key(key)!r}: {text}" if key else text)
+    for text in found.values():
+        warnings.warn(text, stacklevel=2)
 
 
 def _missing_holidays(unit: Unit, steps: Array) -> Iterator[str]:

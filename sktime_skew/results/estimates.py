@@ -9,6 +9,7 @@ from sktime_skew.checks import instance
 from sktime_skew.fits.base import Fit
 from sktime_skew.fits.hurdle import HurdleFit
 from sktime_skew.fits.mixture import Mixture
+from sktime_skew.fits.regressed import RegressedFit
 from sktime_skew.fits.single import SingleFit
 from sktime_skew.inference import mle
 from sktime_skew.inference.diagnostics import bulk_ess, r_hat, weighted_quantiles
@@ -48,7 +49,14 @@ def parameters(fit: Fit) -> Named:
     """The point estimates, and the fixed arguments."""
     if isinstance(fit, Mixture):
         weights = {"weights": _weights(fit)} if fit.is_a_choice else {}
-        return parameters(opened(fit).leader.fit) | weights
+        regressed = [each for each in fit.members if isinstance(each.fit, RegressedFit)]
+        heaviest_first = sorted(regressed, key=lambda each: -each.weight)[:1]
+        shrinkage = {
+            name: value
+            for each in heaviest_first
+            for name, value in instance(each.fit, RegressedFit).regression.prior_variances().items()
+        }
+        return shrinkage | parameters(opened(fit).leader.fit) | weights
     if isinstance(fit, HurdleFit):
         stages = {"occurrence": parameters(fit.occurrence), "size": parameters(fit.size)}
         return {f"{stage}__{k}": v for stage, named in stages.items() for k, v in named.items()}

@@ -107,12 +107,20 @@ def test_the_effect_on_a_chance_is_averaged_over_spells(forecaster):
 
 
 @pytest.mark.parametrize(
-    "forecaster", [ss.GammaBetaForecaster(sp=12), *slow(ss.AutoSkewForecaster())]
+    "forecaster",
+    [ss.GammaBetaForecaster(sp=12), *slow(ss.AutoSkewForecaster(signs={"law": "either"}))],
 )
 def test_the_seat_belt_law_agrees_with_durbin_and_koopman(forecaster):
     """They give -0.280 on the log scale, with a standard error of 0.126."""
     percent = forecaster.fit(*load_van_drivers()).effects().loc["law", "percent"]
     assert abs(np.log1p(percent / 100) + 0.280) < 0.126
+
+
+@pytest.mark.slow
+def test_a_doubtful_law_is_shrunk_but_its_interval_holds_durbin_and_koopmans_estimate():
+    y, X = load_van_drivers()
+    row = ss.AutoSkewForecaster().fit(y, X).effects().loc["law"]
+    assert row["lower"] < y[-12:].mean() * (1 - np.exp(0.280)) < row["effect"] < 0
 
 
 def test_a_holiday_that_always_dips_is_no_anomaly_even_at_first():

@@ -6,6 +6,7 @@ new sktime has moved.
 
 import copy
 import inspect
+import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
+from skbase.base._clone_plugins import DEFAULT_CLONE_PLUGINS, BaseCloner
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.forecasting.base._base import _format_moving_cutoff_predictions
 
@@ -56,13 +58,30 @@ from sktime_skew.panels.reductions import (
     variance,
 )
 from sktime_skew.panels.unit import Horizon, Learner
-from sktime_skew.results.cautions import warn_of_requests
+from sktime_skew.results.cautions import warn_of_requests, warn_of_rows
 from sktime_skew.saving import format as saving
 from sktime_skew.saving.archive import write_archive
 from sktime_skew.saving.indexes import with_indexes
 
 _KEPT = ("_converter_store_y", "_y", "_X")  # what sktime notes at fit, and a saved file keeps
+_MOST_COVARIANCES = 100_000_000
 _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+
+
+class _CloneCalendar(BaseCloner):
+    """A calendar of the ``holidays`` package is a dict that fills itself. As a plain one it is empty."""
+
+    def _check(self, obj: Any) -> bool:
+        return isinstance(obj, dict) and any(
+            kind.__name__ == "HolidayBase" for kind in type(obj).__mro__
+        )
+
+    def _clone(self, obj: Any) -> Any:
+        return copy.deepcopy(obj)
+
+
+# A pipeline or a search clones its parts by its own plugins, so one on our classes would not be asked.
+DEFAULT_CLONE_PLUGINS.insert(0, _CloneCalendar)
 
 
 def _seed(random_state: Any) -> int:
@@ -126,10 +145,11 @@ class SktimeAdapter(BaseForecaster):
         context = Context(series, seed, progress, shared, horizon)
         if not self._spec_from_grid:
             return self._spec(context)
+        context = context.with_hidden_period(getattr(self, "sp", None), self._defaults)
         # This forecaster is a copy made for one fit, so it can keep the specs that its series share.
         specs, key = (
             self.__dict__.setdefault("_specs", {}),
-            (series.grid, series.first, len(series), *series.columns),
+            (series.grid, series.first, len(series), context.hidden_period, *series.columns),
         )
         if key not in specs:
             specs[key] = self._spec(context)
@@ -171,6 +191,11 @@ class SktimeAdapter(BaseForecaster):
         for given, frame in zip((X, y), checked, strict=False):
             if isinstance(given, np.ndarray):
                 frame.attrs["unlabelled"] = True
+        return checked
+
+    def _check_fh(self, fh: Any, *arguments: Any, **options: Any) -> Any:
+        """sktime stores the horizon and then returns what is stored, which may be another thread's."""
+        self._fh = checked = BaseForecaster._check_fh(copy.copy(self), fh, *arguments, **options)
         return checked
 
     def _set_cutoff_from_y(self, y: Any) -> None:
@@ -250,7 +275,9 @@ class SktimeAdapter(BaseForecaster):
         panel = self._with_shared(panel, rows, X) if estimate else panel
         job = partial(absorb, self._reader(panel, rows), self._portable_learner(panel), estimate)
         run = partial(in_chunks, self.get_config(), self.progress, self.on_error == "skip", job)
-        return self._hold(panel.take_in(rows, X, run, estimate))
+        after = panel.take_in(rows, X, run, estimate)
+        warn_of_rows(panel, after, rows, X, estimate)
+        return self._hold(after)
 
     def _hold(self, panel: Panel) -> Self:
         self._panel, self._cutoff = panel, panel.cutoff()
@@ -276,12 +303,13 @@ class SktimeAdapter(BaseForecaster):
             Whether to estimate again on all the data seen. That starts from the last fit. If not,
             the forecast is that of filtering the whole history with the same parameters.
         """
-        before = dict(self.__dict__)
-        try:
-            return super().update(y, X, update_params)
-        except BaseException:
-            self.__dict__ = before
-            raise
+        with self.__dict__.setdefault("_updating", threading.RLock()):
+            before = dict(self.__dict__)
+            try:
+                return super().update(y, X, update_params)
+            except BaseException:
+                self.__dict__ = before
+                raise
 
     def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
         """Fit, then predict with ``X_pred``, or with ``X`` if that is not given."""
@@ -396,6 +424,11 @@ class SktimeAdapter(BaseForecaster):
         self, fh: ForecastingHorizon, X: Any = None, cov: bool = False
     ) -> pd.DataFrame:
         requests = self._requests(fh, X)
+        if cov and (size := len(requests) * len(self._names) * len(fh) ** 2) > _MOST_COVARIANCES:
+            raise ValueError(
+                f"That covariance has {size:,} values, over the limit of {_MOST_COVARIANCES:,}. "
+                "Ask for fewer steps, or use predict_total or sample_paths."
+            )
         table = self._table(requests, variance, self._names)
         if not cov:
             return table

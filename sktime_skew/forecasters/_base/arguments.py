@@ -19,6 +19,7 @@ from sktime_skew.laws.transformed import Transform
 from sktime_skew.models.base import ModelSpec
 from sktime_skew.models.clock import Clock, keeps_to_the_clock
 from sktime_skew.models.parameters import Priors
+from sktime_skew.models.periods import FEWEST_VALUES, hidden_period
 from sktime_skew.models.statespace.spec import Components, Season
 from sktime_skew.models.warped.reading import StatedSupport
 from sktime_skew.models.warped.seasonality import FEWEST_CYCLES, Seasonality, read_seasonality
@@ -136,6 +137,18 @@ class Context(NamedTuple):
     progress: bool = False
     shared: Any = None  # as in Panel
     horizon: int | None = None  # as in Panel
+    hidden_period: int | None = None  # a season that the values show and the index does not imply
+
+    def with_hidden_period(self, sp: Any, defaults: Defaults) -> "Context":
+        series, year = self.series, steps_a_year(self.series.grid)
+        natural = seasonal_periods(series.grid)
+        if not isinstance(sp, str) or len(series) <= FEWEST_VALUES or (year and 1 < year <= 12):
+            return self
+        past, months = series.past(), [year / 12] if year and year > 300 else []
+        X = past.X[:, : len(series.encoder.sources)]
+        return self._replace(
+            hidden_period=hidden_period(past.y[:, 0], X, natural + months, defaults)
+        )
 
     def components(self) -> Components:
         """A level for each column, and the regressors."""
@@ -174,6 +187,8 @@ class Context(NamedTuple):
             natural = seasonal_periods(grid)
         if auto and not as_states:
             periods = [p for p in {*natural, year or 1} if p >= 2 and count >= FEWEST_CYCLES * p]
+            if self.hidden_period:
+                periods, natural = [*periods, self.hidden_period], natural or [self.hidden_period]
         return read_seasonality(
             [] if as_states else periods, natural, year, count, auto and not as_states
         ), periods

@@ -17,7 +17,11 @@ from sktime_skew.records import SameObject, record, saved
 
 # A saved design is rebuilt from these, so they are part of the saved format.
 _BUMPS = np.linspace(0, 1, 7)  # the centres of a curve's bumps, as shares of the range seen
-_STRAIGHT = 0.5  # ranges past the edge for which a line holds; it levels off within as much again
+STRAIGHT = (
+    3.0  # ranges past the edge for which a line holds, so that one wild value does bounded harm
+)
+_LEVELS_OFF = 0.5  # within so many more
+_ERAS = 4  # over each of which a coefficient may drift
 _HALF_LIVES = 6  # that a fading average looks back
 _WINDOW = np.array([-28, -21, -15, -10, -7, -4, -2, 0, 2, 4, 7, 10, 15, 21])  # knots, in days
 _WINDOW_ROOT = np.linalg.cholesky(
@@ -70,6 +74,9 @@ class Design:
         default_factory=dict
     )  # of columns known to matter; zero for either
     span: float = 1.0  # days in a step, and at least one
+    steps: tuple[int, int] = (0, 1)  # the first and last that it was chosen on
+    straight: float = _LEVELS_OFF  # as STRAIGHT
+    bend_doubt: float | None = None  # as in Defaults; with none, a line is doubted as a curve is
 
     @cached_property
     def memory(self) -> int:
@@ -118,10 +125,10 @@ def _made(ranges: SameObject, X: SameObject, start: int) -> dict[Block, Array]:
     return {}
 
 
-def bounded(share: Array) -> Array:
+def bounded(share: Array, straight: float) -> Array:
     """A share of the range seen, levelled off where it lies far outside."""
-    near = share.clip(-_STRAIGHT, 1 + _STRAIGHT)
-    return near + _STRAIGHT * np.tanh((share - near) / _STRAIGHT)
+    near = share.clip(-straight, 1 + straight)
+    return near + _LEVELS_OFF * np.tanh((share - near) / _LEVELS_OFF)
 
 
 class Rows:
@@ -135,7 +142,9 @@ class Rows:
         known = np.zeros((0, mean.shape[1])) if earlier is None else design.shares(earlier)
         shares = np.vstack([np.repeat(mean, count, axis=0), known, design.shares(data.X)])
         self.mean, self.bases = mean[0], dict[Block, Array]()
-        self.shares = bounded(np.where(np.isnan(shares), mean, shares))[len(known) :]
+        self.shares = bounded(np.where(np.isnan(shares), mean, shares), design.straight)[
+            len(known) :
+        ]
 
     def columns(self, block: Block) -> Array:
         if (plain := block._replace(modifier="", other=-1)) not in self.bases:
@@ -301,6 +310,16 @@ def _day_of_month(rows: Rows, block: Block) -> Array:
     return rows.by_step(1.0 * (forward[:, None] == days) + (backward[:, None] == days))
 
 
+def _working_day(rows: Rows, block: Block) -> Array:
+    """Mondays to Fridays, counted as in ``_day_of_month``."""
+    dates = rows.days.astype("M8[D]")
+    months = dates.astype("M8[M]")
+    counts = np.array([np.busday_count(months, dates) + 1, -np.busday_count(dates, months + 1)])
+    return rows.by_step(
+        1.0 * np.is_busday(dates)[:, None] * (counts[..., None] == block.sources).any(axis=0)
+    )
+
+
 def _fortnight(rows: Rows, block: Block) -> Array:
     """Some weekdays, up in one week and down in the next."""
     signs = 1.0 - 2 * ((rows.days + 3) // 7 % 2)
@@ -350,6 +369,14 @@ def _column(rows: Rows, block: Block) -> Array:
     return rows.x(block.other)[:, None] - rows.mean[block.other]
 
 
+def _eras(rows: Rows, block: Block) -> Array:
+    """Slow ramps down to zero, so that the plain coefficient is the latest, and holds from there on."""
+    first, last = rows.design.steps
+    return (np.arange(1, _ERAS + 1) - _ERAS * (rows.steps[:, None] - first) / (last - first)).clip(
+        0, 1
+    )
+
+
 Columns = Callable[[Rows, Block], Array]
 _OF_X: dict[str, Columns] = {
     "line": _line,
@@ -368,6 +395,7 @@ _OF_EVENTS: dict[str, Columns] = {
 _OF_DATES: dict[str, Columns] = {
     "day of month": _day_of_month,
     "month": lambda rows, block: rows.by_step(_waves(rows.days / (_YEAR / 12), 3)),
+    "working day": _working_day,
     "fortnight": _fortnight,
     "weekdays": _weekdays,
     "year": _year,
@@ -384,4 +412,5 @@ MODIFIERS: dict[str, Columns] = {
     "like Sunday": _like_sunday,
     "season": _year,
     "column": _column,
+    "era": _eras,
 }

@@ -12,6 +12,7 @@ _BY = {
     "weekday": "differs by the day of the week",
     "pattern": "differs between busy and quiet times",
     "like Sunday": "makes a day more like a Sunday",
+    "era": "has changed over time",
     "season": "differs by the time of year",
 }
 _SHAPES = {
@@ -25,6 +26,7 @@ _SHAPES = {
     "each side": "act on the days either side",
     "any side": "act on the days either side",
     "window": "acts over the weeks around it",
+    "working day": "working days at the turn of the month",
     "month": "a monthly cycle",
     "fortnight": "a two-week cycle",
 }

@@ -8,12 +8,14 @@ import numpy as np
 from sktime_skew._types import Array
 from sktime_skew.defaults import Defaults
 from sktime_skew.models.base import Data
-from sktime_skew.models.design.blocks import Block, Design, Rows
+from sktime_skew.models.design.blocks import STRAIGHT, Block, Design, Rows
+from sktime_skew.models.statespace.scales import ROUNDING
 from sktime_skew.models.warped.seasonality import FEWEST_CYCLES, Seasonality
 from sktime_skew.records import frozen
 
 Offer = tuple[Block, float]  # with its log prior odds of being there
 _FEWEST_FOR_A_CURVE = 20  # distinct values
+_FEWEST_FOR_DRIFT = 50  # rows
 _KNOWN = 30.0  # the log odds of a column that the user knows to matter
 _FEWEST_STEPS_A_DAY = 12
 _BANDS = ((1, 3), (4, 7), (8, 12), (13, 24))  # of harmonics
@@ -89,7 +91,7 @@ def _interactions(
 ) -> Iterator[Offer]:
     usual, day = spec.defaults.refinement_odds, design.seasonality.each_day
     modifiers = _modifiers(design.seasonality, design.span, count)
-    for modifier in modifiers:
+    for modifier in [*modifiers, *(["era"] if count >= _FEWEST_FOR_DRIFT else [])]:
         yield Block("line", (column,), modifier=modifier), usual
     if column in flags and "pattern" in modifiers:
         yield Block("line", (column,), modifier="like Sunday"), usual
@@ -229,6 +231,9 @@ def calendar(spec: DesignSpec, design: Design, count: int) -> list[Offer]:
         days = [*range(1, 29), -3, -2, -1]
         offers += [(Block("day of month", (day,)), _odds(usual, len(days))) for day in days]
         offers += [(Block("fortnight", (day,)), _odds(usual, 7)) for day in range(7)]
+        offers += [
+            (Block("working day", (day,)), _odds(usual, len(_MONTH_ENDS))) for day in _MONTH_ENDS
+        ]
     if months >= 12 and design.span == 1:
         modifiers = ["hour", "weekend"] if seasonality.each_day > 1 else ["weekend", "weekday"]
         offers += [(Block("year", modifier=modifier), usual) for modifier in modifiers]
@@ -240,10 +245,17 @@ def empty_design(spec: DesignSpec, seasonality: Seasonality, data: Data, z: Arra
     seen, count = ~np.isnan(z), max((k + 1 for group in spec.regressors for k in group), default=0)
     X = data.X[seen, :count]
     ranges = np.array([X.min(axis=0), X.mean(axis=0), X.max(axis=0)])
-    constant = np.ptp(X, axis=0) <= 1e-12 * np.abs(ranges[1])
+    constant = np.ptp(X, axis=0) <= ROUNDING * np.abs(ranges[1])
     ranges[:, constant] = X[0, constant]
     design = Design(
-        blocks=[], seasonality=seasonality, ranges=ranges, events=spec.events, signs=spec.signs
+        blocks=[],
+        seasonality=seasonality,
+        ranges=ranges,
+        events=spec.events,
+        signs=spec.signs,
+        steps=(data.start, data.start + max(len(z) - 1, 1)),
+        straight=STRAIGHT,
+        bend_doubt=spec.defaults.bend_doubt,
     )
     if data.days is None or data.first_days is None or seasonality.year is None:
         return design

@@ -99,6 +99,25 @@ class Regression:
         recent = recent[max(len(recent) - self.design.memory, 0) :].copy()
         return replace(self, end=data.start + len(data.y), recent=recent)
 
+    def prior_variances(self) -> dict[str, float]:
+        """Of a coefficient on the latent scale, averaged over each kind of block that is shrunk together."""
+        kinds = {
+            "curve": "curve_var",
+            "any event": "holiday_var[shared]",
+            "event": "holiday_var[own]",
+        }
+        bases = np.repeat([block.basis for block in self.design.blocks], self.widths)
+        offered = {
+            "curve": self.design.ranges.size,
+            "any event": self.design.events,
+            "event": self.design.events,
+        }
+        return {
+            name: float(np.sum(self.scales[bases == basis] ** 2) / max(np.sum(bases == basis), 1))
+            for basis, name in kinds.items()
+            if offered[basis]
+        }
+
     def parts(self) -> list[Part]:
         """Of each column."""
         pairs = zip(self.design.blocks, self.widths, strict=True)
@@ -132,9 +151,15 @@ class Regression:
         return rows
 
     def unseen_sd(self, X: Array) -> Array:
-        """The sd (n,) that regressors outside their range add: as much as each is outside it."""
+        """The sd (n,) that regressors outside their range add. A curve is in more doubt than a line."""
         shares = np.nan_to_num(self.design.shares(X))
-        outside = np.abs(bounded(shares) - shares.clip(0, 1))
+        outside = np.abs(bounded(shares, self.design.straight) - shares.clip(0, 1))
+        if self.design.bend_doubt is not None and outside.any():
+            bent = np.zeros(outside.shape[1])
+            for block, chance in zip(self.design.blocks, self.chances, strict=True):
+                if block.basis in ("curve", "ramps"):
+                    bent[block.sources[0]] = max(bent[block.sources[0]], chance)
+            outside = bent * outside.clip(0, 1) + self.design.bend_doubt * outside**2
         columns = np.flatnonzero(outside.any(axis=0))
         if not len(columns):
             return np.zeros(len(X))

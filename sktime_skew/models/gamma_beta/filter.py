@@ -22,7 +22,7 @@ from sktime_skew.models.gamma_beta.settings import GammaBetaScales, GammaBetaSet
 from sktime_skew.models.statespace.spec import HOLIDAY
 
 _BLOCK = 2**21  # rows times draws in one kernel call
-_LARGEST = {"shape": 1e8, "power": 200.0}  # a constant series would take them to infinity
+LARGEST = {"shape": 1e8, "power": 200.0}  # a constant series would take them to infinity
 NOT_POSITIVE = (
     'link gives a factor g that is not positive there. Rescale X, or use link="log" or "softplus".'
 )
@@ -86,7 +86,7 @@ class GammaBetaFilter(Model):
         scales = self.scales
         if name == "discount":
             return par.bounded(name, 0, 1, 6, 1.2)
-        if name in _LARGEST:
+        if name in LARGEST:
             return par.positive(
                 name, 2.0 if name == "shape" else 1.5, 1.5 if name == "shape" else 0.7
             )
@@ -110,6 +110,10 @@ class GammaBetaFilter(Model):
             time = time + self.spec.clock.at(data.start, len(time))[:, None]
         speeds, phases = np.reshape(self.waves, (-1, 2)).T
         design = np.nan_to_num(np.hstack([data.X[:, self.columns], np.cos(time * speeds - phases)]))
+        for column, value in self.scales.idle:  # its effect has no scale, unless the user gave one
+            name = self.effects[place := self.columns.index(column)]
+            if self.fixed[name] is None and not {name, "coef"} & set(self.spec.priors):
+                design[:, place] = value
         if self.spec.exposure is None:
             return design, np.zeros((len(design), 1))
         exposure = data.X[:, [self.spec.exposure]]
@@ -153,7 +157,7 @@ class GammaBetaFilter(Model):
     def _values(self, theta: Array) -> _Values:
         named = self.fixed | self.space.named(theta)
         fields = {
-            name: np.minimum(named[name], _LARGEST.get(name, np.inf)) for name in self.kind.takes
+            name: np.minimum(named[name], LARGEST.get(name, np.inf)) for name in self.kind.takes
         }
         family, ones = self.kind(**fields), np.ones(len(theta))
         coef = np.reshape([named[name] * ones for name in self.effects], (-1, len(theta)))

@@ -21,7 +21,13 @@ from sktime_skew.laws.gamma_mixture import gamma_mixture, where_defined
 from sktime_skew.laws.normal_mixture import log_sum_exp, mixture_moments
 from sktime_skew.laws.stacked import stack
 from sktime_skew.models.base import Data, Draws, Naming, Part, RowLaws, sampled
-from sktime_skew.models.gamma_beta.filter import NOT_POSITIVE, TOO_VAGUE, GammaBetaFilter, _Values
+from sktime_skew.models.gamma_beta.filter import (
+    LARGEST,
+    NOT_POSITIVE,
+    TOO_VAGUE,
+    GammaBetaFilter,
+    _Values,
+)
 from sktime_skew.models.gamma_beta.links import log_factor
 from sktime_skew.models.statespace.spec import HOLIDAY
 
@@ -253,6 +259,13 @@ class GammaBeta(GammaBetaFilter):
         return (signs * np.sqrt(2 * np.maximum(halves, 0))) @ draws.weights[:, None]
 
     def warning(self, theta: Array, data: Data) -> str:
+        found, varies = self.fitted(theta), np.nanmax(data.y) > np.nanmin(data.y)
+        for name, bound in LARGEST.items():
+            if varies and self.fixed.get(name, 0) is None and found[name] > bound / 2:
+                return (
+                    f"y is so steady that {name} is near its bound of {bound:g}, and the intervals are "
+                    "too wide. Subtract a constant from y, or use GaussianDLM."
+                )
         """A Poisson level can pass for noise by forgetting fast. Then errors alternate, or are too big."""
         y, rows = data.y[:, 0], np.flatnonzero(~np.isnan(data.y[:, 0]))[3:]
         if self.spec.family != "poisson" or len(rows) < 30:

@@ -22,6 +22,7 @@ class GammaBetaScales(NamedTuple):
     y: Array  # these three are the opening rows
     X: Array
     times: Array
+    idle: tuple[tuple[int, float], ...] = ()  # each column of X that never varied, with its value
 
 
 @frozen

@@ -7,7 +7,7 @@ from sktime_skew.laws.families import FAMILIES
 from sktime_skew.models.base import Data
 from sktime_skew.models.gamma_beta.model import GammaBeta
 from sktime_skew.models.gamma_beta.settings import GammaBetaScales, GammaBetaSettings
-from sktime_skew.models.statespace.scales import regressor_scales
+from sktime_skew.models.statespace.scales import ROUNDING, regressor_scales
 from sktime_skew.records import record
 
 _OPENING = 12
@@ -34,7 +34,12 @@ class GammaBetaSpec(GammaBetaSettings):
         rows, median = rows[: max(_OPENING, moves[0] + 1 if wait else 0)], float(np.median(y))
         sd = float(np.mean(np.abs(y - median)) * 1.25 or abs(median) / 2 or 1.0)
         x_sd, opening = regressor_scales(data)[1], (data.y[rows], data.X[rows], data.clock()[rows])
-        return GammaBetaScales(float(y.min()), float(y.mean()), median, sd, x_sd, *opening)
+        X = data.X[~np.isnan(data.y[:, 0])]
+        still = np.flatnonzero(np.ptp(X, axis=0) <= ROUNDING * np.abs(X[0])).tolist()
+        idle = tuple(
+            (k, float(X[0, k])) for k in still if k not in self.kinds and k != self.exposure
+        )
+        return GammaBetaScales(float(y.min()), float(y.mean()), median, sd, x_sd, *opening, idle)
 
     def build(self, scales: GammaBetaScales) -> GammaBeta:
         return GammaBeta(self, scales)

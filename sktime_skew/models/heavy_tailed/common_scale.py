@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from sktime_skew._types import Array, Named
+from sktime_skew.checks import check_simulated_steps
 from sktime_skew.kernels.common_scale import OPENING, RATE, SHAPE, run_common_scale
 from sktime_skew.kernels.kalman import Batch
 from sktime_skew.kernels.system import System
@@ -119,6 +120,7 @@ class CommonScale(KalmanModel):
         if not self.spec.wanders or rows[-1] == 0:
             draws = draws.at_most(250_000 // len(rows) + 1)
             return self._law(draws, future, rows, draws.state)
+        check_simulated_steps(len(future.y))
         rng, later = np.random.default_rng(self.spec.seed), rows[rows > 0]
         picks = draws.pick(PATHS, rng)
         theta = draws.theta[picks]

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from sktime_skew._types import Array
+from sktime_skew.checks import check_simulated_steps
 from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
 from sktime_skew.kernels.kalman import Batch
 from sktime_skew.kernels.lanes import WIDTH
@@ -242,6 +243,7 @@ class ShockModel(KalmanModel):
         steady = self.form.heavy == NOTHING and np.all(noise.discount == 1)
         if steady or rows[-1] == 0:
             return self._next_law(self._fewer(draws, len(rows)), future, rows, draws.state)
+        check_simulated_steps(len(future.y))
         # Shocks add up and the scale wanders, so mix Gaussian forecasts over simulated scripts.
         rng, later = np.random.default_rng(self.spec.seed), rows[rows > 0]
         picks = draws.pick(PATHS, rng)

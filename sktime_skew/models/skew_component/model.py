@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sktime_skew._types import Array, Named
+from sktime_skew.checks import check_simulated_steps
 from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
 from sktime_skew.kernels.fold import (
     LOADINGS,
@@ -193,6 +194,7 @@ class SkewComponent(KalmanModel):
         )
 
     def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
+        check_simulated_steps(len(future.y))
         # V spreads out, and coarse nodes would show as ripples.
         rule = legendre(_NODES[self.count][1])
         draws = self._affordable(draws, max(len(rows), len(future.y) // 10), rule)

@@ -10,6 +10,10 @@ from sktime_skew.models.statespace.spec import Season
 from sktime_skew.models.statespace.structure import Block, Structure
 from sktime_skew.records import saved
 
+ROUNDING = float(
+    np.finfo(np.float32).eps
+)  # a column that varies by less, for its size, is constant
+
 
 @saved("scales")
 class Scales(NamedTuple):
@@ -70,7 +74,9 @@ def regressor_scales(data: Data) -> tuple[Array, Array]:
         return np.zeros(0), np.zeros(0)
     X = data.X[~np.isnan(data.y).all(axis=1)]
     mean, sd = X.mean(axis=0), X.std(axis=0)
-    sd = np.where(sd > 1e-12 * np.abs(mean), sd, np.where(mean == 0, 1.0, np.abs(mean)))
+    sd = np.where(
+        np.ptp(X, axis=0) > ROUNDING * np.abs(mean), sd, np.where(mean == 0, 1.0, np.abs(mean))
+    )
     return mean, sd
 
 
