@@ -19,7 +19,7 @@ from sktime_skew.forecasters.warped import WarpedDLM
 from sktime_skew.many import forecast_many
 from sktime_skew.state_space import StateSpace
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "AutoSkewForecaster",
     "Backtest",

@@ -83,10 +83,16 @@ def test_the_results_of_versions_0_2_and_0_3_keep_their_labels():
     assert {"trend", "holidays", "price"} <= set(fitted.explain([1], X))
     assert list(fitted.anomalies()) == ["value", "expected", "lower", "upper", "probability"]
     assert list(fitted.changes()) == ["start", "end", "kind", "size", "probability"]
-    assert (
-        list(fitted.overview())[:8]
-        == "length kind seasons model coverage score anomalies status".split()
-    )
+    assert list(fitted.overview())[:8] == [
+        "length",
+        "kind",
+        "seasons",
+        "model",
+        "coverage",
+        "score",
+        "anomalies",
+        "status",
+    ]
     assert fitted.predict_total([1, 2], X).index.tolist() == [("total", X.index[201])]
 
 

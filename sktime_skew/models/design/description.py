@@ -68,7 +68,8 @@ def describe(regression: Regression, names: list[str], events: int) -> list[str]
     design, found = regression.design, dict[str, list[str]]()
     first_event = len(names) - events
     for block, chance in zip(design.blocks, regression.chances, strict=True):
-        if chance < 0.5 or block.basis == "day":
+        # The user's own columns are likely beforehand, so theirs must be plain.
+        if chance < (0.9 if block.is_a_line else 0.5) or block.basis == "day":
             continue
         words = _words(block, design, names)
         if block.part.component == "regression":
