@@ -9,7 +9,7 @@ import pandas as pd
 
 from sktime_skew import checks
 from sktime_skew.forecasters._base.members import Forecaster
-from sktime_skew.frames.panel import one_nan, public_key
+from sktime_skew.frames.panel import public_key
 from sktime_skew.frames.series import MOST_AHEAD
 from sktime_skew.frames.tidy import as_times
 from sktime_skew.panels.panel import EverySeriesFailed
@@ -60,7 +60,9 @@ class _Job:
 
     def _keys(self, table: pd.DataFrame) -> list[Any]:
         rows = table[self.series].drop_duplicates().itertuples(index=False, name=None)
-        return [public_key(one_nan(row)) for row in rows]
+        return [
+            public_key(tuple(np.nan if pd.isna(each) else each for each in row)) for row in rows
+        ]
 
     def _batch(self, table: pd.DataFrame) -> list[pd.DataFrame]:
         """The forecasts, and a row for each series that has none."""

@@ -112,6 +112,7 @@ class Backtest:
         by_fold = np.bincount(np.unique(self._cells["fold"], return_inverse=True)[1], misses)
         folds = separate_folds(self._cells["fold"].unique(), self.horizon)
         error = by_fold.std() * len(by_fold) / len(misses) / np.sqrt(max(folds - 1, 1))
+        error = max(error, np.sqrt(self.coverage * (1 - self.coverage) / len(misses)))
         gap = abs(share - self.coverage)
         side = "too narrow" if share < self.coverage else "too wide"
         said = (

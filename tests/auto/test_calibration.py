@@ -106,7 +106,10 @@ def test_a_long_total_of_steady_values_is_nearly_as_narrow_as_the_truth():
 
 @MODELS
 def test_spikes_that_recur_are_in_the_forecast_and_its_paths(model):
-    y = daily(50 + noise(700) + 40 * (np.arange(700) % 87 == 40))
+    """They have no period, and no two are a year apart, since either would make them a season."""
+    y = daily(
+        50 + noise(700) + 40 * np.isin(np.arange(700), [40, 131, 200, 333, 361, 452, 530, 640])
+    )
     forecaster = model().fit(y)
     law = forecaster.predict_proba([3])
     assert 1 - law.cdf(70).iloc[0, 0] == pytest.approx(8 / 700, rel=0.1)

@@ -98,8 +98,10 @@ def test_a_far_regressor_has_a_bounded_effect_a_wide_interval_and_a_warning():
     y = 100 + 3 * X["x0"] + noise(300, 6)
     future = pd.DataFrame({"x0": [0.0, 1e6]}, DAYS[300:302])
     with pytest.warns(UserWarning, match="'x0' of X reaches 1e\\+06"):
-        near, far = AutoSkewForecaster().fit(y, X).predict_interval([1, 2], future).to_numpy()
-    assert far.max() < 200 and np.ptp(far) > 5 * np.ptp(near)
+        fitted = AutoSkewForecaster().fit(y, X)
+        near, far = fitted.predict_interval([1, 2], future).to_numpy()
+        further = fitted.predict_interval([1, 2], 1000 * future).to_numpy()[1]
+    assert further == pytest.approx(far) and np.ptp(far) > 5 * np.ptp(near)
     with pytest.warns(UserWarning, match="far outside"):
         GaussianDLM().fit(y, X).predict([1, 2], future)
 
