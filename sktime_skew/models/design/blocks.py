@@ -21,7 +21,7 @@ STRAIGHT = (
     3.0  # ranges past the edge for which a line holds, so that one wild value does bounded harm
 )
 _LEVELS_OFF = 0.5  # within so many more
-_ERAS = 4  # over each of which a coefficient may drift
+_ERAS = 2  # over each of which a coefficient may drift; with more, it follows single campaigns
 _HALF_LIVES = 6  # that a fading average looks back
 _WINDOW = np.array([-28, -21, -15, -10, -7, -4, -2, 0, 2, 4, 7, 10, 15, 21])  # knots, in days
 _WINDOW_ROOT = np.linalg.cholesky(
