@@ -234,3 +234,21 @@ def test_the_units_of_X_change_no_forecast(name):
         for each in (X, 1024 * X)
     )
     assert_allclose(other, one, rtol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", SUBJECTS)
+@pytest.mark.slow
+def test_a_shift_of_X_changes_no_forecast_and_an_outlier_is_forgotten(name):
+    model, y = SUBJECTS[name].new(), SUBJECTS[name].y(0, 400)  # a still level forgets as 1 / n
+    if "inference" in model.get_params():  # a chain would turn rounding into Monte Carlo error
+        model.set_params(inference="mle")
+    X, wild = regressors(y), y.copy()
+    wild.iloc[40] = 1 - y.iloc[40] if y.nunique() == 2 else y.max() + np.ceil(30 * y.diff().std())
+    shifted = [model.clone().fit(y[:40], each).predict([1], each) for each in (X, X + 1000)]
+    updated = [
+        model.clone().fit(y[:40]).update(each[40:], update_params=False).predict([1])
+        for each in (y, wild)
+    ]
+    for one, other in shifted, updated:
+        assert_allclose(other, one, atol=0.05 * y.diff().std())
