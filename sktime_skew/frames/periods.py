@@ -8,8 +8,7 @@ import pandas as pd
 
 from sktime_skew._types import Array
 from sktime_skew.frames.grid import Grid
-
-_MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
+from sktime_skew.frames.spacing import MONTH_NAMES
 
 
 def period_frequency(freq: Any) -> Any:
@@ -18,8 +17,8 @@ def period_frequency(freq: Any) -> Any:
     if isinstance(name, str) and (edge := re.fullmatch(r"([MQY])([SE])(?:-([A-Z]{3}))?", name)):
         month = (
             edge[3]
-            if edge[2] == "E" or edge[3] not in _MONTHS
-            else _MONTHS[_MONTHS.index(edge[3]) - 1]
+            if edge[2] == "E" or edge[3] not in MONTH_NAMES
+            else MONTH_NAMES[MONTH_NAMES.index(edge[3]) - 1]
         )
         name = edge[1] + (f"-{month}" if month else "")
     try:

@@ -16,7 +16,7 @@ from sktime_skew.frames.grid import DAY, MONDAY, Grid, elapsed, first_days, mont
 FEWEST_FOR_A_GRID = 6  # labels: five working days could be a week of any days
 _SPARSEST = 50  # a typical gap of more grid steps than this means that there is no grid
 _WEEK = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
-_YEAR = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
+MONTH_NAMES = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 _MONTHLY = {  # the months in a step, and the day of the month
     offsets.MonthBegin: (1, 0),
     offsets.MonthEnd: (1, 30),
@@ -117,8 +117,8 @@ def _from_labels(labels: pd.DatetimeIndex) -> Grid:
         step, edge = int(np.gcd.reduce(np.diff(months))), {0: "S", 30: "E"}.get(day)
         freq = {
             1: f"M{edge}",
-            3: f"Q{edge}-{_YEAR[months[0] % 3 + 9 * (edge == 'E')]}",
-            12: f"Y{edge}-{_YEAR[months[0] % 12]}",
+            3: f"Q{edge}-{MONTH_NAMES[months[0] % 3 + 9 * (edge == 'E')]}",
+            12: f"Y{edge}-{MONTH_NAMES[months[0] % 12]}",
         }.get(step, f"{step}M{edge}")
         return Grid("months", step=step, day=day, freq=edge and freq)
     gaps = np.diff(days)

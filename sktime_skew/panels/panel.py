@@ -169,10 +169,13 @@ class Panel:
         )
 
     def take_in(
-        self, y: dict[Key, Rows], X: Any, run: Callable[..., Any], estimate: bool
+        self,
+        y: dict[Key, Rows],
+        regressors: dict[Key, Rows],
+        run: Callable[..., Any],
+        estimate: bool,
     ) -> "Panel":
         """With these rows. ``run`` calls ``absorb`` on the series' tasks, and may return errors."""
-        regressors = self.split_X(X)
         if self.takes_newcomers:  # they wait for their first value
             waiting = {key for key in y.keys() & regressors.keys() if np.isnan(y[key].values).all()}
             y = {

@@ -57,9 +57,11 @@ def _far_updates(before: Unit, after: Unit) -> Iterator[str]:
         )
 
 
-def warn_of_rows(before: Panel, after: Panel, y: dict[Key, Rows], X: Any, estimated: bool) -> None:
+def warn_of_rows(
+    before: Panel, after: Panel, y: dict[Key, Rows], regressors: dict[Key, Rows], estimated: bool
+) -> None:
     """Of the rows that a fit or an update took in. Each kind of warning comes once."""
-    regressors, found = after.split_X(X), dict[str, str]()
+    found: dict[str, str] = {}
     for key in (key for key in y if key in after.units):
         unit, own = after.units[key][0], regressors.get(key)
         if key not in before.units:

@@ -275,8 +275,9 @@ class SktimeAdapter(BaseForecaster):
         panel = self._with_shared(panel, rows, X) if estimate else panel
         job = partial(absorb, self._reader(panel, rows), self._portable_learner(panel), estimate)
         run = partial(in_chunks, self.get_config(), self.progress, self.on_error == "skip", job)
-        after = panel.take_in(rows, X, run, estimate)
-        warn_of_rows(panel, after, rows, X, estimate)
+        regressors = panel.split_X(X)
+        after = panel.take_in(rows, regressors, run, estimate)
+        warn_of_rows(panel, after, rows, regressors, estimate)
         return self._hold(after)
 
     def _hold(self, panel: Panel) -> Self:
