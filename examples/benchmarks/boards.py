@@ -36,8 +36,33 @@ def cutoffs(task, times):
     return len(times) - task["horizon"] - numbers[::-1]
 
 
-def losses(task, pasts, futures, columns, pool):
+def read_series(folder, task):
+    table = pd.read_csv(
+        folder / task["file"], parse_dates=["time"], dtype={"series": str}, low_memory=False
+    )
+    return {
+        name: rows.set_index("time")[["y", *task["covariates"]]].asfreq(task["freq"])
+        for name, rows in table.groupby("series")
+    }
+
+
+def windows(task, series):
+    """For each window, the past and the future of each series that is long enough."""
+    ends, horizon = (
+        {name: cutoffs(task, rows.index) for name, rows in series.items()},
+        task["horizon"],
+    )
+    for k in range(task["windows"]):
+        yield {
+            name: (rows[: ends[name][k]], rows[ends[name][k] :][:horizon])
+            for name, rows in series.items()
+            if 1 <= ends[name][k] <= len(rows) - horizon
+        }
+
+
+def losses(task, window, columns, pool):
     """A row for each future value of one window."""
+    pasts, futures = ({name: pair[k] for name, pair in window.items()} for k in (0, 1))
     y = pd.concat({name: past[["y"]].tail(MOST_HISTORY) for name, past in pasts.items()})
     known = {
         name: pd.concat([pasts[name].tail(MOST_HISTORY), future])[columns].ffill().bfill()
@@ -66,27 +91,14 @@ def losses(task, pasts, futures, columns, pool):
 def metric(folder, task, use_X, pool):
     """GIFT-Eval's weighted quantile loss, or fev-bench's scaled one; and the 80% intervals' coverage."""
     warnings.simplefilter("ignore")
-    table = pd.read_csv(
-        folder / task["file"], parse_dates=["time"], dtype={"series": str}, low_memory=False
+    columns = task["covariates"] if use_X else []
+    rows = pd.concat(
+        [
+            losses(task, window, columns, pool).assign(window=k)
+            for k, window in enumerate(windows(task, read_series(folder, task)))
+        ],
+        ignore_index=True,
     )
-    series = {
-        name: rows.set_index("time").asfreq(task["freq"]) for name, rows in table.groupby("series")
-    }
-    ends, horizon, windows = (
-        {name: cutoffs(task, rows.index) for name, rows in series.items()},
-        task["horizon"],
-        [],
-    )
-    for k in range(task["windows"]):
-        cuts = {
-            name: end[k] for name, end in ends.items() if 1 <= end[k] <= len(series[name]) - horizon
-        }
-        pasts = {name: series[name][:cut] for name, cut in cuts.items()}
-        futures = {name: series[name][cut : cut + horizon] for name, cut in cuts.items()}
-        windows.append(
-            losses(task, pasts, futures, task["covariates"] if use_X else [], pool).assign(window=k)
-        )
-    rows = pd.concat(windows, ignore_index=True)
     if task["board"] == "gift":
         return rows["loss"].sum() / rows["size"].sum(), rows["cover"].mean()
     valid = rows[rows["scale"] > 0]
