@@ -110,11 +110,10 @@ class Defaults:
     longest_period: int = tuned(24, "Longest season of a linear model", "steps", COST)
     coarse: Ramp = tuned((8.0, 2.0), "Mean step at which rounding matters", "whole numbers", FIELD)
     at_bound: Ramp = tuned((0.0, 0.1), "Values at the floor or the ceiling", "share", PARTS)
-    cycle: Ramp = tuned((-0.3, -0.6), "Second partial autocorrelation of a cycle", "", SIMULATED)
+    cycle_odds: float = tuned(-2.0, "Prior for a cycle of no fixed length", "log odds", SIMULATED)
     working_days: Ramp = tuned(
         (3.0, 4.5), "Sign that the working days of a month matter", "t statistic", SIMULATED
     )
-    long_for_cycle: Ramp = tuned((40, 80), "Length that can show a cycle", "steps", SIMULATED)
     short_for_pooling: Ramp = tuned(
         (300, 150), "Length that gains from other series", "steps", FIELD
     )

@@ -20,6 +20,7 @@ import json
 import re
 import warnings
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -89,10 +90,15 @@ def sample(cases, seed):
     return [case for case in picked if unit(case) > 0 and case.future["y"].notna().any()]
 
 
+@cache
+def with_defaults(defaults):
+    """A subclass, since ``fit`` resets whatever is set on an instance."""
+    return type("Changed", (AutoSkewForecaster,), {"_defaults": defaults})
+
+
 def loss(case, defaults):
     """The scaled CRPS, and the share that the 90% interval covers."""
-    forecaster, X = AutoSkewForecaster(sp=case.sp, progress=False), None
-    forecaster._defaults = defaults
+    forecaster, X = with_defaults(defaults)(sp=case.sp, progress=False), None
     if case.past.shape[1] > 1:
         X = pd.concat([case.past, case.future]).drop(columns="y").ffill().bfill()
     with warnings.catch_warnings(action="ignore"):

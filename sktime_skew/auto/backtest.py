@@ -12,9 +12,9 @@ from sktime_skew.fits.single import SingleFit
 from sktime_skew.kernels.arrays import zeros
 from sktime_skew.kernels.scores import LEVELS, score_forecasts
 from sktime_skew.models.base import Data
-from sktime_skew.models.errors import learn_errors, standard_errors
+from sktime_skew.models.errors import Persistence, learn_errors, standard_errors
 from sktime_skew.models.origins import Origins
-from sktime_skew.models.warped.correction import Correction, fit_correction
+from sktime_skew.models.warped.correction import EFFECT, Correction, fit_correction
 from sktime_skew.models.warped.model import WarpedModel
 from sktime_skew.models.warped.whitening import whiten
 
@@ -30,7 +30,7 @@ def score(quantiles: Array, origins: Origins, data: Data) -> Array:
 
 
 def _corrected(
-    model: WarpedModel, data: Data, origins: Origins, mean: Array, sd: Array
+    model: WarpedModel, data: Data, origins: Origins, mean: Array, sd: Array, unforeseen: Array
 ) -> tuple[Correction | None, Array]:
     """A correction from the recent past, if it can serve, and what it adds to the backtest."""
     spec, read = model.spec, model.read
@@ -44,7 +44,10 @@ def _corrected(
     )
     blank = Correction.blank(table, day, spec.horizon, (float(low), float(high)))
     clock = spec.seasonality.steps(data)
-    correction, added = fit_correction(blank, table, clock, origins, mean, sd, spec.defaults)
+    effects = table[origins.targets(len(table)), EFFECT] - unforeseen
+    correction, added = fit_correction(
+        blank, table, clock, origins, mean + unforeseen, effects, sd, spec.defaults
+    )
     return correction and correction.after(table, clock), added
 
 
@@ -52,13 +55,15 @@ def backtest(fit: SingleFit, data: Data, origins: Origins) -> tuple[SingleFit, A
     """The fit with the errors' size and shape learned from its past forecasts, and their scores."""
     model = instance(fit.model, WarpedModel)
     read, run = model.read, model.gains(fit.posterior.point, data, origins)
-    mean, variance, uncertainty = run.ahead[0, ..., 0], run.ahead[0, ..., 1], np.zeros(())
-    if model.spec.regression is not None:
-        white = whiten(model, run, model.spec.regression.columns(data))
-        change, uncertainty = cross_validated(white, model.spec, origins)
-        mean += change
-    sd = np.sqrt(variance + uncertainty)
-    correction, added = _corrected(model, data, origins, mean, sd)
+    mean, variance, unforeseen = run.ahead[0, ..., 0], run.ahead[0, ..., 1], np.zeros(())
+    if (regression := model.spec.regression) is not None:
+        change, doubt = cross_validated(
+            whiten(model, run, regression.columns(data)), model.spec, origins
+        )
+        unforeseen, its_variance = regression.unforeseen(data, origins)
+        mean, variance = mean + change - unforeseen, variance + doubt + its_variance
+    sd = np.sqrt(variance)
+    correction, added = _corrected(model, data, origins, mean, sd, unforeseen)
     if correction is not None:
         mean, read = mean + added, read._replace(correction=correction)
         fit = fit.with_scales(read)
@@ -77,7 +82,7 @@ def backtest(fit: SingleFit, data: Data, origins: Origins) -> tuple[SingleFit, A
                 period,
                 read.errors,
                 model.spec.defaults,
-            )
+            )._replace(persistence=Persistence.learn(errors, origins, model.spec.defaults))
         )
         fit = fit.with_scales(read)
     shape, sizes = read.errors.shape_at(origins.steps[:, None]), read.errors.sizes

@@ -42,7 +42,7 @@ def _offers(spec: DesignSpec, design: Design, plain: SingleFit, data: Data) -> l
             if line[0].sources[0] in (spec.lags or ()) and line not in refined
         ]
     offers = lines + proposals.refinements(spec, design, X, refined)
-    offers += proposals.events(spec, design, data)
+    offers += proposals.events(spec, design, data) + proposals.leads(spec, design, len(X))
     return offers + proposals.calendar(spec, design, len(X)) if spec.calendar else offers
 
 

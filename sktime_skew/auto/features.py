@@ -16,13 +16,14 @@ from sktime_skew.models.base import Data
 from sktime_skew.models.breaks.episodes import Episode, without
 from sktime_skew.models.breaks.finder import BreakFinder, FittedEffects, holiday_columns
 from sktime_skew.models.clock import keeps_to_the_clock
+from sktime_skew.models.cycles import Cycle, likeliest_cycle
 from sktime_skew.models.origins import Origins, choose_origins
 from sktime_skew.models.probit.propagation import with_probit_priors
 from sktime_skew.models.statespace.spec import Components
 from sktime_skew.models.statespace.structure import seasons
 from sktime_skew.models.warped.model import WarpedModel
 from sktime_skew.models.warped.priors import default_components, read_drift
-from sktime_skew.models.warped.reading import applicable, read_cycle, read_warp
+from sktime_skew.models.warped.reading import applicable, read_warp
 from sktime_skew.models.warped.seasonality import Seasonality
 from sktime_skew.models.warped.spec import WarpedSpec
 from sktime_skew.records import frozen
@@ -66,6 +67,14 @@ class Features:
         """Of the linear models' season; zero for none."""
         short = (p for p in self.seasonality.profiles if p <= self.defaults.longest_period)
         return min(short, default=0)
+
+    @cached_property
+    def cycle(self) -> Cycle:
+        """With its log odds after the data. The root keeps a few peaks from ruling them."""
+        known = [*self.seasonality.profiles, *self.seasonality.waves]
+        known += [period for period, _ in self.settings.components.seasons]
+        found = likeliest_cycle(np.sqrt(self.y) if self.support.floor >= 0 else self.y, known)
+        return found._replace(log_odds=found.log_odds + self.defaults.cycle_odds)
 
     @cached_property
     def origins(self) -> Origins:
@@ -112,10 +121,11 @@ class Features:
     def _completed(self, stated: Components, seasonality: Seasonality, z: Array) -> Components:
         """With passing deviations, any cycle, and the default priors. ``z`` is y on the latent scale."""
         settings, cycle = self.settings, None
-        if settings.cycle or (settings.cycle is None and seasonality.each_day == 1):
-            periods = [*seasonality.profiles, *(round(period) for period, _ in stated.seasons)]
-            asked = 2.0 * seasonality.horizon + 2 if settings.cycle else None
-            cycle = read_cycle(z, periods, seasonality.waves) or asked
+        looks = settings.cycle or (settings.cycle is None and seasonality.each_day == 1)
+        if looks and self.cycle.log_odds > 0:
+            cycle = self.cycle.period
+        elif settings.cycle:
+            cycle = 2.0 * seasonality.horizon + 2
         drift = read_drift(z, seasonality)
         usual = default_components(
             stated, seasonality, settings.deviations, cycle, drift, self.defaults

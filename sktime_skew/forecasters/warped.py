@@ -58,7 +58,7 @@ class WarpedDLM(StructuralModel):
     deviations : "auto", 0, 1 or 2, default="auto"
         Passing deviations beside the level: a fast one, and then a slow one. "auto" is both.
     cycle : "auto" or bool, default="auto"
-        A stochastic cycle. "auto" adds one if a series with no season clearly shows it.
+        A stochastic cycle. "auto" adds one if a daily or slower series shows it.
     episodes : "auto" or bool, default="auto"
         Whether to leave out stock-outs, lockdowns and mistyped values, and to follow lasting shifts.
         ``summary()`` lists those found.

@@ -14,11 +14,46 @@ from sktime_skew._types import Array
 from sktime_skew.defaults import Defaults
 from sktime_skew.kernels.scores import FARTHEST
 from sktime_skew.laws.warped import Shape
+from sktime_skew.models.origins import Origins
 from sktime_skew.records import saved
 
 _NORMAL = special.ndtri((np.arange(1000) + 0.5) / 1000)
 _FEWEST_ERRORS = 10
+FEWEST_PATHS = 200  # from which a model's own correlation over time is read
 _GOLDEN = (np.sqrt(5) - 1) / 2
+
+
+@saved("persistence")
+class Persistence(NamedTuple):
+    """How far the errors from one origin went the same way, which sets the spread of their sum."""
+
+    steps: Array  # ahead, counted from zero
+    correlations: Array  # (steps, steps)
+    trust: float
+
+    @classmethod
+    def learn(cls, errors: Array, origins: Origins, defaults: Defaults) -> "Persistence":
+        """From the standard ``errors`` of the forecasts that have weight."""
+        table, used = np.zeros(origins.weights.shape), origins.weights > 0
+        table[used] = errors.clip(-FARTHEST, FARTHEST) * np.sqrt(origins.weights[used])
+        squares, count = table.T**2 @ used + 1e-100, used.all(axis=1).sum()
+        correlations = table.T @ table / np.sqrt(squares * squares.T)
+        return cls(origins.steps, correlations, count / (count + defaults.shape_prior))
+
+    def imposed(self, scores: Array, rng: np.random.Generator) -> Array:
+        """Standard normal ``scores`` (count, steps), moved toward the correlation that was seen.
+
+        Noise that a path's steps share raises it, and noise that is each step's own lowers it.
+        """
+        steps = self.steps[self.steps < scores.shape[1]]
+        if len(steps) < 2:
+            return scores
+        pairs = np.triu_indices(len(steps), 1)
+        own = np.mean((scores[:, steps].T @ scores[:, steps])[pairs]) / len(scores)
+        gap = self.trust * (max(self.correlations[pairs].mean(), 0) - own)
+        share = np.clip(gap / (1 - own) if gap > 0 else -gap / own, 0, 1)
+        noise = rng.standard_normal((len(scores), 1) if gap > 0 else scores.shape)
+        return np.sqrt(1 - share) * scores + np.sqrt(share) * noise
 
 
 @saved("error model")
@@ -29,6 +64,7 @@ class Errors(NamedTuple):
     sizes: Array = np.ones(1)
     near: Shape | None = None  # one step ahead, where skewed steps have not yet averaged out
     distance: float = 2.0  # steps ahead from which ``shape`` holds
+    persistence: Persistence | None = None
 
     def shape_at(self, steps: Array) -> Shape:
         """With an entry for each of ``steps``, which count from zero."""

@@ -10,7 +10,7 @@ from math import factorial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from sktime_skew._types import Array
 
@@ -63,21 +63,30 @@ def _root(matrix: Array) -> Array:
     return np.linalg.cholesky(near) / np.sqrt(np.diag(near))[:, None]
 
 
+@lru_cache(maxsize=2)
+def _hermite(count: int) -> Array:
+    """The first orthonormal Hermite polynomials (terms, count), at evenly spread normal scores."""
+    z = special.ndtri((np.arange(count) + 0.5) / count)
+    return np.array(
+        [special.eval_hermitenorm(k, z) / factorial(k) ** 0.5 for k in range(1, _TERMS + 1)]
+    )
+
+
 def _copula(draws: Array, ordered: Array) -> Array:
-    """The normal correlations that give these draws (count, cells) their own, ties and all.
+    """The normal correlations that give these draws (cells, count) their own, ties and all.
 
     By Mehler's formula, their covariance is a power series in the normal one.
     """
-    z, sd = special.ndtri((np.arange(len(draws)) + 0.5) / len(draws)), draws.std(axis=0) + 1e-100
-    gaps, ordered = ((values - values.mean(axis=0)) / sd for values in (draws, ordered))
-    hermite = [special.eval_hermitenorm(k, z) / factorial(k) ** 0.5 for k in range(1, _TERMS + 1)]
-    terms = np.array(hermite) @ ordered / len(z)
+    mean = draws.mean(axis=1, keepdims=True)
+    gaps, terms = draws - mean, _hermite(draws.shape[1]) @ (ordered - mean).T
     terms /= np.linalg.norm(terms, axis=0) + 1e-100
-    goal, rho = gaps.T @ gaps / len(z), np.zeros((len(sd), len(sd)))
+    series, goal = terms[::-1, :, None] * terms[::-1, None], gaps @ gaps.T
+    goal /= np.outer(*2 * [np.sqrt(np.diag(goal)) + 1e-100])
+    rho = np.zeros(goal.shape)
     for step in 0.5 ** np.arange(1, 12):
-        reached = np.zeros_like(rho)
-        for term in terms[::-1]:
-            reached = rho * (reached + np.outer(term, term))
+        reached = 0.0
+        for term in series:
+            reached = rho * (reached + term)
         rho += step * np.sign(goal - reached)
     np.fill_diagonal(rho, 1.0)
     return rho
@@ -90,14 +99,15 @@ def coupled(paths: Array, link: Link, rng: np.random.Generator) -> Array:
         return paths
     # The shock at step h takes error t times the noise at h - t, counted from the panel's cutoff.
     padded = np.vstack([link.errors[::-1], np.zeros((steps - 1, r))])
-    filters = np.stack([linalg.toeplitz(column, np.zeros(steps)) for column in padded.T], axis=2)
-    filters, first = filters.reshape(len(padded), -1), length - link.behind
+    filters = padded[np.arange(len(padded))[:, None] - np.arange(steps)].reshape(len(padded), -1)
+    first = length - link.behind
     noise = _shared_noise(link.seed, count, 2 * length + steps)[first : first + len(padded)]
-    white = linalg.solve_triangular(_root(filters.T @ filters), filters.T @ noise, lower=True)
+    white = np.linalg.solve(_root(filters.T @ filters), filters.T) @ noise
     shocks = link.trust**0.5 * white + (1 - link.trust) ** 0.5 * rng.standard_normal(white.shape)
-    draws = paths.reshape(count, -1)
-    ordered, result = np.sort(draws, axis=0), np.empty_like(draws)
-    bounds = ordered[[count // 500, -1 - count // 500]]  # a few far draws would rule a correlation
+    draws = np.ascontiguousarray(paths.reshape(count, -1).T)
+    ordered, result = np.sort(draws), np.empty_like(draws)
+    # A few far draws would rule a correlation.
+    bounds = ordered[:, [count // 500]], ordered[:, [-1 - count // 500]]
     scores = _root(_copula(draws.clip(*bounds), ordered.clip(*bounds))) @ shocks
-    np.put_along_axis(result, np.argsort(scores.T, axis=0), ordered, axis=0)
-    return result.reshape(paths.shape)
+    np.put_along_axis(result, np.argsort(scores), ordered, axis=1)
+    return result.T.reshape(paths.shape)

@@ -92,3 +92,19 @@ def test_yesterday_is_read_on_the_local_clock(change, days_before):
     y = pd.Series(usual + np.random.default_rng(0).normal(0, 1, len(hours)), hours)
     forecaster = AutoSkewForecaster().fit(y[:-96]).update(y[-96:-72], update_params=False)
     assert_allclose(forecaster.predict(range(1, 73)), usual[-72:], atol=4)
+
+
+def test_a_lead_gives_the_true_law_within_its_lag_and_beyond():
+    """y is 3 x(t - 2) and noise, with x an AR(1)."""
+    rng, n, phi = np.random.default_rng(2), 1500, 0.8
+    x = signal.lfilter([1], [1, -phi], rng.normal(size=n + 2))
+    y, known = pd.Series(3 * x[:-2] + rng.normal(size=n)), pd.DataFrame({"x": x[2:]})
+    forecaster, fh = AutoSkewForecaster(past_only="x").fit(y, known), np.arange(1, 6)
+    unknown = np.maximum(fh - 2, 0)  # steps of x that have to be forecast
+    mean = 3 * x[n - 1 + fh - unknown] * phi**unknown
+    sd = np.sqrt(1 + 9 * (1 - phi ** (2 * unknown)) / (1 - phi**2))
+    # The slowest thing to learn is x's own law, from some n (1 - phi) / (1 + phi) independent values.
+    error = 3 / np.sqrt(n * (1 - phi) / (1 + phi))
+    assert_allclose((forecaster.predict(fh) - mean) / sd, 0, atol=error)
+    assert_allclose(np.sqrt(forecaster.predict_var(fh)).squeeze(), sd, rtol=error / np.sqrt(2))
+    assert "x: leads by 2 steps" in str(forecaster.summary())

@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from sktime_skew._types import Array
 from sktime_skew.auto.backtest import backtest
@@ -20,16 +21,8 @@ from sktime_skew.models.base import Data
 from sktime_skew.models.warped.seasonality import FEWEST_CYCLES
 from sktime_skew.models.warped.spec import WarpedSpec
 
+_SEASONS_FOR_A_CYCLE = 16  # four cycles of four seasons each
 _STILL = {"level_var": 1e-4, "slope_var": 1e-4, "slow_var": 1e-2, "damping": 0.5}  # factors
-
-
-def _cycle(seen: Array, defaults: Defaults) -> float:
-    """How plainly the values swing round their straight line."""
-    steps = np.arange(len(seen)) - (len(seen) - 1) / 2
-    gaps = seen - seen.mean() - steps * (steps @ seen) / (steps @ steps)
-    gaps /= np.abs(gaps).max() + 1e-300
-    first, second = (gaps[lag:] @ gaps[:-lag] / (gaps @ gaps + 1e-300) for lag in (1, 2))
-    return ramp((second - first**2) / (1 - first**2), defaults.cycle)
 
 
 def _working_days(features: Features) -> float:
@@ -66,8 +59,8 @@ def _suitability(features: Features) -> float:
     for period in (*seasonality.profiles, *seasonality.waves):
         if period != features.period:
             reasons.append(ramp(len(features.y) / period, (FEWEST_CYCLES - 1, FEWEST_CYCLES)))
-    if not features.period and (long := ramp(len(seen), defaults.long_for_cycle)):
-        reasons.append(long * _cycle(seen, defaults))
+    if max(reasons) < 1 and len(seen) > _SEASONS_FOR_A_CYCLE * features.period:
+        reasons.append(special.expit(features.cycle.log_odds))
     return max(reasons)
 
 

@@ -95,6 +95,7 @@ def design_spec(forecaster: Any, encoder: Encoder, seasonality: Seasonality) -> 
     return DesignSpec(
         regressors=[tuple(places) for places in groups.values()],
         events=encoder.calendar.events if encoder.calendar else [],
+        past_only=encoder.past_only_places,
         curved=curved,
         lags=_lags(forecaster.lags, encoder),
         interactions=pairs,

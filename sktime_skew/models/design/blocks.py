@@ -12,6 +12,7 @@ import numpy as np
 
 from sktime_skew._types import Array
 from sktime_skew.models.base import Data, Part
+from sktime_skew.models.design.leads import Lead
 from sktime_skew.models.warped.seasonality import Seasonality
 from sktime_skew.records import SameObject, record, saved
 
@@ -56,6 +57,8 @@ class Block(NamedTuple):
             return Part("seasonal", self.sources[0])
         if self.basis in _OF_EVENTS:
             return Part("holidays")
+        if self.basis == "lead":
+            return Part("correction")
         return (
             Part("regression", column=self.sources[0]) if self.basis in _OF_X else Part("calendar")
         )
@@ -77,6 +80,7 @@ class Design:
     steps: tuple[int, int] = (0, 1)  # the first and last that it was chosen on
     straight: float = _LEVELS_OFF  # as STRAIGHT
     bend_doubt: float | None = None  # as in Defaults; with none, a line is doubted as a curve is
+    leads: dict[int, Lead] = field(default_factory=dict)  # of the columns whose future is not known
 
     @cached_property
     def memory(self) -> int:
@@ -118,6 +122,10 @@ class Design:
         low, _, high = self.ranges
         return (X[:, : len(low)] - low) / np.where(high > low, high - low, 1.0)
 
+    def gaps(self, X: Array, column: int) -> Array:
+        """A column's gaps from its mean, as shares of its range."""
+        return self.shares(X)[:, column] - self.shares(self.ranges[1:2])[0, column]
+
 
 # The columns are too large to keep with each fit, so only the last two series have theirs.
 @lru_cache(maxsize=2)
@@ -142,6 +150,8 @@ class Rows:
         known = np.zeros((0, mean.shape[1])) if earlier is None else design.shares(earlier)
         shares = np.vstack([np.repeat(mean, count, axis=0), known, design.shares(data.X)])
         self.mean, self.bases = mean[0], dict[Block, Array]()
+        for column, lead in design.leads.items():
+            shares[:, column] = mean[0, column] + lead.filled(shares[:, column] - mean[0, column])
         self.shares = bounded(np.where(np.isnan(shares), mean, shares), design.straight)[
             len(known) :
         ]
@@ -222,6 +232,10 @@ def _line(rows: Rows, block: Block) -> Array:
         sizes = np.exp(-np.array(lags) / block.lags)
         return np.column_stack([rows.x(column, lag=lag) - centre for lag in lags]) * sizes
     return rows.x(column, block.half_life)[:, None] - centre
+
+
+def _lead(rows: Rows, block: Block) -> Array:
+    return rows.x(block.sources[0], lag=block.lags)[:, None] - rows.mean[block.sources[0]]
 
 
 def _log(rows: Rows, block: Block) -> Array:
@@ -401,7 +415,7 @@ _OF_DATES: dict[str, Columns] = {
     "year": _year,
     "day": _daily_pattern,
 }
-BASES = _OF_X | _OF_EVENTS | _OF_DATES
+BASES = _OF_X | _OF_EVENTS | _OF_DATES | {"lead": _lead}
 MODIFIERS: dict[str, Columns] = {
     "time of day": lambda rows, block: _day(rows, 2),
     "hour": lambda rows, block: _day(rows, 10),

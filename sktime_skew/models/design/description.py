@@ -48,6 +48,8 @@ def _words(block: Block, design: Design, names: list[str]) -> list[str]:
         return [
             f"the {'daily' if block.modifier == 'hour' else 'weekly'} pattern moves with the time of year"
         ]
+    if block.basis == "lead":
+        return [f"leads by {_duration(block.lags, design)}"]
     if block.basis == "weekdays":
         return [f"the number of days from {_DAYS[block.sources[0]]} to {_DAYS[block.sources[-1]]}"]
     if block.basis == "day of month":
@@ -72,7 +74,7 @@ def describe(regression: Regression, names: list[str], events: int) -> list[str]
         if chance < (0.9 if block.is_a_line else 0.5) or block.basis == "day":
             continue
         words = _words(block, design, names)
-        if block.part.component == "regression":
+        if block.part.component in ("regression", "correction"):
             subject = (
                 names[block.sources[0]].partition("=")[0]
                 if block.basis == "levels"

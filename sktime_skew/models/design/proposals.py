@@ -9,12 +9,14 @@ from sktime_skew._types import Array
 from sktime_skew.defaults import Defaults
 from sktime_skew.models.base import Data
 from sktime_skew.models.design.blocks import STRAIGHT, Block, Design, Rows
+from sktime_skew.models.design.leads import Lead
 from sktime_skew.models.statespace.scales import ROUNDING
 from sktime_skew.models.warped.seasonality import FEWEST_CYCLES, Seasonality
 from sktime_skew.records import frozen
 
 Offer = tuple[Block, float]  # with its log prior odds of being there
 _FEWEST_FOR_A_CURVE = 20  # distinct values
+_ROWS_A_LAG = 5
 _FEWEST_FOR_DRIFT = 50  # rows
 _KNOWN = 30.0  # the log odds of a column that the user knows to matter
 _FEWEST_STEPS_A_DAY = 12
@@ -28,6 +30,7 @@ class DesignSpec:
 
     regressors: list[tuple[int, ...]]  # each one's columns: several for a category
     events: list[Array] = field(default_factory=list)
+    past_only: list[int] = field(default_factory=list)
     curved: list[int] | None = None  # None looks for curves
     lags: dict[int, int] | None = None  # the most steps; None looks for delays
     interactions: list[tuple[int, str, int]] | None = None  # column, modifier, other; None looks
@@ -118,6 +121,13 @@ def lines(spec: DesignSpec, design: Design, X: Array) -> list[Offer]:
         )
         for group in varied
     ]
+
+
+def leads(spec: DesignSpec, design: Design, count: int) -> list[Offer]:
+    """Each lag of each column whose future is not known, up to the usual horizon."""
+    lags = range(1, min(design.seasonality.horizon, count // _ROWS_A_LAG) + 1)
+    odds = _odds(spec.defaults.line_odds, len(lags) * len(design.leads))
+    return [(Block("lead", (column,), lags=lag), odds) for column in design.leads for lag in lags]
 
 
 def _keeping_sign(block: Block, signs: dict[int, int]) -> Block | None:
@@ -242,10 +252,11 @@ def calendar(spec: DesignSpec, design: Design, count: int) -> list[Offer]:
 
 def empty_design(spec: DesignSpec, seasonality: Seasonality, data: Data, z: Array) -> Design:
     """With what its blocks will need from the data. ``z`` is y on the latent scale."""
-    seen, count = ~np.isnan(z), max((k + 1 for group in spec.regressors for k in group), default=0)
-    X = data.X[seen, :count]
+    places = [k for group in spec.regressors for k in group] + spec.past_only
+    seen = ~np.isnan(z)
+    X = data.X[seen, : max(places, default=-1) + 1]
     ranges = np.array([X.min(axis=0), X.mean(axis=0), X.max(axis=0)])
-    constant = np.ptp(X, axis=0) <= ROUNDING * np.abs(ranges[1])
+    constant = ranges[2] - ranges[0] <= ROUNDING * np.abs(ranges[1])
     ranges[:, constant] = X[0, constant]
     design = Design(
         blocks=[],
@@ -257,6 +268,8 @@ def empty_design(spec: DesignSpec, seasonality: Seasonality, data: Data, z: Arra
         straight=STRAIGHT,
         bend_doubt=spec.defaults.bend_doubt,
     )
+    varied = [k for k in spec.past_only if not constant[k]]
+    design = replace(design, leads={k: Lead.read(design.gaps(data.X, k)) for k in varied})
     if data.days is None or data.first_days is None or seasonality.year is None:
         return design
     span = float(np.mean(data.days - data.first_days + 1))

@@ -11,6 +11,7 @@ from sktime_skew.laws.normal_mixture import normalise
 from sktime_skew.laws.orthant import Orthant
 from sktime_skew.models.base import Data, Part
 from sktime_skew.models.design.blocks import Design, bounded
+from sktime_skew.models.origins import Origins
 from sktime_skew.records import record
 
 _DRAWS = 2048  # quasi-random ones, for the moments of a truncated law
@@ -149,6 +150,33 @@ class Regression:
             column, 0.0
         )  # as on its usual days of the week
         return rows
+
+    def _lead_responses(self, count: int) -> dict[int, Array]:
+        """For each column that leads, the latent's response to its news, over so many steps."""
+        by_lag: dict[int, Array] = {}
+        firsts = np.cumsum([0, *self.widths])
+        for block, k in zip(self.design.blocks, firsts, strict=False):
+            if block.basis == "lead":
+                own = by_lag.setdefault(block.sources[0], np.zeros(self.design.memory + 1))
+                own[block.lags] = self.scales[k] * self.mean[k]
+        return {k: self.design.leads[k].response(own, count) for k, own in by_lag.items()}
+
+    def unforeseen_variance(self, count: int) -> Array:
+        """What the leads' unknown values add, over the next steps."""
+        return sum(
+            (np.cumsum(each**2) for each in self._lead_responses(count).values()), np.zeros(count)
+        )
+
+    def unforeseen(self, data: Data, origins: Origins) -> tuple[Array, Array]:
+        """The part of the effect (origins, steps) that came from news after the origin, and its variance."""
+        part, count = np.zeros(origins.weights.shape), origins.steps[-1] + 1
+        for column, response in self._lead_responses(count).items():
+            news = self.design.leads[column].news(self.design.gaps(data.X, column))
+            for k, step in enumerate(origins.steps):
+                part[:, k] += np.convolve(news, response[: step + 1])[
+                    origins.targets(len(news))[:, k]
+                ]
+        return part, self.unforeseen_variance(count)[origins.steps]
 
     def unseen_sd(self, X: Array) -> Array:
         """The sd (n,) that regressors outside their range add. A curve is in more doubt than a line."""

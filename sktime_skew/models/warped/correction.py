@@ -147,13 +147,13 @@ def fit_correction(
     clock: Array,
     origins: Origins,
     means: Array,
+    effects: Array,
     sd: Array,
     defaults: Defaults,
 ) -> tuple[Correction | None, Array]:
-    """From a backtest's ``means`` and ``sd`` (origins, steps). Also gives its cross-validated values."""
-    targets = table[origins.targets(len(table))]
-    forecasts = means + targets[..., EFFECT]
-    errors = targets[..., LATENT] - forecasts
+    """From a backtest's ``means``, ``effects`` and ``sd`` (origins, steps). Also gives held-out values."""
+    forecasts = means + effects
+    errors = table[origins.targets(len(table)), LATENT] - forecasts
     # A forecast past a bound says only that the value will be at the bound, and needs no correction.
     inside = (forecasts > blank.bounds[0]) & (forecasts < blank.bounds[1])
     weights = np.where(inside & ~np.isnan(errors), origins.weights, 0.0)
@@ -165,9 +165,7 @@ def fit_correction(
     places = np.append(0, clock - clock[0] + 1)  # of the row after each
     first = places[origins.rows]
     steps = np.maximum(places[origins.targets(len(table)) + 1] - 1 - first[:, None], 0)
-    features = blank.features(
-        _by_the_clock(table, clock), first, steps, means, targets[..., EFFECT]
-    )
+    features = blank.features(_by_the_clock(table, clock), first, steps, means, effects)
     features, unscaled = features * inverse[..., None], features
     # A feature that hardly varied must not be blown up to the size of the others.
     sizes = np.sqrt(np.mean(features**2, axis=(0, 1)) + _SMALL_ERROR**2)

@@ -24,6 +24,7 @@ from sktime_skew.models.base import (
 )
 from sktime_skew.models.design.description import describe
 from sktime_skew.models.design.regression import Regression
+from sktime_skew.models.errors import FEWEST_PATHS
 from sktime_skew.models.statespace.kalman import mixed
 from sktime_skew.models.statespace.passes import Loadings, Moments
 from sktime_skew.models.statespace.spec import HOLIDAY
@@ -81,6 +82,7 @@ class WarpedModel(WarpedFilter):
         variance = record[..., VARIANCE] * self.sizes(data)[rows] ** 2
         if state is not None and self.spec.regression is not None:
             variance += np.sum(self._design_errors(draws, data)[rows] ** 2, axis=1)
+            variance += self.spec.regression.unforeseen_variance(len(data.y))[rows]
         sd = np.sqrt(variance)
         shape = self.read.errors.shape_at(0 * rows if state is None else rows)
         return ShapedMixture(draws.weights, record[..., MEAN].T.copy(), sd.T.copy(), shape)
@@ -100,7 +102,9 @@ class WarpedModel(WarpedFilter):
     def sample_paths(
         self, draws: Draws, future: Data, count: int, rng: np.random.Generator
     ) -> Array:
-        """Gaussian paths, each step of which is then given the errors' size and shape."""
+        """Gaussian paths, each step of which is then given the errors' size, shape and persistence."""
+        if self.read.errors.persistence is not None and count < FEWEST_PATHS:
+            return rng.permutation(self.sample_paths(draws, future, FEWEST_PATHS, rng))[:count]
         draws = draws.at_most(64)
         picks, state, n = draws.pick(count, rng), draws.state[:, : self.size], len(future.y)
         mean, var = self._moments(draws.theta, future, "filtered", self._observed, state)
@@ -128,9 +132,12 @@ class WarpedModel(WarpedFilter):
                 gaps + rng.standard_normal((count, errors.shape[1])) @ errors.T,
                 latent.sd.T[picks] ** 2,
             )
+        scores = gaps / np.sqrt(var + 1e-300)
+        if self.read.errors.persistence is not None:
+            scores = self.read.errors.persistence.imposed(scores, rng)
         z = latent.loc.T[picks] + latent.sd.T[picks] * self.read.errors.shape_at(
             np.arange(n)
-        ).error(gaps / np.sqrt(var + 1e-300))
+        ).error(scores)
         return self.read.support.snap(self.read.warp.inverse(z[..., None] + self.offset(future)))
 
     def _sites(self, theta: Array, data: Data, smoothed: bool) -> tuple[Array, Array]:

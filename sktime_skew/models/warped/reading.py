@@ -1,4 +1,4 @@
-"""What the defaults read from the values: their support, the warps that apply, and any cycle."""
+"""What the defaults read from the values: their support, and the warps that apply."""
 
 from typing import Literal, NamedTuple
 
@@ -178,30 +178,6 @@ def read_warp(
         [0.0 if shift else positive.min() / 20, 2 * max(positive.max(), 10 * least_shift)]
     )
     return Warp(knots, None, 0.5 * (name == "sqrt"), shift - base)
-
-
-def read_cycle(z: Array, periods: list[int], waves: list[float]) -> float | None:
-    """The period of a clear cycle: that of an AR(2) with complex roots, and an echo at that lag.
-
-    The seasons of these ``periods`` are taken off first, and a cycle as long as a wave is that wave.
-    """
-    rows = np.flatnonzero(~np.isnan(z))
-    if len(rows) < 30 or np.ptp(z[rows]) == 0:
-        return None
-    gaps = np.nan_to_num(z - np.polynomial.Polynomial.fit(rows, z[rows], 1)(np.arange(len(z))))
-    for season in periods:
-        phases = np.arange(len(z)) % season
-        gaps -= (np.bincount(phases, gaps) / np.bincount(phases))[phases]
-    first, second = np.linalg.lstsq(np.column_stack([gaps[1:-1], gaps[:-2]]), gaps[2:])[0]
-    if second > -0.4 or first**2 + 4 * second >= 0:
-        return None
-    period = 2 * np.pi / np.arccos(first / (2 * np.sqrt(-second)))
-    if not 3 < period < min([len(rows) / 4, *(wave / 3 for wave in waves)]):
-        return None
-    half, whole = (
-        gaps[lag:] @ gaps[:-lag] / (gaps @ gaps) for lag in (round(period / 2), round(period))
-    )
-    return float(period) if whole > 0.2 and half < -0.2 else None
 
 
 def kind_of(support: Support, y: Array) -> str:
