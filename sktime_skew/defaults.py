@@ -122,9 +122,6 @@ class Defaults:
         (16, 6), "Changes of a regressor, too few to show its effect", "changes", SIMULATED
     )
     borrowing_odds: float = tuned(5.0, "Prior for borrowing such an effect", "log odds", SIMULATED)
-    hindsight: float = tuned(
-        0.15, "Added to a pooled loss on the donors' own dates", "share", BOARDS
-    )
     group_size: int = tuned(8, "Usual size of a group of like donors", "series", BOARDS)
     most_groups: int = tuned(24, "Groups of like donors", "groups", COST)
     group_odds: float = tuned(

@@ -58,7 +58,7 @@ def backtest(fit: SingleFit, data: Data, origins: Origins) -> tuple[SingleFit, A
     mean, variance, unforeseen = run.ahead[0, ..., 0], run.ahead[0, ..., 1], np.zeros(())
     if (regression := model.spec.regression) is not None:
         change, doubt = cross_validated(
-            whiten(model, run, regression.columns(data)), model.spec, origins
+            whiten(model, run, model.design_columns(data)), model.spec, origins
         )
         unforeseen, its_variance = regression.unforeseen(data, origins)
         mean, variance = mean + change - unforeseen, variance + doubt + its_variance

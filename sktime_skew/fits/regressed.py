@@ -221,14 +221,39 @@ class RegressedFit(SingleFit):
     def regression(self) -> Regression:
         return instance(instance(self.recipe.spec, WarpedSpec).regression, Regression)
 
+    @property
+    def chosen_until(self) -> float:
+        """The rows up to this step set what counts as an outlier, so a new row changes no other's weight."""
+        return self.regression.design.steps[1]
+
     def advance(self, new: Data, past: Past) -> "RegressedFit":
-        return self.rerun(past())  # new rows move the coefficients, and so every earlier error
+        """As ``rerun`` would leave it, from the new rows alone unless they hold an outlier."""
+        old, spec = self.regression, instance(self.recipe.spec, WarpedSpec)
+        if old.signs.any() or spec.contradicted(self.recipe.scales, new):
+            return self.rerun(past())
+        learned = old.mean - old.chosen
+        fit = moved_by(self, old.state, old.column_states, old, -learned)
+        before, fit = fit.regression, fit._filtered(self.modelled(new), fit.draws.state)
+        model = instance(fit.model, WarpedModel)
+        run = model.gains(fit.posterior.point, new, state=before.state)
+        white = whiten(model, run, model.design_columns(new), before.column_states)
+        if np.any(white.errors**2 * white.precisions > spec.far_error**2):
+            return self.rerun(past())
+        weighted = white.columns.T * old.weight * white.precisions
+        precision = old.precision + weighted @ white.columns
+        change = np.linalg.solve(precision, old.precision @ learned + weighted @ white.errors)
+        after = replace(before.after(new), precision=precision)
+        return moved_by(fit, white.state, white.column_states, after, change)
 
     def rerun(self, past: Data) -> "RegressedFit":
         fit, white, before, after = self._learned(past)
         after = after.within_signs()
         return moved_by(
-            fit, white, replace(before, precision=after.precision), after.mean - before.mean
+            fit,
+            white.state,
+            white.column_states,
+            replace(before, precision=after.precision),
+            after.mean - before.mean,
         )
 
     def whitened(self, past: Data) -> tuple[SingleFit, Whitened, Regression]:
@@ -239,14 +264,15 @@ class RegressedFit(SingleFit):
         model = instance(fit.model, WarpedModel)
         return (
             fit,
-            whiten(model, model.gains(fit.posterior.point, past), before.columns(past)),
+            whiten(model, model.gains(fit.posterior.point, past), model.design_columns(past)),
             before,
         )
 
     def _learned(self, past: Data) -> tuple[SingleFit, Whitened, Regression, Regression]:
         """Also gives the regression before the ``past`` and after it, with no regard to signs."""
         fit, white, before = self.whitened(past)
-        plain = before.weight * (white.columns.T * white.precisions) @ white.columns
+        chosen_on = past.start + np.arange(len(past.y)) <= self.chosen_until
+        plain = before.weight * (white.columns.T * white.precisions * chosen_on) @ white.columns
         unrobust = replace(before, precision=np.eye(len(plain)) + plain)
         limit = instance(self.recipe.spec, WarpedSpec).far_error
         weighted = white.columns * row_weights(white, unrobust, limit)[:, None]
@@ -283,7 +309,11 @@ class RegressedFit(SingleFit):
             past
         )
         return moved_by(
-            fit, white, replace(before, precision=after.precision), after.mean - before.mean
+            fit,
+            white.state,
+            white.column_states,
+            replace(before, precision=after.precision),
+            after.mean - before.mean,
         )
 
 
@@ -298,13 +328,13 @@ def confounded(columns: Array) -> Array:
 
 
 def moved_by(
-    fit: SingleFit, white: Whitened, regression: Regression, change: Array
+    fit: SingleFit, state: Array, column_states: Array, regression: Regression, change: Array
 ) -> RegressedFit:
     """With this ``change`` to the coefficients, and each state where they put it."""
-    moved = np.vstack([white.state, fit.draws.state])
-    moved[:, mean_places(instance(fit.model, WarpedModel))] -= change @ white.column_states
+    moved = np.vstack([state, fit.draws.state])
+    moved[:, mean_places(instance(fit.model, WarpedModel))] -= change @ column_states
     after = replace(
-        regression, mean=regression.mean + change, state=moved[0], column_states=white.column_states
+        regression, mean=regression.mean + change, state=moved[0], column_states=column_states
     )
     fit = replace(fit, draws=fit.draws._replace(state=moved[1:]))
     return instance(with_regression(fit, after), RegressedFit)

@@ -111,6 +111,38 @@ def is_coarse(grid: Grid) -> bool:
     )
 
 
+def _read_events(given: Mapping[Any, Any], tz: Any) -> dict[str, Array]:
+    """Each event's days since 1970."""
+    if len(given) > _MOST_EVENTS:
+        raise ValueError(
+            f"holidays has {len(given):,} events, over the limit of {_MOST_EVENTS:,}. Give events "
+            "that are alike one name."
+        )
+    events = {}
+    for name, dates in given.items():
+        labels = as_times(
+            pd.Index(list(dates) if pd.api.types.is_list_like(dates) else [dates]),
+            f"the event {name!r}",
+        )
+        if not isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
+            raise ValueError(f"holidays must map {name!r} to its dates; got {dates!r}.")
+        events[str(name)] = np.unique(_event_days(labels, tz))
+    return events
+
+
+def _official(given: Any, years: range, tz: Any) -> tuple[dict[str, Array], set[int]]:
+    """The events of an official calendar, and the years in which it has none."""
+    found = official_holidays(given, years)
+    return _read_events(found, tz), set(years) - {
+        date.year for dates in found.values() for date in dates
+    }
+
+
+_official_by_code = lru_cache(maxsize=16)(
+    _official
+)  # unlike a calendar object, a code cannot change
+
+
 @saved("calendar")
 class Calendar(NamedTuple):
     """A column for each event, and for the days before and after it."""
@@ -127,25 +159,13 @@ class Calendar(NamedTuple):
         if grid.kind == "integer":
             raise ValueError("holidays needs dates: give y a DatetimeIndex or a PeriodIndex.")
         known, empty = (-np.inf, np.inf), set[int]()
-        if not isinstance(given, Mapping) or hasattr(given, "observed"):
+        if isinstance(given, Mapping) and not hasattr(given, "observed"):
+            events = _read_events(given, grid.tz)
+        else:
             years = range(times.min().year - _YEARS_BEFORE, times.max().year + _YEARS_AFTER)
-            given = official_holidays(given, years)
-            empty = set(years) - {date.year for dates in given.values() for date in dates}
+            official = _official_by_code if isinstance(given, str) else _official
+            events, empty = official(given, years, grid.tz)
             known = tuple(_days(pd.to_datetime([f"{years[0]}-01-01", f"{years[-1]}-12-31"])))
-        if len(given) > _MOST_EVENTS:
-            raise ValueError(
-                f"holidays has {len(given):,} events, over the limit of {_MOST_EVENTS:,}. Give events "
-                "that are alike one name."
-            )
-        events = {}
-        for name, dates in given.items():
-            labels = as_times(
-                pd.Index(list(dates) if pd.api.types.is_list_like(dates) else [dates]),
-                f"the event {name!r}",
-            )
-            if not isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
-                raise ValueError(f"holidays must map {name!r} to its dates; got {dates!r}.")
-            events[str(name)] = np.unique(_event_days(labels, grid.tz))
         columns = [(name, days, 0) for name, days in events.items()]
         every = np.concatenate([np.zeros(0, int), *events.values()])
         for name, days in (

@@ -26,8 +26,18 @@ class ReleasedRegressedFit(RegressedFit):
         weighted = white.columns * row_weights(white, before, model.spec.far_error)[:, None]
         precision = before.precision + weighted.T @ white.columns
         change = np.linalg.solve(precision, weighted.T @ white.errors)
-        return moved_by(fit, white, replace(before.after(new), precision=precision), change)
+        return moved_by(
+            fit,
+            white.state,
+            white.column_states,
+            replace(before.after(new), precision=precision),
+            change,
+        )
 
     @property
     def lists_coefficients(self) -> bool:
         return False  # its states stay as they were
+
+    @property
+    def chosen_until(self) -> float:
+        return np.inf  # the format did not keep it

@@ -68,7 +68,7 @@ class Pooled(OneByOne):
             settings.epoch,
             features.warped[0],
         )
-        if not (short := _shortness(features, prior) > 0):  # its own seasons are better known
+        if not _shortness(features, prior):  # its own seasons are better known
             prior = replace(prior, shapes={}, groups=[])
         scaled = learning.on_pooling_scale(model, prior.scale, data)
         warp = read_warp(scaled.warp, features.seen, features.support, defaults, scaled.least_shift)
@@ -84,6 +84,6 @@ class Pooled(OneByOne):
         )
         log_prior += defaults.borrowing_odds * _few_moves(features, prior)
         fit, scores = backtest(fit, data, features.origins)
-        scores[PINBALL] *= 1 + defaults.hindsight * shared * short
+        scores[PINBALL] *= learning.optimism(prior, shared)
         label = Label("warped DLM", pooled=True)
         return [Entry.of(label, log_prior, scores, fit)]

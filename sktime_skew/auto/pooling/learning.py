@@ -10,6 +10,7 @@ from sktime_skew.auto.pooling.prior import PooledPrior, PoolingScale, SeriesMome
 from sktime_skew.checks import instance
 from sktime_skew.fits.regressed import RegressedFit
 from sktime_skew.fits.single import SingleFit
+from sktime_skew.kernels.scores import FARTHEST
 from sktime_skew.laws.warp import Support
 from sktime_skew.laws.warped import Shape
 from sktime_skew.models.base import Data, over_rows
@@ -17,12 +18,14 @@ from sktime_skew.models.errors import Errors
 from sktime_skew.models.statespace.spec import HOLIDAY
 from sktime_skew.models.warped.model import WarpedModel
 from sktime_skew.models.warped.reading import StatedSupport
+from sktime_skew.models.warped.seasonality import FEWEST_CYCLES
 from sktime_skew.models.warped.settings import WarpedSettings
 from sktime_skew.models.warped.spec import WarpedSpec
 
 _DRAWS = 400
 _MOST_EFFECTS = 100  # in the pooled model's state
 _SHIFT = 0.3
+_SHOCKS = 52  # rows
 _FEW = 2.0  # series' worth of uncertainty, added to what a panel shows of its own spread
 
 
@@ -67,7 +70,7 @@ def _shapes(fit: SingleFit, data: Data, epoch: int) -> dict[float, SeriesMoments
     seasonality = instance(fit.model, WarpedModel).spec.seasonality
     periods, shapes = {part.period for part in fit.model.parts() if part.period}, {}
     laws = fit.model.part_laws(fit.draws, data, data.rows(0, 0), lambda part: str(part.period))
-    for period in periods if len(data.y) >= 2 * min(periods, default=0) else ():
+    for period in periods if len(data.y) > FEWEST_CYCLES * min(periods, default=0) else ():
         rows = np.arange(len(data.y))[
             -round(period) * int(np.clip(len(data.y) / period / 2, 1, 4)) - 1 :
         ]
@@ -97,6 +100,14 @@ def _effects(fit: SingleFit, names: list[str], data: Data) -> dict[str, SeriesMo
     }
 
 
+def _shocks(model: WarpedModel, theta: Array, data: Data, epoch: int) -> SeriesMoments:
+    """The last one-step errors, with a mean square of one."""
+    errors, precisions = model.gains(theta, data).gains[0, -_SHOCKS:, -2:].T
+    cells = (epoch + data.start + np.arange(len(data.y))[-_SHOCKS:]) % _SHOCKS
+    shocks = np.bincount(cells, (errors * np.sqrt(precisions)).clip(-FARTHEST, FARTHEST), _SHOCKS)
+    return SeriesMoments.of(shocks / (np.sqrt(np.mean(shocks**2)) + 1e-300))
+
+
 def read_pooled_prior(
     fit: SingleFit, data: Data, pooling_scale: PoolingScale, epoch: int
 ) -> PooledPrior:
@@ -122,6 +133,7 @@ def read_pooled_prior(
         sizes={len(sizes): SeriesMoments.of(np.roll(sizes, epoch))},
         effects=_effects(fit, model.spec.components.regressors, data),
         parameters=parameters,
+        shocks=_shocks(model, fit.posterior.point, data, epoch),
     )
 
 
@@ -233,3 +245,17 @@ def shared_dates(pooled_prior: PooledPrior, data: Data, epoch: int) -> float:
     first, length = epoch + data.start, pooled_prior.length.mean[0]
     last = min(pooled_prior.last, first + len(data.y) - 1)
     return float(max(last - max(first, pooled_prior.last - length), 0) / length)
+
+
+def optimism(pooled_prior: PooledPrior, shared: float) -> float:
+    """The ratio of a pooled model's errors on new dates to those on the ``shared`` share of the donors'.
+
+    A shape is a mean over some cycles, so each row has that leverage on it, through the part of its
+    error that the donors have in common. Leverage h takes the variance to 1 - h on the rows seen, and
+    to 1 + h on new ones (Mallows, 1973).
+    """
+    if not pooled_prior.shapes or pooled_prior.shocks is None:
+        return 1.0
+    cycles = max(pooled_prior.length.mean[0] / max(pooled_prior.shapes), FEWEST_CYCLES)
+    leverage = shared * np.mean(pooled_prior.shocks.mean**2) / cycles
+    return float(np.sqrt((1 + leverage) / (1 - leverage)))

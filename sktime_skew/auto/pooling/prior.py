@@ -78,6 +78,8 @@ class PooledPrior:
     parameters: dict[
         str, SeriesMoments
     ]  # the log's estimate and variance, and the unit's power in it
+    # Standard errors of the last rows, by step modulo their number: the mean is what the series share.
+    shocks: SeriesMoments | None = None
     groups: list["PooledPrior"] = field(default_factory=list)  # of donors with like seasons
     # In a pooled panel: the step at which its donors were cut, and the prior of series that end sooner.
     cutoff: int | None = None
@@ -90,6 +92,7 @@ class PooledPrior:
 
 
 def merge(priors: Sequence[PooledPrior]) -> PooledPrior:
+    shocks = [prior.shocks for prior in priors if prior.shocks is not None]
     return PooledPrior(
         scale=priors[0].scale,
         last=max(prior.last for prior in priors),
@@ -100,4 +103,5 @@ def merge(priors: Sequence[PooledPrior]) -> PooledPrior:
         sizes=_by_key([prior.sizes for prior in priors]),
         effects=_by_key([prior.effects for prior in priors]),
         parameters=_by_key([prior.parameters for prior in priors]),
+        shocks=_merged(shocks) if shocks else None,
     )

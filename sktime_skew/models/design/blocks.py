@@ -205,8 +205,17 @@ class Rows:
     @cached_property
     def is_event(self) -> Array:
         """(days + 2, events), from the day before the first to the day after the last."""
-        days = np.concatenate([self.days[:1] - 1, self.days, self.days[-1:] + 1])
-        return np.array([np.isin(days, dates) for dates in self.design.events], float).T
+        events = self.design.events
+        table, places = (
+            np.zeros((len(self.days) + 2, len(events))),
+            np.concatenate(events) - self.days[0] + 1,
+        )
+        inside, owners = (
+            (places >= 0) & (places < len(table)),
+            np.arange(len(events)).repeat([*map(len, events)]),
+        )
+        table[places[inside].astype(int), owners[inside]] = 1.0
+        return table
 
 
 def _waves(turns: Array, count: int) -> Array:

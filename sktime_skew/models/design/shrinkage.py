@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
+from scipy.linalg import lapack
 
 from sktime_skew._types import Array
+from sktime_skew.kernels.shrinkage import best_variance
 
-_SIZES = np.geomspace(1e-1, 1e8, 46)  # the variances tried, over the variance of a block's estimate
 _SWEEPS = 4
 _NEGLIGIBLE = 0.1  # a block fades out as its chance falls to this
 
@@ -27,25 +28,15 @@ def _best(products: Array, block: slice, variance: float, count: float) -> tuple
     """The best variance of one block given the others, and its gain in log likelihood.
 
     ``products`` holds the sums of products of the columns and, last, of y, once the blocks at their
-    present variances are taken out. ``count`` is the number of rows; the noise is profiled out.
+    present variances are taken out. ``count`` is the number of rows.
     """
-    inner, cross = products[block, block], products[block, -1]
+    inner, cross = products[block, block], products[block, -1].copy()
     if len(cross) > 1:
-        values, vectors = np.linalg.eigh(inner)
+        values, vectors, _ = lapack.dsyev(inner)
         cross = cross @ vectors
     else:
-        values = inner[0]
-    left = np.maximum(1 - variance * values, 1e-13)  # this takes the block itself out again
-    values, squares = np.maximum(values, 0) / left, (cross / left) ** 2
-    if not (values.max() > 1e-9 and products[-1, -1] > 0):
-        return 0.0, 0.0
-    total = products[-1, -1] + variance * squares @ left
-    trials = _SIZES[:, None] / values.max()
-    grown = 1 + trials * values
-    rest = np.maximum(1 - (trials * squares / grown).sum(axis=1) / total, 1e-12)
-    gains = -0.5 * (count * np.log(rest) + np.log(grown).sum(axis=1))
-    best = int(gains.argmax())
-    return float(trials[best, 0]), float(gains[best])
+        values = inner[0].copy()
+    return best_variance(values, cross, products[-1, -1], variance, float(count))
 
 
 def _change(products: Array, block: slice, change: float) -> None:

@@ -151,11 +151,10 @@ class Linear:
             elif kind in self.spec.shrunk:
                 sd, opening_sd = 1.0, scale(scales.unit)
                 self._shrink(kind, block.states)
-            area, size = np.ix_(block.states, block.states), len(block.states)
-            shape = np.eye(size)
+            own, shape = slice(block.states.start, block.states.stop), np.eye(len(block.states))
             if block.component == "seasonal" and block.source:
                 shape -= 1 / block.source  # no season is special
-            self.cov[area] = ((WEAK if sd is None else sd) * opening_sd) ** 2 * shape
+            self.cov[own, own] = ((WEAK if sd is None else sd) * opening_sd) ** 2 * shape
         for block, column in self.regressed:
             if column in self.spec.known:
                 state, (mean, sd) = block.states[0], self.spec.known[column]

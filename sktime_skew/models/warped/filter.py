@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktime_skew._types import Array
+from sktime_skew.checks import instance
 from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
 from sktime_skew.kernels.kalman import new_batch
 from sktime_skew.kernels.system import System, state_size
@@ -23,6 +24,7 @@ from sktime_skew.models.base import (
     Likelihood,
     for_the_last_data,
 )
+from sktime_skew.models.design.regression import Regression
 from sktime_skew.models.origins import Origins, choose_origins
 from sktime_skew.models.statespace.kalman import KalmanModel
 from sktime_skew.models.warped import tables
@@ -97,7 +99,15 @@ class WarpedFilter(KalmanModel):
     def offset(self, data: Data) -> Array:
         """What is added to the state's signal (n or 1, 1): a known offset, and the design's effect."""
         known, regression = self.linear.obs_offset(data), self.spec.regression
-        return known if regression is None else known + regression.effect(data)[:, None]
+        return (
+            known
+            if regression is None
+            else known + self.design_columns(data) @ regression.mean[:, None]
+        )
+
+    @for_the_last_data
+    def design_columns(self, data: Data) -> Array:
+        return instance(self.spec.regression, Regression).columns(data)
 
     @for_the_last_data
     def intervals(self, data: Data) -> Array:

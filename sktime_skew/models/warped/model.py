@@ -62,7 +62,7 @@ class WarpedModel(WarpedFilter):
         regression = instance(self.spec.regression, Regression)
         run = self.gains(draws.theta[0], future, state=regression.state)
         unexplained = whiten(
-            self, run, regression.columns(future), regression.column_states
+            self, run, self.design_columns(future), regression.column_states
         ).columns
         return np.column_stack([unexplained @ regression.root, regression.unseen_sd(future.X)])
 

@@ -89,7 +89,15 @@ class WarpedSpec(WarpedSettings):
         return model
 
 
-# Learned errors and a correction change the scales, but not the matrices or the filter's inputs.
+# Learned errors and a correction change the scales, but not the filter's inputs.
 @lru_cache(maxsize=8)
 def _built(spec: WarpedSpec, support: Support, latent: SameObject) -> WarpedModel:
-    return spec.model(spec, latent.payload)
+    model = copy.copy(_with_matrices(SameObject(spec.components, spec), latent))
+    model.spec, model.last_results = spec, {}
+    return model
+
+
+# A design's coefficients change those inputs, but not the matrices.
+@lru_cache(maxsize=8)
+def _with_matrices(components: SameObject, latent: SameObject) -> WarpedModel:
+    return components.payload.model(components.payload, latent.payload)
