@@ -29,13 +29,10 @@ from sktime_skew.defaults import DEFAULTS
 from sktime_skew.forecasters._base.arguments import Context
 
 POSITIVE, SHARE, FREE = (np.log, np.exp), (special.logit, special.expit), (np.array, np.array)
-SHARED = dict.fromkeys(["season_odds", "root_odds", "log_odds", "level_log_odds"], FREE)
-SHARED |= dict.fromkeys(
-    ["noise_width", "slope_width", "memory_width", "season_width", "decisiveness", "scale_shape"],
-    POSITIVE,
-)
-SHARED |= {"temper": POSITIVE, "sharpness": POSITIVE, "ar_coefficient": SHARE}
-OF_A_FORM = {"log_prior": FREE, "discount": SHARE, "damping": SHARE}
+SHARED = dict.fromkeys(["season_odds", "curved_odds", "log_odds"], FREE) | {"discount": SHARE}
+SHARED |= dict.fromkeys(["noise_width", "slope_width", "memory_width", "sharpness"], POSITIVE)
+SHARED |= dict.fromkeys(["season_change", "first_season", "first_slope"], POSITIVE)
+OF_A_FORM = {"log_prior": FREE, "damping": SHARE}
 BATCH, NUDGE, RATE = 200, 0.12, 0.02
 MISS_COST = 0.05  # in CRPS, of each value outside the 90% interval: it keeps the tails honest
 
@@ -98,7 +95,7 @@ def read_cases(collection):
     groups = {}
     for case in collection:
         y, period = np.asarray(case.x, float), int(case.period)
-        if len(y) <= DEFAULTS.short_for_linear[1]:
+        if len(y) <= DEFAULTS.short_for_linear:
             forecaster = AutoSkewForecaster(sp=period, progress=False).fit(pd.Series(y))
             series = forecaster._panel.units[()][0].series
             features = read(forecaster._spec(Context(series, 0)).settings, series.past())

@@ -80,7 +80,7 @@ def _evidence(choice: Choice, offers: list[Offer], defaults: Defaults) -> float:
 
 
 def find_design(spec: DesignSpec, plain: SingleFit, features: Features) -> Found | None:
-    """From the ``plain`` fit with no design. The blocks and the filter are estimated in turn."""
+    """From the ``plain`` fit with no design. The blocks are chosen before and after a new estimate."""
     model, data, defaults = instance(plain.model, WarpedModel), features.data, spec.defaults
     z = model.read.warp.forward(features.y)[0]
     design = proposals.empty_design(spec, model.spec.seasonality, data, z)
@@ -95,7 +95,7 @@ def find_design(spec: DesignSpec, plain: SingleFit, features: Features) -> Found
         offers += patterns
         choice = choose(plain, design, offers, unmasked)
     # The user's regressors and events are always fitted, so that each has an effect to report.
-    least = -np.inf if spec.regressors or spec.events or fine else defaults.least_design_odds
+    least = -np.inf if spec.regressors or spec.events or fine else 0.0
     if choice.regression is None or _evidence(choice, offers, defaults) < least:
         return None
     fit = plain
@@ -106,14 +106,11 @@ def find_design(spec: DesignSpec, plain: SingleFit, features: Features) -> Found
         choice = choose(fit, design, offers, data)
         if choice.regression is None or _evidence(choice, offers, defaults) < least:
             return None
-    for _ in range(defaults.design_rounds):
-        with_design = replace(instance(fit.recipe.spec, WarpedSpec), regression=choice.regression)
-        fit = SingleSpec(model=with_design, options=plain.options).fit(data, fit)
-        last, choice = choice, choose(fit, design, offers, data)
-        if choice.regression is None or _evidence(choice, offers, defaults) < least:
-            return None
-        if np.array_equal(last.log_odds > 0, choice.log_odds > 0):
-            break
+    with_design = replace(instance(fit.recipe.spec, WarpedSpec), regression=choice.regression)
+    fit = SingleSpec(model=with_design, options=plain.options).fit(data, fit)
+    choice = choose(fit, design, offers, data)
+    if choice.regression is None or _evidence(choice, offers, defaults) < least:
+        return None
     logs = [offer for offer in offers if offer[0].basis == "log" and offer not in choice.offers]
     log_odds = max(
         _evidence(choice, offers, defaults) - defaults.design_handicap, 0.0 if fine else -np.inf

@@ -163,7 +163,7 @@ def read(settings: Settings, recorded: Data, finder: BreakFinder | None = None) 
             seasonality.steps(recorded),
             [*seasonality.profiles, 1][0],
         )
-        if keeps_to_the_clock(y, steps, recorded.clock_shifts, period, defaults.clock_odds):
+        if keeps_to_the_clock(y, steps, recorded.clock_shifts, period, defaults.strong_odds):
             seasonality = replace(seasonality, local_clock=True)
     finder = finder or BreakFinder(
         seasonality=seasonality,

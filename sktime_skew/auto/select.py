@@ -4,11 +4,10 @@ Each series is read once. The families that suit it propose candidates, with log
 candidate forecasts the past from the same origins and at the same distances. Its loss is the
 pinball loss on the scale of y, which treats a mass and a density alike. Then
 
-    gap = log(loss / the least loss)
-    log weight = log prior - origins ** overlap * (sharpness * gap + decisiveness * gap ** 2)
+    log weight = log prior - sharpness * sqrt(origins) * log(loss)
 
-With many origins the backtest decides, and with few the priors do. A small gap is mostly luck, so it
-counts for less than its share of a large one. Only the candidates that earn weight are then built.
+With many origins the backtest decides, and with few the priors do. The origins overlap, so only the
+root of their number counts. Only the candidates that earn weight are then built.
 """
 
 from collections.abc import Sequence
@@ -71,9 +70,9 @@ def weigh(log_priors: Array, scores: Array, features: Features) -> Array:
     losses, defaults = scores[:, PINBALL], features.defaults
     # A perfect forecast has no log loss, so all losses start a little above zero.
     losses = losses + 1e-6 * losses.max() + 1e-300
-    gaps = np.log(losses / losses.min())
-    penalties = defaults.sharpness * gaps + defaults.decisiveness * gaps**2
-    logs = log_priors - features.origins.weights.sum() ** defaults.overlap * penalties
+    logs = log_priors - defaults.sharpness * np.sqrt(features.origins.weights.sum()) * np.log(
+        losses
+    )
     weights = np.exp(logs - logs.max())
     return weights / weights.sum()
 

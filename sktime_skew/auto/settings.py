@@ -57,6 +57,6 @@ class Settings:
             in_state=self.in_state,
             past_only=self.past_only,
             far_error=self.defaults.far_error,
-            recurs=self.defaults.recurs,
+            recurs=(self.defaults.recurs,) * 2,
             defaults=self.defaults,
         )

@@ -232,8 +232,8 @@ class RegressedFit(SingleFit):
         if old.signs.any() or spec.contradicted(self.recipe.scales, new):
             return self.rerun(past())
         learned = old.mean - old.chosen
-        fit = moved_by(self, old.state, old.column_states, old, -learned)
-        before, fit = fit.regression, fit._filtered(self.modelled(new), fit.draws.state)
+        chosen = moved_by(self, old.state, old.column_states, old, -learned)
+        before, fit = chosen.regression, chosen._filtered(self.modelled(new), chosen.draws.state)
         model = instance(fit.model, WarpedModel)
         run = model.gains(fit.posterior.point, new, state=before.state)
         white = whiten(model, run, model.design_columns(new), before.column_states)

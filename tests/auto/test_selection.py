@@ -36,7 +36,7 @@ CONTESTS = {
 def test_the_backtest_finds_what_the_priors_alone_would_miss(name, monkeypatch):
     y, pattern, sp = CONTESTS[name]
     assert weight(y, pattern, sp=sp) > 0.99
-    blind = replace(DEFAULTS, sharpness=0.0, decisiveness=0.0)
+    blind = replace(DEFAULTS, sharpness=0.0)
     monkeypatch.setattr(AutoSkewForecaster, "_defaults", blind)
     assert weight(y, pattern, sp=sp) < 0.97
 
@@ -48,10 +48,9 @@ def test_the_self_check_is_of_a_scale_that_drifts():
 
 
 @pytest.mark.parametrize("share", [0.0, 0.5, 1.0])
-@pytest.mark.parametrize("ramp", ["long_for_warped", "short_for_linear"])
-def test_one_more_value_does_not_switch_the_forecast(ramp, share):
+def test_one_more_value_does_not_switch_the_forecast(share):
     """At the lengths where one family gives way to another, wherever those are."""
-    length, rng = int(np.interp(share, [0, 1], getattr(DEFAULTS, ramp))), np.random.default_rng(1)
+    length, rng = int((1 + share) * DEFAULTS.short_for_linear), np.random.default_rng(1)
     y = pd.Series(50 + rng.normal(size=430) + 0.3 * rng.normal(size=430).cumsum())
     updated = (
         AutoSkewForecaster().fit(y[:length]).update(y[length : length + 1], update_params=False)

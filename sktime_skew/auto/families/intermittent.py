@@ -10,7 +10,7 @@ import numpy as np
 from sktime_skew.auto.backtest import backtest
 from sktime_skew.auto.families.base import Entry, OneByOne, fading, if_it_matters
 from sktime_skew.auto.features import Features
-from sktime_skew.defaults import ramp
+from sktime_skew.defaults import up_to
 from sktime_skew.fits.mixture import Label
 from sktime_skew.fits.single import SingleSpec
 from sktime_skew.models.base import Data
@@ -41,18 +41,22 @@ class IntermittentSpec(WarpedSpec):
 
 
 def _spec(features: Features) -> IntermittentSpec:
-    defaults, seasonality = features.defaults, features.seasonality
+    defaults, seasonality, width = (
+        features.defaults,
+        features.seasonality,
+        features.defaults.spell_width,
+    )
     components = replace(
         features.settings.components,
         trend="level",
-        fading=[Fading("spell", defaults.spell_sd, defaults.spell_time)],
-        noise_priors=NoisePriors(defaults.sales_noise, _STILL),
-        start_priors=StartPriors(level=defaults.baseline[1], regression=1.0),
+        fading=[Fading("spell", (defaults.spell_sd, width), (defaults.spell_time, width))],
+        noise_priors=NoisePriors((defaults.sales_noise, width), _STILL),
+        start_priors=StartPriors(level=width, regression=1.0),
     )
     no_season = Seasonality(horizon=seasonality.horizon, year=seasonality.year)
     spec = features.settings.warped(components, no_season, features.support)
     spec = replace(spec, warp="sqrt", learns_errors=False)
-    return IntermittentSpec(**vars(spec), baseline=defaults.baseline[0])
+    return IntermittentSpec(**vars(spec), baseline=defaults.baseline)
 
 
 class Intermittent(OneByOne):
@@ -64,7 +68,7 @@ class Intermittent(OneByOne):
             features.defaults,
             np.count_nonzero(features.seen == 0) / len(features.seen),
         )
-        suitability = ramp(zeros, defaults.zeros) * ramp(
+        suitability = (1 - up_to(zeros, defaults.few_zeros)) * up_to(
             len(features.y), defaults.short_for_intermittent
         )
         return if_it_matters(fading(suitability, defaults), defaults)
@@ -74,5 +78,5 @@ class Intermittent(OneByOne):
             features.data
         )
         fit, scores = backtest(fit, features.data, features.origins)
-        log_prior += features.defaults.intermittent_odds
+        log_prior += features.defaults.strong_odds
         return [Entry.of(Label("intermittent DLM"), log_prior, scores, fit)]

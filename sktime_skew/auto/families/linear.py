@@ -14,7 +14,7 @@ from scipy import special
 from sktime_skew._types import Array
 from sktime_skew.auto.families.base import Entry, Family, Proposal, fading, if_it_matters
 from sktime_skew.auto.features import Features
-from sktime_skew.defaults import Defaults, ramp
+from sktime_skew.defaults import Defaults, up_to
 from sktime_skew.fits.linear import SCALES, LinearFit, LinearPosterior, row_flags
 from sktime_skew.fits.mixture import Label
 from sktime_skew.kernels import shared_gains as gains
@@ -45,28 +45,29 @@ def prior_draws(period: int, defaults: Defaults) -> Array:
         )
     )
 
-    def variance(name: str, width: float, k: int) -> Array:
-        return (form[name] * np.exp(width * normal[k])) ** 2
+    def variance(sd: Array | float, width: float, k: int) -> Array:
+        return (sd * np.exp(width * normal[k])) ** 2
 
-    def share(median: Array, k: int) -> Array:
+    def share(median: Array | float, k: int) -> Array:
         return special.expit(special.logit(median) + defaults.memory_width * normal[k])
 
-    theta = np.zeros((gains.PARAMETERS, defaults.draws, WIDTH))
-    theta[gains.OBS_VAR] = variance("noise", defaults.noise_width, 0)
-    theta[gains.LEVEL_VAR] = variance("level", defaults.noise_width, 1)
-    theta[gains.SLOPE_VAR] = variance("slope", defaults.slope_width, 2)
-    theta[gains.DISCOUNT] = share(form["discount"], 3)
-    theta[gains.AR_VAR] = variance("autoregression", defaults.slope_width, 5)
-    theta[gains.AR_COEF] = share(np.where(form["autoregression"], defaults.ar_coefficient, 0), 6)
-    theta[gains.DAMPING] = share(form["damping"], 7)
-    theta[gains.START_LEVEL], theta[gains.START_SLOPE] = (
-        defaults.start_level**2,
-        form["start_slope"] ** 2,
+    theta, noise = (
+        np.zeros((gains.PARAMETERS, defaults.draws, WIDTH)),
+        1 / np.hypot(1, form["signal"]),
     )
+    theta[gains.OBS_VAR] = variance(noise, defaults.noise_width, 0)
+    theta[gains.LEVEL_VAR] = variance(noise * form["signal"], defaults.noise_width, 1)
+    theta[gains.SLOPE_VAR] = variance(form["slope"], defaults.slope_width, 2)
+    theta[gains.DISCOUNT] = share(defaults.discount, 3)
+    theta[gains.AR_VAR] = variance(form["autoregression"], defaults.slope_width, 5)
+    theta[gains.AR_COEF] = share((form["autoregression"] > 0) / 2, 6)
+    theta[gains.DAMPING] = share(form["damping"], 7)
+    theta[gains.START_LEVEL] = defaults.start_level**2
+    theta[gains.START_SLOPE] = (form["slope"] > 0) * defaults.first_slope**2
     theta[gains.SCALE_SHAPE], theta[gains.BURN_IN] = defaults.scale_shape, max(period, 1)
     if period:
-        theta[gains.SEASON_VAR] = variance("season", defaults.noise_width, 4)
-        theta[gains.START_SEASON] = variance("start_season", defaults.season_width, 8)
+        theta[gains.SEASON_VAR] = variance(defaults.season_change, defaults.noise_width, 4)
+        theta[gains.START_SEASON] = variance(defaults.first_season, defaults.noise_width, 8)
     return np.ascontiguousarray(theta.swapaxes(0, 1))
 
 
@@ -178,10 +179,8 @@ def backtest_linear(batch: Sequence[Features]) -> list[LinearBacktest]:
 @lru_cache(maxsize=64)
 def _log_priors(season: float | None, scales: int, defaults: Defaults) -> Array:
     by_form = np.array([form.log_prior for form in defaults.forms])
-    on_logs = [
-        defaults.log_odds if form.slope else defaults.level_log_odds for form in defaults.forms
-    ]
-    by_scale = np.array([by_form, by_form + defaults.root_odds, by_form + on_logs])[:scales]
+    on_logs = [defaults.log_odds if form.slope else defaults.curved_odds for form in defaults.forms]
+    by_scale = np.array([by_form, by_form + defaults.curved_odds, by_form + on_logs])[:scales]
     odds = np.add.outer([0.0] if season is None else [0.0, season], by_scale).ravel()
     return odds - special.logsumexp(odds)
 
@@ -195,10 +194,8 @@ def log_priors(features: Features, scales: int) -> Array:
     defaults = features.defaults
     if not features.period:
         return _log_priors(None, scales, defaults)
-    unproven = 1 - ramp(len(features.y) / features.period, defaults.proven_season)
-    extra = defaults.unproven_season_odds * (
-        unproven if features.settings.season_stated else -unproven
-    )
+    unproven = up_to(len(features.y) / features.period, defaults.unproven_season)
+    extra = defaults.strong_odds * (unproven if features.settings.season_stated else -unproven)
     return _log_priors(defaults.season_odds + extra, scales, defaults)
 
 
@@ -254,7 +251,7 @@ def suitability(features: Features) -> float:
         return 0.0
     if features.period and features.seasonality.local_clock:  # their phases count rows
         return 0.0
-    return ramp(len(features.y), features.defaults.short_for_linear)
+    return up_to(len(features.y), features.defaults.short_for_linear)
 
 
 def scale_evidence(features: Features, backtest: LinearBacktest) -> Array:
@@ -269,7 +266,7 @@ def scale_evidence(features: Features, backtest: LinearBacktest) -> Array:
         slopes[:, max(period, 1) :].sum(axis=1) for period in (0, features.period)[:seasons]
     ]
     logs = backtest.log_density.max(axis=2) + np.array(jacobians)[..., None]
-    steady = [not form.slope and form.level < form.noise for form in features.defaults.forms]
+    steady = [not form.slope and form.signal < 1 for form in features.defaults.forms]
     gaps = logs.max(axis=2) - logs[..., steady].max(axis=(1, 2))[:, None]
     return np.minimum(gaps, 0).repeat(WIDTH)
 

@@ -11,7 +11,7 @@ from sktime_skew.auto.pooling import learning
 from sktime_skew.auto.pooling.likeness import most_like
 from sktime_skew.auto.pooling.prior import PooledPrior
 from sktime_skew.checks import instance
-from sktime_skew.defaults import ramp
+from sktime_skew.defaults import up_to
 from sktime_skew.fits.mixture import Label
 from sktime_skew.fits.single import SingleSpec
 from sktime_skew.kernels.scores import PINBALL
@@ -28,7 +28,8 @@ def _shortness(features: Features, prior: PooledPrior) -> float:
     )
     longest = max([1, *prior.shapes, year if year and design and design.events else 1])
     return max(
-        ramp(count, defaults.short_for_pooling), ramp(count / longest, defaults.cycles_for_pooling)
+        up_to(count, defaults.short_for_pooling),
+        up_to(count / longest, defaults.cycles_for_pooling),
     )
 
 
@@ -42,7 +43,7 @@ def _few_moves(features: Features, prior: PooledPrior) -> float:
         for k in group
         if names[k] in prior.effects
     ]
-    return ramp(int(min(moves)), features.defaults.few_moves) if moves else 0.0
+    return up_to(int(min(moves)), features.defaults.few_moves) if moves else 0.0
 
 
 class Pooled(OneByOne):
@@ -82,7 +83,7 @@ class Pooled(OneByOne):
         log_prior += learning.log_odds(
             spec, fit.recipe.scales.latent.unit[0], prior, len(features.seen)
         )
-        log_prior += defaults.borrowing_odds * _few_moves(features, prior)
+        log_prior += defaults.strong_odds * _few_moves(features, prior)
         fit, scores = backtest(fit, data, features.origins)
         scores[PINBALL] *= learning.optimism(prior, shared)
         label = Label("warped DLM", pooled=True)

@@ -6,7 +6,7 @@ from sktime_skew.auto.backtest import flat_backtest
 from sktime_skew.auto.families.base import Entry, OneByOne, fading, if_it_matters
 from sktime_skew.auto.families.volatility import GAMERMAN
 from sktime_skew.auto.features import Features
-from sktime_skew.defaults import ramp
+from sktime_skew.defaults import up_to
 from sktime_skew.fits.mixture import Label
 from sktime_skew.fits.single import SingleSpec
 from sktime_skew.models.gamma_beta.spec import GammaBetaSpec
@@ -23,11 +23,11 @@ class Rare(OneByOne):
         total, steps = seen.sum(), np.count_nonzero(seen)
         alone = steps - np.count_nonzero(seen[1:] * seen[:-1])
         suitability = (
-            ramp(steps / len(seen), defaults.rare)
-            * ramp((alone + 1) / (total + 1), defaults.singly)
-            * (1 - ramp(len(features.y), defaults.short_for_intermittent))
+            up_to(steps / len(seen), defaults.rare)
+            * up_to(1 - (alone + 1) / (total + 1), defaults.in_company)
+            * (1 - up_to(len(features.y), defaults.short_for_intermittent))
         )
-        return if_it_matters(fading(suitability, defaults) + defaults.paper_odds, defaults)
+        return if_it_matters(fading(suitability, defaults) + defaults.strong_odds, defaults)
 
     def entries(self, features: Features, log_prior: float) -> list[Entry]:
         """A level that stands still, and one that moves. Quantiles of rare events are nearly all

@@ -8,7 +8,7 @@ from sktime_skew._types import Array
 from sktime_skew.auto.backtest import flat_backtest
 from sktime_skew.auto.families.base import Entry, OneByOne, fading, if_it_matters
 from sktime_skew.auto.features import Features
-from sktime_skew.defaults import ramp
+from sktime_skew.defaults import up_to
 from sktime_skew.fits.mixture import Label
 from sktime_skew.fits.single import SingleSpec
 from sktime_skew.models.base import ModelSpec
@@ -42,16 +42,16 @@ class Volatility(OneByOne):
         """It suits signed values that do not follow one another, though their sizes do."""
         defaults, seen, data = features.defaults, features.seen, features.data
         plain = features.support == (False, -np.inf, np.inf) and data.censored is None
-        long = ramp(len(seen), defaults.long_for_volatility)
+        long = 1 - up_to(len(seen), defaults.short_for_volatility)
         if not (plain and long) or data.X.shape[1] or data.shifts:
             return None
         values, near = (seen - np.median(seen)) / (np.ptp(seen) + 1e-300), list(range(1, _LAGS + 1))
         seasons = [period for period in features.seasonality.profiles if period < len(seen)]
         memory = np.abs(_correlations(values, near + seasons)).max() - 2 / np.sqrt(len(seen))
-        suitability = long * ramp(memory, defaults.no_memory)
+        suitability = long * up_to(memory, defaults.no_memory)
         clustering = _correlations(np.abs(values), near).mean() * np.sqrt(_LAGS * len(seen))
-        suitability *= ramp(clustering, defaults.clustering)
-        return if_it_matters(fading(suitability, defaults) + defaults.paper_odds, defaults)
+        suitability *= 1 - up_to(clustering, defaults.clustering)
+        return if_it_matters(fading(suitability, defaults) + defaults.strong_odds, defaults)
 
     def entries(self, features: Features, log_prior: float) -> list[Entry]:
         fits = {

@@ -5,7 +5,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from sktime_skew._types import Array
 from sktime_skew.auto.backtest import backtest
@@ -14,7 +13,7 @@ from sktime_skew.auto.families import linear
 from sktime_skew.auto.families.base import Entry, OneByOne, fading, if_it_matters
 from sktime_skew.auto.features import Features
 from sktime_skew.checks import instance
-from sktime_skew.defaults import Defaults, ramp
+from sktime_skew.defaults import Defaults, up_to
 from sktime_skew.fits.mixture import Label
 from sktime_skew.fits.single import SingleFit, SingleSpec
 from sktime_skew.models.base import Data
@@ -40,27 +39,19 @@ def _working_days(features: Features) -> float:
     x, y = x[~np.isnan(y)], y[~np.isnan(y)]
     y = y / (np.abs(y).max(initial=0) + 1e-300)
     share = (x @ y) ** 2 / ((x @ x) * (y @ y) + 1e-300)
-    return ramp(np.sqrt(len(y) / 2 * share / (1 - share + 1e-12)), features.defaults.working_days)
+    return 1 - up_to(
+        np.sqrt(len(y) / 2 * share / (1 - share + 1e-12)), features.defaults.working_days
+    )
 
 
 def _suitability(features: Features) -> float:
     """The warped DLM is costly, so it needs a reason: something that the linear models lack."""
-    seen, support, seasonality = features.seen, features.support, features.seasonality
-    defaults = features.defaults
-    at_bound = np.count_nonzero((seen <= support.floor) | (seen >= support.ceiling)) / len(seen)
-    reasons = [
-        1 - linear.suitability(features),
-        ramp(len(features.y), defaults.long_for_warped),
-        ramp(at_bound, defaults.at_bound),
-    ]
-    if support.discrete:
-        mean_step = np.abs(seen[1:] - seen[:-1]).sum() / max(len(seen) - 1, 1)
-        reasons.append(ramp(mean_step, defaults.coarse))
+    seasonality, reasons = features.seasonality, [1 - linear.suitability(features)]
     for period in (*seasonality.profiles, *seasonality.waves):
         if period != features.period:
-            reasons.append(ramp(len(features.y) / period, (FEWEST_CYCLES - 1, FEWEST_CYCLES)))
-    if max(reasons) < 1 and len(seen) > _SEASONS_FOR_A_CYCLE * features.period:
-        reasons.append(special.expit(features.cycle.log_odds))
+            reasons.append(1 - up_to(len(features.y) / period, FEWEST_CYCLES / 2))
+    if max(reasons) < 1 and len(features.y) > _SEASONS_FOR_A_CYCLE * features.period:
+        reasons.append(np.tanh(features.cycle.log_odds / 2))  # its chance, less that of none
     return max(reasons)
 
 
@@ -97,7 +88,7 @@ def _standing_still(moving: list[Candidate], data: Data, defaults: Defaults) -> 
     points = np.array([first.posterior.point, _stilled(first).posterior.point])
     as_it_is, still = first.model.likelihood(data)(points)
     odds = defaults.still_odds + min(still - as_it_is, 0.0)
-    if odds < defaults.least_design_odds - defaults.design_handicap:
+    if odds < -defaults.design_handicap:
         return []
     return [
         each._replace(
@@ -148,7 +139,7 @@ def candidates(features: Features, log_prior: float) -> list[Candidate]:
         Candidate(label, share + log_prior, fit) for label, fit in zip(labels, fits, strict=True)
     ]
     if design is not None:
-        odds = share + float(np.logaddexp(log_prior - defaults.idle_design_odds, design.log_odds))
+        odds = share + float(np.logaddexp(log_prior, design.log_odds))
         regressed = [design.fit, *(under_warp(design, fit, data) for fit in fits[1:])]
         found += [
             Candidate(label._replace(effects=True), odds, fit)
@@ -180,6 +171,7 @@ class Warped(OneByOne):
         entries, data = [], features.data
         for each in candidates(features, log_prior):
             fit, scores = backtest(each.fit, data, features.origins)
-            odds = each.log_prior - features.defaults.optimism
-            entries.append(Entry.of(each.label, odds, scores, partial(filtered, fit, data)))
+            entries.append(
+                Entry.of(each.label, each.log_prior, scores, partial(filtered, fit, data))
+            )
         return entries

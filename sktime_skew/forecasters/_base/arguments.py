@@ -172,7 +172,7 @@ class Context(NamedTuple):
             return None
         steps, shifts = series.first + np.arange(len(series)), clock.at(series.first, len(series))
         period, y = round(min(period for period, _ in seasons)), series.past().y[:, 0]
-        return clock if keeps_to_the_clock(y, steps, shifts, period, defaults.clock_odds) else None
+        return clock if keeps_to_the_clock(y, steps, shifts, period, defaults.strong_odds) else None
 
     def seasonality(self, sp: Any, as_states: bool = False) -> tuple[Seasonality, list[float]]:
         """The time scales of a warped model, and its periods; ``as_states`` keeps them out of tables.

@@ -227,7 +227,7 @@ def daily_patterns(design: Design) -> list[Offer]:
 
 def calendar(spec: DesignSpec, design: Design, count: int) -> list[Offer]:
     """What the dates imply, where ``count`` steps could show it."""
-    seasonality, usual = design.seasonality, spec.defaults.calendar_odds
+    seasonality, usual = design.seasonality, spec.defaults.refinement_odds
     if seasonality.year is None or seasonality.year < 4:
         return []
     if seasonality.year <= 12:

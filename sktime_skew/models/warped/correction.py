@@ -181,9 +181,8 @@ def fit_correction(
             fitted[fold] = features[fold] @ np.linalg.solve(
                 products.sum(axis=0) - products[k] + ridge, cross.sum(axis=0) - cross[k]
             )
-    information = np.sum(robust * fitted**2) + 1e-100
-    slope = np.sum(robust * fitted * errors) / information
-    trust = float(np.clip(slope - defaults.correction_caution / np.sqrt(information), 0, 1))
+    slope = np.sum(robust * fitted * errors) / (np.sum(robust * fitted**2) + 1e-100)
+    trust = float(np.clip(slope, 0, 1))
     if not trust:
         return None, np.zeros(means.shape)
     coefficients = trust * np.linalg.solve(products.sum(axis=0) + ridge, cross.sum(axis=0)) / sizes

@@ -61,7 +61,7 @@ class WarpedFilter(KalmanModel):
         extra = []
         if spec.learns_errors:
             extra += [
-                par.positive("scale_gain", *spec.defaults.scale_gain),
+                par.positive("scale_gain", spec.defaults.scale_gain, spec.defaults.prior_width),
                 par.positive("scale_time", seasonality.horizon, 1.0),
                 par.positive("influence", spec.far_error, 0.5),
             ]
@@ -77,10 +77,8 @@ class WarpedFilter(KalmanModel):
     def _tables(self) -> list[tables.Table]:
         seasonality, defaults = self.spec.seasonality, self.spec.defaults
         share = self.read.season / float(self.read.latent.unit[0])
-        # A longer period only adds to what the shorter ones hold.
         found = [
-            tables.profile(period, seasonality, share * defaults.longer_profile**k, defaults)
-            for k, period in enumerate(seasonality.profiles)
+            tables.profile(period, seasonality, share, defaults) for period in seasonality.profiles
         ]
         if seasonality.recurring and seasonality.year:
             found += tables.recurring(seasonality.year < 60, *self.spec.recurs, defaults)

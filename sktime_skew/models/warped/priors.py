@@ -87,22 +87,22 @@ def default_components(
 
     The more of that change is a steady ``drift``, the more room the slope gets.
     """
-    horizon = seasonality.horizon
-    fast = Fading("fast", defaults.fast_sd, (max(defaults.fast_time * horizon, 1), 1.0))
-    fading = [fast, Fading("slow", defaults.slow_sd, (defaults.slow_time * horizon, 1.0))][
-        :deviations
-    ]
+    horizon, width = seasonality.horizon, defaults.prior_width
+    size, slow = (defaults.part_sd, width), defaults.slow_time * horizon
+    fading = [
+        Fading("fast", size, (max(defaults.fast_time * horizon, 1), 1.0)),
+        Fading("slow", size, (slow, 1.0)),
+    ][:deviations]
     if deviations and seasonality.long:  # a quiet day lowers the peak, and not the night
-        fading.append(Fading("strength", defaults.strength_sd, (horizon, 1.0), scales_season=True))
-    fading += [Fading("cycle", defaults.cycle_sd, (cycle, 0.8), cycle)] if cycle else []
-    (level, level_width), (slope, slope_width) = defaults.level_sd, defaults.slope_sd
-    slope += defaults.drifting_slope[0] * drift
+        fading.append(Fading("strength", size, (horizon, 1.0), scales_season=True))
+    fading += [Fading("cycle", size, (cycle, 1.0), cycle)] if cycle else []
+    slope = defaults.drift_sd + defaults.drifting_slope[0] * drift
     start_slope = defaults.start_slope + defaults.drifting_slope[1] * drift
     noises = NoisePriors(
-        defaults.noise_sd, (level / horizon**0.5, level_width), (slope / horizon**1.5, slope_width)
+        size, (defaults.part_sd / horizon**0.5, width), (slope / horizon**1.5, width)
     )
     start = StartPriors(level=2.0, slope=start_slope / horizon, seasonal=1.0, regression=1.0)
-    damping = (max(horizon * defaults.damping_time, 5), 1.0)
+    damping = (max(slow, 5), 1.0)
     return replace(
         base, fading=fading, noise_priors=noises, start_priors=start, damping_prior=damping
     )
@@ -121,7 +121,7 @@ def with_waves(
     ]
     waves += [f"seasonal_{period}_pattern" for period in seasonality.long[1:]]
     kinds |= dict.fromkeys(range(len(names), len(names) + len(waves)), WAVE)
-    shrunk = {WAVE: defaults.wave_sd, CURVE: defaults.curve_sd}
+    shrunk = dict.fromkeys((WAVE, CURVE), (defaults.part_sd, defaults.prior_width))
     known = {place: base.known[k] for place, k in enumerate(columns) if k in base.known}
     return replace(base, regressors=names + waves, kinds=kinds, shrunk=shrunk, known=known), columns
 

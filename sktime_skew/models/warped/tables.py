@@ -48,16 +48,13 @@ def _week(data: Data) -> Array:
 
 
 def profile(period: int, seasonality: Seasonality, share: float, defaults: Defaults) -> Table:
-    drift = (
-        defaults.profile_drift[0] * np.sqrt(period / seasonality.horizon),
-        defaults.profile_drift[1],
-    )
+    drift = defaults.drift_sd * np.sqrt(period / seasonality.horizon), defaults.prior_width
     return Table(
         f"profile[{period}]",
         Part("seasonal", period),
         period,
         partial(seasonality.phases, period),
-        (share, 1.2),
+        (share, defaults.prior_width),
         drift,
     )
 
@@ -66,6 +63,7 @@ def recurring(
     weekly: bool, week_recurs: float, day_recurs: float, defaults: Defaults
 ) -> list[Table]:
     """Days that stand out each year, on a date or as the nth weekday of a month; or such weeks."""
+    size = defaults.recurring_sd, defaults.prior_width
     if weekly:
         return [
             Table(
@@ -73,14 +71,14 @@ def recurring(
                 Part("seasonal", 365.25 / 7),
                 52,
                 _week,
-                defaults.week_sd,
+                size,
                 None,
                 week_recurs,
             )
         ]
     return [
-        Table("recurring[date]", HOLIDAYS, 372, _date, defaults.day_sd, None, day_recurs),
-        Table("recurring[weekday]", HOLIDAYS, 420, _nth_weekday, defaults.day_sd, None, day_recurs),
+        Table("recurring[date]", HOLIDAYS, 372, _date, size, None, day_recurs),
+        Table("recurring[weekday]", HOLIDAYS, 420, _nth_weekday, size, None, day_recurs),
     ]
 
 
