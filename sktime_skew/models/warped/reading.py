@@ -106,13 +106,14 @@ def applicable(
     warps = ["sqrt", "log", "identity"] if np.isfinite(support.floor) else ["identity"]
     if len(seen) < _FEWEST_FOR_SCORES:
         return warps
-    misfits = [
-        _misfit(read_warp(name, seen, support, defaults, 0.0, memory), seen, support, period)
+    misfits = {
+        name: _misfit(read_warp(name, seen, support, defaults, 0.0, memory), seen, support, period)
         for name in ("asinh", *warps)
-    ]
-    if np.argmin(misfits) == 0:
-        warps = ["asinh", *warps]
-    return [*warps, "empirical"]
+    }
+    first = ["asinh"] if misfits["asinh"] == min(misfits.values()) else []
+    if warps[1:]:  # the root lies between the two, and stands in for the worse
+        warps.remove(max(("log", "identity"), key=lambda name: misfits[name]))
+    return [*first, *warps, "empirical"]
 
 
 def _misfit(warp: Warp, seen: Array, support: Support, period: int) -> float:
