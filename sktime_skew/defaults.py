@@ -35,7 +35,7 @@ class Form(NamedTuple):
 
 # They complement one another: a single prior wide enough for all of them forecasts M3 worse.
 FORMS = (
-    Form("level", -0.5, 0.06),
+    Form("level", 0.0, 0.06),
     Form("random walk", 0.0, 100.0),
     Form("constant level", -2.0, 0.002),
     Form("steady drift", 2.0, 10.0, 0.01),
@@ -51,8 +51,8 @@ class Defaults:
     forms: tuple[Form, ...] = FORMS
 
     # The linear models. Their sds are measured as a form's are.
-    draws: int = tuned(24, "Draws from each linear form's prior", "draws", COST)
-    carried: int = tuned(32, "Linear draws that a forecast averages", "draws", COST)
+    draws: int = tuned(16, "Draws from each linear form's prior", "draws", COST)
+    carried: int = tuned(24, "Linear draws that a forecast averages", "draws", COST)
     noise_width: float = tuned(1.6, "Prior width of the noise, level and season", "log sd", M3)
     slope_width: float = tuned(
         0.75, "Prior width of the slope and the autoregression", "log sd", M3
@@ -81,7 +81,7 @@ class Defaults:
     # The backtest and the weights.
     origins: int = tuned(350, "Fewest origins of a long series' backtest", "origins", COST)
     half_life: float = tuned(0.6, "Age at which an origin counts half", "lengths", FIELD)
-    sharpness: float = tuned(1.5, "How much a gap in the log loss counts", "", M3)
+    sharpness: float = tuned(2.0, "How much a gap in the log loss counts", "", M3)
     least_weight: float = tuned(0.04, "Taken off the weight of each warped model", "share", COST)
     least_with_effects: float = tuned(
         0.3, "Weight that models with the user's regressors keep", "share", SIMULATED
@@ -90,7 +90,7 @@ class Defaults:
     fade: float = tuned(
         3.0, "How fast a family's prior falls as it suits less", "log odds", SIMULATED
     )
-    strong_odds: float = tuned(5.0, "Prior for a model on its own ground", "log odds", SIMULATED)
+    strong_odds: float = tuned(6.0, "Prior for a model on its own ground", "log odds", SIMULATED)
     still_odds: float = tuned(
         1.5, "Prior for a level that stands still, if it fits as well", "log odds", FIELD
     )
@@ -99,6 +99,7 @@ class Defaults:
     # Where each family suits. Each is a limit for ``up_to``.
     short_for_linear: int = tuned(200, "Length that prior draws can serve", "steps", FIELD)
     longest_period: int = tuned(24, "Longest season of a linear model", "steps", COST)
+    coarse: float = tuned(3.0, "Mean step at which rounding matters", "whole numbers", SIMULATED)
     working_days: float = tuned(
         2.5, "Sign of working days that chance could give", "t statistic", SIMULATED
     )

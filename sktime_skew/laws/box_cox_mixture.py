@@ -21,7 +21,7 @@ from sktime_skew.laws.warped import Shape
 
 _MOST_SKEWNESS = 1.75  # that a sinh-arcsinh law with normal tails tends to
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(20)
-_WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
+_NODES, _WEIGHTS = _NODES[10:], 2 * _WEIGHTS[10:] / _WEIGHTS.sum()  # for even functions
 # The trapezoid rule on the normal score, which a bound or the knee disturbs less than Gauss's.
 _FINE_NODES = np.linspace(-6, 6, 49)
 _FINE_WEIGHTS = special.softmax(-0.5 * _FINE_NODES**2)
@@ -48,8 +48,8 @@ def inverse(z: Array, transform: Array, knee: float) -> Array:
 def add_skew(components: Array, skewness: Array) -> None:
     """Give symmetric ``components`` about this ``skewness``, and keep their means and variances."""
     skew = np.arctanh((skewness / _MOST_SKEWNESS).clip(-0.86, 0.86)) / 0.85  # inverts the skewness
-    angles = components[:, :, TAIL, :, None] * np.arcsinh(_NODES)
-    even, odd = np.cosh(angles) @ _WEIGHTS, np.sinh(angles) ** 2 @ _WEIGHTS
+    cosh = np.cosh(components[:, :, TAIL, :, None] * np.arcsinh(_NODES))
+    even, odd = cosh @ _WEIGHTS, cosh**2 @ _WEIGHTS - 1
     variance = np.cosh(skew) ** 2 * odd + np.sinh(skew) ** 2 * (1 + odd - even**2)
     components[:, :, SCALE] *= np.sqrt(odd / variance)
     components[:, :, LOC] -= components[:, :, SCALE] * np.sinh(skew) * even

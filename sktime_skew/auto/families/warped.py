@@ -47,6 +47,9 @@ def _working_days(features: Features) -> float:
 def _suitability(features: Features) -> float:
     """The warped DLM is costly, so it needs a reason: something that the linear models lack."""
     seasonality, reasons = features.seasonality, [1 - linear.suitability(features)]
+    if features.support.discrete:
+        mean_step = np.abs(np.diff(features.seen)).sum() / max(len(features.seen) - 1, 1)
+        reasons.append(up_to(mean_step, features.defaults.coarse))
     for period in (*seasonality.profiles, *seasonality.waves):
         if period != features.period:
             reasons.append(1 - up_to(len(features.y) / period, FEWEST_CYCLES / 2))
