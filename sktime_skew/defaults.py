@@ -35,14 +35,14 @@ class Form(NamedTuple):
 
 # They complement one another: a single prior wide enough for all of them forecasts M3 worse.
 FORMS = (
-    Form("level", 0.0, 0.06),
+    Form("level", 0.5, 0.06),
     Form("random walk", 0.0, 100.0),
     Form("constant level", -2.0, 0.002),
-    Form("steady drift", 2.0, 10.0, 0.01),
-    Form("straight line", 1.5, 0.2, 0.002),
-    Form("damped trend", -1.0, 10.0, 0.5, 0.85),
+    Form("steady drift", 2.5, 10.0, 0.01),
+    Form("straight line", 2.0, 0.2, 0.002),
+    Form("damped trend", -1.5, 10.0, 0.5, 0.85),
     Form("slowly damped trend", 1.0, 10.0, 0.2, 0.75),
-    Form("mean reversion", 1.5, 0.06, 0.001, 0.98, 2.0),
+    Form("mean reversion", 1.5, 0.06, 0.001, 0.98, 3.0),
 )
 
 
@@ -61,7 +61,7 @@ class Defaults:
     season_change: float = tuned(0.1, "A season's change in a step", "sds", M3)
     first_season: float = tuned(4.0, "The first season's size", "sds", M3)
     first_slope: float = tuned(0.7, "The first slope's size", "sds", M3)
-    discount: float = tuned(0.9, "Share of the errors' size that a step remembers", "share", M3)
+    discount: float = tuned(0.8, "Share of the errors' size that a step remembers", "share", M3)
     start_level: float = tuned(20.0, "The first level's sd", "sds", M3)
     scale_shape: float = tuned(0.12, "Shape of the scale's gamma prior", "", M3)
     temper: float = tuned(0.5, "Power on the likelihood among one form's draws", "", M3)
@@ -74,7 +74,7 @@ class Defaults:
         2.0, "Prior for the root, or for the log with no trend", "log odds", M3
     )
     log_odds: float = tuned(
-        -3.4, "Prior for the log scale, on which trends compound", "log odds", M3
+        -2.5, "Prior for the log scale, on which trends compound", "log odds", M3
     )
     skew_threshold: float = tuned(3.0, "Squared standard errors taken off a skewness", "", M3)
 

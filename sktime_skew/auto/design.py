@@ -8,7 +8,8 @@ import numpy as np
 from sktime_skew.auto.features import Features
 from sktime_skew.checks import instance
 from sktime_skew.defaults import Defaults
-from sktime_skew.fits.regressed import Choice, RegressedFit, choose, with_regression
+from sktime_skew.fits.choosing import Choice, choose
+from sktime_skew.fits.regressed import RegressedFit, with_regression
 from sktime_skew.fits.single import SingleFit, SingleSpec
 from sktime_skew.models.base import Data
 from sktime_skew.models.breaks.episodes import without

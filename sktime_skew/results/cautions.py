@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from sktime_skew._types import Array
 from sktime_skew.frames.calendar import days_of
 from sktime_skew.frames.doubts import doubts_of_X, doubts_of_y
 from sktime_skew.frames.panel import Key, Rows, public_key
+from sktime_skew.models.statespace.scales import ROUNDING
 from sktime_skew.panels.panel import Panel
 from sktime_skew.panels.unit import Horizon, Unit
 
@@ -39,7 +41,7 @@ def _far_values(
     """Each column that has one, with its furthest value and the range that was seen."""
     low, high = seen.min(axis=0), seen.max(axis=0)
     beyond = np.nan_to_num(np.maximum(low - new, new - high))
-    for k in np.flatnonzero((beyond > _FAR * (high - low) + 1e-6 * np.abs(high)).any(axis=0)):
+    for k in np.flatnonzero((beyond > _FAR * (high - low) + ROUNDING * np.abs(high)).any(axis=0)):
         yield names[k], new[beyond[:, k].argmax(), k], low[k], high[k]
 
 
@@ -60,22 +62,22 @@ def _far_updates(before: Unit, after: Unit) -> Iterator[str]:
 def warn_of_rows(
     before: Panel, after: Panel, y: dict[Key, Rows], regressors: dict[Key, Rows], estimated: bool
 ) -> None:
-    """Of the rows that a fit or an update took in. Each kind of warning comes once."""
-    found: dict[str, str] = {}
+    """Of the rows that a fit or an update took in. Each kind of warning comes for one series."""
+    found: dict[str, list[str]] = {}
     for key in (key for key in y if key in after.units):
-        unit, own = after.units[key][0], regressors.get(key)
+        unit, own, doubts = after.units[key][0], regressors.get(key), {}
         if key not in before.units:
-            texts = [*doubts_of_y(unit.series.grid, y[key], len(unit.series))]
-            texts += (
-                doubts_of_X(unit.series.grid, y[key], own)
-                if own and len(own.labels) > len(y[key].labels)
-                else []
-            )
-        else:
-            texts = [*_far_updates(before.units[key][0], unit)] if own and not estimated else []
-        for text in texts:
-            found.setdefault(text[:12], f"Series {public_key(key)!r}: {text}" if key else text)
-    for text in found.values():
+            doubts["y"] = doubts_of_y(unit.series.grid, y[key], len(unit.series))
+            if own and len(own.labels) > len(y[key].labels):
+                doubts["X"] = doubts_of_X(unit.series.grid, y[key], own)
+        elif own and not estimated:
+            doubts["update"] = _far_updates(before.units[key][0], unit)
+        for kind, texts in doubts.items():
+            if not found.get(kind):
+                found[kind] = [
+                    f"Series {public_key(key)!r}: {text}" if key else text for text in texts
+                ]
+    for text in chain(*found.values()):
         warnings.warn(text, stacklevel=2)
 
 

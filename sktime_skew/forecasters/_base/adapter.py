@@ -15,7 +15,6 @@ from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
-from skbase.base._clone_plugins import DEFAULT_CLONE_PLUGINS, BaseCloner
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.forecasting.base._base import _format_moving_cutoff_predictions
 
@@ -25,17 +24,17 @@ from sktime_skew.defaults import DEFAULTS, Defaults
 from sktime_skew.distributions.base import PredictiveDistribution
 from sktime_skew.distributions.over_time import ForecastOverTime
 from sktime_skew.fits.base import FitSpec
+from sktime_skew.forecasters._base import cloning  # noqa: F401
 from sktime_skew.forecasters._base.argument_types import (
     Columns,
     Holidays,
     Seed,
 )
 from sktime_skew.forecasters._base.arguments import Context, Idle, ignored
-from sktime_skew.frames.calendar import Calendar, is_weekly
+from sktime_skew.forecasters._base.encoding import read_encoder
 from sktime_skew.frames.panel import Key, Rows, join, product, split
-from sktime_skew.frames.regressors import Encoder, as_floats
+from sktime_skew.frames.regressors import as_floats
 from sktime_skew.frames.series import Series
-from sktime_skew.frames.spacing import steps_a_year
 from sktime_skew.frames.tidy import tidy
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.stacked import stack
@@ -47,7 +46,6 @@ from sktime_skew.panels.panel import (
     Request,
     absorb,
     check_request,
-    longest_grid,
 )
 from sktime_skew.panels.parallel import for_each, in_chunks
 from sktime_skew.panels.reductions import (
@@ -66,22 +64,6 @@ from sktime_skew.saving.indexes import with_indexes
 _KEPT = ("_converter_store_y", "_y", "_X")  # what sktime notes at fit, and a saved file keeps
 _MOST_COVARIANCES = 100_000_000
 _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
-
-
-class _CloneCalendar(BaseCloner):
-    """A calendar of the ``holidays`` package is a dict that fills itself. As a plain one it is empty."""
-
-    def _check(self, obj: Any) -> bool:
-        return isinstance(obj, dict) and any(
-            kind.__name__ == "HolidayBase" for kind in type(obj).__mro__
-        )
-
-    def _clone(self, obj: Any) -> Any:
-        return copy.deepcopy(obj)
-
-
-# A pipeline or a search clones its parts by its own plugins, so one on our classes would not be asked.
-DEFAULT_CLONE_PLUGINS.insert(0, _CloneCalendar)
 
 
 def _seed(random_state: Any) -> int:
@@ -204,37 +186,13 @@ class SktimeAdapter(BaseForecaster):
     def _values(self, y: pd.DataFrame) -> Array:
         return as_floats(y)
 
-    def _encoder(self, y: pd.DataFrame, X: pd.DataFrame | None) -> Encoder:
-        encoder = Encoder.learn(X, getattr(self, "censored", None))._replace(
-            dated=self._finds_effects,
-            label=checks.option("label", self.label, ("auto", "start", "end")),
-        )
-        encoder = encoder.with_past_only(getattr(self, "past_only", None))
-        with_curves = encoder.with_curves(X, self.curved)  # this checks the names
-        encoder = encoder if self._finds_effects else with_curves  # a design has curves of its own
-        if self.holidays is None and not encoder.knots:
-            return encoder
-        grid = longest_grid(split(y.index, np.empty(len(y))))
-        half_a_day = round((steps_a_year(grid) or 0) / 730.5)
-        encoder = encoder._replace(memory=half_a_day * (half_a_day > 1))
-        if self.holidays is None:
-            return encoder
-        times = y.index.get_level_values(-1)
-        calendar, label = (
-            Calendar.read(self.holidays, times, grid, self._many_effects),
-            encoder.label,
-        )
-        if label == "auto" and is_weekly(grid):
-            label = calendar.label_of_weeks(
-                grid, list(split(y.index, self._values(y)[:, 0]).values())
-            )
-        return encoder._replace(calendar=calendar, label=label)
-
     def _empty_panel(self, y: pd.DataFrame, X: pd.DataFrame | None) -> Panel:
         checks.option("point", self.point, ("mean", "median"))
         checks.option("on_error", self.on_error, ("raise", "skip"))
         columns, names, seed = y.columns.tolist(), list(y.index.names), _seed(self.random_state)
-        return Panel(columns=columns, index_names=names, encoder=self._encoder(y, X), seed=seed)
+        return Panel(
+            columns=columns, index_names=names, encoder=read_encoder(self, y, X), seed=seed
+        )
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
         panel = self._empty_panel(y, X)

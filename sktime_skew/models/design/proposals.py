@@ -10,7 +10,7 @@ from sktime_skew.defaults import Defaults
 from sktime_skew.models.base import Data
 from sktime_skew.models.design.blocks import STRAIGHT, Block, Design, Rows
 from sktime_skew.models.design.leads import Lead
-from sktime_skew.models.statespace.scales import ROUNDING
+from sktime_skew.models.statespace.scales import are_constant
 from sktime_skew.models.warped.seasonality import FEWEST_CYCLES, Seasonality
 from sktime_skew.records import frozen
 
@@ -256,7 +256,7 @@ def empty_design(spec: DesignSpec, seasonality: Seasonality, data: Data, z: Arra
     seen = ~np.isnan(z)
     X = data.X[seen, : max(places, default=-1) + 1]
     ranges = np.array([X.min(axis=0), X.mean(axis=0), X.max(axis=0)])
-    constant = ranges[2] - ranges[0] <= ROUNDING * np.abs(ranges[1])
+    constant = are_constant(X)
     ranges[:, constant] = X[0, constant]
     design = Design(
         blocks=[],

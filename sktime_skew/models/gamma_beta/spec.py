@@ -7,7 +7,7 @@ from sktime_skew.laws.families import FAMILIES
 from sktime_skew.models.base import Data
 from sktime_skew.models.gamma_beta.model import GammaBeta
 from sktime_skew.models.gamma_beta.settings import GammaBetaScales, GammaBetaSettings
-from sktime_skew.models.statespace.scales import ROUNDING, regressor_scales
+from sktime_skew.models.statespace.scales import are_constant, regressor_scales
 from sktime_skew.records import record
 
 _OPENING = 12
@@ -35,7 +35,7 @@ class GammaBetaSpec(GammaBetaSettings):
         sd = float(np.mean(np.abs(y - median)) * 1.25 or abs(median) / 2 or 1.0)
         x_sd, opening = regressor_scales(data)[1], (data.y[rows], data.X[rows], data.clock()[rows])
         X = data.X[~np.isnan(data.y[:, 0])]
-        still = np.flatnonzero(np.ptp(X, axis=0) <= ROUNDING * np.abs(X[0])).tolist()
+        still = np.flatnonzero(are_constant(X)).tolist()
         idle = tuple(
             (k, float(X[0, k])) for k in still if k not in self.kinds and k != self.exposure
         )

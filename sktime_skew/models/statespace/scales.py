@@ -10,9 +10,7 @@ from sktime_skew.models.statespace.spec import Season
 from sktime_skew.models.statespace.structure import Block, Structure
 from sktime_skew.records import saved
 
-ROUNDING = float(
-    np.finfo(np.float32).eps
-)  # a column that varies by less, for its size, is constant
+ROUNDING = float(np.finfo(np.float32).eps)  # a change that is smaller, for its size, is none
 
 
 @saved("scales")
@@ -74,10 +72,12 @@ def regressor_scales(data: Data) -> tuple[Array, Array]:
         return np.zeros(0), np.zeros(0)
     X = data.X[~np.isnan(data.y).all(axis=1)]
     mean, sd = X.mean(axis=0), X.std(axis=0)
-    sd = np.where(
-        np.ptp(X, axis=0) > ROUNDING * np.abs(mean), sd, np.where(mean == 0, 1.0, np.abs(mean))
-    )
-    return mean, sd
+    return mean, np.where(are_constant(X), np.where(mean == 0, 1.0, np.abs(mean)), sd)
+
+
+def are_constant(X: Array) -> Array:
+    """Which columns vary by no more than rounding."""
+    return np.ptp(X, axis=0) <= ROUNDING * np.abs(X.mean(axis=0))
 
 
 def in_state_units(structure: Structure, block: Block, scales: Scales, size: Array) -> float:
