@@ -8,27 +8,28 @@ validation:
 nav:
   - Start: index.md
   - tutorial.md
-  - Guides:
+  - Forecast:
       - guides/shop-sales.md
-      - guides/hourly-load.md
       - guides/regressors.md
-      - guides/price.md
       - guides/calendar.md
-      - guides/breaks.md
-      - guides/many-series.md
-      - guides/weekly-job.md
-      - guides/a-million-series.md
-      - guides/reorder-point.md
       - guides/yes-or-no.md
       - guides/returns.md
-      - guides/impact.md
-      - guides/backtest.md
-      - guides/sktime.md
-      - guides/warnings.md
-      - guides/five-papers.md
+      - guides/reorder-point.md
       - guides/coming-from.md
+  - Check:
+      - guides/backtest.md
+      - guides/warnings.md
+  - Explain:
+      - guides/price.md
+      - guides/impact.md
+      - guides/breaks.md
+  - Run it every week:
+      - guides/many-series.md
+      - guides/weekly-job.md
+  - Scale out: guides/scale-out.md
   - Models:
       - models/auto.md
+      - guides/five-papers.md
       - models/warped.md
       - models/lasting-skew.md
       - models/skewed-start.md
@@ -39,9 +40,7 @@ nav:
       - components.md
       - fitted.md
       - inference.md
-      - defaults.md
       - inputs.md
-      - panels.md
       - saving.md
       - glossary.md
       - api.md

@@ -4,7 +4,6 @@ Needs the ``manual`` extra. With no arguments it rebuilds every page.
 """
 
 import contextlib
-import dataclasses
 import io
 import re
 import sys
@@ -13,42 +12,18 @@ import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
-
-from sktime_skew.defaults import DEFAULTS
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [
     page
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-    if re.search("```python|<!-- defaults", page.read_text(encoding="utf-8"))
+    if "```python" in page.read_text(encoding="utf-8")
 ]
 BLOCK = re.compile(
     r"```python\n(?P<code>.*?)```\n(?:\n```text\n.*?```\n)?(?P<image>\n!\[[^\]]*\]\((?P<file>[^)]+)\)\n)?",
     re.DOTALL,
 )
-TABLE = re.compile(r"(<!-- defaults: (?P<name>[\w -]+) -->\n).*?(<!-- end -->)", re.DOTALL)
-
-
-def table_of_defaults(match):
-    """The linear forms, or one group of the other constants, from ``sktime_skew/defaults.py``."""
-    if match["name"] == "forms":
-        heads = [name.replace("_", " ").capitalize() for name in DEFAULTS.forms[0]._fields]
-        rows = [[form.name, *(f"{value:g}" for value in form[1:])] for form in DEFAULTS.forms]
-    else:
-        heads = ["Name", "Value", "Meaning", "Unit", "Tuned on"]
-        rows = [
-            [
-                f"`{each.name}`",
-                ", ".join(f"{v:.3g}" for v in np.ravel(each.default)),
-                *each.metadata.values(),
-            ]
-            for each in dataclasses.fields(DEFAULTS)
-            if each.metadata
-        ]
-    lines = (f"| {' | '.join(row)} |\n" for row in [heads, ["---"] * len(heads), *rows])
-    return f"{match[1]}\n{''.join(lines)}\n{match[3]}"
 
 
 def output_of(code, page, namespace):
@@ -80,7 +55,7 @@ def run(page, keep_pictures):
 
     wide = pd.option_context("display.width", 110, "display.max_columns", 20)
     with tempfile.TemporaryDirectory() as empty, contextlib.chdir(empty), wide:
-        return BLOCK.sub(rewrite, TABLE.sub(table_of_defaults, page.read_text(encoding="utf-8")))
+        return BLOCK.sub(rewrite, page.read_text(encoding="utf-8"))
 
 
 if __name__ == "__main__":

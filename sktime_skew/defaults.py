@@ -1,7 +1,7 @@
 """The tuned constants of the automatic and warped forecasters.
 
-``examples/benchmarks/held_out.py`` judges a change to them, and the manual's tables are made from
-this file. They have one way in: a forecaster hands its ``_defaults`` to the specs that it makes. A
+``examples/benchmarks/held_out.py`` judges a change to them.
+They have one way in: a forecaster hands its ``_defaults`` to the specs that it makes. A
 fit keeps the constants that its filter needs, so a change here never moves a saved forecast.
 """
 
