@@ -1,8 +1,8 @@
 """The tuned constants of the automatic and warped forecasters.
 
-``examples/benchmarks/held_out.py`` judges a change to them.
-They have one way in: a forecaster hands its ``_defaults`` to the specs that it makes. A
-fit keeps the constants that its filter needs, so a change here never moves a saved forecast.
+``examples/benchmarks/held_out.py`` judges a change to them. They have one way in: a forecaster hands
+its ``_defaults`` to the specs that it makes. A fit keeps the constants that its filter needs, so a
+change here never moves a saved forecast.
 """
 
 from dataclasses import dataclass, field
@@ -64,7 +64,7 @@ class Defaults:
     discount: float = tuned(0.8, "Share of the errors' size that a step remembers", "share", M3)
     start_level: float = tuned(20.0, "The first level's sd", "sds", M3)
     scale_shape: float = tuned(0.12, "Shape of the scale's gamma prior", "", M3)
-    temper: float = tuned(0.5, "Power on the likelihood among one form's draws", "", M3)
+    temper: float = tuned(0.5, "Power on a linear model's likelihood", "", M3)
     knee: float = tuned(2.0, "Where the root and the log turn straight", "largest values", M3)
     season_odds: float = tuned(2.0, "Prior for a season", "log odds", M3)
     unproven_season: float = tuned(

@@ -121,7 +121,7 @@ def evaluate(cases, defaults):
         batch, linear.backtest_linear(batch), cases, strict=True
     ):
         priors = linear.log_priors(features, backtest.scores.shape[1])
-        priors = priors + linear.scale_evidence(features, backtest)
+        priors = priors + linear.steady_evidence(features, backtest)
         scores = backtest.scores.swapaxes(2, 3).reshape(-1, 3)
         fit = linear.linear_fit(features, backtest, weigh(priors, scores, features))
         quantiles = fit.forecast(None, np.arange(len(actual))).quantiles(LEVELS)

@@ -113,7 +113,7 @@ def test_the_score_is_the_weighted_pinball_loss():
 
 
 def mixed_fit():
-    features, backtest = backtest_of(AIRLINE[:40])
+    features, backtest = backtest_of(AIRLINE[:40], Defaults(draws=24, carried=32))
     return features, linear.linear_fit(features, backtest, np.ones(backtest.scores[:, :, 0].size))
 
 

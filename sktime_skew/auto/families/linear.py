@@ -254,8 +254,8 @@ def suitability(features: Features) -> float:
     return up_to(len(features.y), features.defaults.short_for_linear)
 
 
-def scale_evidence(features: Features, backtest: LinearBacktest) -> Array:
-    """Each candidate's log Bayes factor against its scale, if a steady level on another fits better.
+def steady_evidence(features: Features, backtest: LinearBacktest) -> Array:
+    """Each candidate's tempered log Bayes factor, if a steady level on any scale fits better.
 
     The pinball loss hardly sees the far tail of skewed values. On too straight a scale, a trend then
     follows their peaks, and the mean drifts up.
@@ -267,8 +267,8 @@ def scale_evidence(features: Features, backtest: LinearBacktest) -> Array:
     ]
     logs = backtest.log_density.max(axis=2) + np.array(jacobians)[..., None]
     steady = [not form.slope and form.signal < 1 for form in features.defaults.forms]
-    gaps = logs.max(axis=2) - logs[..., steady].max(axis=(1, 2))[:, None]
-    return np.minimum(gaps, 0).repeat(WIDTH)
+    gaps = logs - logs[..., steady].max(axis=(1, 2), keepdims=True)
+    return features.defaults.temper * np.minimum(gaps, 0).ravel()
 
 
 def _entry(proposal: Proposal, backtest: LinearBacktest) -> Entry:
@@ -276,7 +276,7 @@ def _entry(proposal: Proposal, backtest: LinearBacktest) -> Entry:
     return Entry(
         Label("linear models"),
         candidate_names(seasons > 1, scales, features.defaults),
-        log_priors(features, scales) + scale_evidence(features, backtest) + proposal.log_prior,
+        log_priors(features, scales) + steady_evidence(features, backtest) + proposal.log_prior,
         backtest.scores.swapaxes(2, 3).reshape(-1, 3),
         partial(linear_fit, features, backtest),
     )
