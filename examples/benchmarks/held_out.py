@@ -20,7 +20,6 @@ import json
 import re
 import warnings
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -90,15 +89,9 @@ def sample(cases, seed):
     return [case for case in picked if unit(case) > 0 and case.future["y"].notna().any()]
 
 
-@cache
-def with_defaults(defaults):
-    """A subclass, since ``fit`` resets whatever is set on an instance."""
-    return type("Changed", (AutoSkewForecaster,), {"_defaults": defaults})
-
-
-def loss(case, defaults):
+def loss(case, kind):
     """The scaled CRPS, and the share that the 90% interval covers."""
-    forecaster, X = with_defaults(defaults)(sp=case.sp, progress=False), None
+    forecaster, X = kind(sp=case.sp, progress=False), None
     if case.past.shape[1] > 1:
         X = pd.concat([case.past, case.future]).drop(columns="y").ffill().bfill()
     with warnings.catch_warnings(action="ignore"):
@@ -109,11 +102,12 @@ def loss(case, defaults):
 
 
 def score(cases, changes):
-    defaults = replace(DEFAULTS, **changes)
+    # A subclass, since ``fit`` resets whatever is set on an instance.
+    kind = type("Changed", (AutoSkewForecaster,), {"_defaults": replace(DEFAULTS, **changes)})
     return (
         cases[0].source,
         cases[0].collection,
-        *np.mean([loss(case, defaults) for case in cases], axis=0),
+        *np.mean([loss(case, kind) for case in cases], axis=0),
     )
 
 
