@@ -89,3 +89,11 @@ def test_bad_arguments_are_named(given, message):
         ss.GaussianDLM(**given).fit(y, regressors(y))
     with pytest.raises(ValueError, match="holidays needs dates"):
         ss.GaussianDLM(holidays="US").fit(y.to_numpy())
+
+
+def test_an_event_far_larger_than_the_noise_is_not_taken_for_a_moving_level():
+    days, rng = pd.date_range("2022-03-01", periods=120), np.random.default_rng(3)
+    fair = days[45:70]
+    y = pd.Series(200 + 80 * days.isin(fair) + rng.normal(size=120), days)
+    found = ss.GaussianDLM(holidays={"fair": fair}).fit(y).effects().loc["fair"]
+    assert found["lower"] < 80 < found["upper"] < found["lower"] + 4

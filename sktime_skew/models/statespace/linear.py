@@ -148,6 +148,8 @@ class Linear:
             kind = FIRST_SEASON if block.component == "seasonal" else kind
             if kind == HOLIDAY:  # seen a few times at most, so shrunk toward no effect
                 sd, opening_sd = priors.holiday, scales.opening_sd[block.series]
+                if scales.x_jump is not None:  # or a large effect would pass for a moving level
+                    opening_sd = max(opening_sd, scales.x_jump[block.series, block.source])
             elif kind in self.spec.shrunk:
                 sd, opening_sd = 1.0, scale(scales.unit)
                 self._shrink(kind, block.states)

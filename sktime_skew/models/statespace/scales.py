@@ -27,6 +27,7 @@ class Scales(NamedTuple):
     direction: float = 1.0  # of the first move, for skew-t shocks
     start: int = 0  # the first row's step, from which a particle filter counts its seeds
     span: float = 0.0  # from the least value to the largest, where `overall` ignores outliers
+    x_jump: Array | None = None  # the size of y's step where each column of X changes
 
 
 def robust_size(values: Array) -> float:
@@ -63,7 +64,13 @@ def read_scales(seasons: list[Season], data: Data) -> Scales:
         opening_sd = max(np.sqrt(opening @ opening / (len(opening) - 1)), unit / 10)
         rows.append((seen[0], opening_sd, unit, max(float(np.std(seen)), opening_sd)))
     first, spreads, units, overall = np.array(rows).T
-    return Scales(first, spreads, units, overall, *regressor_scales(data))
+    return Scales(first, spreads, units, overall, *regressor_scales(data), x_jump=_jumps(data))
+
+
+def _jumps(data: Data) -> Array:
+    """(series, columns of X), and zero for a column that never changes."""
+    steps, changes = np.diff(data.y, axis=0).T, 1.0 * (np.diff(data.X, axis=0) != 0)
+    return np.nan_to_num(np.abs(steps)) @ changes / np.maximum(~np.isnan(steps) @ changes, 1)
 
 
 def regressor_scales(data: Data) -> tuple[Array, Array]:
