@@ -273,10 +273,11 @@ def steady_evidence(features: Features, backtest: LinearBacktest) -> Array:
 
 def _entry(proposal: Proposal, backtest: LinearBacktest) -> Entry:
     features, (seasons, scales) = proposal.features, backtest.scores.shape[:2]
+    odds = log_priors(features, scales) + steady_evidence(features, backtest)
     return Entry(
         Label("linear models"),
         candidate_names(seasons > 1, scales, features.defaults),
-        log_priors(features, scales) + steady_evidence(features, backtest) + proposal.log_prior,
+        odds - np.logaddexp.reduce(odds) + proposal.log_prior,
         backtest.scores.swapaxes(2, 3).reshape(-1, 3),
         partial(linear_fit, features, backtest),
     )
