@@ -88,14 +88,19 @@ def panels(count):
     )
 
 
+def fit_and_total(size):
+    """The seconds of a pooled fit, and of the total over its series and six months."""
+    y, model = monthly_panel(size), ss.AutoSkewForecaster(pool=True).set_config(**TWO_CORES)
+    y = y.rename_axis(["series", "month"]).groupby("series").head(48)  # so all end together
+    fit = seconds(lambda: model.fit(y))
+    return fit, seconds(lambda: model.predict_total(range(1, 7), over=["series", "time"]))
+
+
 def pooled(count):
-    run(monthly_panel(64), **TWO_CORES)
+    fit_and_total(200)  # compiling is not counted
     idle = peak_megabytes()
     for size in (count // 10, count):
-        y, model = monthly_panel(size), ss.AutoSkewForecaster(pool=True).set_config(**TWO_CORES)
-        y = y.rename_axis(["series", "month"]).groupby("series").head(48)  # so all end together
-        fit = seconds(lambda f=model, y=y: f.fit(y))
-        total = seconds(lambda f=model: f.predict_total(range(1, 7), over=["series", "time"]))
+        fit, total = fit_and_total(size)
         print(
             f"{size:,} series on two cores: {fit:.1f} s to fit with pool=True, {total:.1f} s for their total; peak memory rose by {peak_megabytes() - idle:.0f} MB",
             flush=True,
