@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import itertools
 import pickle
 import resource
 import tracemalloc
@@ -88,21 +89,22 @@ def panels(count):
     )
 
 
-def fit_and_total(size):
-    """The seconds of a pooled fit, and of the total over its series and six months."""
-    y, model = monthly_panel(size), ss.AutoSkewForecaster(pool=True).set_config(**TWO_CORES)
+def fit_and_total(size, pool):
+    """The seconds of a fit, and of the total over its series and six months."""
+    y, model = monthly_panel(size), ss.AutoSkewForecaster(pool=pool).set_config(**TWO_CORES)
     y = y.rename_axis(["series", "month"]).groupby("series").head(48)  # so all end together
     fit = seconds(lambda: model.fit(y))
     return fit, seconds(lambda: model.predict_total(range(1, 7), over=["series", "time"]))
 
 
-def pooled(count):
-    fit_and_total(200)  # compiling is not counted
+def totals(count):
+    fit_and_total(200, pool=True)  # compiling is not counted
     idle = peak_megabytes()
-    for size in (count // 10, count):
-        fit, total = fit_and_total(size)
+    for size, pool in itertools.product((count // 10, count), (False, True)):
+        fit, total = fit_and_total(size, pool)
         print(
-            f"{size:,} series on two cores: {fit:.1f} s to fit with pool=True, {total:.1f} s for their total; peak memory rose by {peak_megabytes() - idle:.0f} MB",
+            f"{size:,} series on two cores, {pool=}: {fit:.1f} s to fit, {total:.1f} s for their "
+            f"total; peak memory has risen by {peak_megabytes() - idle:.0f} MB",
             flush=True,
         )
 
@@ -171,7 +173,7 @@ def long_series(count):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    works = {work.__name__: work for work in (panels, pooled, panel_memory, long_series)}
+    works = {work.__name__: work for work in (panels, totals, panel_memory, long_series)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("name", choices=works)
     parser.add_argument("--size", type=int, default=10_000)
