@@ -47,7 +47,7 @@ print(
 )
 for name, (options, paper) in PAPER.items():
     particles = options["method"] in ("lookahead", "optimal", "bootstrap")
-    plain = distances(quasi_random=False, **options)
+    plain = distances(quasi_random=False, **options) if particles else distances(**options)
     quasi = distances(**options) if particles else ""
     print(f"{name:20}{paper:16}{plain:16}{quasi}")
 
