@@ -32,8 +32,10 @@ def output_of(code, page, namespace):
     with warnings.catch_warnings(record=True) as said, contextlib.redirect_stdout(printed):
         warnings.simplefilter("always", UserWarning)
         exec(compile(code, str(page), "exec"), namespace)
+    # Whether a peer's optimiser complains varies with the versions installed.
+    ours = (w for w in said if "statsmodels" not in Path(w.filename).parts)
     notes = (
-        f"{w.category.__name__}: {w.message}\n" for w in said if issubclass(w.category, UserWarning)
+        f"{w.category.__name__}: {w.message}\n" for w in ours if issubclass(w.category, UserWarning)
     )
     lines = ("".join(dict.fromkeys(notes)) + printed.getvalue()).splitlines()
     return "".join(f"{line.rstrip()}\n" for line in lines)
