@@ -98,15 +98,7 @@ class RegressedFit(SingleFit):
         return moved_by(fit, white.state, white.column_states, after, change)
 
     def rerun(self, past: Data) -> "RegressedFit":
-        fit, white, before, after = self._learned(past)
-        after = after.within_signs()
-        return moved_by(
-            fit,
-            white.state,
-            white.column_states,
-            replace(before, precision=after.precision),
-            after.mean - before.mean,
-        )
+        return self._learned(past, keep_signs=True)
 
     def whitened(self, past: Data) -> tuple[SingleFit, Whitened, Regression]:
         """Filtered at the chosen coefficients, with the columns whitened by the same gains."""
@@ -120,8 +112,8 @@ class RegressedFit(SingleFit):
             before,
         )
 
-    def _learned(self, past: Data) -> tuple[SingleFit, Whitened, Regression, Regression]:
-        """Also gives the regression before the ``past`` and after it, with no regard to signs."""
+    def _learned(self, past: Data, keep_signs: bool) -> "RegressedFit":
+        """With the coefficients and the states that the whole ``past`` gives."""
         fit, white, before = self.whitened(past)
         chosen_on = past.start + np.arange(len(past.y)) <= self.chosen_until
         plain = before.weight * (white.columns.T * white.precisions * chosen_on) @ white.columns
@@ -131,7 +123,10 @@ class RegressedFit(SingleFit):
         precision = np.eye(len(plain)) + weighted.T @ white.columns
         change = np.linalg.solve(precision, weighted.T @ white.errors - before.mean)
         before = before.after(past)
-        return fit, white, before, replace(before, mean=before.mean + change, precision=precision)
+        after = replace(before, mean=before.mean + change, precision=precision)
+        after = after.within_signs() if keep_signs else after
+        unmoved = replace(before, precision=after.precision)
+        return moved_by(fit, white.state, white.column_states, unmoved, after.mean - before.mean)
 
     @property
     def lists_coefficients(self) -> bool:
@@ -157,16 +152,7 @@ class RegressedFit(SingleFit):
         rows = np.count_nonzero(~np.isnan(past.y))
         weight = old.weight * max(1 - (vague.sum() + _SPENT) / rows, 0.1)
         wide = replace(old, scales=scales, chosen=old.mean * old.scales / scales, weight=weight)
-        fit, white, before, after = instance(with_regression(self, wide), RegressedFit)._learned(
-            past
-        )
-        return moved_by(
-            fit,
-            white.state,
-            white.column_states,
-            replace(before, precision=after.precision),
-            after.mean - before.mean,
-        )
+        return instance(with_regression(self, wide), RegressedFit)._learned(past, keep_signs=False)
 
 
 def confounded(columns: Array) -> Array:
