@@ -28,6 +28,7 @@ def test_returns_score_as_well_as_under_the_gamma_beta_model():
 
 
 @pytest.mark.parametrize("kind", ["returns", "yes or no", "counts"])
+@pytest.mark.slow
 def test_every_answer_works_with_these_members(kind):
     rare = pd.Series(np.random.default_rng(0).poisson(0.01, 1095), DAYS)
     rare.iloc[500] = 1 + (kind == "counts")
@@ -42,6 +43,7 @@ def test_every_answer_works_with_these_members(kind):
     plotting.plot_components(forecaster)
 
 
+@pytest.mark.slow
 def test_a_rare_event_keeps_its_yearly_count():
     series = [pd.Series(np.random.default_rng(k).random(1095) < 0.006, DAYS) for k in range(10)]
     counts = [AutoSkewForecaster().fit(y).predict(range(1, 366)).sum() for y in series]

@@ -135,6 +135,7 @@ def retuned():
 
 
 @pytest.mark.parametrize("length", [60, 500])
+@pytest.mark.slow
 def test_retuning_moves_a_new_forecast_and_not_a_saved_one(length, tmp_path):
     """The file is opened in a process whose defaults are the retuned ones."""
     days, rng = pd.date_range("2022", periods=length + 9), np.random.default_rng(0)

@@ -31,6 +31,7 @@ def others():
     return pd.concat({k: shop(k)[:48] for k in range(5)}).to_frame("y")
 
 
+@pytest.mark.slow
 def test_a_search_keeps_the_pretraining():
     pretrained = ss.AutoSkewForecaster().pretrain(others())
     search = ForecastingGridSearchCV(

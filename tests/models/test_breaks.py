@@ -106,6 +106,7 @@ def test_a_dip_that_recovers_slowly_is_one_episode():
 
 
 @each("real", "counts")
+@pytest.mark.slow
 def test_every_forecaster_lists_a_plain_shift(subject):
     y = pd.Series(np.random.default_rng(0).poisson(np.where(STEPS[:120] < 70, 20, 50)), dtype=float)
     table = subject.new().fit(y).changes()

@@ -74,6 +74,7 @@ def test_a_new_series_at_update_is_fitted():
 
 
 @pytest.mark.parametrize("name", ["auto", "gaussian", "hurdle"])
+@pytest.mark.slow
 def test_evaluation_search_and_reconciliation(name):
     subject, splitter = SUBJECTS[name], ExpandingWindowSplitter([1, 2], 24, 4)
     y = panel(subject, (30, 30, 30)).sort_index()
