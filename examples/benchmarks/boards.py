@@ -18,7 +18,7 @@ import timing  # noqa: F401, isort: skip
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scores import covered
+from scores import covered, geometric_mean
 
 from sktime_skew import AutoSkewForecaster
 
@@ -131,5 +131,5 @@ if __name__ == "__main__":
         print(
             f"{task['name']:34}{ratios[-1][0]:12.3f}{ratios[-1][1]:20.3f}{cover:12.1%}", flush=True
         )
-    pretrained, statistical = np.exp(np.log(ratios).mean(axis=0))
-    print(f"{'geometric mean':34}{pretrained:12.3f}{statistical:20.3f}")
+    pretrained, statistical = map(geometric_mean, np.transpose(ratios))
+    print(f"{'geometric mean':26}{pretrained:>20}{statistical:>20}")

@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scores import LEVELS, covered, crps
+from scores import LEVELS, covered, crps, geometric_mean
 
 import sktime_skew as ss
 
@@ -112,10 +112,6 @@ def run(folder, forecaster, names=None, timed=False, every=1):
     return table.assign(**{"/ Chronos-2": table["score"] / peers["score"]["Chronos-2"]})
 
 
-def geometric_mean(values):
-    return np.exp(np.log(values).mean())
-
-
 def daily_counts():
     from statsforecast.models import AutoETS
 
@@ -171,13 +167,13 @@ if __name__ == "__main__":
         for part, changes in REMOVALS.items():
             loss = run(given.folder, ss.WarpedDLM(**changes), every=3)["score"] / whole
             print(
-                f"without {part:20}{geometric_mean(loss):.3f}; most on {loss.idxmax()}, {loss.max():.2f}",
+                f"without {part:20}{geometric_mean(loss)}; most on {loss.idxmax()}, {loss.max():.2f}",
                 flush=True,
             )
     else:
         table = run(given.folder, getattr(ss, given.what)(), timed=True)
         print(table.round(3).to_string())
-        print(geometric_mean(table[["/ Chronos-2", "time / AutoETS"]]).round(3).to_string())
+        print(table[["/ Chronos-2", "time / AutoETS"]].apply(geometric_mean).to_string())
         print(
             "Covered 85% to 95%:",
             table["cover"].between(0.85, 0.95).sum(),

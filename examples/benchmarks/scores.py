@@ -31,6 +31,13 @@ def crps(actual, quantiles):
     return 2 * np.mean(np.maximum(LEVELS * errors, (LEVELS - 1) * errors))
 
 
+def geometric_mean(ratios):
+    """As text, with its standard error across the ratios."""
+    logs = pd.Series(np.log(ratios))
+    mean = np.exp(logs.mean())
+    return f"{mean:.3f} ± {mean * logs.sem():.3f}"
+
+
 def held_out_score(forecaster, y):
     """The mean one-step log score on the last third, with parameters from the first two."""
     split = 2 * len(y) // 3
