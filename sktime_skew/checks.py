@@ -21,7 +21,7 @@ class DataError(ValueError):
         self.row, self.column, self.problem = row, column, problem
 
 
-class Outgrown(DataError):
+class SupportChanged(DataError):
     """A new value that the models chosen from earlier ones cannot take.
 
     They must be chosen again, on the history up to its ``row``.
@@ -43,12 +43,12 @@ def attempt(job: Callable[..., Result], *arguments: Any) -> Result | ValueError:
         return error
 
 
-def require(valid: Array, y: Array, problem: str) -> None:
+def require(valid: Array, y: Array, problem: str, error: type[DataError] = DataError) -> None:
     """Raise for the first observed value of ``y`` (n, r) that is not ``valid``."""
     bad = ~(valid | np.isnan(y))
     if bad.any():
         row, column = np.argwhere(bad)[0]
-        raise DataError(int(row), int(column), f"the value {y[row, column]:g} {problem}")
+        raise error(int(row), int(column), f"the value {y[row, column]:g} {problem}")
 
 
 def option(name: str, value: Any, allowed: Collection[Any]) -> Any:

@@ -15,6 +15,7 @@ from sktime.utils.deep_equals import deep_equals
 
 from sktime_skew._types import Array
 from sktime_skew.forecasters._base.argument_types import (
+    Auto,
     Harmonics,
     Inference,
     Numbers,
@@ -57,10 +58,10 @@ class DynamicProbitClassifier(ClassifierMixin, BaseEstimator):
     n_particles: int = 1000
     quasi_random: bool = True
     threshold: float | None = None
-    trend: Trend = "level"
-    sp: Periods = 1
+    trend: Trend | Auto = "auto"
+    sp: Periods = None
     harmonics: Harmonics = None
-    ar_order: int = 0
+    ar_order: int | None = None
     regression: Regression = "static"
     system: StateSpace | None = None
     obs_var: Variances = None

@@ -1,4 +1,4 @@
-"""The tuned constants of the automatic and warped forecasters.
+"""The tuned constants of the forecasters' automatic choices.
 
 ``examples/benchmarks/held_out.py`` judges a change to them. They have one way in: a forecaster hands
 its ``_defaults`` to the specs that it makes. A fit keeps the constants that its filter needs, so a
@@ -228,6 +228,14 @@ class Defaults:
     )
     stale_growth: float = tuned(
         2.0, "Growth by updates that brings a warning to refit", "lengths", SIMULATED
+    )
+
+    # The structure of a single model.
+    slope_odds: float = tuned(
+        1.0, "Prior for a slope, since a bare level would hide the doubt about one", "log odds", M3
+    )
+    autoregression_odds: float = tuned(
+        -2.0, "Prior for each order of autoregression", "log odds", M3
     )
 
     # The self-check.

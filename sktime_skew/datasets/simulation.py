@@ -8,6 +8,7 @@ import pandas as pd
 from sktime_skew import checks
 from sktime_skew.auto.spec import SelectorSpec
 from sktime_skew.fits.evidence import EvidenceSpec
+from sktime_skew.fits.search import SearchSpec
 from sktime_skew.fits.single import SingleSpec
 from sktime_skew.forecasters._base.arguments import Context
 from sktime_skew.forecasters._base.structural import StructuralModel
@@ -61,6 +62,7 @@ def simulate(
     rows = Rows(index, np.full((n, r), typical))
     series = Series.read(rows, regressors, list(range(r)), encoder, forecaster._needs_grid)
     spec, blank = forecaster._spec(Context(series, 0)), series.past()
+    spec = spec.plainest(blank) if isinstance(spec, SearchSpec) else spec
     spec = next(iter(spec.members.values())) if isinstance(spec, EvidenceSpec) else spec
     if isinstance(
         spec, SelectorSpec

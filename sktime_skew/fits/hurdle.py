@@ -31,7 +31,8 @@ _SPELLS = {
 
 
 def _events(data: Data) -> Data:
-    checks.require(data.y >= 0, data.y, "is negative. Use SkewTDLM for real values.")
+    problem = "is negative. Use SkewTDLM for real values."
+    checks.require(data.y >= 0, data.y, problem, checks.SupportChanged)
     return data._replace(y=np.sign(data.y))
 
 
@@ -40,8 +41,8 @@ def _amounts(data: Data, shift: float, after_event: bool) -> Data:
     happened = data.y[:, 0] > 0
     times = np.column_stack([data.clock()[:, 0], np.append(after_event, happened)[:-1]])
     if shift:
-        remedy = "Estimate again with update_params=True, which will switch to a model of amounts."
-        checks.require(data.y == np.floor(data.y), data.y, f"is not a count. {remedy}")
+        problem = 'is not a count. Give size a family of amounts, such as "gamma", or leave it out.'
+        checks.require(data.y == np.floor(data.y), data.y, problem, checks.SupportChanged)
     return data._replace(y=np.where(data.y > 0, data.y - shift, np.nan), times=times)
 
 
@@ -79,10 +80,10 @@ def size_family(y: Array) -> Literal["gamma", "poisson"]:
 class HurdleSpec(FitSpec):
     occurrence: FitSpec
     size: FitSpec
+    counts: bool = False  # whether the sizes have a Poisson law, which is given each count less one
 
     def fit(self, data: Data, last: Fit | None = None) -> "HurdleFit":
-        model = self.size.model if isinstance(self.size, SingleSpec) else None
-        shift = float(isinstance(model, GammaBetaSpec) and model.family == "poisson")
+        shift = float(self.counts)
         before = (last.occurrence, last.size) if isinstance(last, HurdleFit) else (None, None)
         occurrence = self.occurrence.fit(_events(data), before[0])
         amounts = _amounts(data, shift, False)

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.checks import DataError, Outgrown, instance
+from sktime_skew.checks import DataError, SupportChanged, instance
 from sktime_skew.fits.base import Fit, Past
 from sktime_skew.fits.risks import Risks
 from sktime_skew.fits.single import SingleFit
@@ -158,8 +158,10 @@ class Mixture(Fit):
         if self.support is not None and len(
             odd := np.flatnonzero(~on_support(self.support, data.y[:, 0]))
         ):
-            row = max(first_row + int(odd[0]), self.risks.fitted_rows - 1) if self.risks else -1
-            raise Outgrown(row, 0, "a value is unlike those from which the models were chosen.")
+            row = max(int(odd[0]), self.risks.fitted_rows - 1 - first_row) if self.risks else -1
+            raise SupportChanged(
+                row, 0, "a value is unlike those from which the models were chosen."
+            )
 
     def _stepped(self, step: Callable[[Member], Fit]) -> Self:
         """Take each member a ``step`` on. One that refuses the data is dropped."""
@@ -172,7 +174,7 @@ class Mixture(Fit):
                     raise
                 notes = [*notes, f"Dropped {member.label.name}: {error.problem}"]
         if not members:
-            raise Outgrown(-1, 0, "no model can take a value.")
+            raise SupportChanged(-1, 0, "no model can take a value.")
         if self.live:
             deviances = [instance(each.fit, SingleFit).draws.state[0, 0] for each in members]
             members = reweighed(members, normalise(-0.5 * np.array(deviances)))

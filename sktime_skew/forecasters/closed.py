@@ -45,7 +45,7 @@ class ClosedSkewNormalDLM(StructuralModel):
     state_distribution = exact_states.state_distribution
     skew_distribution = exact_states.skew_distribution
 
-    def _spec(self, context: Context) -> SingleSpec:
+    def _stated_spec(self, context: Context) -> SingleSpec:
         skew = Closed(self.skew_matrix, self.skew_mean, self.skew_cov)
         components, transform = self._component_spec(context), checked_transform(self.transform)
         return context.single(DLMSpec(components=components, transform=transform, skew=skew), self)

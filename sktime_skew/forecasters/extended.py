@@ -46,7 +46,7 @@ class ExtendedSkewNormalDLM(StructuralModel):
     state_distribution = exact_states.state_distribution
     skew_distribution = exact_states.skew_distribution
 
-    def _spec(self, context: Context) -> SingleSpec:
+    def _stated_spec(self, context: Context) -> SingleSpec:
         loc = checks.optional("loc", self.loc) or 0.0
         scale = checks.optional("scale", self.scale, 0.0) or 1.0
         skew = Extended(self.loading, loc, scale)

@@ -9,6 +9,9 @@ import pandas as pd
 
 from sktime_skew import checks
 from sktime_skew._types import Named
+from sktime_skew.fits.base import FitSpec
+from sktime_skew.fits.hurdle import HurdleSpec
+from sktime_skew.fits.search import StandIn
 from sktime_skew.fits.single import SingleSpec
 from sktime_skew.forecasters._base.argument_types import (
     Column,
@@ -24,15 +27,22 @@ from sktime_skew.forecasters._base.arguments import (
     checked_priors,
     has_no_season,
     idle_in_single,
+    in_use,
 )
+from sktime_skew.forecasters._base.candidates import search, season_candidates
 from sktime_skew.forecasters._base.members import Forecaster
+from sktime_skew.forecasters.probit import DynamicProbitForecaster
 from sktime_skew.frames.grid import Grid, elapsed
 from sktime_skew.frames.series import Series
 from sktime_skew.laws.families import FAMILIES
+from sktime_skew.models.base import Data
 from sktime_skew.models.gamma_beta.links import LINKS, Link
 from sktime_skew.models.gamma_beta.spec import GammaBetaSpec
+from sktime_skew.models.gamma_beta.support import families_for, has_zeros_among_amounts
 from sktime_skew.models.statespace.structure import seasons
 from sktime_skew.priors import Prior
+
+_SHAPES = ("shape", "power", "location", "minimum")  # the arguments that only some families take
 
 
 def _time(label: Any, grid: Grid) -> float | None:
@@ -89,10 +99,12 @@ class GammaBetaForecaster(Forecaster):
 
     Parameters
     ----------
-    family : str, default="poisson"
-        For counts, "poisson" or "borel_tanner". For positive values, "gamma", "weibull",
-        "generalized_gamma", "pareto", "inverse_gaussian" or "rayleigh". For a changing spread
-        round a fixed centre, "normal", "laplace" or "power_exponential".
+    family : str, default="auto"
+        For counts, "poisson", "negative_binomial" or "borel_tanner". For positive values, "gamma",
+        "weibull", "generalized_gamma", "pareto", "inverse_gaussian" or "rayleigh". For a changing
+        spread round a fixed centre, "normal", "laplace" or "power_exponential". "auto" reads which
+        of these three kinds y is, and chooses among its families by the evidence. Amounts with
+        zeros among them also get a probit for whether y is positive, as in ``HurdleForecaster``.
     discount : float in (0, 1], optional
         The share of information that survives each step. Estimated if ``None``.
     discount_at : dict or pd.Series, optional
@@ -108,7 +120,8 @@ class GammaBetaForecaster(Forecaster):
         Makes g(x) exp(x), 1 + x, 1 / (1 + x) or log2(1 + exp(x)). A callable is g itself, and
         acts on each element of an array. Coefficients that make g zero or less have no likelihood.
     shape : float, optional
-        Of "gamma" and "generalized_gamma".
+        Of "gamma" and "generalized_gamma". For "negative_binomial", the shape of the gamma shock
+        that multiplies the rate at each step; a large one gives "poisson".
     power : float, optional
         Of "weibull", "generalized_gamma" and "power_exponential".
     location : float, optional
@@ -118,8 +131,9 @@ class GammaBetaForecaster(Forecaster):
         The lower bound of "pareto" and "borel_tanner"; by default the least value seen.
     exposure : column name, optional
         A positive column of X that multiplies the rate.
-    sp : float, list of float or "auto", default=1
-        Seasonal periods, as fixed effects.
+    sp : float, list of float or "auto", optional
+        Seasonal periods, as fixed effects; 1 is no season. By default the evidence chooses among
+        those of the index, unless you give a starting level or ``coef``.
     harmonics : int or list of int, optional
         Fourier pairs for each period. By default all of them for whole periods up to 24, which is
         the same as dummies, and up to six for others.
@@ -138,7 +152,9 @@ class GammaBetaForecaster(Forecaster):
     """
 
     family: Literal[
+        "auto",
         "poisson",
+        "negative_binomial",
         "borel_tanner",
         "gamma",
         "weibull",
@@ -149,7 +165,7 @@ class GammaBetaForecaster(Forecaster):
         "power_exponential",
         "inverse_gaussian",
         "rayleigh",
-    ] = "poisson"
+    ] = "auto"
     discount: float | None = None
     discount_at: Mapping[Any, float] | None = None
     initial_shape: float | None = None
@@ -161,7 +177,7 @@ class GammaBetaForecaster(Forecaster):
     location: float | None = None
     minimum: float | None = None
     exposure: Column = None
-    sp: Periods = 1
+    sp: Periods = None
     harmonics: Harmonics = None
     multistep: Literal["simulate", "discount"] = "simulate"
     inference: Inference = "importance"
@@ -172,7 +188,27 @@ class GammaBetaForecaster(Forecaster):
 
     _needs_grid = _many_effects = False
 
-    def _spec(self, context: Context) -> SingleSpec:
+    def _spec(self, context: Context) -> FitSpec:
+        checks.option("family", self.family, ("auto", *FAMILIES))
+        if self.family != "auto" or not has_zeros_among_amounts(context.series.past().y):
+            return search(self, context)
+        events = DynamicProbitForecaster(sp=self.sp, harmonics=self.harmonics)
+        return HurdleSpec(occurrence=events._spec(context), size=search(self, context))
+
+    def _candidates(self, name: str, context: Context, data: Data) -> dict[Any, float]:
+        if name == "sp":
+            given = self.initial_shape, self.initial_rate, self.coef
+            return season_candidates(self, context, data, all(each is None for each in given))
+        families = families_for(data.y)
+        named = {each for each in _SHAPES if getattr(self, each) is not None}
+        named |= checked_priors(self.priors).keys() & _SHAPES
+        taking = {k: odds for k, odds in families.items() if named <= set(FAMILIES[k].takes)}
+        return taking or families
+
+    def _stand_in(self, context: Context) -> StandIn:
+        return StandIn(self._stated_spec(context).model)
+
+    def _stated_spec(self, context: Context) -> SingleSpec:
         encoder, minimum = context.series.encoder, checks.optional("minimum", self.minimum, 0)
         if self.family == "borel_tanner" and (minimum or 0) % 1:
             raise ValueError(f"minimum must be a whole number for this family; got {self.minimum}.")
@@ -198,7 +234,7 @@ class GammaBetaForecaster(Forecaster):
             regressors=encoder.names,
             kinds=encoder.kinds,
             seed=context.seed,
-            family=checks.option("family", self.family, FAMILIES),
+            family=self.family,
             discount=checks.optional("discount", self.discount, 0, 1, "(]"),
             discount_at=_discounts_by_time(self.discount_at, context.series.grid),
             vague=shape == 0,
@@ -220,20 +256,22 @@ class GammaBetaForecaster(Forecaster):
 
     def _idle(self, has_X: bool) -> Idle:
         yield from idle_in_single(self)
-        for name in ("shape", "power", "location", "minimum"):
-            if name not in FAMILIES[self.family].takes:
-                yield name, f"family={self.family!r}"
-        if not has_X and has_no_season(self.sp):
+        for name in (name for name in _SHAPES if getattr(self, name) is not None):
+            families = in_use(self, "family")
+            if "auto" not in families and not any(name in FAMILIES[k].takes for k in families):
+                yield name, f"family={families[0]!r}"
+        given = self.coef is not None or self.link != "log"
+        no_season = given and all(map(has_no_season, in_use(self, "sp")))
+        if not has_X and no_season:
             yield from ((name, "X=None and sp=1") for name in ("coef", "link"))
         if not hasattr(self, "_panel"):  # a hurdle's part holds no data of its own
             return
-        if self._panel.encoder.names == [str(self.exposure)] and has_no_season(self.sp):
+        if self._panel.encoder.names == [str(self.exposure)] and no_season:
             yield "link", "sp=1 and only the exposure in X"
         if not any(_intervenes(self.discount_at, unit.series) for unit in self._panel.every_unit()):
             yield "discount_at", "no label at or after the first value of y"
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[Named]:
-        # sktime's checks feed real values, which the count families rightly refuse.
         quick = {"inference": "mle", "multistep": "discount", "sp": 2}
         return [{"family": "normal"}, {"family": "power_exponential", "power": 1.5, **quick}]

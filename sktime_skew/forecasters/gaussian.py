@@ -28,6 +28,6 @@ class GaussianDLM(StructuralModel):
     _joint = True
     state_distribution = exact_states.state_distribution
 
-    def _spec(self, context: Context) -> SingleSpec:
+    def _stated_spec(self, context: Context) -> SingleSpec:
         components, transform = self._component_spec(context), checked_transform(self.transform)
         return context.single(DLMSpec(components=components, transform=transform), self)

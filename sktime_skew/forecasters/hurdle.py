@@ -1,5 +1,6 @@
 """The hurdle forecaster."""
 
+from functools import partial
 from typing import Any, Literal, Self
 
 from sktime_skew._types import Named
@@ -11,6 +12,7 @@ from sktime_skew.fits.hurdle import (
     size_family,
 )
 from sktime_skew.forecasters._base.arguments import Context, Idle, arguments
+from sktime_skew.forecasters._base.candidates import search
 from sktime_skew.forecasters._base.members import Forecaster
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.forecasters.gamma_beta import GammaBetaForecaster
@@ -56,14 +58,13 @@ class HurdleForecaster(Forecaster):
         if not isinstance(given, dict | None):
             return given
         if name == "size":
-            return GammaBetaForecaster(family=family).set_params(**given or {})
-        return DynamicProbitForecaster(ar_order=1, n_draws=OCCURRENCE_DRAWS).set_params(
-            **given or {}
-        )
+            return GammaBetaForecaster(family=family, sp=1).set_params(**given or {})
+        default = DynamicProbitForecaster(trend="level", sp=1, ar_order=1, n_draws=OCCURRENCE_DRAWS)
+        return default.set_params(**given or {})
 
     def _spec(self, context: Context) -> HurdleSpec:
-        occurrence = self._part("occurrence")
-        size = self._part("size", size_family(context.series.past().y))
+        y = context.series.past().y
+        occurrence, size = self._part("occurrence"), self._part("size", size_family(y))
         if not isinstance(occurrence, DynamicProbitForecaster):
             raise ValueError(
                 f"occurrence must be None or a DynamicProbitForecaster; got {occurrence!r}."
@@ -73,13 +74,15 @@ class HurdleForecaster(Forecaster):
             raise ValueError(
                 f"size must be None, a GammaBetaForecaster or one of the DLMs; got {size!r}."
             )
-        events, amounts = occurrence._spec(context), size._spec(context)
-        return HurdleSpec(
-            occurrence=events
-            if occurrence is self.occurrence
-            else as_occurrence(events, context.series.past().y),
-            size=amounts if size is self.size else as_size(amounts),
-        )
+        events, amounts = search(occurrence, context), size._spec(context)
+        if occurrence is not self.occurrence:
+            events = events.then(partial(as_occurrence, y=y))
+        if size is not self.size:
+            amounts = search(size, context).then(as_size)
+        family = getattr(size, "family", None)
+        family = size_family(y) if family == "auto" else family
+        counts = family in ("poisson", "negative_binomial")
+        return HurdleSpec(occurrence=events, size=amounts, counts=counts)
 
     def _idle(self, has_X: bool) -> Idle:
         family = size_family(self._panel.every_unit()[0].series.past().y)

@@ -9,10 +9,12 @@ from sktime_skew import checks
 from sktime_skew._types import Array, Named
 from sktime_skew.checks import check_samples
 from sktime_skew.distributions import Bernoulli
+from sktime_skew.fits.search import SearchSpec, StandIn
 from sktime_skew.fits.single import SingleFit, SingleSpec
 from sktime_skew.forecasters._base import exact_states
 from sktime_skew.forecasters._base.argument_types import ProbitMethod
 from sktime_skew.forecasters._base.arguments import Context, Idle, arguments
+from sktime_skew.forecasters._base.candidates import search
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.frames.panel import Key
 from sktime_skew.laws.base import Law
@@ -70,7 +72,13 @@ class DynamicProbitForecaster(StructuralModel):
     _joint = True
     state_distribution = exact_states.state_distribution
 
-    def _spec(self, context: Context) -> SingleSpec:
+    def _spec(self, context: Context) -> SearchSpec:
+        return search(self, context)
+
+    def _stand_in(self, context: Context) -> StandIn:
+        return StandIn(ProbitSpec(components=with_probit_priors(self._one_column(context))))
+
+    def _stated_spec(self, context: Context) -> SingleSpec:
         method, seed = checks.option("method", self.method, _METHODS), context.seed
         components = with_probit_priors(self._component_spec(context))
         model: ProbitSpec = ParticleSpec(

@@ -1,5 +1,6 @@
 """The scale-mixture forecaster."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from sktime_skew.models.heavy_tailed.scale_mixture import (
     ScaleMixture,
     ScaleMixtureSpec,
 )
+from sktime_skew.models.statespace.spec import Components
 from sktime_skew.panels.unit import Unit
 
 
@@ -97,7 +99,11 @@ class ScaleMixtureDLM(StructuralModel):
         checks.number("initial_rate / initial_shape", rate / shape, 1e-12, 1e100, "[]")
         return shape, rate
 
-    def _spec(self, context: Context) -> SingleSpec:
+    def _one_column(self, context: Context) -> Components:
+        """Here ``obs_var`` is a squared scale, which the precision divides, so the stand-in has its own."""
+        return replace(super()._one_column(context), obs_var=None)
+
+    def _stated_spec(self, context: Context) -> SingleSpec:
         model = ScaleMixtureSpec(
             components=self._component_spec(context),
             transform=checked_transform(self.transform),

@@ -134,7 +134,7 @@ class SkewComponentDLM(StructuralModel):
             )
         return checks.vector("skew_initial_mean", mean, len(shock_var)), variance
 
-    def _spec(self, context: Context) -> SingleSpec:
+    def _stated_spec(self, context: Context) -> SingleSpec:
         table = self._skew_table(len(context.series), len(context.series.columns))
         model = SkewComponentSpec(
             components=self._component_spec(context),

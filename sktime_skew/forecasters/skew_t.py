@@ -58,7 +58,7 @@ class SkewTDLM(StructuralModel):
     discount: float | None = None
     transform: Scale = None
 
-    def _spec(self, context: Context) -> SingleSpec | EvidenceSpec:
+    def _stated_spec(self, context: Context) -> SingleSpec | EvidenceSpec:
         skewed = checks.option("skewed", self.skewed, ("auto", "observation", "level", "both"))
         components, transform = self._component_spec(context), checked_transform(self.transform)
         model = SkewTSpec(

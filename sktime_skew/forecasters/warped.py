@@ -69,6 +69,8 @@ class WarpedDLM(StructuralModel):
         "auto" is "damped".
     sp : float, list of float or "auto", default="auto"
         Seasonal periods. "auto" reads them from the index, and learns days that recur each year.
+    ar_order : int, default=0
+        The order of a stationary autoregressive component.
     inference : {"laplace", "importance", "mle", "mcmc"}, default="laplace"
         The default is the normal approximation to the posterior, and much the fastest.
 
@@ -96,6 +98,7 @@ class WarpedDLM(StructuralModel):
     errors: Literal["auto", "learned", "normal"] = "auto"
     trend: Trend | Auto = "auto"
     sp: Periods = "auto"
+    ar_order: int = 0
     inference: Inference = "laplace"
     lags: Lags = "auto"
     interactions: Interactions = "auto"
@@ -164,10 +167,7 @@ class WarpedDLM(StructuralModel):
         return SelectorSpec(settings=settings, families=[Warped()])
 
     def _idle(self, has_X: bool) -> Idle:
-        damped = self.trend == "auto" and not self._textbook
-        yield from (
-            (name, why) for name, why in super()._idle(has_X) if name != "damping" or not damped
-        )
+        yield from super()._idle(has_X)
         if not self._finds_effects:
             yield from (
                 (name, "plain coefficients") for name in ("lags", "interactions", "calendar")

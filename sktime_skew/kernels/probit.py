@@ -140,7 +140,8 @@ def run_ep(
 ) -> None:
     """Fit the batch's sites for one group of draws, and write the log-likelihood to ``out[0]``.
 
-    ``out[1]`` gets how far the sites still moved in the last sweep that refitted them.
+    ``out[1]`` gets how far the sites still moved in the last sweep that refitted them. With an
+    infinite ``tolerance`` there is only the first forward pass.
     """
     theta, batch, evidence, result = as_lanes(draws), as_lanes(work), as_lanes(later), as_lanes(out)
     converged = False
@@ -150,7 +151,7 @@ def run_ep(
         for t in range(len(y)):
             _advance(system, batch, t)
             result[0] += _step(system, batch, y, signs, t, (sweep == 0) * (1 + extended))
-        if extended:
+        if extended or tolerance == np.inf:
             return
         refit = not converged and sweep < _MOST_SWEEPS
         moved, correction = _sweep_back(system, batch, evidence, y, signs, 0 * sweep, len(y), refit)

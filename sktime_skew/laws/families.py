@@ -69,7 +69,12 @@ class Family(ABC):
 
     def draw(self, A: Array, log_rate: Array, rng: np.random.Generator) -> Array:
         """A draw from each predictive law."""
+        A, log_rate = self.shocked(A, log_rate)
         return self.given(log_gamma_draws(A, rng) - log_rate, rng)
+
+    def shocked(self, A: Array, log_rate: Array) -> tuple[Array, Array]:
+        """Return the gamma law of mu, from that of the level times g. Only a shock makes them differ."""
+        return A, log_rate
 
     def cdf(self, y: Array, A: Array, log_rate: Array) -> Array:
         raise NotImplementedError
@@ -84,7 +89,7 @@ class Family(ABC):
 
 
 class Poisson(Family):
-    support = 'is not a count. Use family="gamma" for amounts, or SkewTDLM for real values.'
+    support = 'is not a count. Use family="gamma" for amounts, or leave family at "auto".'
     discrete = True
 
     def allows(self, y: Array) -> Array:
@@ -103,6 +108,16 @@ class Poisson(Family):
     def moments(self, A: Array, log_rate: Array) -> tuple[Array, Array]:
         mean = A * _exp(-log_rate)
         return mean, mean * (1 + _exp(-log_rate))
+
+
+class NegativeBinomial(Poisson):
+    """Poisson, with its rate multiplied at each step by a gamma shock of mean one and this ``shape``."""
+
+    takes = ("shape",)
+
+    def shocked(self, A: Array, log_rate: Array) -> tuple[Array, Array]:
+        spread = 1 + (A + 1) / self.shape
+        return A / spread, log_rate - np.log(spread)
 
 
 class BorelTanner(Family):
@@ -295,6 +310,7 @@ class InverseGaussian(Family):
 
 FAMILIES: dict[str, type[Family]] = {
     "poisson": Poisson,
+    "negative_binomial": NegativeBinomial,
     "borel_tanner": BorelTanner,
     "gamma": GammaFamily,
     "weibull": Weibull,

@@ -14,8 +14,10 @@ from sktime_skew.laws.stacked import stack
 
 def gamma_mixture(family: Family, weights: Array, A: Array, log_rate: Array) -> "GammaMixture":
     """All arrays, the family's parameters too, broadcast to (cells, components)."""
-    special_cases = {Poisson: _Counts, BorelTanner: _FiniteOutcomes}
-    return special_cases.get(type(family), GammaMixture)(family, weights, A, log_rate)
+    if isinstance(family, Poisson):
+        return _Counts(Poisson(), weights, *family.shocked(A, log_rate))
+    kind = _FiniteOutcomes if isinstance(family, BorelTanner) else GammaMixture
+    return kind(family, weights, A, log_rate)
 
 
 def where_defined(law: "GammaMixture") -> Law:

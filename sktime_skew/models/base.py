@@ -139,6 +139,7 @@ class ModelSpec(ABC):
 
     transform: Transform | None = None
     seed: int = 0
+    chosen: tuple[str, ...] = ()  # the arguments that were left to the data
 
     def check(self, data: Data) -> Data:
         """The data as the model reads them. Raises ``DataError`` for a value off the support."""
@@ -191,6 +192,10 @@ class Model(ABC):
 
     def rough_likelihood(self, data: Data) -> Likelihood:
         """As ``likelihood``, within a hundredth of a nat. That serves a weight, but not a derivative."""
+        return self.likelihood(data)
+
+    def quick_likelihood(self, data: Data) -> Likelihood:
+        """Return a smooth likelihood that is cheaper, and near enough to compare structures by."""
         return self.likelihood(data)
 
     def terms(self, data: Data) -> tuple[Likelihood, Array] | None:
@@ -267,6 +272,10 @@ class Model(ABC):
     def fitted(self, theta: Array) -> Named:
         """The model's arguments at one point, the fixed ones too."""
         return {name: float(values[0]) for name, values in self.report(theta[None]).items()}
+
+    def structure(self) -> Named:
+        """Return the arguments that state this model's trend, seasons, autoregression or family."""
+        return {}
 
     def to_y(self, signal: Array) -> Array:
         """From the scale on which the components add up, to that of the data that the model sees."""

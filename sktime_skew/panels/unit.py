@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
-from sktime_skew.checks import DataError, Outgrown, attempt, check_samples
+from sktime_skew.checks import DataError, SupportChanged, attempt, check_samples
 from sktime_skew.fits.base import Fit, FitSpec
 from sktime_skew.fits.mixture import Mixture
 from sktime_skew.frames.panel import Rows, split
@@ -75,8 +75,9 @@ def _followed(series: Series, fit: Fit, new: Data | None, learner: Learner) -> F
                 if len(new.y)
                 else fit
             )
-        except Outgrown as error:
-            known = series.until(series.first + error.row % len(series))
+        except SupportChanged as error:
+            revised = new is None and not isinstance(fit, Mixture)
+            known = series if revised else series.until(data.start + error.row % len(data.y))
     # Only the rows up to that value are used, so that the size of the updates does not matter.
     with labelled(known, past := known.past()):
         chosen = learner(known).fit(past)

@@ -45,6 +45,15 @@ def _weights(fit: Mixture) -> dict[str, float]:
     )
 
 
+def structure(fit: Fit) -> Named:
+    """Return the trend, seasons, autoregression or family; of a hurdle, those of its sizes."""
+    if isinstance(fit, Mixture):
+        return structure(opened(fit).leader.fit)
+    if isinstance(fit, HurdleFit):
+        return structure(fit.size)
+    return instance(fit, SingleFit).model.structure()
+
+
 def parameters(fit: Fit) -> Named:
     """The point estimates, and the fixed arguments."""
     if isinstance(fit, Mixture):
@@ -59,9 +68,10 @@ def parameters(fit: Fit) -> Named:
         return shrinkage | parameters(opened(fit).leader.fit) | weights
     if isinstance(fit, HurdleFit):
         stages = {"occurrence": parameters(fit.occurrence), "size": parameters(fit.size)}
-        return {f"{stage}__{k}": v for stage, named in stages.items() for k, v in named.items()}
+        found = {f"{stage}__{k}": v for stage, named in stages.items() for k, v in named.items()}
+        return structure(fit) | found
     fit = instance(fit, SingleFit)
-    return fit.model.fitted(fit.posterior.point)
+    return structure(fit) | fit.model.fitted(fit.posterior.point)
 
 
 def chains(fit: Fit, past: Data) -> dict[str, Array]:
@@ -123,6 +133,11 @@ def _estimates(fit: SingleFit, past: Data) -> dict[str, dict[str, float]]:
     return estimates
 
 
+def _choice(fit: SingleFit) -> str:
+    chosen = [f"{k}={v!r}" for k, v in fit.model.structure().items() if k in fit.recipe.spec.chosen]
+    return f"Chosen from the data: {', '.join(chosen)}.".replace("'", '"') if chosen else ""
+
+
 def _of_single(fit: SingleFit, past: Data) -> Report:
     value, size = fit.log_likelihood(past), fit.model.space.size
     n = np.sum(~np.isnan(past.y)) if past.left_out is None else past.recorded.sum()
@@ -144,6 +159,7 @@ def _of_single(fit: SingleFit, past: Data) -> Report:
     figures = {"largest R-hat": posterior.r_hat, "effective draws": posterior.effective_draws}
     statistics |= {name: figure for name, figure in figures.items() if figure is not None}
     statistics |= fit.model.statistics(posterior.point, fit.modelled(past))
-    notes = [text for text in (posterior.problem, posterior.note, fit.warning) if text]
+    texts = _choice(fit), posterior.problem, posterior.note, fit.warning
+    notes = [text for text in texts if text]
     notes += fit.model.notes(posterior.point, fit.modelled(past))
     return Report(_estimates(fit, past), statistics, notes)

@@ -7,11 +7,11 @@ add fixtures under ``tests/saved``. An old reader knows no class, so it never ch
 from typing import Any
 
 from sktime_skew.records import from_plain, to_plain
-from sktime_skew.saving import format_1, format_2, format_3
+from sktime_skew.saving import format_1, format_2, format_3, format_4
 from sktime_skew.saving.format_3 import Plain as Plain
 from sktime_skew.saving.indexes import without_indexes
 
-FORMAT = 4
+FORMAT = 5
 
 
 def write(state: Plain, panel: Any, pretrained: Plain) -> Plain:
@@ -33,3 +33,8 @@ def read(state: Plain) -> tuple[Any, Plain]:
     if state["format"] == 2:
         plain = format_2.migrate(plain)
     return from_plain(format_3.migrate(plain) if state["format"] <= 3 else plain)
+
+
+def arguments(state: Plain) -> Plain:
+    """Return the saved arguments, as they are written today."""
+    return format_4.arguments(state["params"]) if state["format"] <= 4 else state["params"]

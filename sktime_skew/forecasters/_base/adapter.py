@@ -448,7 +448,7 @@ class SktimeAdapter(BaseForecaster):
     def __setstate__(self, state: saving.Plain) -> None:
         panel, pretrained = saving.read(state)
         state = state | with_indexes({key: state.get(key) for key in ("params", "fh")})
-        type(self).__init__(self, **state["params"])
+        type(self).__init__(self, **saving.arguments(state))
         self.set_config(**state["config"]).set_tags(**state["tags"])
         self.__dict__.update(state.get("added", {}))
         self._remember_pretraining(pretrained)

@@ -3,7 +3,7 @@
 import inspect
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, dataclass_transform
 
 import numpy as np
@@ -25,6 +25,7 @@ from sktime_skew.models.warped.reading import StatedSupport
 from sktime_skew.models.warped.seasonality import FEWEST_CYCLES, Seasonality, read_seasonality
 from sktime_skew.priors import InverseWishart, Prior, Uniform
 from sktime_skew.records import Class
+from sktime_skew.results.estimates import structure
 
 # Each argument that would have no effect, with the other arguments that make it so.
 Idle = Iterator[tuple[str, str]]
@@ -138,6 +139,7 @@ class Context(NamedTuple):
     shared: Any = None  # as in Panel
     horizon: int | None = None  # as in Panel
     hidden_period: int | None = None  # a season that the values show and the index does not imply
+    chosen: tuple[str, ...] = ()  # the arguments that were left to the data
 
     def with_hidden_period(self, sp: Any, defaults: Defaults) -> "Context":
         series, year = self.series, steps_a_year(self.series.grid)
@@ -195,7 +197,9 @@ class Context(NamedTuple):
 
     def single(self, model: ModelSpec, forecaster: Any) -> SingleSpec:
         """The spec that estimates ``model`` as the ``forecaster``'s arguments ask."""
-        return SingleSpec(model=model, options=self.options(forecaster))
+        return SingleSpec(
+            model=replace(model, chosen=self.chosen), options=self.options(forecaster)
+        )
 
     def options(self, forecaster: Any) -> Options:
         draws, warmup = forecaster.n_draws, forecaster.n_warmup
@@ -249,6 +253,13 @@ def has_no_season(sp: Any) -> bool:
     return sp is None or bool(np.all(np.equal(np.array(sp, object), 1)))
 
 
+def in_use(forecaster: Any, name: str) -> list[Any]:
+    """Return an argument's value for each series: the one that was chosen, or else the one given."""
+    units = forecaster._panel.every_unit() if hasattr(forecaster, "_panel") else []
+    given = getattr(forecaster, name)
+    return [structure(unit.fit).get(name, given) for unit in units] or [given]
+
+
 def ignored(forecaster: Any, has_X: bool) -> Iterator[str]:
     """A message for each argument that was given, and has no effect."""
     for name, because in forecaster._idle(has_X):
@@ -269,5 +280,5 @@ def idle_in_single(forecaster: Any) -> Idle:
         shaping = Uniform | InverseWishart  # these set bounds, or which covariances are estimated
         if not all(isinstance(p, shaping) for p in checked_priors(forecaster.priors).values()):
             yield "priors", because
-    if has_no_season(forecaster.sp):
-        yield "harmonics", f"sp={forecaster.sp}"
+    if forecaster.harmonics is not None and all(map(has_no_season, in_use(forecaster, "sp"))):
+        yield "harmonics", "sp=1"

@@ -1,5 +1,6 @@
 """The base of the forecasters whose states are components."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +9,8 @@ import pandas as pd
 
 from sktime_skew import checks
 from sktime_skew._types import Array, Named
+from sktime_skew.fits.base import FitSpec
+from sktime_skew.fits.search import StandIn
 from sktime_skew.forecasters._base.argument_types import (
     Auto,
     Harmonics,
@@ -23,12 +26,18 @@ from sktime_skew.forecasters._base.arguments import (
     Idle,
     arguments,
     checked_priors,
+    checked_transform,
     idle_in_single,
+    in_use,
 )
+from sktime_skew.forecasters._base.candidates import component_candidates, search
 from sktime_skew.forecasters._base.members import Forecaster
 from sktime_skew.frames.series import MOST_STEPS, Series
+from sktime_skew.models.base import Data
+from sktime_skew.models.gaussian.dlm import DLMSpec
 from sktime_skew.models.statespace import structure
 from sktime_skew.models.statespace.spec import Components, Season
+from sktime_skew.models.statespace.structure import Structure
 from sktime_skew.priors import Prior
 from sktime_skew.state_space import StateSpace
 
@@ -69,15 +78,18 @@ class StructuralModel(Forecaster):
 
     Parameters
     ----------
-    trend : {"level", "linear", "damped", "growth", None}, default="level"
+    trend : {"auto", "level", "linear", "damped", "growth", None}, default="auto"
         "damped" multiplies the slope by ``damping`` each step; "growth", the level by ``growth``.
-    sp : float, list of float or "auto", default=1
-        Seasonal periods, whole or not. "auto" reads them from the index.
+        "auto" chooses among the first three by the evidence. If you give an argument that is sized
+        by the state, such as ``state_var``, the defaults are a level, no season and no autoregression.
+    sp : float, list of float or "auto", optional
+        Seasonal periods, whole or not; 1 is no season. By default the evidence chooses among those
+        of the index. "auto" takes every period of the index that the data span twice.
     harmonics : int or list of int, optional
         Fourier pairs for each period. By default whole periods up to 24 get sum-to-zero dummies,
         and others up to six pairs.
-    ar_order : int, default=0
-        The order of a stationary autoregressive component.
+    ar_order : int, optional
+        The order of a stationary autoregressive component. By default the evidence chooses 0, 1 or 2.
     regression : {"static", "dynamic"}, default="static"
         Whether the coefficients of X are constant or random walks.
     system : StateSpace, optional
@@ -103,10 +115,10 @@ class StructuralModel(Forecaster):
     n_chains: int = 4
     n_warmup: int | None = None
     priors: dict[str, Prior] | None = None
-    trend: Trend | Auto = "level"
-    sp: Periods = 1
+    trend: Trend | Auto = "auto"
+    sp: Periods = None
     harmonics: Harmonics = None
-    ar_order: int = 0
+    ar_order: int | None = None
     regression: Regression = "static"
     system: StateSpace | None = None
     obs_var: Variances = None
@@ -117,10 +129,41 @@ class StructuralModel(Forecaster):
     initial_mean: Numbers = None
     initial_cov: Numbers = None
 
+    def _spec(self, context: Context) -> FitSpec:
+        return search(self, context, drops_outliers=True)
+
+    def _candidates(self, name: str, context: Context, data: Data) -> dict[Any, float]:
+        return component_candidates(self, name, context, data)
+
+    def _stated_spec(self, context: Context) -> FitSpec:
+        """Return the spec of one series, once the trend, the seasons and the autoregression are set."""
+        raise NotImplementedError
+
+    def _stand_in(self, context: Context) -> StandIn:
+        """Return the Gaussian model of one column with these components."""
+        transform = checked_transform(getattr(self, "transform", None))
+        components = self._one_column(context)
+        vague = Structure(components).unknowns() + (self.trend in ("linear", "damped"))
+        # A season's states are placed only once a whole cycle has passed.
+        opening = max([vague, *(math.ceil(period) for period, _ in components.seasons)])
+        return StandIn(DLMSpec(components=components, transform=transform), opening)
+
+    def _one_column(self, context: Context) -> Components:
+        """Return the components of a stand-in, which has the default priors.
+
+        Raises if the joint model of all the columns would be too large.
+        """
+        components = replace(self._component_spec(context), priors={})
+        if len(components.columns) == 1:
+            return components
+        joint = DLMSpec(components=components)
+        joint.build(joint.calibrate(context.series.past()))
+        return replace(components, columns=components.columns[:1], obs_var=None)
+
     def _component_spec(
         self, context: Context, given: tuple[str | None, list[Season]] | None = None
     ) -> Components:
-        """``own`` is a trend and seasons that the caller has worked out."""
+        """Return the checked components. ``given`` is a trend and seasons that the caller has worked out."""
         series, order = context.series, checks.whole("ar_order", self.ar_order, 0, 100)
         trend, seasons = given or (
             self.trend,
@@ -136,7 +179,7 @@ class StructuralModel(Forecaster):
         regression = checks.option("regression", self.regression, ("static", "dynamic"))
         return replace(
             context.components(),
-            trend=checks.option("trend", trend, structure.TRENDS),
+            trend=checks.option("trend", trend, ("auto", *structure.TRENDS)),
             seasons=seasons,
             clock=context.clock(seasons, self._defaults),
             ar_order=order,
@@ -156,8 +199,9 @@ class StructuralModel(Forecaster):
         yield from idle_in_single(self)
         custom = self.system is not None
         for name, trend in (("damping", "damped"), ("growth", "growth")):
-            if custom or self.trend != trend:
-                yield name, "system" if custom else f"trend={self.trend!r}"
+            used = [] if getattr(self, name) is None else in_use(self, "trend")
+            if used and not {trend, "auto"} & set(used):
+                yield name, "system" if custom else f"trend={used[0]!r}"
         if custom:
             yield "trend", "system"
         if self.ar_order == 0:

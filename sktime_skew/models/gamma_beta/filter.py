@@ -13,13 +13,13 @@ from sktime_skew import checks
 from sktime_skew._types import Array, Named
 from sktime_skew.kernels.gamma_beta import run_gamma_beta
 from sktime_skew.kernels.lanes import WIDTH
-from sktime_skew.laws.families import FAMILIES, Family
+from sktime_skew.laws.families import FAMILIES, Family, NegativeBinomial
 from sktime_skew.laws.normal_mixture import log_sum_exp
 from sktime_skew.models import parameters as par
 from sktime_skew.models.base import Data, Likelihood, Model
 from sktime_skew.models.gamma_beta.links import log_factor
 from sktime_skew.models.gamma_beta.settings import GammaBetaScales, GammaBetaSettings
-from sktime_skew.models.statespace.spec import HOLIDAY
+from sktime_skew.models.statespace.spec import HOLIDAY, as_argument
 
 _BLOCK = 2**21  # rows times draws in one kernel call
 LARGEST = {"shape": 1e8, "power": 200.0}  # a constant series would take them to infinity
@@ -48,7 +48,7 @@ class GammaBetaFilter(Model):
     def __init__(self, spec: GammaBetaSettings, scales: GammaBetaScales) -> None:
         self.spec, self.scales = spec, scales
         self.kind = FAMILIES[spec.family]
-        self.fixed_location = self.kind.centred
+        self.fixed_location, self.has_shocks = self.kind.centred, self.kind is NegativeBinomial
         self.columns = [j for j in range(len(spec.regressors)) if j != spec.exposure]
         self.effects = [f"coef[{spec.regressors[j]}]" for j in self.columns]
         waves = [
@@ -86,6 +86,8 @@ class GammaBetaFilter(Model):
         scales = self.scales
         if name == "discount":
             return par.bounded(name, 0, 1, 6, 1.2)
+        if name == "shape" and self.has_shocks:  # the shock's sd may be 2% of the rate, or 400%
+            return par.positive(name, 10.0, 2.5)
         if name in LARGEST:
             return par.positive(
                 name, 2.0 if name == "shape" else 1.5, 1.5 if name == "shape" else 0.7
@@ -192,6 +194,7 @@ class GammaBetaFilter(Model):
         step = max(_BLOCK // len(lanes), 1)
         edges = sorted({*range(0, len(seen), step), min(spent, len(seen)), len(seen)})
         impossible = np.zeros(len(lanes), bool)
+        shocks = np.resize(1 / values.family.shape, (len(lanes) // WIDTH * self.has_shocks, WIDTH))
         for first, end in pairwise(edges):
             span = slice(first, end)
             y, log_g = data.y[span], self._log_g(values, (design[0][span], design[1][span]))
@@ -204,7 +207,9 @@ class GammaBetaFilter(Model):
             w, terms, extras = (
                 a.reshape(*a.shape[:-1], -1, WIDTH) for a in (values.discount, terms, states)
             )
-            run_gamma_beta(w, ageing[:, span].copy(), seen[span], terms, extras, record[span])
+            run_gamma_beta(
+                w, shocks, ageing[:, span].copy(), seen[span], terms, extras, record[span]
+            )
             if end <= spent:  # the likelihood is conditional on these rows
                 states[2] = 0.0
         states[2, impossible] = -np.inf
@@ -218,7 +223,7 @@ class GammaBetaFilter(Model):
         """New values must also respect the bounds that were estimated."""
         if not self.kind.centred:
             allowed = self._values(theta).family.allows(data.y).all(axis=1, keepdims=True)
-            checks.require(np.asarray(allowed), data.y, self.kind.support)
+            checks.require(np.asarray(allowed), data.y, self.kind.support, self.spec.off_the_support)
 
     def _check_link(self, theta: Array, data: Data) -> None:
         if self.link != "log":
@@ -262,6 +267,9 @@ class GammaBetaFilter(Model):
         before, spent = np.maximum(before, 1e-200), self._spent(past)
         before[0, :spent] = after[0, : max(spent - 1, 0)] = np.nan
         return values, discount, before, after
+
+    def structure(self) -> Named:
+        return {"family": self.spec.family, "sp": as_argument([p for p, _ in self.spec.seasons])}
 
     def fitted(self, theta: Array) -> Named:
         values = self._values(theta[None])

@@ -12,10 +12,11 @@ import numpy as np
 from scipy import special
 
 from sktime_skew._types import Array
-from sktime_skew.kernels.gamma_beta import LEAST_SHAPE
+from sktime_skew.kernels.arrays import from_lanes, to_lanes
+from sktime_skew.kernels.gamma_beta import LEAST_SHAPE, after_shocked_counts
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.blend import Simulated
-from sktime_skew.laws.families import Family, log_gamma_draws
+from sktime_skew.laws.families import Family, Poisson, log_gamma_draws
 from sktime_skew.laws.gamma_levels import GammaLevels
 from sktime_skew.laws.gamma_mixture import gamma_mixture, where_defined
 from sktime_skew.laws.normal_mixture import log_sum_exp, mixture_moments
@@ -80,8 +81,20 @@ class GammaBeta(GammaBetaFilter):
             shape, log_rate, log_g = discount * shape, log_rate + np.log(discount), effects[picks]
             y = family.draw(shape, log_rate - log_g, rng)
             yield _Step(shape, log_rate, log_g, y)
-            _, b, log_c = family.terms(y)
-            shape, log_rate = shape + b, np.logaddexp(log_rate, log_c + log_g)
+            shape, log_rate = self._updated(family, shape, log_rate, y, log_g)
+
+    def _updated(
+        self, family: Family, shape: Array, log_rate: Array, y: Array, log_g: Array
+    ) -> tuple[Array, Array]:
+        """Return the shape and the log rate of each path's level, once its ``y`` is seen."""
+        _, b, log_c = family.terms(y)
+        if not self.has_shocks:
+            return shape + b, np.logaddexp(log_rate, log_c + log_g)
+        relative_g = np.exp(np.clip(log_g - log_rate, -300, 300))  # with the rate as the unit
+        given = np.broadcast_arrays(shape, 1.0, y, relative_g, 1 / family.shape)
+        after_shocked_counts(values := to_lanes(np.column_stack(given)))
+        shape, rate = from_lanes(values, len(y)).T[:2]
+        return shape, log_rate + np.log(rate)
 
     def _picked(self, family: Family, picks: Array) -> Family:
         return self.kind(**{k: v[picks] if np.ndim(v) else v for k, v in family.parameters.items()})
@@ -104,7 +117,7 @@ class GammaBeta(GammaBetaFilter):
         later = rows > 0
         if self.spec.multistep == "discount" or not later.any():
             return law
-        means = law.mean()[later] if self.spec.family == "poisson" else None
+        means = law.mean()[later] if issubclass(self.kind, Poisson) else None
         simulated = self._simulated_law(draws, future, rows[later], means)
         if not simulated.discrete and simulated.lower >= 0:
             simulated = Simulated(simulated, self.fixed_location)
@@ -237,9 +250,11 @@ class GammaBeta(GammaBetaFilter):
 
     def left_out(self, draws: Draws, past: Data) -> Law:
         """Each row's law given the others, each weighted by the discounts that lie between."""
-        values, discount, before, _ = self._history(draws.theta, past)
+        values, discount, before, after = self._history(draws.theta, past)
         log_g, (_, b, log_c) = self._log_g(values, self._design(past)), values.family.terms(past.y)
         gained = np.array(np.broadcast_arrays(b, np.exp(np.minimum(log_c + log_g, 600))))
+        if self.has_shocks:  # a count then says less of the level
+            gained /= 1 + gained[1] * after[0] / after[1] / values.family.shape
         gained, later = np.where(np.isnan(past.y), 0.0, gained), np.zeros_like(before)
         for t in range(len(past.y) - 1, 0, -1):
             later[:, t - 1] = discount[t] * (later[:, t] + gained[:, t])
@@ -256,19 +271,25 @@ class GammaBeta(GammaBetaFilter):
         else:
             signs = np.sign(b - expected) * (1 if self.kind.discrete else -1)
             halves = special.kl_div(b, np.maximum(expected, 1e-300))
+        if self.has_shocks:  # the negative binomial's deviance
+            halves -= special.kl_div(b + values.family.shape, expected + values.family.shape)
         return (signs * np.sqrt(2 * np.maximum(halves, 0))) @ draws.weights[:, None]
 
     def warning(self, theta: Array, data: Data) -> str:
         found, varies = self.fitted(theta), np.nanmax(data.y) > np.nanmin(data.y)
-        for name, bound in LARGEST.items():
+        for name, bound in () if self.has_shocks else LARGEST.items():
             if varies and self.fixed.get(name, 0) is None and found[name] > bound / 2:
                 return (
                     f"y is so steady that {name} is near its bound of {bound:g}, and the intervals are "
                     "too wide. Subtract a constant from y, or use GaussianDLM."
                 )
+        stated_poisson = self.spec.family == "poisson" and "family" not in self.spec.chosen
+        return self._overdispersion(theta, data) if stated_poisson else ""
+
+    def _overdispersion(self, theta: Array, data: Data) -> str:
         """A Poisson level can pass for noise by forgetting fast. Then errors alternate, or are too big."""
         y, rows = data.y[:, 0], np.flatnonzero(~np.isnan(data.y[:, 0]))[3:]
-        if self.spec.family != "poisson" or len(rows) < 30:
+        if len(rows) < 30:
             return ""
         values = self._values(theta[None])
         effects = np.exp(np.clip(self._log_g(values, self._design(data))[rows, 0], -50, 50))
@@ -283,5 +304,5 @@ class GammaBeta(GammaBetaFilter):
             return ""
         return (
             f"The counts are overdispersed: they scatter {noise:.1f} times as much as Poisson's, so "
-            "the level will chase noise. Use WarpedDLM, whose spread is free of its mean."
+            'the level will chase noise. Use family="negative_binomial".'
         )

@@ -4,6 +4,7 @@ from dataclasses import field
 from typing import Any, NamedTuple
 
 from sktime_skew._types import Array
+from sktime_skew.checks import DataError, SupportChanged
 from sktime_skew.models import parameters as par
 from sktime_skew.models.base import ModelSpec
 from sktime_skew.models.clock import Clock
@@ -49,3 +50,8 @@ class GammaBetaSettings(ModelSpec):
     multistep: str = "simulate"
     priors: par.Priors = field(default_factory=dict)
     default_priors: par.Priors = field(default_factory=dict)
+
+    @property
+    def off_the_support(self) -> type[DataError]:
+        """Return the error for a value that the family cannot take. A chosen family gives way to it."""
+        return SupportChanged if "family" in self.chosen else DataError

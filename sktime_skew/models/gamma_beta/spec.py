@@ -11,6 +11,9 @@ from sktime_skew.models.statespace.scales import are_constant, regressor_scales
 from sktime_skew.records import record
 
 _OPENING = 12
+# A Pareto bound that nobody stated lies below the least value, by so many of its expected gaps. At
+# the least value itself, one new value in n + 1 would be impossible.
+_ROOM = 5.0
 
 
 @record("gamma-beta spec")
@@ -20,7 +23,7 @@ class GammaBetaSpec(GammaBetaSettings):
         bounds = {name: v for name in kind.takes if (v := getattr(self, name)) is not None}
         if "location" in kind.takes:
             bounds.setdefault("location", -np.inf)
-        checks.require(kind(**bounds).allows(data.y), data.y, kind.support)
+        checks.require(kind(**bounds).allows(data.y), data.y, kind.support, self.off_the_support)
         if self.exposure is not None:
             problem = "has an exposure that is not positive. Set y to NaN there."
             checks.require(data.X[:, [self.exposure]] > 0, data.y, problem)
@@ -39,7 +42,10 @@ class GammaBetaSpec(GammaBetaSettings):
         idle = tuple(
             (k, float(X[0, k])) for k in still if k not in self.kinds and k != self.exposure
         )
-        return GammaBetaScales(float(y.min()), float(y.mean()), median, sd, x_sd, *opening, idle)
+        least = float(y.min())
+        if self.family == "pareto" and "family" in self.chosen:
+            least *= np.exp(-_ROOM * np.mean(np.log(y / least)) / len(y))
+        return GammaBetaScales(least, float(y.mean()), median, sd, x_sd, *opening, idle)
 
     def build(self, scales: GammaBetaScales) -> GammaBeta:
         return GammaBeta(self, scales)

@@ -129,6 +129,10 @@ class Probit(KalmanModel):
         """Its error is of the second order in how far the sites would still move."""
         return self.likelihood(data, _ROUGHLY)
 
+    def quick_likelihood(self, data: Data) -> Likelihood:
+        """Return the likelihood of one forward pass, which fits each site once."""
+        return self.likelihood(data, np.inf)
+
     def likelihood(self, data: Data, tolerance: float = CONVERGED) -> Likelihood:
         run = self._fit_sites(data, tolerance)
         return lambda theta: np.hstack([run(group)[0][0] for group in to_lanes(theta)])[

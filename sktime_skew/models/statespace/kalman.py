@@ -17,7 +17,7 @@ from sktime_skew.laws.normal_mixture import NormalMixture, mixture_moments
 from sktime_skew.models.base import Data, Draws, ModelSpec, Naming, Part, RowLaws
 from sktime_skew.models.statespace.passes import KalmanPasses, Loadings, Moments
 from sktime_skew.models.statespace.scales import Scales, read_scales
-from sktime_skew.models.statespace.spec import HOLIDAY, Components
+from sktime_skew.models.statespace.spec import HOLIDAY, Components, as_argument
 from sktime_skew.models.statespace.structure import Block
 from sktime_skew.records import frozen
 
@@ -217,3 +217,8 @@ class KalmanModel(KalmanPasses):
 
     def fitted(self, theta: Array) -> Named:
         return super().fitted(theta) | self.linear.fitted(theta)
+
+    def structure(self) -> Named:
+        parts = self.linear.spec
+        sp = as_argument([period for period, _ in parts.seasons])
+        return {"trend": self.linear.structure.trend, "sp": sp, "ar_order": parts.ar_order}

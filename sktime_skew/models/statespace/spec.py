@@ -15,6 +15,12 @@ HOLIDAY, CURVE, WAVE = "holiday", "curve", "wave"
 FIRST_SEASON = "first_season"  # in `shrunk`, it makes the size of the starting season a parameter
 
 
+def as_argument(periods: list[float]) -> float | list[float]:
+    """Return these seasonal periods as a user would write them for ``sp``."""
+    plain = [period if period % 1 else int(period) for period in periods] or [1]
+    return plain if len(plain) > 1 else plain[0]
+
+
 @saved("matrices")
 class Matrices(NamedTuple):
     """A checked ``StateSpace``. Each array has a time axis, which may have length one."""

@@ -1,0 +1,53 @@
+"""The evidence for a model, by Laplace's approximation at its posterior mode."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sktime_skew._types import Array
+from sktime_skew.inference.optimise import maximise
+from sktime_skew.inference.posterior import log_posterior, starting_points
+from sktime_skew.models.base import Data, Model
+from sktime_skew.models.parameters import Space
+
+_TOLERANCE = 0.05  # nats; a smaller gain would change no choice between models
+_FLATTEST = 0.05  # a curvature, on the open scale; a flat ridge must not earn unbounded evidence
+_NUDGE = 1e-2
+
+
+class Evidence(NamedTuple):
+    """A model at its posterior mode, with the log of its marginal likelihood."""
+
+    model: Model
+    data: Data
+    mode: Array
+    log_evidence: float
+
+    def after(self, count: int) -> float:
+        """Return the log evidence of the values that follow the first ``count``, given those."""
+        rows = np.flatnonzero(self.data.recorded)[:count]
+        if not len(rows):
+            return self.log_evidence
+        opening = self.model.quick_likelihood(self.data.rows(0, rows[-1] + 1))
+        return self.log_evidence - float(opening(self.mode[None])[0])
+
+
+def _log_prior_mass(space: Space) -> float:
+    """Return the log of what the prior integrates to, less the constant of Laplace's formula."""
+    centre, nudges = space.to_open(space.typical), _NUDGE * np.eye(space.size)
+    top = space.log_prior(centre[None])[0]
+    curvatures = 2 * top - space.log_prior(centre + nudges) - space.log_prior(centre - nudges)
+    return top - 0.5 * np.log(np.maximum(curvatures / _NUDGE**2, _FLATTEST)).sum()
+
+
+def evidence(model: Model, data: Data) -> Evidence:
+    """Return the mode z, and log p(y | z) + log p(z) + log det(2 pi H^-1) / 2 for the curvature H there."""
+    space, likelihood = model.space, model.quick_likelihood(data)
+    if space.size == 0:
+        return Evidence(model, data, np.zeros(0), float(likelihood(np.zeros((1, 0)))[0]))
+    mode = maximise(
+        log_posterior(space, likelihood), starting_points(space, 1, None), _TOLERANCE, 1
+    )
+    log_volume = -0.5 * np.log(np.maximum(mode.curvatures, _FLATTEST)).sum()
+    log_evidence = mode.value + log_volume - _log_prior_mass(space)
+    return Evidence(model, data, space.from_open(mode.x), float(log_evidence))
