@@ -1,5 +1,6 @@
 """The forecaster with a skewed autoregressive component."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -14,6 +15,7 @@ from sktime_skew.forecasters._base.argument_types import (
 from sktime_skew.forecasters._base.arguments import Context, arguments, checked_transform
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.models.skew_component.model import MOST_COMPONENTS, VARIANCE, SkewComponentSpec
+from sktime_skew.models.statespace.spec import Components
 
 
 def _refuse_coupling(name: str, matrices: Array) -> None:
@@ -133,6 +135,11 @@ class SkewComponentDLM(StructuralModel):
                 f"{self.skew_initial_var!r}. If the start is unknown, leave it out."
             )
         return checks.vector("skew_initial_mean", mean, len(shock_var)), variance
+
+    def _one_column(self, context: Context) -> Components:
+        """The skewed component is an autoregression of order one, so the stand-in always has that."""
+        components = super()._one_column(context)
+        return replace(components, ar_order=max(components.ar_order, 1))
 
     def _stated_spec(self, context: Context) -> SingleSpec:
         table = self._skew_table(len(context.series), len(context.series.columns))

@@ -83,7 +83,7 @@ def season_candidates(
         if _count(data) >= max(FEWEST_CYCLES * period, period + 1 + _FEWEST_TO_JUDGE)
     ]
     sets = (each for size in range(len(periods) + 1) for each in combinations(periods, size))
-    return {each or (1.0,): 0.0 for each in sets}
+    return {each or (1.0,): len(each) * forecaster._defaults.each_season_odds for each in sets}
 
 
 def _trends(forecaster: Any, priors: set[str], rich: bool, defaults: Defaults) -> dict[Any, float]:

@@ -223,7 +223,9 @@ class GammaBetaFilter(Model):
         """New values must also respect the bounds that were estimated."""
         if not self.kind.centred:
             allowed = self._values(theta).family.allows(data.y).all(axis=1, keepdims=True)
-            checks.require(np.asarray(allowed), data.y, self.kind.support, self.spec.off_the_support)
+            checks.require(
+                np.asarray(allowed), data.y, self.kind.support, self.spec.off_the_support
+            )
 
     def _check_link(self, theta: Array, data: Data) -> None:
         if self.link != "log":
