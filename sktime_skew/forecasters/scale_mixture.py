@@ -10,7 +10,7 @@ from sktime_skew import checks
 from sktime_skew._types import Named
 from sktime_skew.checks import instance
 from sktime_skew.fits.single import SingleFit, SingleSpec
-from sktime_skew.forecasters._base.argument_types import Inference, Noise, Scale
+from sktime_skew.forecasters._base.argument_types import Noise, Scale
 from sktime_skew.forecasters._base.arguments import Context, Idle, arguments, checked_transform
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.frames.panel import Key, repeat_for_samples
@@ -54,8 +54,8 @@ class ScaleMixtureDLM(StructuralModel):
         Of the "power_exponential" noises: one is Laplace, and two would be normal.
     stable_index : float in (1, 1.95], default=1.7
         Of the "stable" noises, which have a mean but no variance. Two would be normal.
-    inference : {"mcmc", "importance", "mle"}, default="mcmc"
-        The Gibbs sampler; or weighted draws from, or the maximum of, the approximate likelihood.
+    inference : {"importance", "mcmc", "mle", "laplace"}, default="importance"
+        "mcmc" is the paper's Gibbs sampler, which is exact. The others use the filter's likelihood.
 
     Examples
     --------
@@ -75,7 +75,6 @@ class ScaleMixtureDLM(StructuralModel):
     initial_rate: float | None = None
     power: float = 1.5
     stable_index: float = 1.7
-    inference: Inference = "mcmc"
     transform: Scale = None
 
     def _checked_df(self) -> float | dict[str, float | None] | None:

@@ -1,12 +1,17 @@
 """Adaptive importance sampling with quasi-random points."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from sktime_skew._types import Array
 from sktime_skew.inference import mcmc
 from sktime_skew.inference.optimise import cholesky
 from sktime_skew.inference.posterior import (
+    STARTS,
     Options,
+    starting_points,
     Posterior,
     dear,
     effective_size,
@@ -24,6 +29,9 @@ _TAIL_DF = 5.0
 _LEAST_ROUNDS, _MOST_ROUNDS = 4, 9
 _GOOD_SHARE, _LEAST_SHARE = 0.4, 0.15  # of the draws asked for, as effective sample size
 
+_PROBES = 32  # draws at which a quick likelihood is checked against the real one
+# Nats: the most that their gap may range over, and the largest sd that a plane may leave of it.
+_LARGEST_GAP, _ROUGHEST_GAP = 4.0, 0.5
 # A round's draws, and the log of their density at any points, up to a constant that all share.
 Round = tuple[Array, Likelihood]
 
@@ -88,23 +96,61 @@ def adapt(
         rounds.append(_round(centre, root, size, seed + len(rounds)))
 
 
+def _sample(
+    model: Model,
+    data: Data,
+    options: Options,
+    count: int,
+    likelihood_of: Callable[[Data], Likelihood],
+    starts: Array,
+) -> tuple[Array, Array]:
+    """Return draws and their log weights under one likelihood, from round its mode."""
+    space, scouts = model.space, max(count, 32) // (4 if dear(model, data) else 1)
+    centre, root = normal_approximation(space, likelihood_of, data, starts, len(starts) // STARTS)
+    target = log_posterior(space, likelihood_of(data))
+    return adapt(space, target, centre, root, count, scouts, options.seed)
+
+
+def _corrections(model: Model, data: Data, z: Array, weights: Array) -> tuple[Array | None, Array]:
+    """Return what the real log-likelihood adds to the quick one at each draw, and the best probe.
+
+    The gap is measured at a few probes, and read off a plane through them. It is None if no plane fits.
+    """
+    probes, probe_weights = thin(z, weights, _PROBES)
+    points = z[probes]
+    real, quick = (
+        log_posterior(model.space, likelihood(data))(points)
+        for likelihood in (model.rough_likelihood, model.quick_likelihood)
+    )
+    gaps, best = real - quick, points[np.argmax(real)]
+    if np.ptp(gaps) > _LARGEST_GAP:
+        return None, best
+    centre, level = probe_weights @ points, probe_weights @ gaps
+    slopes = np.linalg.lstsq(points - centre, gaps - level)[0]
+    if np.std(gaps - (points - centre) @ slopes) > _ROUGHEST_GAP:
+        return None, best
+    return np.clip(level + (z - centre) @ slopes, gaps.min(), gaps.max()), best
+
+
+def _weighted_draws(
+    model: Model, data: Data, options: Options, count: int, warm: Array | None
+) -> tuple[Array, Array]:
+    """A model with a quick likelihood is explored under that, and weighed under its own."""
+    space, sample = model.space, partial(_sample, model, data, options, count)
+    if not model.has_quick_likelihood:
+        return sample(model.likelihood, starting_points(space, 1, warm))
+    z, log_weights = sample(model.quick_likelihood, starting_points(space, min(model.climbs, 2), warm))
+    corrections, best = _corrections(model, data, z, normalise(log_weights))
+    if corrections is not None:
+        return z, log_weights + corrections
+    return sample(model.likelihood, starting_points(space, 1, space.from_open(best)))
+
+
 def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> Posterior:
     space = model.space
-    target = log_posterior(space, model.likelihood(data))
-    count = options.n_draws or DEFAULT_DRAWS * (1 + space.size // 8) // (
-        4 if dear(model, data) else 1
-    )
-    centre, root = normal_approximation(model, data, target, warm)
-    scouts = max(count, 32) // (4 if dear(model, data) else 1)
-    z, log_weights = adapt(
-        space,
-        log_posterior(space, model.rough_likelihood(data)),
-        centre,
-        root,
-        count,
-        scouts,
-        options.seed,
-    )
+    count = DEFAULT_DRAWS * (1 + space.size // 8) // (4 if dear(model, data) else 1)
+    count = options.n_draws or count
+    z, log_weights = _weighted_draws(model, data, options, count, warm)
     weights = normalise(log_weights)
     size = effective_size(weights)
     if size < _LEAST_SHARE * min(count, DEFAULT_DRAWS):

@@ -5,7 +5,7 @@ import numpy as np
 from sktime_skew._types import Array
 from sktime_skew.inference import progress
 from sktime_skew.inference.optimise import cholesky
-from sktime_skew.inference.posterior import Options, Posterior, log_posterior, normal_approximation
+from sktime_skew.inference.posterior import Options, Posterior, at_the_mode
 from sktime_skew.laws.sobol import standard_points
 from sktime_skew.models.base import Data, Likelihood, Model
 from sktime_skew.models.parameters import Space
@@ -57,9 +57,7 @@ def score_mode(
 def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> Posterior:
     space, terms, converged = model.space, model.terms(data), True
     if terms is None:
-        centre, root = normal_approximation(
-            model, data, log_posterior(space, model.likelihood(data)), warm
-        )
+        centre, root = at_the_mode(model, data, warm)
     else:
         centre, root, converged = score_mode(
             space, *terms, space.to_open(space.typical if warm is None else warm)

@@ -6,7 +6,7 @@ from tqdm.auto import tqdm
 from sktime_skew._types import Array
 from sktime_skew.inference.diagnostics import bulk_ess, r_hat
 from sktime_skew.inference.optimise import cholesky
-from sktime_skew.inference.posterior import Options, Posterior, log_posterior, normal_approximation
+from sktime_skew.inference.posterior import Options, Posterior, at_the_mode, log_posterior
 from sktime_skew.kernels.gibbs import JUMP_SD, WALK_SD
 from sktime_skew.models.base import Data, Likelihood, Model, Sampler
 from sktime_skew.models.parameters import Space
@@ -44,7 +44,7 @@ def metropolis(space: Space, target: Likelihood, z: Array, rng: np.random.Genera
 def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> Posterior:
     space, chains, rng = model.space, options.n_chains, np.random.default_rng(options.seed)
     target = log_posterior(space, model.likelihood(data))
-    centre, root = normal_approximation(model, data, target, warm)
+    centre, root = at_the_mode(model, data, warm)
     starts = centre + 1.5 * rng.standard_normal((chains, space.size)) @ root.T
     sampler = model.sampler(data, space.from_open(starts), rng)
     sampler = sampler or metropolis(space, target, starts, rng)

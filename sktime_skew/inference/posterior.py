@@ -14,6 +14,7 @@ from sktime_skew.models.parameters import Space
 from sktime_skew.records import saved
 
 LONG_SERIES = 2000
+STARTS = 16  # points that are tried for each climb to the mode
 
 
 @saved("inference options")
@@ -48,7 +49,7 @@ def log_posterior(space: Space, likelihood: Likelihood) -> Likelihood:
 
 def starting_points(space: Space, climbs: int, warm: Array | None) -> Array:
     """On the open scale: a spread round the typical values, and the last estimate if any."""
-    points = standard_points(16 * climbs, space.size, 0) * space.width
+    points = standard_points(STARTS * climbs, space.size, 0) * space.width
     points[0] = 0.0
     points += space.to_open(space.typical)
     if warm is not None:
@@ -77,16 +78,26 @@ def find_mode(
 
 
 def normal_approximation(
-    model: Model, data: Data, target: Likelihood, warm: Array | None
+    space: Space,
+    likelihood_of: Callable[[Data], Likelihood],
+    data: Data,
+    starts: Array,
+    climbs: int,
 ) -> tuple[Array, Array]:
-    """``target`` is the log posterior given ``data``."""
+    """Return the mean and a covariance root, on the open scale, of a normal like the posterior."""
+    target = log_posterior(space, likelihood_of(data))
 
     def target_of(rows: Data) -> Likelihood:
-        return target if rows is data else log_posterior(model.space, model.likelihood(rows))
+        return target if rows is data else log_posterior(space, likelihood_of(rows))
 
+    mode = find_mode(target_of, data, starts, 1e-2, climbs)
+    return match_normal(target, mode, np.where(space.free, 1e4, 4.0))
+
+
+def at_the_mode(model: Model, data: Data, warm: Array | None) -> tuple[Array, Array]:
+    """Return ``normal_approximation`` under the model's own likelihood."""
     starts = starting_points(model.space, model.climbs, warm)
-    mode = find_mode(target_of, data, starts, 1e-2, model.climbs)
-    return match_normal(target, mode, np.where(model.space.free, 1e4, 4.0))
+    return normal_approximation(model.space, model.likelihood, data, starts, model.climbs)
 
 
 def effective_size(weights: Array) -> float:

@@ -299,12 +299,14 @@ def run_fold(
     rule: Array,
     first: int,
     linear: bool,
+    paired: bool,
 ) -> None:
     """As ``run_filter``. From state ``first`` on come each V, each S, and each series' P S.
 
     After its r values, a row of ``y`` holds the time-varying parameters, NaN for the others. A
     packed state ends with each V's unconditional mean and variance, the peak's share, and the
-    log-likelihood. Filtered moments are recorded for the two peaks together.
+    log-likelihood. Filtered moments are recorded for the two peaks together. Unless the lanes are
+    ``paired``, each is a draw of its own, with one peak; only its log-likelihood is then of use.
     """
     theta, batch, folding = as_lanes(draws), as_lanes(work), as_lanes(given)
     filters, now, one = batch.filters, folding.now, broadcast(1.0)
@@ -316,7 +318,10 @@ def run_fold(
         if resume:
             exchange(filters, packed, not resume)
         else:
-            packed[len(packed) - 2], packed[len(packed) - 1] = broadcast(0.5), broadcast(0.0)
+            packed[len(packed) - 2], packed[len(packed) - 1] = (
+                broadcast(1.0 - 0.5 * paired),
+                broadcast(0.0),
+            )
             for i in range(count):
                 packed[extra + i] = filters.mean[first + i, 0]
                 packed[extra + count + i] = filters.cov[first + i, first + i]
@@ -358,15 +363,19 @@ def run_fold(
                 exchange(filters, spare, linear)
             seen = _observe_row(system, filters, y, t)
             separate = _reweigh(filters.deviance, nodes, weights)
-            top = larger(separate, _partner(separate))
-            density = top + log(exp(separate - top) + exp(_partner(separate) - top))
+            density = separate
+            if paired:
+                top = larger(separate, _partner(separate))
+                density = top + log(exp(separate - top) + exp(_partner(separate) - top))
             packed[len(packed) - 1] += density
             if linear:  # Proposition 8: match moments first, then take a Kalman step
                 exchange(filters, spare, not linear)
                 _reweigh(filters.deviance, nodes, weights)
                 _collapse(filters, nodes, weights, folding.moments)
                 _observe_row(system, filters, y, t)
-            if seen and not linear:  # with no value each peak stays normal, as V is linear
+            if (
+                seen and paired and not linear
+            ):  # with no value each peak stays normal, as V is linear
                 packed[len(packed) - 2] = _regroup(filters, folding, nodes, exp(separate - density))
             else:
                 _collapse(filters, nodes, weights, folding.moments)

@@ -35,6 +35,7 @@ class ShockForm(NamedTuple):
     skewed_state: bool
     common: bool  # whether the scale multiplies every variance, or the observation's alone
     obs_state: int  # where W holds V
+    symmetric: bool = False  # whether no node has a slope
 
 
 @inlined
@@ -91,7 +92,11 @@ def _weigh(
             row, shock = work[pair], q_state * state[k, VARIANCE]
             x = error - sd_obs * obs[j, MEAN] - sd_state * state[k, MEAN]
             slope = sd_obs * obs[j, SLOPE] + sd_state * state[k, SLOPE]
-            exponent, factor, a, b = _node(x, q + obs_variance + shock, slope)
+            if form.symmetric:
+                b = 1.0 / (q + obs_variance + shock)
+                exponent, factor, a = -0.5 * x * x * b, sqrt(b), x * b
+            else:
+                exponent, factor, a, b = _node(x, q + obs_variance + shock, slope)
             row[0], row[1], row[2] = exponent + obs[j, LOG_WEIGHT] + state[k, LOG_WEIGHT], a, b
             if form.skewed_state:  # it is whatever the normal parts leave of the error
                 rest = q + obs_variance
@@ -124,7 +129,7 @@ def _observe(
     y: float,
     scale: Lanes,
 ) -> Lanes:
-    """Condition on ``y``, and return the squared size of the surprise, in units of the scale."""
+    """Condition on ``y``, and return the squared size of the innovation, in units of the scale."""
     filters, work, state = batch.filters, shocks.work, shocks.state[group]
     F, row, p = system.observation, at_time(system.observation, t), len(filters.gain)
     q = project(system, filters, t, 0 * t, broadcast(y))
@@ -192,12 +197,11 @@ def run_shocks(
 ) -> None:
     """As ``run_filter``, for one series. A state's last number is its scale.
 
-    Predicted moments leave out the shocks that have nodes, which the one-step law adds. Factors
-    with three columns script a future: the normal and the heavy state noise's multipliers, and a
-    shift of the level. ``stages`` says which observation nodes and discount each step takes.
+    Predicted moments leave out the shocks that have nodes, which the one-step law adds.
+    ``stages`` says which observation nodes and discount each step takes.
     """
     theta, batch, shocks = as_lanes(draws), as_lanes(work), as_lanes(nodes)
-    filters, trace, script = batch.filters, batch.trace, batch.factors
+    filters, trace = batch.filters, batch.trace
     for group in range(len(theta)):
         start(system, theta[group], filters)
         packed, scale = batch.states[group], broadcast(first_scale)
@@ -209,17 +213,13 @@ def run_shocks(
             discount, average = shocks.summary[group, stage, 0], shocks.summary[group, stage, 1]
             predict(system, filters, t)
             state_scale = scale if form.common else broadcast(1.0)
-            normal, heavy = state_scale, average * state_scale
-            if script.shape[1] == 3:
-                normal, heavy = script[t, 0], script[t, 1]
-                filters.mean[0, 0] += script[t, 2]
-            _add_noise(system, filters, form, normal, broadcast(0.0))
+            _add_noise(system, filters, form, state_scale, broadcast(0.0))
             if len(trace.scale):
                 trace.scale[t, 0] = scale
             if len(trace.mean) and predicted:
                 record_moments(filters, trace, t)
             if np.isnan(y[t, 0]):
-                _add_noise(system, filters, form, broadcast(0.0), heavy)
+                _add_noise(system, filters, form, broadcast(0.0), average * state_scale)
             else:
                 size = _observe(system, batch, shocks, form, group, stage, t, y[t, 0], scale)
                 scale = larger(scale * (discount + (1.0 - discount) * size), broadcast(1e-12))
@@ -227,3 +227,32 @@ def run_shocks(
                 record_moments(filters, trace, t)
         exchange(filters, packed, group >= 0)
         packed[len(packed) - 1] = scale
+
+
+@kernel
+def run_scripts(
+    system: System,
+    draws: Array,
+    packed: Array,
+    work: Filters,
+    form: ShockForm,
+    scripts: Array,
+    out: Array,
+) -> None:
+    """Move each ``packed`` state through a future whose shocks have known sizes.
+
+    ``scripts`` (groups, n, 3, WIDTH) multiply the normal and the heavy state noise, and shift the
+    level. ``out`` (groups, n, 2, WIDTH) gets the mean and the variance of the signal.
+    """
+    theta, states, filters = as_lanes(draws), as_lanes(packed), as_lanes(work)
+    script, signal = as_lanes(scripts), as_lanes(out)
+    for group in range(len(theta)):
+        start(system, theta[group], filters)
+        exchange(filters, states[group], group < 0)
+        for t in range(script.shape[1]):
+            predict(system, filters, t)
+            filters.mean[0, 0] += script[group, t, 2]
+            _add_noise(system, filters, form, script[group, t, 0], script[group, t, 1])
+            signal[group, t, 1] = project(system, filters, t, 0 * t, broadcast(0.0))
+            signal[group, t, 0] = -filters.error[0]
+        exchange(filters, states[group], group >= 0)

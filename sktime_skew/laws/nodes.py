@@ -29,6 +29,11 @@ class Nodes(NamedTuple):
         cross = 2 * HALF_NORMAL_MEAN * self.mean * self.slope
         return (self.weight * (self.mean**2 + cross + self.slope**2 + self.variance)).sum(axis=1)
 
+    def every_other(self) -> "Nodes":
+        """Return the trapezoid rule with twice the step."""
+        weight, *rest = (part[:, ::2] for part in self)
+        return Nodes(weight / weight.sum(axis=1, keepdims=True), *rest)
+
     def without_slopes(self) -> "Nodes":
         """With each |T| as a mixture of three normals, which keeps its mean and variance."""
         # Three slices of the half-normal: their masses, means and variances.

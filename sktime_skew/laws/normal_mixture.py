@@ -13,6 +13,7 @@ from sktime_skew.kernels.special import LOG_ROOT_2PI
 from sktime_skew.laws.base import Law
 
 _UNTRUNCATED = 9.0
+_BLOCK = 2**19  # cells times components
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
 
 
@@ -70,6 +71,14 @@ class NormalMixture(Law):
     def take(self, cells: Array) -> "NormalMixture":
         weights, loc, sd, slope, bound = (part[cells] for part in self.parts)
         return NormalMixture(weights, loc, sd, slope, bound, tail=self.tail)
+
+    def ppf(self, p: Array) -> Array:
+        """Solve a block of cells at a time, so that the workspace stays small beside the law."""
+        step = max(_BLOCK // self.parts[0].shape[1], 1)
+        if self.size <= step:
+            return super().ppf(p)
+        blocks = np.array_split(np.arange(self.size), -(-self.size // step))
+        return np.concatenate([self.take(cells).ppf(p[cells]) for cells in blocks])
 
     def component_moments(self) -> tuple[Array, Array]:
         _, loc, sd, slope, bound = self.parts

@@ -123,6 +123,10 @@ class Draws(NamedTuple):
         kept, copies = np.unique(found, return_counts=True)
         return Draws(self.theta[kept], copies / count, self.state[kept])
 
+    def at(self, picks: Array) -> "Draws":
+        """Return the draws at these places, equally weighted."""
+        return Draws(self.theta[picks], np.full(len(picks), 1 / len(picks)), self.state[picks])
+
     def pick(self, count: int, rng: np.random.Generator) -> Array:
         return pick(self.weights, count, rng)
 
@@ -181,6 +185,7 @@ class Model(ABC):
     state_names: list[str]
     averages_draws = True  # else it runs at the point estimate alone
     costly = False  # whether a step of its filter costs many Gaussian ones
+    has_quick_likelihood = False
     climbs = 1  # searches for the mode, from different starts
     estimates_dynamics = False  # whether a parameter sets how the state moves
     fixed_location = False  # whether the state sets only the spread
@@ -195,7 +200,7 @@ class Model(ABC):
         return self.likelihood(data)
 
     def quick_likelihood(self, data: Data) -> Likelihood:
-        """Return a smooth likelihood that is cheaper, and near enough to compare structures by."""
+        """Return a cheaper, smooth likelihood if the model has one, to find where the posterior lies."""
         return self.likelihood(data)
 
     def terms(self, data: Data) -> tuple[Likelihood, Array] | None:

@@ -3,15 +3,16 @@
 This is the skew-t model with no skew and infinite degrees of freedom, where it is exact.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from sktime_skew._types import Array, Named
-from sktime_skew.checks import check_simulated_steps
 from sktime_skew.kernels.common_scale import OPENING, RATE, SHAPE, run_common_scale
 from sktime_skew.kernels.kalman import Batch
+from sktime_skew.kernels.shocks import NOTHING, ShockForm
 from sktime_skew.kernels.system import System
 from sktime_skew.laws import nodes
 from sktime_skew.laws.base import Law
@@ -19,7 +20,13 @@ from sktime_skew.laws.normal_mixture import NormalMixture
 from sktime_skew.laws.stacked import stack
 from sktime_skew.models import parameters as par
 from sktime_skew.models.base import Data, Draws, Likelihood, RowLaws
-from sktime_skew.models.heavy_tailed.shocks import PATHS, scale_step, stratified
+from sktime_skew.models.heavy_tailed.scripts import (
+    PATHS,
+    ScriptStep,
+    scale_step,
+    scripted_moments,
+    stratified,
+)
 from sktime_skew.models.heavy_tailed.skew_t import DISCOUNT
 from sktime_skew.models.statespace.kalman import KalmanModel, LinearSpec
 from sktime_skew.models.statespace.passes import Loadings, Moments
@@ -120,18 +127,13 @@ class CommonScale(KalmanModel):
         if not self.spec.wanders or rows[-1] == 0:
             draws = draws.at_most(250_000 // len(rows) + 1)
             return self._law(draws, future, rows, draws.state)
-        check_simulated_steps(len(future.y))
         rng, later = np.random.default_rng(self.spec.seed), rows[rows > 0]
-        picks = draws.pick(PATHS, rng)
-        theta = draws.theta[picks]
-        state = draws.state[picks]
-        drift = self._drift(draws, picks, future, rng)
-        mean, var = self._moments(theta, future, "filtered", self._observed, state, factors=drift)
-        mean, df = mean[..., 0, 0] + self.linear.obs_offset(future)[:, 0], self._df(draws)
-        sd = self._stretch(draws, picks, rng)[..., 0] * np.sqrt(var[..., 0])
-        law = NormalMixture(
-            np.full(PATHS, 1 / PATHS), mean.T[later], sd.T[later], tail=1 / df.min()
-        )
+        picks, form = draws.pick(PATHS, rng), ShockForm(NOTHING, False, True, self.linear.p)
+        script = self._script(draws, picks, len(future.y), rng)
+        mean, sd, weights = scripted_moments(self, form, draws.at(picks), script, future, later)
+        mean += np.broadcast_to(self.linear.obs_offset(future), future.y.shape)[later]
+        sd *= self._stretch(draws, picks, rng)[:, 0, 0]
+        law = NormalMixture(weights, mean, sd, tail=1 / self._df(draws).min())
         return law if rows[0] else stack([self.forecast(draws, future.rows(0, 1), rows[:1]), law])
 
     def _discount(self, draws: Draws) -> Array:
@@ -140,12 +142,23 @@ class CommonScale(KalmanModel):
     def _df(self, draws: Draws) -> Array:
         return np.maximum(2 * self._discount(draws) * self._gamma(draws)[0], _LEAST_DF)
 
+    def _script(
+        self, draws: Draws, picks: Array, steps: int, rng: np.random.Generator
+    ) -> Iterator[ScriptStep]:
+        """Yield each pick's scale over its next one, which multiplies every noise."""
+        ones, discount, p = np.ones(len(picks)), self._discount(draws)[picks], self.linear.p
+        scale, V = ones, self.linear.matrices(draws.theta)[1][picks, p, p]
+        for _ in range(steps):
+            step = ScriptStep(scale, scale, 0 * ones, 0 * ones, scale * V, ones)
+            scale = scale * scale_step(discount, rng)
+            yield step
+
     def _drift(self, draws: Draws, picks: Array, future: Data, rng: np.random.Generator) -> Any:
-        """Each pick's scale over its next one, as factors (picks, n, 2) on both noises."""
+        """Return the script as factors (picks, n, 2) on both noises; None if the scale stays."""
         if not self.spec.wanders:
             return None
-        steps = scale_step(np.tile(self._discount(draws)[picks], (len(future.y), 1)), rng)
-        return np.repeat((np.cumprod(steps, axis=0) / steps).T[..., None], 2, axis=2)
+        scales = [step.normal for step in self._script(draws, picks, len(future.y), rng)]
+        return np.repeat(np.transpose(scales)[..., None], 2, axis=2)
 
     def _given(self, draws: Draws, data: Data, kind: str, loadings: Loadings) -> Moments:
         moments, df = self._at_scale(draws, data, kind, loadings)

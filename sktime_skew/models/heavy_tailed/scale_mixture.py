@@ -79,6 +79,7 @@ class ScaleMixtureSpec(LinearSpec):
 
 class ScaleMixture(ShockModel):
     spec: ScaleMixtureSpec
+    has_quick_likelihood = True
     df_names = {f"inverse_df{part}": f"df{part}" for part in ("", "[state]", "[obs]")}
     note = (
         "The log-likelihood, and the filter behind forecasts and updates, are approximate: they "
@@ -98,7 +99,7 @@ class ScaleMixture(ShockModel):
             estimated.append(par.bounded("discount", 0.5, 0.9999, 15, 1))
         self.space = linear.space(estimated)
         self.form = ShockForm(
-            NOTHING if self.noises[0] == "normal" else EVERY_STATE, False, False, linear.p
+            NOTHING if self.noises[0] == "normal" else EVERY_STATE, False, False, linear.p, True
         )
         self.heavy_tailed = self.noises != ("normal", "normal") or spec.discount != 1
         if spec.initial:
@@ -266,7 +267,8 @@ class ScaleMixture(ShockModel):
         rng, count = np.random.default_rng(self.spec.seed), self._averaged(past.then(future))
         theta, factors = self._given_scales(draws, past, count, rng)
         if len(future.y):
-            ahead = self._write_script(draws, draws.pick(count, rng), len(future.y), rng).heavy
+            script = self._script(draws, draws.pick(count, rng), len(future.y), rng)
+            ahead = np.column_stack([step.heavy for step in script])
             factors = np.concatenate([factors, np.stack([ahead, ahead], axis=-1)], axis=1)
         whole = past.then(future)
         moments = self.gaussian._moments(theta, whole, "smoothed", loadings, factors=factors)

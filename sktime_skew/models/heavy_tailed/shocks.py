@@ -1,14 +1,14 @@
 """What the models with heavy-tailed shocks share: their filter, forecasts and sample paths."""
 
+import copy
 from abc import abstractmethod
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from sktime_skew._types import Array
-from sktime_skew.checks import check_simulated_steps
 from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
 from sktime_skew.kernels.kalman import Batch
 from sktime_skew.kernels.lanes import WIDTH
@@ -19,12 +19,18 @@ from sktime_skew.laws.conditioning import given, toward
 from sktime_skew.laws.nodes import Nodes
 from sktime_skew.laws.normal_mixture import NormalMixture
 from sktime_skew.laws.stacked import stack
-from sktime_skew.models.base import Data, Draws, RowLaws
+from sktime_skew.models.base import Data, Draws, Likelihood, RowLaws
+from sktime_skew.models.heavy_tailed.scripts import (
+    PATHS,
+    ScriptStep,
+    draw_shocks,
+    scale_step,
+    scripted_moments,
+)
 from sktime_skew.models.statespace.kalman import KalmanModel, signal_cov, with_signal
 from sktime_skew.models.statespace.passes import Loadings, Moments
 
-PATHS = 2048
-_NO_SHOCKS = Shocks(zeros(1, 1, 0, 5), zeros(1, 0, 5), zeros(1, 1, 2), zeros(0, 8))
+_TILT = 0.3  # the share of a forecast's paths that seek out the rare, wide observation noises
 
 
 class Noise(NamedTuple):
@@ -32,17 +38,6 @@ class Noise(NamedTuple):
     state: Nodes
     discount: Array
     tail: Array  # the larger of the two noises' 1 / df
-
-
-class Script(NamedTuple):
-    """The latent side of simulated futures. Given it, they are Gaussian. All are (paths, steps)."""
-
-    normal: Array  # multiplies the variance of the state noises that have no nodes
-    heavy: Array  # and of those that have
-    shift: Array  # of the level
-    obs_mean: Array
-    obs_var: Array
-    weight: Array  # of each path, the same at every step
 
 
 def _packed(nodes: Nodes) -> Array:
@@ -60,36 +55,6 @@ def _seen(y: Array) -> Array:
     return np.r_[0, np.cumsum(~np.isnan(y[:, 0]))]
 
 
-def stratified(count: int, rng: np.random.Generator) -> Array:
-    return (rng.permutation(count) + rng.random(count)) / count
-
-
-def scale_step(discount: Array, rng: np.random.Generator) -> Array:
-    """What one gamma-beta step multiplies the scale by, with its expectation held level."""
-    return discount + (1 - discount) * rng.standard_normal(discount.shape) ** 2
-
-
-def _draw(
-    nodes: Nodes, picks: Array, rng: np.random.Generator, tilt: float = 0.0
-) -> tuple[Array, Array, Array]:
-    """A node and its |T| for each pick: the shock's mean and variance given them, and a weight.
-
-    A share ``tilt`` of the picks favours nodes by their variance, much of which lies in nodes too
-    rare to be met. The weights undo that.
-    """
-    size = nodes.variance + nodes.slope**2
-    favour = 1 - tilt + tilt * size / (nodes.weight * size).sum(axis=1, keepdims=True)
-    edges = np.cumsum(nodes.weight * favour, axis=1)[picks, :-1]
-    # A narrow ramp between nodes, so that rounding in the weights cannot make a path jump.
-    ramps = 0.01 * np.minimum(edges, 1 - edges) + 1e-15
-    place = np.clip((stratified(len(picks), rng)[:, None] - edges) / ramps + 0.5, 0, 1).sum(axis=1)
-    low, high, share = np.floor(place).astype(int), np.ceil(place).astype(int), place % 1
-    mean, variance, slope, favour = (
-        (1 - share) * part[picks, low] + share * part[picks, high] for part in (*nodes[1:4], favour)
-    )
-    return mean - slope * special.ndtri(stratified(len(picks), rng) / 2), variance, 1 / favour
-
-
 class ShockModel(KalmanModel):
     """One series, with nodes on the observation noise, the state noise or both."""
 
@@ -99,6 +64,7 @@ class ShockModel(KalmanModel):
     counts_steps = False
     first_scale = 1.0
     costly = True
+    coarse = False  # whether it takes every other node, as the quick likelihood does
     form: ShockForm
     heavy_tailed: bool
     fixed: dict[str, float | None]  # the model's own parameters; None for those that are estimated
@@ -136,6 +102,8 @@ class ShockModel(KalmanModel):
     def _filter_noise(self, theta: Array, steps: int = 0) -> Noise:
         """With at most one skew-normal in each pair of nodes, as the closed form needs."""
         noise = self._noise_after(theta, steps)
+        if self.coarse:
+            noise = noise._replace(obs=noise.obs.every_other(), state=noise.state.every_other())
         both = self.form.heavy == LEVEL and not self.form.skewed_state
         return noise._replace(state=noise.state.without_slopes()) if both else noise
 
@@ -143,22 +111,25 @@ class ShockModel(KalmanModel):
         self, system: System, theta: Array, y: Array, batch: Batch, resume: bool, predicted: bool
     ) -> None:
         seen = self._steps(batch.states if resume else None) + _seen(y)
-        if batch.factors.shape[1] == 3:  # a scripted future uses no nodes
-            shocks, stages = _NO_SHOCKS, np.zeros(len(y), np.intp)
-        else:
-            counts, stages = self._stages(seen[:-1])
-            rows = from_lanes(theta, len(theta) * WIDTH)
-            noises = [self._filter_noise(rows, count) for count in counts]
-            obs, state = _by_stage(noises, 1), noises[0].state
-            unseen = self._unseen_variance(state)
-            summary = np.stack([np.column_stack([n.discount, unseen]) for n in noises], axis=1)
-            work = zeros(obs.weight.shape[2] * state.weight.shape[1], 8)
-            shocks = Shocks(_packed(obs), _packed(state), to_lanes(summary), work)
+        counts, stages = self._stages(seen[:-1])
+        rows = from_lanes(theta, len(theta) * WIDTH)
+        noises = [self._filter_noise(rows, count) for count in counts]
+        obs, state = _by_stage(noises, 1), noises[0].state
+        unseen = self._unseen_variance(state)
+        summary = np.stack([np.column_stack([n.discount, unseen]) for n in noises], axis=1)
+        work = zeros(obs.weight.shape[2] * state.weight.shape[1], 8)
+        shocks = Shocks(_packed(obs), _packed(state), to_lanes(summary), work)
         run_shocks(
             system, theta, y, batch, resume, predicted, shocks, self.form, stages, self.first_scale
         )
         if self.counts_steps:
             batch.states[:, -2] = seen[-1]
+
+    def quick_likelihood(self, data: Data) -> Likelihood:
+        """Return the likelihood of a filter with every other node."""
+        coarse = copy.copy(self)
+        coarse.coarse = True
+        return coarse.likelihood(data)
 
     def _heavy_noise(self, theta: Array) -> tuple[Array, Array]:
         """The part of each draw's W that has nodes, and V."""
@@ -219,44 +190,38 @@ class ShockModel(KalmanModel):
     def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
         return self._next_law(self._fewer(draws, len(rows)), past, rows, None)
 
-    def _write_script(
+    def _script(
         self, draws: Draws, picks: Array, steps: int, rng: np.random.Generator, joint: bool = True
-    ) -> Script:
+    ) -> Iterator[ScriptStep]:
         """Unless ``joint``, all steps share one weighted set of observation noises: smooth bands."""
         heavy, V = self._heavy_noise(draws.theta)
-        scale, rows = draws.state[picks, -1], []
-        level_sd = np.sqrt(heavy[picks, 0, 0])
+        scale, level_sd = draws.state[picks, -1], np.sqrt(heavy[picks, 0, 0])
         for step, noise in enumerate(self._ahead(draws, steps)):
             state_scale = scale if self.form.common else np.ones(len(picks))
-            shift, variance, _ = _draw(noise.state, picks, rng)
+            shift, variance, _ = draw_shocks(noise.state, picks, rng)
             if joint or step == 0:
-                obs_mean, obs_var, weight = _draw(noise.obs, picks, rng, 0.0 if joint else 0.3)
-            noise_var = scale * V[picks]
-            level = shift * level_sd * np.sqrt(state_scale)
+                obs_mean, obs_var, weight = draw_shocks(noise.obs, picks, rng, _TILT * (not joint))
+            noise_var, level = scale * V[picks], shift * level_sd * np.sqrt(state_scale)
             noises = obs_mean * np.sqrt(noise_var), obs_var * noise_var
-            rows.append((state_scale, state_scale * variance, level, *noises, weight))
             scale = scale * scale_step(noise.discount[picks], rng)
-        return Script(*np.transpose(rows, (1, 2, 0)))
+            yield ScriptStep(state_scale, state_scale * variance, level, *noises, weight)
 
     def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
         [noise] = self._ahead(draws, 1)
         steady = self.form.heavy == NOTHING and np.all(noise.discount == 1)
         if steady or rows[-1] == 0:
             return self._next_law(self._fewer(draws, len(rows)), future, rows, draws.state)
-        check_simulated_steps(len(future.y))
         # Shocks add up and the scale wanders, so mix Gaussian forecasts over simulated scripts.
         rng, later = np.random.default_rng(self.spec.seed), rows[rows > 0]
         picks = draws.pick(PATHS, rng)
-        script = self._write_script(draws, picks, len(future.y), rng, joint=False)
-        theta, state, factors = draws.theta[picks], draws.state[picks], np.stack(script[:3], -1)
-        mean, var = self._moments(theta, future, "filtered", self._observed, state, factors=factors)
-        mean = mean[..., 0, 0] + script.obs_mean
-        expected = self._moments(draws.theta, future, "filtered", self._observed, draws.state)
-        weights = script.weight[:, 0] / script.weight[:, 0].sum()
-        mean += draws.weights @ expected.mean[..., 0, 0] - weights @ mean  # shocks have mean zero
-        mean += self.linear.obs_offset(future)[:, 0]
-        sd = np.sqrt(var[..., 0] + script.obs_var)
-        law = NormalMixture(weights, mean.T[later], sd.T[later], tail=self._tail([noise]))
+        script = self._script(draws, picks, len(future.y), rng, joint=False)
+        mean, sd, weights = scripted_moments(
+            self, self.form, draws.at(picks), script, future, later
+        )
+        moments = self._moments(draws.theta, future, "filtered", self._observed, draws.state)
+        expected = draws.weights @ moments.mean[..., 0, 0] + self.linear.obs_offset(future)[:, 0]
+        mean += (expected[later] - mean @ weights)[:, None]  # the shocks have mean zero
+        law = NormalMixture(weights, mean, sd, tail=self._tail([noise]))
         if rows[0] > 0:
             return law
         return stack([self._next_law(draws, future.rows(0, 1), rows[:1], draws.state), law])
@@ -265,15 +230,15 @@ class ShockModel(KalmanModel):
         self, draws: Draws, future: Data, count: int, rng: np.random.Generator
     ) -> Array:
         picks = draws.pick(count, rng)
-        script = self._write_script(draws, picks, len(future.y), rng)
+        script = list(self._script(draws, picks, len(future.y), rng))
         heavy = np.diagonal(self._heavy_noise(draws.theta)[0], axis1=1, axis2=2)[picks] > 0
         p = self.linear.p
 
         def disturb(t: int, states: Array, noise: Array) -> Array:
-            factors = np.where(heavy, script.heavy[:, t, None], script.normal[:, t, None])
-            states += noise * np.sqrt(factors)
-            states[:, 0] += script.shift[:, t]
-            states[:, p] = rng.normal(script.obs_mean[:, t], np.sqrt(script.obs_var[:, t]))
+            step = script[t]
+            states += noise * np.sqrt(np.where(heavy, step.heavy[:, None], step.normal[:, None]))
+            states[:, 0] += step.shift
+            states[:, p] = rng.normal(step.obs_mean, np.sqrt(step.obs_var))
             return states
 
         return self._simulate(draws, picks, future, rng, disturb)

@@ -100,6 +100,8 @@ class ProbitSpec(LinearSpec):
 
 
 class Probit(KalmanModel):
+    has_quick_likelihood = True
+
     def __init__(self, spec: ProbitSpec, scales: Scales) -> None:
         super().__init__(spec, scales, noise_may_vary=True)
         self.space, self.extended = self.linear.space([]), spec.extended

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -25,8 +25,9 @@ from sktime_skew.kernels.system import System
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.conditioning import toward
 from sktime_skew.laws.normal_mixture import NormalMixture, mixture_moments
+from sktime_skew.laws.stacked import stack
 from sktime_skew.models import parameters as par
-from sktime_skew.models.base import Data, Draws, Part, RowLaws
+from sktime_skew.models.base import Data, Draws, Likelihood, Part, RowLaws
 from sktime_skew.models.statespace.backward import backward_chain
 from sktime_skew.models.statespace.kalman import KalmanModel, LinearSpec
 from sktime_skew.models.statespace.linear import extend, window
@@ -34,8 +35,10 @@ from sktime_skew.models.statespace.passes import Loadings, Moments
 from sktime_skew.models.statespace.scales import Scales
 from sktime_skew.records import record
 
-# Nodes in each of a component's three pieces, by the number of components: to filter, to forecast.
-_NODES = {1: (12, 32), 2: (7, 12), 3: (4, 5)}
+# Nodes in each of a component's three pieces, by the number of components: for the quick
+# likelihood, to filter, and to forecast.
+_NODES = {1: (5, 12, 32), 2: (4, 7, 12), 3: (3, 4, 5)}
+_BLOCK = 128  # steps of a forecast whose nodes are held in memory at once
 MOST_COMPONENTS = max(_NODES)
 
 
@@ -60,7 +63,8 @@ class SkewComponentSpec(LinearSpec):
 
 class SkewComponent(KalmanModel):
     spec: SkewComponentSpec
-    costly = True
+    costly = has_quick_likelihood = True
+    paired = True  # whether each draw has two peaks; the quick likelihood gives it one
     climbs = 6  # the signs of L and P give the likelihood several peaks
     note = "The filter carries the state as a mixture of two normals, so its likelihood is approximate."
 
@@ -68,7 +72,7 @@ class SkewComponent(KalmanModel):
         super().__init__(spec, scales)
         linear, self.given, r = self.linear, spec.table, self.linear.r
         self.count, self.first = self.given.shape[1], linear.p + r
-        self.extra_state, self.rule = 2 * self.count + 2, legendre(_NODES[self.count][0])
+        self.extra_state, self.rule = 2 * self.count + 2, legendre(_NODES[self.count][1])
         self.unknown = np.nonzero(np.isnan(self.given[0]))
         self.space = linear.space(
             [self._parameter(*place) for place in zip(*self.unknown, strict=True)]
@@ -134,7 +138,7 @@ class SkewComponent(KalmanModel):
         record = zeros(1 if self._nodes is None else max(len(y), 1), nodes, c)
         given, packed = zeros(*parameters.shape[1:-1]), zeros(2, batch.states.shape[1])
         folding = Folding(parameters, given, record, zeros(2, nodes), zeros(c, c), packed)
-        method = self.rule, self.first, self.spec.linear_update
+        method = self.rule, self.first, self.spec.linear_update, self.paired
         run_fold(system, theta, y, batch, resume, predicted, folding, *method)
         if self._nodes is not None:
             self._nodes.append(record)
@@ -142,6 +146,18 @@ class SkewComponent(KalmanModel):
     def _filterer(self, data: Data) -> Callable[[Array, Array | None], Array]:
         run = super()._filterer(data)
         return lambda theta, state: run(_paired(theta), _by_peak(state)).reshape(len(theta), -1)
+
+    def _with_rule(self, rule: Array) -> Self:
+        other = copy.copy(self)
+        other.rule = rule
+        return other
+
+    def quick_likelihood(self, data: Data) -> Likelihood:
+        """Return the likelihood of a filter with few nodes, which carries the state as one normal."""
+        quick = self._with_rule(legendre(_NODES[self.count][0]))
+        quick.paired = False
+        run = KalmanModel._filterer(quick, data)
+        return lambda theta: self._state_log_likelihood(run(theta, None))
 
     def joint_moments(
         self, theta: Array, data: Data, kind: str, rows: Array
@@ -166,8 +182,8 @@ class SkewComponent(KalmanModel):
         rows: Any,
     ) -> tuple[Array, Array, Array]:
         """Over the nodes: weights, means and variances, which broadcast to (n, m, peaks, nodes)."""
-        recorder = copy.copy(self)
-        recorder._nodes, recorder.rule = [], rule
+        recorder = self._with_rule(rule)
+        recorder._nodes = []
         theta = _paired(draws.theta)
         mean, var = recorder._moments(theta, data, "predicted", loadings, _by_peak(state))
         record = np.concatenate(recorder._nodes)
@@ -196,9 +212,19 @@ class SkewComponent(KalmanModel):
     def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
         check_simulated_steps(len(future.y))
         # V spreads out, and coarse nodes would show as ripples.
-        rule = legendre(_NODES[self.count][1])
+        rule = legendre(_NODES[self.count][2])
         draws = self._affordable(draws, max(len(rows), len(future.y) // 10), rule)
-        return self._law(draws, future, rows, draws.state, rule)
+        fine, state, laws = self._with_rule(rule), draws.state, []
+        for first in range(0, len(future.y), _BLOCK):
+            block, wanted = (
+                future.rows(first, first + _BLOCK),
+                rows[rows // _BLOCK == first // _BLOCK],
+            )
+            if len(wanted):
+                laws.append(self._law(draws, block, wanted - first, state, rule))
+            if first + _BLOCK < len(future.y):
+                state = fine.filter(draws.theta, block, state)
+        return stack(laws)
 
     def _nodes_law(self, draws: Draws, data: Data, loadings: Loadings) -> tuple[Array, ...]:
         """The predicted weights, means and sds (n, m, draws, nodes of both peaks)."""
