@@ -1,6 +1,6 @@
 """Adaptive importance sampling with quasi-random points."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -11,80 +11,68 @@ from sktime_skew.inference.optimise import cholesky
 from sktime_skew.inference.posterior import (
     STARTS,
     Options,
-    starting_points,
     Posterior,
     dear,
     effective_size,
     log_posterior,
     normal_approximation,
+    starting_points,
     thin,
 )
+from sktime_skew.inference.proposals import Round, around, clustered, scouting
 from sktime_skew.laws.normal_mixture import log_sum_exp, normalise
-from sktime_skew.laws.sobol import standard_points
 from sktime_skew.models.base import Data, Likelihood, Model
 from sktime_skew.models.parameters import Space
 
 DEFAULT_DRAWS = 256
-_TAIL_DF = 5.0
-_LEAST_ROUNDS, _MOST_ROUNDS = 4, 9
+_FIRST_WIDTH = 1.3  # of the first round, in the sds of the normal approximation
+_MOST_CLUSTERED_ROUNDS = 10
 _GOOD_SHARE, _LEAST_SHARE = 0.4, 0.15  # of the draws asked for, as effective sample size
 
 _PROBES = 32  # draws at which a quick likelihood is checked against the real one
 # Nats: the most that their gap may range over, and the largest sd that a plane may leave of it.
 _LARGEST_GAP, _ROUGHEST_GAP = 4.0, 0.5
-# A round's draws, and the log of their density at any points, up to a constant that all share.
-Round = tuple[Array, Likelihood]
 
 
-def _log_t(points: Array) -> Array:
-    return -(_TAIL_DF + 1) / 2 * np.log1p(points**2 / _TAIL_DF)
-
-
-def _round(centre: Array, root: Array, size: int, seed: int) -> Round:
-    whiten, log_scale = np.linalg.inv(root).T, np.log(np.diag(root)).sum()
-    draws = centre + standard_points(size, len(centre), seed, _TAIL_DF) @ root.T
-    return draws, lambda z: _log_t((z - centre) @ whiten).sum(axis=1) - log_scale
-
-
-def _scouting_round(space: Space, centre: Array, root: Array, size: int, seed: int) -> Round:
-    """Each coordinate comes from near the mode, or from across its prior.
-
-    Where a variance may vanish the posterior has a long, flat arm, which the mode does not show.
+class _Pool:
+    """Every draw so far. Each is weighed against the mixture of all the proposals (Cornuet et al.,
+    2012), so the pilot rounds are not wasted.
     """
-    d, centres = space.size, np.array([centre, space.to_open(space.typical)])
-    sds = np.array([1.5 * np.linalg.norm(root, axis=1), space.width])
-    points = standard_points(size, 2 * d, seed, _TAIL_DF)
-    near, far = centres[:, None] + sds[:, None] * points[:, :d]
 
-    def density(z: Array) -> Array:
-        each = _log_t((z[:, None] - centres) / sds) - np.log(2 * sds)
-        return np.logaddexp(each[:, 0], each[:, 1]).sum(axis=1)
+    def __init__(self, target: Likelihood, dimension: int) -> None:
+        self.target, self.z = target, np.empty((0, dimension))
+        self.rounds: list[Round] = []
+        self.log_target = self.log_proposal = np.empty(0)
 
-    return np.where(points[:, d:] < 0, far, near), density
+    def add(self, *rounds: Round) -> None:
+        def mixed(some: Sequence[Round], z: Array) -> list[Array]:
+            return [np.log(len(draws)) + log_density(z) for draws, log_density in some]
+
+        new = np.concatenate([each.draws for each in rounds])
+        self.rounds += rounds
+        old = log_sum_exp(np.array([self.log_proposal, *mixed(rounds, self.z)]), axis=0)
+        self.log_proposal = np.append(old, log_sum_exp(np.array(mixed(self.rounds, new)), axis=0))
+        self.z, self.log_target = (
+            np.vstack([self.z, new]),
+            np.append(self.log_target, self.target(new)),
+        )
+
+    @property
+    def log_weights(self) -> Array:
+        return self.log_target - self.log_proposal
 
 
 def adapt(
     space: Space, target: Likelihood, centre: Array, root: Array, count: int, scouts: int, seed: int
 ) -> tuple[Array, Array]:
-    """Draws and their log weights, in rounds, each proposed from the moments of all before it.
-
-    Every draw is weighed against the mixture of all the proposals (Cornuet et al., 2012), so the
-    pilot rounds are not wasted.
-    """
-    count, root, values = max(count, 32), 1.3 * root, np.empty(0)
-    rounds = [
-        _round(centre, root, count // 4, seed),
-        _scouting_round(space, centre, root, scouts, seed + 1),
-    ]
-    while True:
-        z = np.concatenate([draws for draws, _ in rounds])
-        values = np.append(values, target(z[len(values) :]))
-        mixture = np.array([np.log(len(draws)) + density(z) for draws, density in rounds])
-        log_weights = values - log_sum_exp(mixture, axis=0)
-        enough = effective_size(normalise(log_weights)) > _GOOD_SHARE * count
-        if len(rounds) >= (_LEAST_ROUNDS if enough else _MOST_ROUNDS):
-            return z, log_weights
+    """Return draws and their log weights. Each round is proposed from all the draws before it."""
+    count, root, pool = max(count, 32), _FIRST_WIDTH * root, _Pool(target, space.size)
+    pool.add(
+        around(centre, root, count // 4, seed), scouting(space, centre, root, scouts, seed + 1)
+    )
+    for turn in (2, 3):
         # A few heavy draws say little of the shape, so flatten them and lean on the last proposal.
+        z, log_weights = pool.z, pool.log_weights
         cap = np.sort(log_weights)[-int(np.sqrt(len(z)) / 2)]
         capped = normalise(np.minimum(log_weights, cap))
         trust = 1 / (1 + len(centre) / effective_size(capped))
@@ -92,8 +80,12 @@ def adapt(
         root = cholesky(
             trust * (capped * (z - centre).T) @ (z - centre) + (1 - trust) * root @ root.T
         )
-        size = count // 2 if len(rounds) < _LEAST_ROUNDS else count
-        rounds.append(_round(centre, root, size, seed + len(rounds)))
+        pool.add(around(centre, root, count // 2, seed + turn))
+    for turn in range(_MOST_CLUSTERED_ROUNDS):
+        if effective_size(normalise(pool.log_weights)) > _GOOD_SHARE * count:
+            break
+        pool.add(*clustered(pool.z, pool.log_weights, count, seed + 4 + turn))
+    return pool.z, pool.log_weights
 
 
 def _sample(
@@ -139,7 +131,9 @@ def _weighted_draws(
     space, sample = model.space, partial(_sample, model, data, options, count)
     if not model.has_quick_likelihood:
         return sample(model.likelihood, starting_points(space, 1, warm))
-    z, log_weights = sample(model.quick_likelihood, starting_points(space, min(model.climbs, 2), warm))
+    z, log_weights = sample(
+        model.quick_likelihood, starting_points(space, min(model.climbs, 2), warm)
+    )
     corrections, best = _corrections(model, data, z, normalise(log_weights))
     if corrections is not None:
         return z, log_weights + corrections
