@@ -24,6 +24,7 @@ Candidates: TypeAlias = dict[str, dict[Any, float]]
 _RECENT = 1000  # values; older ones would cost time, and say little about the structure of now
 _OPENINGS = 4  # as many times the longest opening are kept, even if that is more
 _SWEEPS = 2  # over the arguments; an autoregression can change which trend is best
+_BEATEN = 4.0  # nats; a value that loses by more is not tried again in the next sweep
 _WILD = special.ndtr(-5.0)  # the tail area, given all other values, that marks an outlier
 
 
@@ -111,11 +112,13 @@ class _Search:
             value: odds[value] + sum(fit.after(opening) for fit in fits) if fits else -np.inf
             for value, (_, fits) in rivals.items()
         }
-        return max(scores, key=scores.__getitem__)
+        best = max(scores, key=scores.__getitem__)
+        self.candidates[name] = {k: odds[k] for k in odds if not scores[k] < scores[best] - _BEATEN}
+        return best
 
     def likeliest(self) -> Choice:
         choice = dict(self.start)
-        open_arguments = [name for name, odds in self.candidates.items() if len(odds) > 1]
-        for name in open_arguments * _SWEEPS:
-            choice[name] = self._best(choice, name)
+        for name in list(choice) * _SWEEPS:
+            if len(self.candidates[name]) > 1:
+                choice[name] = self._best(choice, name)
         return choice

@@ -58,7 +58,7 @@ def _carried(
     if options.inference == "laplace":
         theta = laplace.carried(model.space, posterior, min(options.n_draws or laplace.DRAWS, 1024))
         return theta, np.full(len(theta), 1 / len(theta))
-    count = min(options.n_draws or (16 if rows > LONG_SERIES else 64), 1024)
+    count = min(options.n_draws or (16 if rows > LONG_SERIES else round(64 * options.effort)), 1024)
     chosen, weights = thin(model.space.to_open(posterior.draws), posterior.weights, count)
     return posterior.draws[chosen], weights
 

@@ -10,7 +10,7 @@ from sktime_skew.inference.posterior import log_posterior, starting_points
 from sktime_skew.models.base import Data, Model
 from sktime_skew.models.parameters import Space
 
-_TOLERANCE = 0.05  # nats; a smaller gain would change no choice between models
+_TOLERANCE = 0.1  # nats; a smaller gain would change no choice between models
 _FLATTEST = 0.5  # of the prior's curvature; a flat ridge must not earn unbounded evidence
 _NUDGE = 1e-2
 

@@ -1,7 +1,6 @@
 """Adaptive importance sampling with quasi-random points."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,7 +8,6 @@ from sktime_skew._types import Array
 from sktime_skew.inference import mcmc
 from sktime_skew.inference.optimise import cholesky
 from sktime_skew.inference.posterior import (
-    STARTS,
     Options,
     Posterior,
     dear,
@@ -22,16 +20,22 @@ from sktime_skew.inference.posterior import (
 from sktime_skew.inference.proposals import Round, around, clustered, scouting
 from sktime_skew.laws.normal_mixture import log_sum_exp, normalise
 from sktime_skew.models.base import Data, Likelihood, Model
-from sktime_skew.models.parameters import Space
 
-DEFAULT_DRAWS = 256
+DEFAULT_DRAWS, _FEWEST_DRAWS = 256, 32
 _FIRST_WIDTH = 1.3  # of the first round, in the sds of the normal approximation
-_MOST_CLUSTERED_ROUNDS = 10
+_MOST_CLUSTERED_ROUNDS = 16
 _GOOD_SHARE, _LEAST_SHARE = 0.4, 0.15  # of the draws asked for, as effective sample size
 
+_CLOSELY, _LOOSELY = (
+    0.01,
+    0.2,
+)  # nats to which a mode is found: with a cheap filter, and with a costly one
 _PROBES = 32  # draws at which a quick likelihood is checked against the real one
 # Nats: the most that their gap may range over, and the largest sd that a plane may leave of it.
 _LARGEST_GAP, _ROUGHEST_GAP = 4.0, 0.5
+# A start may lead to a hidden peak if it is at most so many nats below a typical draw, and if the
+# quick likelihood misses so many there.
+_WORTH_A_CLIMB, _HIDDEN = 0.0, 2.0
 
 
 class _Pool:
@@ -61,16 +65,27 @@ class _Pool:
     def log_weights(self) -> Array:
         return self.log_target - self.log_proposal
 
+    def fill(self, count: int, seed: int) -> None:
+        """Add rounds from clusters of the draws so far, until enough of them are effective."""
+        for turn in range(_MOST_CLUSTERED_ROUNDS):
+            if effective_size(normalise(self.log_weights)) > _GOOD_SHARE * count:
+                return
+            self.add(*clustered(self.z, self.log_weights, count, seed + turn))
 
-def adapt(
-    space: Space, target: Likelihood, centre: Array, root: Array, count: int, scouts: int, seed: int
-) -> tuple[Array, Array]:
-    """Return draws and their log weights. Each round is proposed from all the draws before it."""
-    count, root, pool = max(count, 32), _FIRST_WIDTH * root, _Pool(target, space.size)
+
+def _explored(model: Model, data: Data, count: int, seed: int, warm: Array | None) -> _Pool:
+    """Return draws under the quick likelihood. Each round is proposed from all the draws before it."""
+    space, starts = model.space, starting_points(model.space, 1, warm)
+    tolerance = _LOOSELY if model.costly else _CLOSELY
+    centre, root = normal_approximation(space, model.quick_likelihood, data, starts, 1, tolerance)
+    pool = _Pool(log_posterior(space, model.quick_likelihood(data)), space.size)
+    root, scouts = _FIRST_WIDTH * root, count // (4 if dear(model, data) else 1)
     pool.add(
         around(centre, root, count // 4, seed), scouting(space, centre, root, scouts, seed + 1)
     )
     for turn in (2, 3):
+        if effective_size(normalise(pool.log_weights)) < space.size + 1:
+            break  # too few to place an ellipse
         # A few heavy draws say little of the shape, so flatten them and lean on the last proposal.
         z, log_weights = pool.z, pool.log_weights
         cap = np.sort(log_weights)[-int(np.sqrt(len(z)) / 2)]
@@ -81,76 +96,86 @@ def adapt(
             trust * (capped * (z - centre).T) @ (z - centre) + (1 - trust) * root @ root.T
         )
         pool.add(around(centre, root, count // 2, seed + turn))
-    for turn in range(_MOST_CLUSTERED_ROUNDS):
-        if effective_size(normalise(pool.log_weights)) > _GOOD_SHARE * count:
-            break
-        pool.add(*clustered(pool.z, pool.log_weights, count, seed + 4 + turn))
-    return pool.z, pool.log_weights
+    pool.fill(count, seed + 4)
+    return pool
 
 
-def _sample(
-    model: Model,
-    data: Data,
-    options: Options,
-    count: int,
-    likelihood_of: Callable[[Data], Likelihood],
-    starts: Array,
-) -> tuple[Array, Array]:
-    """Return draws and their log weights under one likelihood, from round its mode."""
-    space, scouts = model.space, max(count, 32) // (4 if dear(model, data) else 1)
-    centre, root = normal_approximation(space, likelihood_of, data, starts, len(starts) // STARTS)
-    target = log_posterior(space, likelihood_of(data))
-    return adapt(space, target, centre, root, count, scouts, options.seed)
-
-
-def _corrections(model: Model, data: Data, z: Array, weights: Array) -> tuple[Array | None, Array]:
-    """Return what the real log-likelihood adds to the quick one at each draw, and the best probe.
-
-    The gap is measured at a few probes, and read off a plane through them. It is None if no plane fits.
-    """
-    probes, probe_weights = thin(z, weights, _PROBES)
-    points = z[probes]
-    real, quick = (
-        log_posterior(model.space, likelihood(data))(points)
-        for likelihood in (model.rough_likelihood, model.quick_likelihood)
-    )
-    gaps, best = real - quick, points[np.argmax(real)]
+def _plane(points: Array, gaps: Array, z: Array) -> Array | None:
+    """Return at ``z`` the plane through these ``gaps``, or None if no plane fits them."""
     if np.ptp(gaps) > _LARGEST_GAP:
-        return None, best
-    centre, level = probe_weights @ points, probe_weights @ gaps
-    slopes = np.linalg.lstsq(points - centre, gaps - level)[0]
+        return None
+    centre = points.mean(axis=0)
+    slopes = np.linalg.lstsq(points - centre, gaps - gaps.mean())[0]
     if np.std(gaps - (points - centre) @ slopes) > _ROUGHEST_GAP:
-        return None, best
-    return np.clip(level + (z - centre) @ slopes, gaps.min(), gaps.max()), best
+        return None
+    return np.clip(gaps.mean() + (z - centre) @ slopes, gaps.min(), gaps.max())
 
 
-def _weighted_draws(
-    model: Model, data: Data, options: Options, count: int, warm: Array | None
-) -> tuple[Array, Array]:
-    """A model with a quick likelihood is explored under that, and weighed under its own."""
-    space, sample = model.space, partial(_sample, model, data, options, count)
-    if not model.has_quick_likelihood:
-        return sample(model.likelihood, starting_points(space, 1, warm))
-    z, log_weights = sample(
-        model.quick_likelihood, starting_points(space, min(model.climbs, 2), warm)
+def _corrected(
+    model: Model, data: Data, quick: _Pool, count: int, seed: int
+) -> tuple[_Pool, Array]:
+    """Return draws and their log weights under the model's own likelihood.
+
+    Its gap from the quick one is measured at a few probes. Mostly a plane through those gaps
+    corrects every weight. Otherwise the sampling goes on, from the quick draws and from any peak
+    that they do not show.
+    """
+    space, weights = model.space, normalise(quick.log_weights)
+    target, probes = (
+        log_posterior(space, model.rough_likelihood(data)),
+        thin(quick.z, weights, _PROBES)[0],
     )
-    corrections, best = _corrections(model, data, z, normalise(log_weights))
-    if corrections is not None:
-        return z, log_weights + corrections
-    return sample(model.likelihood, starting_points(space, 1, space.from_open(best)))
+    values = target(quick.z[probes])
+    gaps = _plane(quick.z[probes], values - quick.log_target[probes], quick.z)
+    starts = [
+        space.to_open(each) for each in model.hidden_peaks(space.from_open(weights @ quick.z))
+    ]
+    floor, gap = np.median(values) - _WORTH_A_CLIMB, np.median(values - quick.log_target[probes])
+    starts = [
+        each
+        for each in starts
+        if np.any(target(each) > np.maximum(floor, quick.target(each) + gap + _HIDDEN))
+    ]
+    if gaps is not None and not starts:
+        return quick, quick.log_weights + gaps
+    pool, starts = _Pool(target, space.size), [*starts, quick.z[probes]]
+    peaks = (
+        normal_approximation(space, model.likelihood, data, each, 1, _LOOSELY) for each in starts
+    )
+    pool.add(
+        *clustered(quick.z, quick.log_weights, count // 2, seed),
+        *(around(centre, _FIRST_WIDTH * root, count // 4, seed) for centre, root in peaks),
+    )
+    pool.fill(count, seed + 1)
+    return pool, pool.log_weights
+
+
+def _centre(pool: _Pool, weights: Array) -> Array:
+    """Return the draws' mean; or the highest draw, if the mean falls in a valley between peaks."""
+    mean = weights @ pool.z
+    heights = pool.log_target[weights > 0]
+    if pool.target(mean[None])[0] > weights[weights > 0] @ heights:
+        return mean
+    return pool.z[np.argmax(pool.log_target)]
 
 
 def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> Posterior:
-    space = model.space
-    count = DEFAULT_DRAWS * (1 + space.size // 8) // (4 if dear(model, data) else 1)
-    count = options.n_draws or count
-    z, log_weights = _weighted_draws(model, data, options, count, warm)
-    weights = normalise(log_weights)
+    space, seed = model.space, options.seed
+    count = options.n_draws or DEFAULT_DRAWS * (1 + space.size // 8) // (
+        4 if dear(model, data) else 1
+    )
+    count = count if options.n_draws else round(options.effort * count)
+    pool = _explored(model, data, max(count, _FEWEST_DRAWS), seed, warm)
+    log_weights = pool.log_weights
+    if model.has_quick_likelihood:
+        later_seed = seed + 4 + _MOST_CLUSTERED_ROUNDS
+        pool, log_weights = _corrected(model, data, pool, max(count, _FEWEST_DRAWS), later_seed)
+    z, weights = pool.z, normalise(log_weights)
     size = effective_size(weights)
     if size < _LEAST_SHARE * min(count, DEFAULT_DRAWS):
         posterior = mcmc.estimate(model, data, options._replace(n_draws=None), warm)
         note = f"Importance sampling kept {size:.0f} effective draws, so Markov chains were run."
         return posterior._replace(note=note)
-    point, (kept, weights) = space.from_open(weights @ z), thin(z, weights, count)
+    point, (kept, weights) = space.from_open(_centre(pool, weights)), thin(z, weights, count)
     draws, evidence = space.from_open(z[kept]), float(log_sum_exp(log_weights))
     return Posterior(point, draws, weights, effective_draws=min(size, count), log_evidence=evidence)

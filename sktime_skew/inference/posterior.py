@@ -25,6 +25,7 @@ class Options(NamedTuple):
     n_chains: int = 4
     n_warmup: int | None = None
     progress: bool = False
+    effort: float = 1.0  # the part of the default number of draws that this fit takes
 
 
 @saved("posterior")
@@ -44,7 +45,9 @@ class Posterior(NamedTuple):
 
 def log_posterior(space: Space, likelihood: Likelihood) -> Likelihood:
     """On the open scale."""
-    return finite_or_least(lambda z: likelihood(space.from_open(z)) + space.log_prior(z))
+    return finite_or_least(
+        lambda z: likelihood(theta := space.from_open(z)) + space.log_prior(z, theta)
+    )
 
 
 def starting_points(space: Space, climbs: int, warm: Array | None) -> Array:
@@ -83,6 +86,7 @@ def normal_approximation(
     data: Data,
     starts: Array,
     climbs: int,
+    tolerance: float = 1e-2,
 ) -> tuple[Array, Array]:
     """Return the mean and a covariance root, on the open scale, of a normal like the posterior."""
     target = log_posterior(space, likelihood_of(data))
@@ -90,7 +94,7 @@ def normal_approximation(
     def target_of(rows: Data) -> Likelihood:
         return target if rows is data else log_posterior(space, likelihood_of(rows))
 
-    mode = find_mode(target_of, data, starts, 1e-2, climbs)
+    mode = find_mode(target_of, data, starts, tolerance, climbs)
     return match_normal(target, mode, np.where(space.free, 1e4, 4.0))
 
 

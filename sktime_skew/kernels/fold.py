@@ -40,7 +40,8 @@ from sktime_skew.kernels.special import (
     larger,
     log,
     log_cdf_and_hazard,
-    normal_quantile,
+    normal_pdf_cdf,
+    normal_tail_point,
     smaller,
 )
 from sktime_skew.kernels.system import Filters, System, exchange, start
@@ -63,20 +64,24 @@ class Folding(NamedTuple):
 
 @helper
 def _masses(k: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """The log of the mass below k, and the smaller tail with its log. All nodes share them."""
-    log_tail = log_cdf_and_hazard(-absolute(k))[0]
-    return log_cdf_and_hazard(k)[0], log_tail, exp(log_tail)
+    """Return the mass below k with its log, and the smaller of the two tails. All nodes share them."""
+    log_below = log_cdf_and_hazard(k)[0]
+    return exp(log_below), log_below, larger(normal_pdf_cdf(-absolute(k))[1], broadcast(1e-300))
 
 
-@helper
+@inlined
 def fold(z: Lanes, k: Lanes, masses: tuple[Lanes, Lanes, Lanes]) -> Lanes:
     """Lemma 4: map a standard normal z onto the standard normal given z <= k."""
-    (log_below, log_tail, tail), sign = masses, if_less(0.0, k, -1.0, 1.0)
+    (below, log_below, tail), sign = masses, if_less(0.0, k, -1.0, 1.0)
     # How far z lies through the mass that is folded, measured from whichever tail is accurate.
-    beyond = log_cdf_and_hazard(sign * z)[0]
-    share = if_less(0.0, k, 1.0 - exp(beyond - log_tail), (exp(beyond) - tail) / (1.0 - 2.0 * tail))
-    folded = normal_quantile(
-        log_below + log(smaller(larger(share, broadcast(1e-16)), broadcast(1.0)))
+    beyond = normal_pdf_cdf(sign * z)[1]
+    through = sign * (beyond - tail) / if_less(0.0, k, tail, 1.0 - 2.0 * tail)
+    through = smaller(larger(through, broadcast(1e-16)), broadcast(1.0))
+    # The normal quantile at p, from its nearer tail.
+    p = below * through
+    nearer = log(if_less(p, 0.5, through, larger(1.0 - p, broadcast(1e-17))))
+    folded = if_less(p, 0.5, -1.0, 1.0) * normal_tail_point(
+        nearer + if_less(p, 0.5, log_below, 0.0)
     )
     # A mirror with no end would feed V back at twice L, and after a spike the filter would diverge.
     mirrored = larger(-z, k - _DEEPEST)

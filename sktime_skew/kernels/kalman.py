@@ -92,8 +92,11 @@ def predict(system: System, filters: Filters, t: int) -> None:
         if still <= i < moving:  # coefficients keep their covariances with each other
             first_column, changed = system.first_column[moving], moving
         g, source = G[first], columns[first]
-        for j in range(first_column, p):
-            row[j] = g * cov[min(source, j), max(source, j)]
+        for j in range(first_column, source):
+            row[j] = g * cov[j, source]
+        upper = cov[source]
+        for j in range(max(first_column, source), p):
+            row[j] = g * upper[j]
         for k in range(first + 1, end):
             _add_row(cov, columns[k], G[k], first_column, row)
         for j in range(c):
@@ -101,17 +104,18 @@ def predict(system: System, filters: Filters, t: int) -> None:
             for k in range(first + 1, end):
                 value += G[k] * mean[columns[k], j]
             moved[i, p + j] = value
-        k = starts[changed]
+        k, target = starts[changed], moved[i]
         for j in range(changed, p):
             value = G[k] * row[columns[k]]
             k += 1
             while k < starts[j + 1]:
                 value += G[k] * row[columns[k]]
                 k += 1
-            moved[i, j] = value
+            target[j] = value
     for i in range(p):
+        new, old = moved[i], cov[i]
         for j in range(moving if still <= i < moving else i, p):
-            cov[i, j] = moved[i, j]
+            old[j] = new[j]
         for j in range(c):
             mean[i, j] = moved[i, p + j]
         mean[i, 0] += system.offset[at_time(system.offset, t), i]

@@ -113,16 +113,29 @@ def log_cdf_and_hazard(x: Lanes) -> tuple[Lanes, Lanes]:
     return log_cdf, if_less(x, 0.0, 1.0, density) / if_less(x, 0.0, ratio, body)
 
 
-@helper
-def normal_quantile(log_p: Lanes) -> Lanes:
-    """The normal quantile at exp(log_p): Abramowitz and Stegun 26.2.22, then Halley's steps."""
-    log_tail = if_less(log_p, -_LOG_2, log_p, log(larger(1.0 - exp(log_p), broadcast(1e-17))))
+@inlined
+def _halley_step(x: Lanes, log_tail: Lanes) -> Lanes:
+    ratio = mills(x)
+    excess = log(ratio) - 0.5 * x * x - LOG_ROOT_2PI - log_tail
+    return x + excess * ratio / (1.0 + 0.5 * excess * (1.0 - x * ratio))
+
+
+@inlined
+def normal_tail_point(log_tail: Lanes) -> Lanes:
+    """Return the x >= 0 above which the normal has exp(``log_tail``) of its mass, to within 1e-8.
+
+    Abramowitz and Stegun's 26.2.22 gives a start, and one step of Halley's method cubes its error.
+    """
     t = sqrt(-2.0 * log_tail)
     x = larger(t - (2.30753 + 0.27061 * t) / (1.0 + t * (0.99229 + 0.04481 * t)), broadcast(0.0))
-    for _ in range(2):
-        ratio = mills(x)
-        excess = log(ratio) - 0.5 * x * x - LOG_ROOT_2PI - log_tail
-        x += excess * ratio / (1.0 + 0.5 * excess * (1.0 - x * ratio))
+    return _halley_step(x, log_tail)
+
+
+@helper
+def normal_quantile(log_p: Lanes) -> Lanes:
+    """Return the normal quantile at exp(log_p), to full precision."""
+    log_tail = if_less(log_p, -_LOG_2, log_p, log(larger(1.0 - exp(log_p), broadcast(1e-17))))
+    x = _halley_step(normal_tail_point(log_tail), log_tail)
     return if_less(log_p, -_LOG_2, -x, x)
 
 

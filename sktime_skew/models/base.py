@@ -203,6 +203,10 @@ class Model(ABC):
         """Return a cheaper, smooth likelihood if the model has one, to find where the posterior lies."""
         return self.likelihood(data)
 
+    def hidden_peaks(self, theta: Array) -> list[Array]:
+        """Return starts (points, d), like ``theta``, for each peak that the quick likelihood may lack."""
+        return []
+
     def terms(self, data: Data) -> tuple[Likelihood, Array] | None:
         """If ``likelihood`` is a weighted sum of log scores: their function (draws, terms), and weights."""
         return None

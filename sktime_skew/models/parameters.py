@@ -132,15 +132,17 @@ class Space:
         self.unit = np.where(self.free, width, np.where(self.both, self.upper, self.typical))
         self.unit -= np.where(self.free, 0, self.origin)
         self.width = np.where(self.free, 1.0, width)
+        self.reach = np.where(
+            self.both, 30.0, 150.0
+        )  # of z; further out, theta would round to its bound
+        self.log_unit, self.has_inverse_terms = np.log(self.unit), self.terms[4].any()
 
     def named(self, theta: Array) -> dict[str, Array]:
         return dict(zip(self.names, theta.T, strict=True))
 
     def from_open(self, z: Array) -> Array:
-        inner = np.clip(z, -30, 30)
-        outer = np.exp(np.clip(z, -150, 150))
-        shape = np.where(self.both, special.expit(inner), np.where(self.free, z, outer))
-        return self.origin + self.unit * shape
+        growth = np.exp(np.minimum(np.maximum(z, -self.reach), self.reach))
+        return self.origin + self.unit * np.where(self.free, z, growth / (1 + self.both * growth))
 
     def to_open(self, theta: Array) -> Array:
         shape = (theta - self.origin) / self.unit
@@ -160,15 +162,13 @@ class Space:
         x = np.where(self.vanishes, np.arcsinh(10 * root), self.to_open(theta))
         return np.where(self.both, 2 * np.arcsin(np.minimum(root, 1)), x)
 
-    def log_prior(self, z: Array) -> Array:
-        """The prior's log density on the open scale, up to a constant."""
-        theta, (t0, t1, t2, t3, t4, t5) = self.from_open(z), self.terms
-        soft = np.where(self.both, np.logaddexp(0, z), 0.0)
-        log_unit = np.log(self.unit)
-        above = np.where(self.free, 0.0, z - soft + log_unit)
-        below = np.where(self.both, log_unit - soft, 0.0)
+    def log_prior(self, z: Array, theta: Array | None = None) -> Array:
+        """Return the prior's log density on the open scale, up to a constant. ``theta`` saves its work."""
+        theta, (t0, t1, t2, t3, t4, t5) = self.from_open(z) if theta is None else theta, self.terms
+        below = self.log_unit - self.both * np.logaddexp(0, z)
+        above, below = ~self.free * (z + below), self.both * below
         gap = theta - self.centre
         terms = (t0 + 1 + t5 * above) * above + (t1 + 1) * below + (t2 + t3 * gap) * gap
-        if t4.any():
+        if self.has_inverse_terms:
             terms += t4 * np.exp(np.minimum(-above, 600))
         return terms.sum(axis=-1) + (self.coupling(theta) if self.coupling else 0.0)

@@ -1,5 +1,6 @@
 """Gamerman's section 5: scale mixtures of normals, with a drifting observation precision."""
 
+import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ from sktime_skew.kernels.system import System
 from sktime_skew.laws import nodes
 from sktime_skew.laws.mixing import log_density, matching_variance
 from sktime_skew.models import parameters as par
-from sktime_skew.models.base import Data, Draws, RowLaws, Sampler
+from sktime_skew.models.base import Data, Draws, Likelihood, RowLaws, Sampler
 from sktime_skew.models.gaussian.dlm import DLMSpec
 from sktime_skew.models.gaussian.gibbs import aimed, build_target, chain_rows, new_chains
 from sktime_skew.models.heavy_tailed.shocks import Noise, ShockModel
@@ -109,6 +110,12 @@ class ScaleMixture(ShockModel):
         extra = (*self.df_names, "discount")
         priors = {name: p for name, p in spec.components.priors.items() if name not in extra}
         self.gaussian = DLMSpec(components=replace(spec.components, priors=priors)).build(scales)
+
+    def quick_likelihood(self, data: Data) -> Likelihood:
+        """Return the likelihood of a filter with every other node of each noise."""
+        coarse = copy.copy(self)
+        coarse.coarse = True
+        return coarse.likelihood(data)
 
     def warning(self, theta: Array, data: Data) -> str:
         if not self.spec.initial:

@@ -1,6 +1,5 @@
 """What the models with heavy-tailed shocks share: their filter, forecasts and sample paths."""
 
-import copy
 from abc import abstractmethod
 from collections.abc import Iterator
 from functools import partial
@@ -19,7 +18,7 @@ from sktime_skew.laws.conditioning import given, toward
 from sktime_skew.laws.nodes import Nodes
 from sktime_skew.laws.normal_mixture import NormalMixture
 from sktime_skew.laws.stacked import stack
-from sktime_skew.models.base import Data, Draws, Likelihood, RowLaws
+from sktime_skew.models.base import Data, Draws, RowLaws
 from sktime_skew.models.heavy_tailed.scripts import (
     PATHS,
     ScriptStep,
@@ -124,12 +123,6 @@ class ShockModel(KalmanModel):
         )
         if self.counts_steps:
             batch.states[:, -2] = seen[-1]
-
-    def quick_likelihood(self, data: Data) -> Likelihood:
-        """Return the likelihood of a filter with every other node."""
-        coarse = copy.copy(self)
-        coarse.coarse = True
-        return coarse.likelihood(data)
 
     def _heavy_noise(self, theta: Array) -> tuple[Array, Array]:
         """The part of each draw's W that has nodes, and V."""

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -37,7 +38,10 @@ from sktime_skew.records import record
 
 # Nodes in each of a component's three pieces, by the number of components: for the quick
 # likelihood, to filter, and to forecast.
-_NODES = {1: (5, 12, 32), 2: (4, 7, 12), 3: (3, 4, 5)}
+_NODES = {1: (7, 12, 32), 2: (5, 7, 12), 3: (4, 4, 5)}
+# Where a sharp peak is looked for: L's size; and P's, in its prior's widths, with what is then left
+# of the other variances.
+_PERSISTENCES, _SIZES = (0.88, 0.97), ((0.6, 1.0), (0.8, 0.3), (1.5, 0.3), (2.0, 0.05))
 _BLOCK = 128  # steps of a forecast whose nodes are held in memory at once
 MOST_COMPONENTS = max(_NODES)
 
@@ -158,6 +162,33 @@ class SkewComponent(KalmanModel):
         quick.paired = False
         run = KalmanModel._filterer(quick, data)
         return lambda theta: self._state_log_likelihood(run(theta, None))
+
+    def hidden_peaks(self, theta: Array) -> list[Array]:
+        """A persistent V round the fold's joint has two peaks in the state, which one normal cannot carry.
+
+        So the real likelihood may rise sharply there, for either sign of L and of P.
+        """
+        names, peaks = self.space.names, []
+        L, mean, P = (
+            np.array([name.startswith(self._label(stem, 0)) for name in names])
+            for stem in ("skew_transition", "skew_mean", "skew_loading")
+        )
+        for sign_of_L, sign_of_P in product((-1, 1)[: 2 * L.any()], (-1, 1)[: 1 + P.any()]):
+            starts = [
+                np.select(
+                    [L, mean, P, self.space.vanishes],
+                    [
+                        sign_of_L * persistence,
+                        0.0,
+                        sign_of_P * size * self.space.unit,
+                        rest * theta,
+                    ],
+                    theta,
+                )
+                for persistence, (size, rest) in product(_PERSISTENCES, _SIZES)
+            ]
+            peaks.append(np.array(starts))
+        return peaks
 
     def joint_moments(
         self, theta: Array, data: Data, kind: str, rows: Array
