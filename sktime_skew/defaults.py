@@ -234,7 +234,10 @@ class Defaults:
     slope_odds: float = tuned(
         1.0, "Prior for a slope, since a bare level would hide the doubt about one", "log odds", M3
     )
-    each_season_odds: float = tuned(-2.5, "Prior for each seasonal period", "log odds", M3)
+    binary_slope_odds: float = tuned(
+        -2.0, "The same for yes or no, where a slope ends in certainty", "log odds", FIELD
+    )
+    each_season_odds: float = tuned(-3.0, "Prior for each seasonal period", "log odds", M3)
     autoregression_odds: float = tuned(
         -2.0, "Prior for each order of autoregression", "log odds", M3
     )

@@ -34,7 +34,7 @@ class Subject(NamedTuple):
 
 _DLM = {"obs_var": 9.0, "state_var": {"level": 4.0}, "initial_mean": 60, "initial_cov": 100}
 _PROBIT = ss.DynamicProbitForecaster(state_var={"level": 0.02}, initial_cov=1)
-_POISSON = ss.GammaBetaForecaster(discount=0.9, initial_shape=1, initial_rate=1)
+_POISSON = ss.GammaBetaForecaster(family="poisson", discount=0.9, initial_shape=1, initial_rate=1)
 _FOLD = {"skew_transition": 0.7, "skew_mean": 1.0}
 SUBJECTS = {
     "auto": Subject(ss.AutoSkewForecaster(sp=1, support="real"), None, "real"),
@@ -57,7 +57,7 @@ SUBJECTS = {
         ss.SkewTDLM(n_draws=48), ss.SkewTDLM(skewness=0.8, df=6, discount=0.95, **_DLM), "real"
     ),
     "scale_mixture": Subject(
-        ss.ScaleMixtureDLM(n_draws=16, n_warmup=20),
+        ss.ScaleMixtureDLM(n_draws=48),
         ss.ScaleMixtureDLM(df=4, discount=0.95, **_DLM),
         "real",
     ),

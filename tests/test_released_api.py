@@ -18,6 +18,16 @@ MODULES = ["", ".distributions", ".plotting", ".datasets", ".priors"]
 RECORD = ROOT / "tests" / "saved" / "api.json"
 
 
+# Since that record. Each has its upgrade step in docs/changelog.md.
+NEW_DEFAULTS = {
+    "*trend='level'": "*trend='auto'",
+    "*sp=1": "*sp=None",
+    "*ar_order=0": "*ar_order=None",
+    "*family='poisson'": "*family='auto'",
+    "*inference='mcmc'": "*inference='importance'",
+}
+
+
 def arguments(function):
     """Each as "name=default", with a star before it if it is given by keyword only."""
     return [
@@ -46,7 +56,7 @@ def test_released_signatures(suffix):
         old, new = text.split("; ") if text else [], present[name]
         by_position = [argument for argument in old if argument[0] != "*"]
         assert new[: len(by_position)] == by_position, name
-        assert set(old) <= set(new), name
+        assert {NEW_DEFAULTS.get(each, each) for each in set(old) - set(new)} <= set(new), name
         assert all("=" in argument for argument in set(new) - set(old)), name
 
 

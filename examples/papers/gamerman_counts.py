@@ -14,7 +14,9 @@ from sktime_skew.plotting import plot_forecast
 y, X = load_van_drivers()
 held_out = range(1, 11)
 fits = {
-    inference: GammaBetaForecaster(sp=12, harmonics=1, inference=inference).fit(y[:-10], X[:-10])
+    inference: GammaBetaForecaster(family="poisson", sp=12, harmonics=1, inference=inference).fit(
+        y[:-10], X[:-10]
+    )
     for inference in ("mle", "mcmc", "importance")
 }
 tables = {
@@ -23,7 +25,9 @@ tables = {
 print(pd.concat(tables, axis=1).round(3).to_string())
 
 # The law as an intervention, with no regressor: the level may jump in its first month.
-jump = GammaBetaForecaster(sp=12, harmonics=1, discount_at={"1983-02": 0.1}).fit(y[:-10])
+jump = GammaBetaForecaster(family="poisson", sp=12, harmonics=1, discount_at={"1983-02": 0.1}).fit(
+    y[:-10]
+)
 print(jump.states().loc["1982-12":"1983-03"].round(2))
 
 forecaster = fits["mcmc"]

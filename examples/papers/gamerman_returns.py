@@ -26,7 +26,7 @@ for family in [*PAPER_RANKS, "power_exponential"]:
     squared = family not in ("normal", "laplace", "power_exponential")
     y, jacobian = (returns**2, np.log(returns.abs()).sum()) if squared else (returns, 0.0)
     classical, bayesian = (
-        GammaBetaForecaster(family=family, inference=inference).fit(y).summary().statistics
+        GammaBetaForecaster(family=family, sp=1, inference=inference).fit(y).summary().statistics
         for inference in ("mle", "importance")
     )
     rows[family] = {

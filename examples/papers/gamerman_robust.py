@@ -12,7 +12,16 @@ from sktime_skew import ScaleMixtureDLM
 
 growth = 100 * np.log(load_macroeconomic()[["realcons", "realdpi"]]).diff().dropna()
 forecaster = ScaleMixtureDLM(
-    regression="dynamic", df=3, discount=0.98, obs_var=1.0, initial_shape=0.1, initial_rate=0.1
+    trend="level",
+    sp=1,
+    ar_order=0,
+    inference="mcmc",
+    regression="dynamic",
+    df=3,
+    discount=0.98,
+    obs_var=1.0,
+    initial_shape=0.1,
+    initial_rate=0.1,
 ).fit(growth["realcons"], growth[["realdpi"]])
 states, shocks = forecaster.states(), forecaster.shocks()
 print(forecaster.summary(), "", shocks.nlargest(5, "outlier").round(2), sep="\n")

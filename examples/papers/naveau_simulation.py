@@ -39,6 +39,8 @@ def skewed_states(rng):
 
 skew = {
     "trend": None,
+    "sp": 1,
+    "ar_order": 0,
     "obs_var": 1,
     "skew_transition": L,
     "skew_mean": MEAN,

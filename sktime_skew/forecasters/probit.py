@@ -14,11 +14,12 @@ from sktime_skew.fits.single import SingleFit, SingleSpec
 from sktime_skew.forecasters._base import exact_states
 from sktime_skew.forecasters._base.argument_types import ProbitMethod
 from sktime_skew.forecasters._base.arguments import Context, Idle, arguments
-from sktime_skew.forecasters._base.candidates import search
+from sktime_skew.forecasters._base.candidates import component_candidates, search
 from sktime_skew.forecasters._base.structural import StructuralModel
 from sktime_skew.frames.panel import Key
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.orthant import sign_probabilities
+from sktime_skew.models.base import Data
 from sktime_skew.models.probit.exact import ExactProbitSpec
 from sktime_skew.models.probit.particles import ParticleSpec
 from sktime_skew.models.probit.propagation import Probit, ProbitSpec, with_probit_priors
@@ -74,6 +75,9 @@ class DynamicProbitForecaster(StructuralModel):
 
     def _spec(self, context: Context) -> SearchSpec:
         return search(self, context)
+
+    def _candidates(self, name: str, context: Context, data: Data) -> dict[Any, float]:
+        return component_candidates(self, name, context, data, self._defaults.binary_slope_odds)
 
     def _stand_in(self, context: Context) -> StandIn:
         return StandIn(ProbitSpec(components=with_probit_priors(self._one_column(context))))

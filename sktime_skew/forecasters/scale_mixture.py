@@ -23,6 +23,9 @@ from sktime_skew.models.heavy_tailed.scale_mixture import (
 from sktime_skew.models.statespace.spec import Components
 from sktime_skew.panels.unit import Unit
 
+# Times the usual draws. With two heavy tails, a few rare draws set the width of an interval.
+_EFFORT = 2.0
+
 
 @arguments
 class ScaleMixtureDLM(StructuralModel):
@@ -115,7 +118,7 @@ class ScaleMixtureDLM(StructuralModel):
             power=checks.number("power", self.power, 0.5, 1.95, "[]"),
             stable_index=checks.number("stable_index", self.stable_index, 1, 1.95, "(]"),
         )
-        return context.single(model, self)
+        return context.single(model, self, _EFFORT)
 
     def _idle(self, has_X: bool) -> Idle:
         yield from super()._idle(has_X)
@@ -177,6 +180,12 @@ class ScaleMixtureDLM(StructuralModel):
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[Named]:
-        short = {"n_draws": 8, "n_warmup": 8, "state_noise": "normal", "discount": 1.0}
+        short = {
+            "inference": "mcmc",
+            "n_draws": 8,
+            "n_warmup": 8,
+            "state_noise": "normal",
+            "discount": 1.0,
+        }
         fixed = {"obs_var": 1.0, "state_var": 0.5, "discount": 0.9, "inference": "mle"}
         return [short, {"obs_noise": "normal", "state_noise": "laplace", **fixed}]

@@ -46,7 +46,7 @@ class SkewTDLM(StructuralModel):
     --------
     >>> from sktime_skew import SkewTDLM
     >>> from sktime_skew.datasets import load_melbourne_temperatures
-    >>> forecaster = SkewTDLM().fit(load_melbourne_temperatures()[:750])
+    >>> forecaster = SkewTDLM(ar_order=0).fit(load_melbourne_temperatures()[:750])
     >>> low, middle, high = forecaster.predict_quantiles([1], alpha=[0.05, 0.5, 0.95]).iloc[0]
     >>> bool(high - middle > 1.5 * (middle - low))
     True

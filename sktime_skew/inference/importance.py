@@ -17,7 +17,7 @@ from sktime_skew.inference.posterior import (
     starting_points,
     thin,
 )
-from sktime_skew.inference.proposals import Round, around, clustered, scouting
+from sktime_skew.inference.proposals import Round, around, clustered, flattened, scouting
 from sktime_skew.laws.normal_mixture import log_sum_exp, normalise
 from sktime_skew.models.base import Data, Likelihood, Model
 
@@ -30,12 +30,14 @@ _CLOSELY, _LOOSELY = (
     0.01,
     0.2,
 )  # nats to which a mode is found: with a cheap filter, and with a costly one
+_NEARLY = 0.6
+_FEWEST_EFFECTIVE = 4  # draws; fewer cannot show the posterior's spread at all
 _PROBES = 32  # draws at which a quick likelihood is checked against the real one
 # Nats: the most that their gap may range over, and the largest sd that a plane may leave of it.
 _LARGEST_GAP, _ROUGHEST_GAP = 4.0, 0.5
-# A start may lead to a hidden peak if it is at most so many nats below a typical draw, and if the
-# quick likelihood misses so many there.
-_WORTH_A_CLIMB, _HIDDEN = 0.0, 2.0
+_HIDDEN = (
+    2.0  # nats that the quick likelihood must miss at a start, for it to lead to a hidden peak
+)
 
 
 class _Pool:
@@ -68,9 +70,11 @@ class _Pool:
     def fill(self, count: int, seed: int) -> None:
         """Add rounds from clusters of the draws so far, until enough of them are effective."""
         for turn in range(_MOST_CLUSTERED_ROUNDS):
-            if effective_size(normalise(self.log_weights)) > _GOOD_SHARE * count:
+            if (size := effective_size(normalise(self.log_weights))) > _GOOD_SHARE * count:
                 return
-            self.add(*clustered(self.z, self.log_weights, count, seed + turn))
+            # A goal that is nearly met takes a smaller round.
+            nearly = size > _NEARLY * _GOOD_SHARE * count
+            self.add(*clustered(self.z, self.log_weights, count // (1 + nearly), seed + turn))
 
 
 def _explored(model: Model, data: Data, count: int, seed: int, warm: Array | None) -> _Pool:
@@ -130,7 +134,7 @@ def _corrected(
     starts = [
         space.to_open(each) for each in model.hidden_peaks(space.from_open(weights @ quick.z))
     ]
-    floor, gap = np.median(values) - _WORTH_A_CLIMB, np.median(values - quick.log_target[probes])
+    floor, gap = np.median(values), np.median(values - quick.log_target[probes])
     starts = [
         each
         for each in starts
@@ -172,10 +176,19 @@ def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> 
         pool, log_weights = _corrected(model, data, pool, max(count, _FEWEST_DRAWS), later_seed)
     z, weights = pool.z, normalise(log_weights)
     size = effective_size(weights)
-    if size < _LEAST_SHARE * min(count, DEFAULT_DRAWS):
+    too_few = size < _LEAST_SHARE * min(count, DEFAULT_DRAWS)
+    if too_few and not model.costly:
         posterior = mcmc.estimate(model, data, options._replace(n_draws=None), warm)
         note = f"Importance sampling kept {size:.0f} effective draws, so Markov chains were run."
         return posterior._replace(note=note)
+    note = problem = ""
+    if too_few:  # chains would take a hundred times as long, and stick at one peak
+        weights = flattened(log_weights, _LEAST_SHARE * min(count, DEFAULT_DRAWS))
+        note = (
+            f"Importance sampling kept {size:.0f} effective draws, so their weights were flattened."
+        )
+    if size < _FEWEST_EFFECTIVE and too_few:
+        problem = 'Importance sampling has not converged. Raise n_draws, or use inference="mcmc".'
     point, (kept, weights) = space.from_open(_centre(pool, weights)), thin(z, weights, count)
     draws, evidence = space.from_open(z[kept]), float(log_sum_exp(log_weights))
-    return Posterior(point, draws, weights, effective_draws=min(size, count), log_evidence=evidence)
+    return Posterior(point, draws, weights, 1, None, min(size, count), evidence, problem, note)

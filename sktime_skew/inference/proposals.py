@@ -56,7 +56,7 @@ def scouting(space: Space, centre: Array, root: Array, size: int, seed: int) -> 
     return Round(np.where(points[:, d:] < 0, far, near), log_density)
 
 
-def _flattened(log_weights: Array, size: float) -> Array:
+def flattened(log_weights: Array, size: float) -> Array:
     """Return the weights to the highest power, up to one, that leaves this effective ``size``."""
     for power in 0.85 ** np.arange(30):
         if effective_size(weights := normalise(power * log_weights)) >= size:
@@ -71,7 +71,7 @@ def clustered(z: Array, log_weights: Array, size: int, seed: int) -> list[Round]
     ellipse covers those without wasting most of its draws.
     """
     d = z.shape[1]
-    weights = _flattened(log_weights, min(_FLATTENED_SIZE * d, len(z) / 4))
+    weights = flattened(log_weights, min(_FLATTENED_SIZE * d, len(z) / 4))
     z, weights = z[weights > 1e-3 / len(z)], weights[weights > 1e-3 / len(z)]
     counts, gaps = weights * effective_size(weights), z - weights @ z
     variances = weights @ gaps**2 + 1e-12

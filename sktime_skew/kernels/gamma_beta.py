@@ -6,13 +6,19 @@ With p(y | mu) = a(y) mu^b(y) exp(-mu c(y)), mu = level * g, and the discount w:
     posterior   shape = A + b(y),  rate = B + g c(y)
 
 Overdispersed counts have mu = level * g * shock, for an independent gamma shock of mean one and
-variance v (Berry and West, 2020). With v = 0 every formula below is the exact one above.
+variance v (Berry and West, 2020). The product is matched to a gamma law by its mean and variance,
+and the level takes only its part of the update. That part gives the best linear estimate of it:
+
+    forecast    the gamma law with shape A / s and rate B / s,  s = 1 + v (A + 1)
+    posterior   shape = A + k y,  rate = B + k g,  k = 1 / (1 + v g (A + 1) / B)
+
+With v = 0 these are the exact equations above.
 """
 
 from sktime_skew._types import Array
 from sktime_skew.kernels.arrays import as_lanes
 from sktime_skew.kernels.jit import inlined, kernel
-from sktime_skew.kernels.lanes import Lanes, broadcast, if_less, sqrt
+from sktime_skew.kernels.lanes import Lanes, broadcast, if_less
 from sktime_skew.kernels.special import exp, larger, log, log_gamma, smaller
 
 # Zeros and gaps would discount the shape until it underflows. Discounting stops here.
@@ -29,36 +35,6 @@ def log_evidence(shape: Lanes, rate: Lanes, b: Lanes, c: Lanes) -> Lanes:
     """The log of E[mu^b exp(-mu c)] for a gamma-distributed mu: Theorem 1, item 3."""
     ratio = log_gamma(shape + b) - log_gamma(shape)
     return ratio - shape * log_one_plus(c / rate) - b * log(rate + c)
-
-
-@inlined
-def after_shocked_count(A: Lanes, B: Lanes, y: Lanes, g: Lanes, v: Lanes) -> tuple[Lanes, Lanes]:
-    """Return the shape and rate of the level, given a count whose rate had a shock.
-
-    With the shock integrated out, the log posterior of u = log(level) is
-
-        (A + y) u - B e^u - (y + 1 / v) log(1 + v g e^u).
-
-    The gamma law with the same mode and curvature has mean m and shape a, where
-
-        v g B m^2 + (B + g - v g A) m = A + y,    a = B m + g m (1 + v y) / (1 + v g m)^2.
-    """
-    linear = B + g - v * g * A
-    root = sqrt(linear * linear + 4.0 * v * g * B * (A + y))
-    # Each form of the quadratic's root is free of cancellation on its own side.
-    m = if_less(0.0, linear, 2.0 * (A + y) / (linear + root), (root - linear) / (2.0 * v * g * B))
-    spread = 1.0 + v * g * m
-    rate = B + g * (1.0 + v * y) / (spread * spread)
-    return rate * m, rate
-
-
-@kernel
-def after_shocked_counts(values: Array) -> None:
-    """Update the first two of ``values`` (groups, 5, WIDTH), which are A, B, y, g and v."""
-    groups = as_lanes(values)
-    for k in range(len(groups)):
-        each = groups[k]
-        each[0], each[1] = after_shocked_count(each[0], each[1], each[2], each[3], each[4])
 
 
 @kernel
@@ -89,13 +65,10 @@ def run_gamma_beta(
             shape, rate = discount * shape, larger(discount * rate, broadcast(1e-200))
             if seen[t]:
                 b, c = given[0, t, group], given[1, t, group]
-                if len(v):  # level * shock is matched to a gamma law by its mean and variance
-                    spread = 1.0 + v[group] * (shape + 1.0)
-                    evidence += log_evidence(shape / spread, rate / spread, b, c)
-                    shape, rate = after_shocked_count(shape, rate, b, c, v[group])
-                else:
-                    evidence += log_evidence(shape, rate, b, c)
-                    shape, rate = shape + b, rate + c
+                excess = v[group] * (shape + 1.0) if len(v) else broadcast(0.0)
+                evidence += log_evidence(shape / (1.0 + excess), rate / (1.0 + excess), b, c)
+                k = 1.0 / (1.0 + excess * c / rate)
+                shape, rate = shape + k * b, rate + k * c
             if len(out):
                 out[t, 0, group], out[t, 1, group], out[t, 2, group] = discount, shape, rate
         state[0, group], state[1, group], state[2, group] = shape, rate, evidence

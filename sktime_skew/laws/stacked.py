@@ -66,6 +66,11 @@ class Stacked(Law):
         centres, spreads = zip(*(part.anchor() for part in self.parts), strict=True)
         return self._gather(list(centres)), self._gather(list(spreads))
 
+    def cdf_pdf(self, x: Array) -> tuple[Array, Array]:
+        pairs = zip(self.parts, np.split(x[self.places], self.ends[:-1]), strict=True)
+        below, density = zip(*(part.cdf_pdf(piece) for part, piece in pairs), strict=True)
+        return self._gather(list(below)), self._gather(list(density))
+
     def has_atom(self) -> bool:
         return any(part.discrete or part.has_atom() for part in self.parts)
 

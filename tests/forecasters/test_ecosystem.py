@@ -75,10 +75,10 @@ def test_crps_on_trading_days_with_a_holiday_left_out():
 @pytest.mark.parametrize(
     ("forecaster", "message"),
     [
-        (ss.GaussianDLM(growth=1.1), "growth .* trend='level'"),
-        (ss.TwoPieceNormalDLM(damping=0.5), "damping .* trend='level'"),
-        (ss.GaussianDLM(ar_coef=[0.5]), "ar_coef .* ar_order=0"),
-        (ss.GaussianDLM(harmonics=2), "harmonics .* sp=1"),
+        (ss.GaussianDLM(trend="level", growth=1.1), "growth .* trend='level'"),
+        (ss.TwoPieceNormalDLM(trend="level", damping=0.5), "damping .* trend='level'"),
+        (ss.GaussianDLM(ar_order=0, ar_coef=[0.5]), "ar_coef .* ar_order=0"),
+        (ss.GaussianDLM(sp=1, harmonics=2), "harmonics .* sp=1"),
         (ss.GaussianDLM(regression="dynamic"), "regression .* X=None"),
         (ss.GaussianDLM(n_chains=2), "n_chains .* inference='importance'"),
         (
@@ -90,7 +90,7 @@ def test_crps_on_trading_days_with_a_holiday_left_out():
             ss.ScaleMixtureDLM(obs_noise="normal", state_noise="normal", df=4, inference="mle"),
             "df .* obs_noise",
         ),
-        (ss.GammaBetaForecaster(shape=2.0), "shape .* family='poisson'"),
+        (ss.GammaBetaForecaster(power=2.0), "power .* family='poisson'"),
         (ss.DynamicProbitForecaster(n_particles=9), "n_particles .* method='ep'"),
         (ss.HurdleForecaster(size={"power": 2.0}), "size__power .* family='poisson'"),
     ],

@@ -287,8 +287,8 @@ def test_bad_y(subject):
 @pytest.mark.parametrize(
     ("forecaster", "value", "remedy"),
     [
-        (ss.GammaBetaForecaster(), -1, "SkewTDLM"),
-        (ss.GammaBetaForecaster(), 1.5, '"gamma"'),
+        (ss.GammaBetaForecaster(family="poisson"), -1, '"auto"'),
+        (ss.GammaBetaForecaster(family="poisson"), 1.5, '"gamma"'),
         (ss.GammaBetaForecaster(family="gamma"), 0, "HurdleForecaster"),
         (ss.HurdleForecaster(), -1, "SkewTDLM"),
         (ss.DynamicProbitForecaster(), 2, "GammaBetaForecaster"),
@@ -349,7 +349,10 @@ def test_timestamps_on_no_grid(subject):
         (ss.GaussianDLM(inference="vb"), "inference must be one of"),
         (ss.GaussianDLM(sp=0.5), "sp must be"),
         (ss.GaussianDLM(sp=8760, harmonics=3000), "6,000 states, over the limit"),
-        (ss.GaussianDLM(priors={"slope_var": ss.priors.Gamma(1, 1)}), "priors names 'slope_var'"),
+        (
+            ss.GaussianDLM(trend="level", priors={"slope_var": ss.priors.Gamma(1, 1)}),
+            "priors names 'slope_var'",
+        ),
         (
             ss.GaussianDLM(system=ss.StateSpace(observation=[[1, 0]], transition=[[1]])),
             "observation must have shape",

@@ -114,7 +114,7 @@ def test_a_replay_that_keeps_its_updates_loses_nothing():
 
 
 def test_replay_takes_arrays_and_timestamps_with_no_frequency():
-    values, model = AIRLINE.to_numpy()[:30], GaussianDLM(inference="mle")
+    values, model = AIRLINE.to_numpy()[:30], GaussianDLM(sp=1, inference="mle")
     expected = model.fit(AIRLINE[:25]).update_predict(AIRLINE[25:30])
     y = pd.Series(
         values, pd.DatetimeIndex(AIRLINE.index[:30].to_timestamp() + pd.Timedelta(days=14))

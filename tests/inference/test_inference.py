@@ -216,7 +216,7 @@ def test_collapsed_weights_fall_back_to_markov_chains(monkeypatch):
     y = simulate(GaussianDLM(obs_var=2.0, state_var=0.5), 50, random_state=0)
     monkeypatch.setattr(importance, "_LEAST_SHARE", 2.0)
     summary = GaussianDLM().fit(y).summary()
-    assert "Markov chains" in summary.notes[0] and summary.statistics["effective draws"] > 200
+    assert "Markov chains" in summary.notes[-1] and summary.statistics["effective draws"] > 200
 
 
 def test_short_chains_warn():

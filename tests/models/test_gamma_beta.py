@@ -1,5 +1,7 @@
 """The gamma-beta model against brute force, its own sampler, and simulation."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,9 +10,11 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 from sktime.performance_metrics.forecasting.probabilistic import CRPS, LogLoss
 
-from sktime_skew import GammaBetaForecaster
+import sktime_skew
 from sktime_skew.datasets import load_van_drivers, simulate
 
+# These tests are of the paper's models, so the family and the season are stated.
+GammaBetaForecaster = partial(sktime_skew.GammaBetaForecaster, family="poisson", sp=1)
 CASES = {case["params"]["family"]: case for case in cases("GammaBetaForecaster")}
 PROPER = [family for family in CASES if family != "borel_tanner"]
 pytestmark = pytest.mark.filterwarnings("ignore:The Borel-Tanner")

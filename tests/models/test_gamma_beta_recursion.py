@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,11 @@ from helpers import assert_mean, assert_moments, assert_share, build, cases
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize, special, stats
 
-from sktime_skew import GammaBetaForecaster
+import sktime_skew
 from sktime_skew.priors import Uniform
 
+# These tests are of the paper's models, so the family and the season are stated.
+GammaBetaForecaster = partial(sktime_skew.GammaBetaForecaster, family="poisson", sp=1)
 pytestmark = pytest.mark.filterwarnings("ignore:The Borel-Tanner")
 
 CASES = {case["params"]["family"]: case for case in cases("GammaBetaForecaster")}

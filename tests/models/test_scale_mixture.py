@@ -1,5 +1,7 @@
 """The scale-mixture model: its sampler, its special case, and what it tells apart."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,11 +9,17 @@ from helpers import assert_mean, assert_share, slow
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from sktime_skew import GaussianDLM, ScaleMixtureDLM
+import sktime_skew
+from sktime_skew import GaussianDLM
 from sktime_skew.datasets import simulate
 from sktime_skew.kernels.scale_mixture import run_mixture_chains
 from sktime_skew.models.gaussian.gibbs import aimed
 from sktime_skew.priors import Beta, InverseGamma, InverseWishart, LogNormal
+
+# These tests are of the paper's sampler, so it and the structure are stated.
+ScaleMixtureDLM = partial(
+    sktime_skew.ScaleMixtureDLM, inference="mcmc", trend="level", sp=1, ar_order=0
+)
 
 
 def mixing(noise, df, n, rng):

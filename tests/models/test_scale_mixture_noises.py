@@ -1,5 +1,7 @@
 """The logistic, power-exponential and stable noises, against scipy's laws."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,9 +9,13 @@ from helpers import assert_mean, assert_share
 from numpy.testing import assert_allclose
 from scipy import integrate, interpolate, stats
 
-from sktime_skew import ScaleMixtureDLM
+import sktime_skew
 from sktime_skew.laws.mixing import GRID, log_density
 
+# These tests are of the paper's sampler, so it and the structure are stated.
+ScaleMixtureDLM = partial(
+    sktime_skew.ScaleMixtureDLM, inference="mcmc", trend="level", sp=1, ar_order=0
+)
 KNOWN = {"obs_var": 1.0, "discount": 1, "initial_mean": 0, "initial_cov": 0}
 TYPICAL = [("logistic", 0.0), ("power_exponential", 1.5), ("stable", 1.7)]
 ENDS = [("power_exponential", 0.5), ("power_exponential", 1.95), ("stable", 1.01), ("stable", 1.95)]

@@ -1,6 +1,7 @@
 """The precision's starting law, and joint draws of the precision and the weights."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,15 @@ from helpers import assert_mean
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from sktime_skew import GammaBetaForecaster, GaussianDLM, ScaleMixtureDLM
+import sktime_skew
+from sktime_skew import GammaBetaForecaster, GaussianDLM
 from sktime_skew.datasets import simulate
 from sktime_skew.priors import Beta, LogNormal
 
+# These tests are of the paper's sampler, so it and the structure are stated.
+ScaleMixtureDLM = partial(
+    sktime_skew.ScaleMixtureDLM, inference="mcmc", trend="level", sp=1, ar_order=0
+)
 NORMAL = {"obs_noise": "normal", "state_noise": "normal"}
 NOISE_ALONE = {"obs_var": 1.0, "state_var": 0.0, "initial_mean": 0, "initial_cov": 0}
 FIXED = {"obs_var": 2.0, "state_var": 0.3, "df": 4, "discount": 0.9}

@@ -105,11 +105,13 @@ def test_a_bad_series_is_named_or_skipped():
     y = panel(SUBJECTS["gamma_beta"])
     y.loc[("a", "2001-05"), "y"] = -2
     with pytest.raises(ValueError, match="Series 'a'.*2001-05"):
-        GammaBetaForecaster().fit(y)
+        GammaBetaForecaster(family="poisson").fit(y)
     with pytest.warns(UserWarning, match="1 series were skipped"):
-        forecaster = GammaBetaForecaster(on_error="skip").fit(y)
+        forecaster = GammaBetaForecaster(family="poisson", on_error="skip").fit(y)
     assert list(forecaster.failures_) == ["a"] and "-2" in forecaster.failures_["a"]
-    assert_array_equal(forecaster.predict([1]), GammaBetaForecaster().fit(y.drop("a")).predict([1]))
+    assert_array_equal(
+        forecaster.predict([1]), GammaBetaForecaster(family="poisson").fit(y.drop("a")).predict([1])
+    )
 
 
 @pytest.mark.parametrize("progress", [True, False])

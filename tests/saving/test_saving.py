@@ -224,7 +224,7 @@ def test_a_panel_keeps_its_horizon_and_configuration():
 
 
 @pytest.mark.parametrize(
-    "forecaster", [ss.AutoSkewForecaster(), ss.TwoPieceNormalDLM(trend="linear", sp=12)]
+    "forecaster", [ss.AutoSkewForecaster(), ss.TwoPieceNormalDLM(trend="linear", sp=12, ar_order=0)]
 )
 def test_a_monthly_fit_is_small(forecaster):
     assert len(pickle.dumps(forecaster.fit(load_airline()))) < 100_000

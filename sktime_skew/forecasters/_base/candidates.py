@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from sktime_skew.defaults import Defaults
 from sktime_skew.fits.search import Candidates, Choice, SearchSpec
 from sktime_skew.forecasters._base.arguments import Context, checked_priors
 from sktime_skew.frames.spacing import seasonal_periods
@@ -86,18 +85,18 @@ def season_candidates(
     return {each or (1.0,): len(each) * forecaster._defaults.each_season_odds for each in sets}
 
 
-def _trends(forecaster: Any, priors: set[str], rich: bool, defaults: Defaults) -> dict[Any, float]:
+def _trends(forecaster: Any, priors: set[str], rich: bool, odds: float) -> dict[Any, float]:
     for argument, trend in (("damping", "damped"), ("growth", "growth")):
         if getattr(forecaster, argument) is not None or argument in priors:
             return {trend: 0.0}
-    slopes = dict.fromkeys(("damped", "linear"), defaults.slope_odds)
+    slopes = dict.fromkeys(("damped", "linear"), odds)
     return slopes if "slope_var" in priors else {"level": 0.0} | (slopes if rich else {})
 
 
-def _orders(forecaster: Any, priors: set[str], rich: bool, defaults: Defaults) -> dict[Any, float]:
+def _orders(forecaster: Any, priors: set[str], rich: bool, odds: float) -> dict[Any, float]:
     if forecaster.ar_coef is not None:
         return {np.size(forecaster.ar_coef): 0.0}
-    orders = dict.fromkeys((1, 2), defaults.autoregression_odds)
+    orders = dict.fromkeys((1, 2), odds)
     return (
         orders
         if priors & {"ar_coef", "autoregressive_var"}
@@ -106,7 +105,7 @@ def _orders(forecaster: Any, priors: set[str], rich: bool, defaults: Defaults) -
 
 
 def component_candidates(
-    forecaster: Any, name: str, context: Context, data: Data
+    forecaster: Any, name: str, context: Context, data: Data, slope_odds: float
 ) -> dict[Any, float]:
     """Return the candidates for one argument of a model whose states are components."""
     priors, defaults = checked_priors(forecaster.priors), forecaster._defaults
@@ -116,4 +115,6 @@ def component_candidates(
         return season_candidates(forecaster, context, data, free)
     named = {parameter.partition("[")[0] for parameter in priors}
     rich = free and _count(data) >= 2 + _FEWEST_TO_JUDGE
-    return (_trends if name == "trend" else _orders)(forecaster, named, rich, defaults)
+    if name == "trend":
+        return _trends(forecaster, named, rich, slope_odds)
+    return _orders(forecaster, named, rich, defaults.autoregression_odds)

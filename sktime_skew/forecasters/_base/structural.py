@@ -133,7 +133,7 @@ class StructuralModel(Forecaster):
         return search(self, context, drops_outliers=True)
 
     def _candidates(self, name: str, context: Context, data: Data) -> dict[Any, float]:
-        return component_candidates(self, name, context, data)
+        return component_candidates(self, name, context, data, self._defaults.slope_odds)
 
     def _stated_spec(self, context: Context) -> FitSpec:
         """Return the spec of one series, once the trend, the seasons and the autoregression are set."""

@@ -12,8 +12,7 @@ import numpy as np
 from scipy import special
 
 from sktime_skew._types import Array
-from sktime_skew.kernels.arrays import from_lanes, to_lanes
-from sktime_skew.kernels.gamma_beta import LEAST_SHAPE, after_shocked_counts
+from sktime_skew.kernels.gamma_beta import LEAST_SHAPE
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.blend import Simulated
 from sktime_skew.laws.families import Family, Poisson, log_gamma_draws
@@ -81,20 +80,18 @@ class GammaBeta(GammaBetaFilter):
             shape, log_rate, log_g = discount * shape, log_rate + np.log(discount), effects[picks]
             y = family.draw(shape, log_rate - log_g, rng)
             yield _Step(shape, log_rate, log_g, y)
-            shape, log_rate = self._updated(family, shape, log_rate, y, log_g)
+            _, b, log_c = family.terms(y)
+            log_k = self._log_gain(family, shape, log_g - log_rate)
+            shape, log_rate = (
+                shape + np.exp(log_k) * b,
+                np.logaddexp(log_rate, log_k + log_c + log_g),
+            )
 
-    def _updated(
-        self, family: Family, shape: Array, log_rate: Array, y: Array, log_g: Array
-    ) -> tuple[Array, Array]:
-        """Return the shape and the log rate of each path's level, once its ``y`` is seen."""
-        _, b, log_c = family.terms(y)
+    def _log_gain(self, family: Family, shape: Array, log_g_over_rate: Array) -> Array | float:
+        """Return the log of k, the level's part of an update, as in ``kernels.gamma_beta``."""
         if not self.has_shocks:
-            return shape + b, np.logaddexp(log_rate, log_c + log_g)
-        relative_g = np.exp(np.clip(log_g - log_rate, -300, 300))  # with the rate as the unit
-        given = np.broadcast_arrays(shape, 1.0, y, relative_g, 1 / family.shape)
-        after_shocked_counts(values := to_lanes(np.column_stack(given)))
-        shape, rate = from_lanes(values, len(y)).T[:2]
-        return shape, log_rate + np.log(rate)
+            return 0.0
+        return -np.logaddexp(0, np.log((shape + 1) / family.shape) + log_g_over_rate)
 
     def _picked(self, family: Family, picks: Array) -> Family:
         return self.kind(**{k: v[picks] if np.ndim(v) else v for k, v in family.parameters.items()})
@@ -253,8 +250,7 @@ class GammaBeta(GammaBetaFilter):
         values, discount, before, after = self._history(draws.theta, past)
         log_g, (_, b, log_c) = self._log_g(values, self._design(past)), values.family.terms(past.y)
         gained = np.array(np.broadcast_arrays(b, np.exp(np.minimum(log_c + log_g, 600))))
-        if self.has_shocks:  # a count then says less of the level
-            gained /= 1 + gained[1] * after[0] / after[1] / values.family.shape
+        gained *= np.exp(self._log_gain(values.family, after[0], log_g - np.log(after[1] + 1e-200)))
         gained, later = np.where(np.isnan(past.y), 0.0, gained), np.zeros_like(before)
         for t in range(len(past.y) - 1, 0, -1):
             later[:, t - 1] = discount[t] * (later[:, t] + gained[:, t])

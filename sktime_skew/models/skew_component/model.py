@@ -220,7 +220,9 @@ class SkewComponent(KalmanModel):
         record = np.concatenate(recorder._nodes)
         nodes = from_lanes(record.reshape(-1, len(data.y), *record.shape[1:]), len(theta))
         mean, var, nodes = mean[:, rows], var[:, rows], nodes[:, rows]
-        means = mean[..., :1] + mean[..., 1:] @ nodes[..., 1:].swapaxes(2, 3)
+        means = mean[..., :1] + sum(
+            mean[..., [j]] * nodes[:, :, None, :, j] for j in range(1, mean.shape[-1])
+        )
         weights = _paired(draws.weights)[:, None, None, None] * nodes[:, :, None, :, 0]
         weights, means = (part.transpose(1, 2, 0, 3) for part in (weights, means))
         return weights, means, var.transpose(1, 2, 0)[..., None]

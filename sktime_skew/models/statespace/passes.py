@@ -22,7 +22,7 @@ from sktime_skew.models.statespace.spec import Components
 # A kernel call covers at most this many steps times p squared. That bounds the memory of a
 # recorded pass, and returns to Python often enough for Ctrl-C.
 _BLOCK_WORK = 2**18
-_GROUPS_A_CALL = 32
+_GROUPS_A_CALL = 64
 
 Loadings = Callable[[System], Array]
 

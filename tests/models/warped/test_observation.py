@@ -251,10 +251,10 @@ def test_poisson_warns_of_overdispersion_only(recwarn):
         np.full(200, 40.0),
         np.exp(3 + 0.1 * rng.normal(size=200).cumsum()),
     ):
-        GammaBetaForecaster().fit(pd.Series(rng.poisson(rate)))
+        GammaBetaForecaster(family="poisson").fit(pd.Series(rng.poisson(rate)))
     assert not recwarn
-    with pytest.warns(UserWarning, match="overdispersed.*WarpedDLM"):
-        GammaBetaForecaster().fit(pd.Series(rng.negative_binomial(4, 0.2, 150)))
+    with pytest.warns(UserWarning, match="overdispersed.*negative_binomial"):
+        GammaBetaForecaster(family="poisson").fit(pd.Series(rng.negative_binomial(4, 0.2, 150)))
 
 
 def test_moments_of_a_count_that_is_nearly_always_zero_but_has_a_long_tail():
