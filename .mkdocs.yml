@@ -45,6 +45,7 @@ nav:
       - glossary.md
       - api.md
   - About:
+      - changelog.md
       - benchmarks.md
       - papers.md
       - contributing.md

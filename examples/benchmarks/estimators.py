@@ -128,6 +128,10 @@ def logistic_regression(past, horizon, season):
     return np.array(chances)
 
 
+NAMES = {auto_ets: "AutoETS", auto_arima: "AutoARIMA", seasonal_naive: "seasonal naive"}
+NAMES |= {garch_t: "GARCH-t", logistic_regression: "a logistic regression"}
+
+
 def ours(kind):
     def forecast(past, horizon, season):
         fitted, fh = kind().fit(past), range(1, horizon + 1)
@@ -164,20 +168,28 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kinds", nargs="*", help="such as trends; by default all of them")
     wanted = parser.parse_args().kinds
+    print(
+        "| Kind, and series | Estimator | Error | Worst series, over the best peer | 90% interval covers | Time, over the peers' |"
+    )
+    print("| --- " * 6 + "|")
     for name, (estimators, peers, collection, plan) in kinds().items():
         if wanted and name not in wanted:
             continue
-        rivals = {peer.__name__: scored(peer, collection, plan) for peer in peers}
-        print(
-            name,
-            f"({len(collection)} series):",
-            *(f"{k} covers {v[1]:.0%};" for k, v in rivals.items()),
-        )
+        rivals = {NAMES[peer]: scored(peer, collection, plan) for peer in peers}
         for kind in estimators:
             losses, coverage, taken = scored(ours(kind), collection, plan)
-            print(f"  {kind.__name__:24} covers {coverage:.0%}", flush=True)
-            for peer, (theirs, _, their_time) in rivals.items():
-                ratios = losses / theirs
-                print(
-                    f"    over {peer:20} error {geometric_mean(ratios)}, worst {ratios.max():.2f}; time {taken / their_time:.2f}"
-                )
+            errors = "; ".join(f"{geometric_mean(losses / v[0])} of {k}" for k, v in rivals.items())
+            best = min(rivals.values(), key=lambda each: np.log(each[0]).mean())[0]
+            times = "; ".join(
+                f"{taken / v[2]:.2f}" for k, v in rivals.items() if k != "seasonal naive"
+            )
+            covers = "" if np.isnan(coverage) else f"{coverage:.0%}"
+            cells = (
+                f"{name}, {len(collection)}",
+                f"`{kind.__name__}`",
+                errors,
+                f"{max(losses / best):.2f}",
+                covers,
+                times,
+            )
+            print("|", " | ".join(cells), "|", flush=True)

@@ -195,11 +195,10 @@ class Context(NamedTuple):
             [] if as_states else periods, natural, year, count, auto and not as_states
         ), periods
 
-    def single(self, model: ModelSpec, forecaster: Any) -> SingleSpec:
-        """The spec that estimates ``model`` as the ``forecaster``'s arguments ask."""
-        return SingleSpec(
-            model=replace(model, chosen=self.chosen), options=self.options(forecaster)
-        )
+    def single(self, model: ModelSpec, forecaster: Any, effort: float = 1.0) -> SingleSpec:
+        """Return the spec that estimates ``model`` as the ``forecaster``'s arguments ask."""
+        options = self.options(forecaster)._replace(effort=effort)
+        return SingleSpec(model=replace(model, chosen=self.chosen), options=options)
 
     def options(self, forecaster: Any) -> Options:
         draws, warmup = forecaster.n_draws, forecaster.n_warmup
