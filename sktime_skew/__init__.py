@@ -17,6 +17,7 @@ from sktime_skew.forecasters.skew_t import SkewTDLM
 from sktime_skew.forecasters.two_piece import TwoPieceNormalDLM
 from sktime_skew.forecasters.warped import WarpedDLM
 from sktime_skew.many import forecast_many
+from sktime_skew.pipelines.pipeline import ProbabilisticPipeline
 from sktime_skew.state_space import StateSpace
 
 __version__ = "0.4.0"
@@ -30,6 +31,7 @@ __all__ = [
     "GammaBetaForecaster",
     "GaussianDLM",
     "HurdleForecaster",
+    "ProbabilisticPipeline",
     "ScaleMixtureDLM",
     "SkewComponentDLM",
     "SkewTDLM",

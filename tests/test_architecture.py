@@ -24,7 +24,7 @@ LAYERS = [
     ["fits"],
     ["frames"],
     ["distributions", "panels"],
-    ["auto", "results"],
+    ["auto", "pipelines", "results"],
     ["saving"],
     ["evaluation", "forecasters"],
     ["classifier", "datasets", "many", "plotting"],

@@ -15,6 +15,7 @@ class Blend(Law):
         self.discrete, self.most_terms = parts[0].discrete, min(part.most_terms for part in parts)
         self.lower = min(part.lower for part in parts)
         self.upper = max(part.upper for part in parts)
+        self.tail = max(part.tail for part in parts)
 
     def take(self, cells: Array) -> "Blend":
         return Blend([part.take(cells) for part in self.parts], self.weights)

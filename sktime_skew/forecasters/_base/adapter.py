@@ -56,6 +56,7 @@ from sktime_skew.panels.reductions import (
     variance,
 )
 from sktime_skew.panels.unit import Horizon, Learner
+from sktime_skew.pipelines.pipeline import ProbabilisticPipeline
 from sktime_skew.results.cautions import warn_of_requests, warn_of_rows
 from sktime_skew.saving import format as saving
 from sktime_skew.saving.archive import write_archive
@@ -143,6 +144,11 @@ class SktimeAdapter(BaseForecaster):
         other._tags_dynamic = dict(self._tags_dynamic)
         other._config_dynamic = dict(self._config_dynamic)
         return other
+
+    def __rmul__(self, other: Any) -> Any:
+        """Return ``transformer * forecaster`` as a pipeline whose distributions are right."""
+        pipeline = super().__rmul__(other)
+        return pipeline if pipeline is NotImplemented else ProbabilisticPipeline(pipeline.steps)
 
     def __dask_tokenize__(self) -> Any:
         """Dask would tell dataclasses apart by their fields alone, and take two fits for one."""
@@ -315,6 +321,13 @@ class SktimeAdapter(BaseForecaster):
         if failed:
             warnings.warn(f"{len(failed)} series were not forecast: see failures_.", stacklevel=2)
         return {key: each for key, each in requests.items() if key not in failed}
+
+    def _steps_ahead(self, fh: ForecastingHorizon) -> Array:
+        """Return every step, counted from a series' own end, that ``fh`` asks of any series."""
+        horizon = Horizon(fh.to_pandas(), fh.is_relative)
+        ends = {(unit.series.grid, unit.series.last): unit for unit in self._panel.every_unit()}
+        steps = [unit.locate(horizon)[1] - unit.series.last for unit in ends.values()]
+        return np.unique(np.concatenate(steps))
 
     def _checked_X(self, X: Any) -> Any:
         return self._check_X(X)[0]
