@@ -8,9 +8,11 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
+from sktime.forecasting.base import ForecastingHorizon
 from sktime.utils.deep_equals import deep_equals
 
 from sktime_skew._types import Array
@@ -35,15 +37,22 @@ from sktime_skew.state_space import StateSpace
 class DynamicProbitClassifier(ClassifierMixin, BaseEstimator):
     """A probit regression whose intercept, and if you wish its coefficients, drift over time.
 
-    Rows are in time order, and row i of a prediction is i steps after the last row fitted. So
-    cross-validate with ``TimeSeriesSplit``. The arguments are those of ``DynamicProbitForecaster``.
+    If X's index holds dates or periods, each row is at its own time, so gaps between the folds shift
+    nothing. With any other index the rows are consecutive, and row i of a prediction is i steps
+    after the last row fitted. Cross-validate with ``TimeSeriesSplit``. In a scikit-learn pipeline,
+    call ``set_output(transform="pandas")`` so that the dates reach this step.
+
+    The arguments are those of ``DynamicProbitForecaster``. ``threshold`` cuts a y of numbers in
+    two; it is not the chance from which ``predict`` says yes.
 
     Attributes
     ----------
     classes_ : np.ndarray
         The two labels.
+    coef_, intercept_ : np.ndarray
+        The coefficients and the level after the last row, on the probit scale.
     forecaster_ : DynamicProbitForecaster
-        The fitted model, for its states and its summary.
+        The fitted model, for its states, its summary and ``predict_mean``.
 
     Examples
     --------
@@ -84,18 +93,46 @@ class DynamicProbitClassifier(ClassifierMixin, BaseEstimator):
         tags.classifier_tags.multi_class = False
         return tags
 
-    def _regressors(self, X: Array, first: int) -> pd.DataFrame | None:
-        names = getattr(self, "feature_names_in_", None)
-        steps = pd.RangeIndex(first, first + len(X))
-        return None if self.system is not None else pd.DataFrame(X, steps, names)
+    @property
+    def _is_dated(self) -> bool:
+        return isinstance(self.forecaster_.cutoff, pd.DatetimeIndex | pd.PeriodIndex)
 
-    def _next_step(self) -> int:
-        return int(self.forecaster_.cutoff[0]) + 1
+    def _times(self, X: Any, count: int, first_call: bool) -> pd.Index:
+        """Return the times of the rows: X's dates, or else the next steps."""
+        index = getattr(X, "index", None)
+        dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+        if first_call:
+            return index if dated else pd.RangeIndex(count)
+        if dated and self._is_dated:
+            return index
+        series = self.forecaster_._fitted.every_unit()[0].series
+        return series.grid.run(series.last + 1, count)
+
+    def _regressors(self, X: Array, times: pd.Index) -> pd.DataFrame | None:
+        names = getattr(self, "feature_names_in_", None)
+        return None if self.system is not None else pd.DataFrame(X, times, names)
+
+    def _cut(self, y: Any) -> Any:
+        """Return y as the two labels. ``threshold`` cuts it in two, unless it is yes and no already."""
+        values = np.asarray(y)
+        if self.threshold is None:
+            return values
+        if values.dtype.kind in "OUS" or np.isin(values, (0, 1)).all() and 0 <= self.threshold < 1:
+            return values
+        return (values > self.threshold).astype(int)
 
     def _learn(self, X: Any, y: Any, classes: Any, first_call: bool, update_params: bool) -> Self:
-        X, y = validate_data(self, X, y, reset=first_call, dtype=float)
-        if self.threshold is not None:
-            y, classes = (y > self.threshold).astype(int), [0, 1]
+        values, given = validate_data(self, X, y, reset=first_call, dtype=float)
+        y, times = self._cut(given), self._times(X, len(values), first_call)
+        if y is not given:
+            classes = [0, 1]
+        elif self.threshold is not None and first_call:
+            warnings.warn(
+                "threshold has no effect with a y of yes and no, and is ignored: it cuts a y of numbers "
+                "in two. To move the chance from which predict says yes, use scikit-learn's "
+                "TunedThresholdClassifierCV or FixedThresholdClassifier.",
+                stacklevel=3,
+            )
         check_classification_targets(y)
         self.classes_: Array
         labels = np.unique(y if classes is None else classes) if first_call else self.classes_
@@ -107,9 +144,7 @@ class DynamicProbitClassifier(ClassifierMixin, BaseEstimator):
             )
         if not np.isin(y, labels).all():
             raise ValueError(f"y has the label {y[~np.isin(y, labels)][0]!r}, not one of {labels}.")
-        first = 0 if first_call else self._next_step()
-        ones = pd.Series(y == labels[1], pd.RangeIndex(first, first + len(y)))
-        regressors = self._regressors(X, first)
+        ones, regressors = pd.Series(y == labels[1], times), self._regressors(values, times)
         arguments = self.get_params(deep=False) | {"threshold": None}
         if first_call:
             self.forecaster_ = DynamicProbitForecaster(**arguments).fit(ones, regressors)
@@ -151,12 +186,44 @@ class DynamicProbitClassifier(ClassifierMixin, BaseEstimator):
         return self._learn(X, y, classes, not hasattr(self, "forecaster_"), update_params)
 
     def predict_proba(self, X: Any) -> Array:
-        """The probability of each class (rows, 2), for the steps after the last one fitted."""
+        """Return the probability of each class (rows, 2)."""
         check_is_fitted(self, "forecaster_")
-        X = validate_data(self, X, reset=False, dtype=float)
-        regressors = self._regressors(X, self._next_step())
-        chances = copy.copy(self.forecaster_).predict(np.arange(len(X)) + 1, regressors).to_numpy()
+        values = validate_data(self, X, reset=False, dtype=float)
+        times = self._times(X, len(values), False)
+        # Rows that share a time, such as two plans for one day, are forecast in turn.
+        turns, chances = (
+            pd.Series(0, times).groupby(level=0).cumcount().to_numpy(),
+            np.empty(len(times)),
+        )
+        for turn in range(turns.max() + 1):
+            rows = np.flatnonzero(turns == turn)[times[turns == turn].argsort()]
+            fh, regressors = (
+                ForecastingHorizon(times[rows], False),
+                self._regressors(values[rows], times[rows]),
+            )
+            chances[rows] = copy.copy(self.forecaster_).predict(fh, regressors)
         return np.column_stack([1 - chances, chances])
+
+    def decision_function(self, X: Any) -> Array:
+        """Return each row's score: the normal quantile of its chance of the second class."""
+        return np.asarray(special.ndtri(self.predict_proba(X)[:, 1]))
+
+    def _last_state(self) -> pd.Series:
+        check_is_fitted(self, "forecaster_")
+        return self.forecaster_.states("filtered")["mean"].iloc[-1]
+
+    @property
+    def coef_(self) -> Array:
+        """The coefficients (1, features) after the last row, on the probit scale."""
+        if self.system is not None:
+            raise AttributeError("With system, the features have no coefficients of their own.")
+        return self._last_state().to_numpy()[None, -self.n_features_in_ :]
+
+    @property
+    def intercept_(self) -> Array:
+        """The level (1,) after the last row. It leaves out any season and autoregression."""
+        state = self._last_state()
+        return np.array([state.iloc[0] if state.index[0] == "level" and self.trend else 0.0])
 
     def predict(self, X: Any) -> Array:
         """The likelier class of each row."""
@@ -165,5 +232,4 @@ class DynamicProbitClassifier(ClassifierMixin, BaseEstimator):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The accuracy, after ``threshold`` is applied to ``y``. Other scorers do not apply it."""
-        labels = y if self.threshold is None else np.asarray(y) > self.threshold
-        return super().score(X, labels, sample_weight)
+        return super().score(X, self._cut(y), sample_weight)

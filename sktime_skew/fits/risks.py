@@ -77,7 +77,14 @@ class Risks:
 
     @property
     def any(self) -> bool:
-        return not self.spikes is self.open_jump is None
+        return self.spikes is not None or self.open_jump is not None
+
+    def in_means(self, means: Array, rng: np.random.Generator) -> Array:
+        """Return draws (count, cells) of the expected value, with these risks."""
+        if self.open_jump is not None:
+            chance, ratio, shift = self.open_jump
+            means = np.where(rng.random((len(means), 1)) < chance, ratio * means + shift, means)
+        return means if self.spikes is None else means + self.spikes[0] @ self.spikes[1]
 
     def in_law(self, law: Law, ahead: bool) -> Law:
         if ahead and self.open_jump is not None:

@@ -13,7 +13,7 @@ from scipy import special
 from sktime_skew._types import Array
 from sktime_skew.laws.base import LARGEST
 
-_TINY = 1e-300
+_TINY, _CERTAIN = 1e-300, 1e7
 
 
 def _log(x: Any) -> Array:
@@ -83,6 +83,10 @@ class Family(ABC):
         """Infinite unless a family says otherwise."""
         return np.full(A.shape, np.inf), np.full(A.shape, np.inf)
 
+    def mean_given(self, log_mu: Array) -> Array:
+        """Return the mean of y if mu is known: that of the predictive law with a huge shape."""
+        return self.moments(np.full(log_mu.shape, _CERTAIN), np.log(_CERTAIN) - log_mu)[0]
+
     def typical(self, A: Array, log_rate: Array) -> Array:
         """The log of a typical distance from the lower bound, or from the centre."""
         return log_rate - np.log(A)
@@ -138,6 +142,9 @@ class BorelTanner(Family):
         extra = y - self.minimum
         log_a = np.log(self.minimum) + (extra - 1) * _log(y) - special.gammaln(extra + 1)
         return log_a, extra, _log(y)
+
+    def mean_given(self, log_mu: Array) -> Array:
+        return np.minimum(self.minimum / np.maximum(1 - _exp(log_mu), _TINY), LARGEST)
 
     def given(self, log_mu: Array, rng: np.random.Generator) -> Array:
         total = np.full(log_mu.shape, float(np.max(self.minimum)))
@@ -259,6 +266,9 @@ class Pareto(Family):
 
     def terms(self, y: Array) -> tuple[Any, Any, Any]:
         return -_log(y), 1.0, _log(_log(y / self.minimum))
+
+    def mean_given(self, log_mu: Array) -> Array:
+        return np.minimum(self.minimum / np.maximum(1 - _exp(-log_mu), _TINY), LARGEST)
 
     def given(self, log_mu: Array, rng: np.random.Generator) -> Array:
         return _exp(np.log(self.minimum) + rng.standard_exponential(log_mu.shape) * _exp(-log_mu))

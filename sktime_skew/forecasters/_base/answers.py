@@ -24,6 +24,7 @@ from sktime_skew.results import totals
 from sktime_skew.results.changes import changes as break_table
 from sktime_skew.results.difference import difference
 from sktime_skew.results.effects import effect_curves, effect_tables, inseparable
+from sktime_skew.results.expected import expected
 from sktime_skew.results.explanation import explanation
 from sktime_skew.results.impact import ImpactSummary, comparison
 from sktime_skew.results.summary import Summary, section
@@ -78,6 +79,28 @@ def effects(self: SktimeAdapter, coverage: float = 0.9) -> pd.DataFrame:
     for text in next(filter(None, map(inseparable, self._fitted.every_unit())), [])[:3]:
         warnings.warn(text, stacklevel=2)
     return self._fitted.stacked(tables, "regressor")
+
+
+def predict_mean(
+    self: SktimeAdapter, fh: Any = None, X: Any = None, coverage: float = 0.9
+) -> pd.DataFrame:
+    """The expected value of y, with an interval for that value and not for the outcome.
+
+    It is the chance of a yes, or a count's rate. The interval holds the doubt about the state
+    and the parameters, and leaves out the noise. Past rows are one step ahead.
+
+    Returns
+    -------
+    pd.DataFrame
+        ``mean``, ``lower`` and ``upper``. Where y has no mean, ``mean`` is the median.
+    """
+    coverage, requests = checks.level("coverage", coverage), self._checked_requests(fh, X)
+    panel = self._fitted.asked(requests)
+    horizons, regressors = ({key: request[k] for key, request in requests.items()} for k in (1, 2))
+    tables = _ask(
+        self, expected, horizons, regressors, coverage, panel.grouped(panel.streams()), panel=panel
+    )
+    return panel.stacked(tables, panel.index_names[-1])
 
 
 def predict_difference(
@@ -274,11 +297,11 @@ def _impact_tables(
         check_rows(rows, "y", panel.columns)
         requests[key] = panel.units[key], Horizon(rows.labels, False), regressors.get(key)
     paths.future_labels(requests, "impact", "y")
-    expected, tables = self._run(partial(reduced, self._point_forecast()), requests), {}
+    forecasts, tables = self._run(partial(reduced, self._point_forecast()), requests), {}
     for key, draws in paths.draws(
         panel, requests, self._run, paths.enough_paths(panel), None, False
     ):
-        (labels, values), points = actual[key], expected[key][1].reshape(len(draws[0]), -1)
+        (labels, values), points = actual[key], forecasts[key][1].reshape(len(draws[0]), -1)
         tables[key] = {
             name: pd.DataFrame(
                 comparison(values[:, j], points[:, j], draws[..., j], coverage), labels

@@ -39,6 +39,7 @@ class Forecaster(SktimeAdapter):
     anomalies = answers.anomalies
     changes = answers.changes
     predict_difference = answers.predict_difference
+    predict_mean = answers.predict_mean
     predict_total = answers.predict_total
     impact = answers.impact
     impact_summary = answers.impact_summary

@@ -236,6 +236,31 @@ class GammaBeta(GammaBetaFilter):
         log_rate = special.digamma(shape) - mean
         return gamma_mixture(self.kind(**usual), np.ones(1), shape[:, None], log_rate[:, None])
 
+    def expected_values(
+        self,
+        draws: Draws,
+        past: Data,
+        future: Data | None,
+        rows: Array,
+        count: int,
+        rng: np.random.Generator,
+    ) -> Array:
+        """Return draws (count, rows) of the mean of y given the level; with no future, one step ahead."""
+        picks, wanted = draws.pick(count, rng), set(rows.tolist())
+        if future is None:
+            values, _, before, _ = self._history(draws.theta, past)
+            log_rate = np.log(before[1]) - self._log_g(values, self._design(past))
+            shape, log_rate = before[0][rows][:, picks], log_rate[rows][:, picks]
+        else:
+            steps = (
+                each
+                for k, each in enumerate(self._simulate(draws, picks, future, rng))
+                if k in wanted
+            )
+            shape, log_rate = np.stack([(s.shape, s.log_rate - s.log_g) for s in steps], axis=1)
+        log_mu = log_gamma_draws(shape, rng) - log_rate
+        return self._picked(self._values(draws.theta).family, picks).mean_given(log_mu).T
+
     def signals(
         self, draws: Draws, past: Data, X: Array, count: int, rng: np.random.Generator
     ) -> Array:

@@ -131,6 +131,13 @@ class KalmanModel(KalmanPasses):
 
         return {name: partial(one, place) for place, name in enumerate(names)}
 
+    def signal_laws(self, draws: Draws, past: Data, future: Data | None) -> RowLaws:
+        """Return the laws of the signal in the ``future``; with none, one step ahead in the past."""
+        if future is None:
+            return self._laws(draws, past, "predicted", *self._part_loadings(lambda part: "")[1:])
+        whole = self.part_laws(draws, past, future, lambda part: "")[""]
+        return lambda rows: whole(len(past.y) + rows)
+
     def _smoothed(
         self, draws: Draws, past: Data, future: Data, loadings: Loadings, offset: Array
     ) -> RowLaws:

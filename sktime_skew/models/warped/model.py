@@ -27,7 +27,7 @@ from sktime_skew.models.design.regression import Regression
 from sktime_skew.models.errors import FEWEST_PATHS
 from sktime_skew.models.statespace.kalman import mixed
 from sktime_skew.models.statespace.passes import Loadings, Moments
-from sktime_skew.models.statespace.spec import HOLIDAY
+from sktime_skew.models.statespace.spec import HOLIDAY, as_argument
 from sktime_skew.models.statespace.structure import Block
 from sktime_skew.models.warped import tables
 from sktime_skew.models.warped.correction import Correction
@@ -220,6 +220,16 @@ class WarpedModel(WarpedFilter):
             for name, part in parts.items()
         }
 
+    def signal_laws(self, draws: Draws, past: Data, future: Data | None) -> RowLaws:
+        if future is not None:
+            return super().signal_laws(draws, past, future)
+        draws, loadings = draws.at_most(8), self._part_loadings(lambda part: "")[1]
+        record = self.runner(past, None, True)(draws.theta).record
+        mean = record[..., [MEAN]] + self.offset(past) - self.linear.obs_offset(past)
+        variance = self._given(draws, past, "predicted", loadings).var
+        variance += record[..., TABLES + 1 :: 2].sum(axis=-1, keepdims=True)
+        return partial(mixed, draws.weights, Moments(mean[..., None], variance), self.linear.shift)
+
     def law_at(self, draws: Draws, data: Data, rows: Array, mean: Array, variance: Array) -> Law:
         mean, variance = super().law_at(draws, data, rows, mean, variance).moments()
         sd = np.sqrt(variance) * (self.sizes(data)[rows] if np.ptp(rows) else 1.0)
@@ -259,6 +269,10 @@ class WarpedModel(WarpedFilter):
         if np.diag(self.linear.noises.noisy).any():
             return
         raise ValueError("WarpedDLM needs some noise: obs_var and state_var cannot both be zero.")
+
+    def structure(self) -> Named:
+        periods = sorted({part.period for part in self.parts() if part.period})
+        return super().structure() | {"sp": as_argument(periods)}
 
     def to_y(self, signal: Array) -> Array:
         return np.clip(self.read.warp.inverse(signal), *self.read.support.bounds)
