@@ -26,7 +26,8 @@ LAYERS = [
     ["distributions", "panels"],
     ["auto", "pipelines", "results"],
     ["saving"],
-    ["evaluation", "forecasters"],
+    ["forecasters"],
+    ["evaluation"],
     ["classifier", "datasets", "many", "plotting"],
     ["__init__"],
 ]

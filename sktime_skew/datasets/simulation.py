@@ -16,6 +16,7 @@ from sktime_skew.forecasters.gamma_beta import GammaBetaForecaster
 from sktime_skew.frames.panel import Rows
 from sktime_skew.frames.regressors import Encoder
 from sktime_skew.frames.series import MOST_STEPS, Series
+from sktime_skew.frames.table import read_table
 from sktime_skew.laws.warp import Support
 from sktime_skew.models.base import Draws
 from sktime_skew.models.warped.reading import FITTED_WARPS
@@ -54,8 +55,11 @@ def simulate(
     r = checks.whole("n_columns", n_columns, 1, 100 if forecaster._joint else 1)
     if X is not None and len(X) != n:
         raise ValueError(f"X must have n_steps = {n} rows; got {len(X)}.")
-    index, encoder = pd.RangeIndex(n) if X is None else X.index, Encoder.learn(X)
-    regressors = None if X is None else Rows(index, encoder.encode(X))
+    index, encoder = (
+        pd.RangeIndex(n) if X is None else X.index,
+        Encoder.learn(X).with_first_levels(),
+    )
+    regressors = None if X is None else encoder.read(read_table(X, "X"))[()]
     typical = 0.0  # a value in the support, which gives any scale that the arguments do not
     if isinstance(forecaster, GammaBetaForecaster):
         typical = (forecaster.minimum or 1.0) + max(forecaster.location or 0.0, 0.0)

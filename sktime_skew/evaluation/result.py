@@ -1,7 +1,7 @@
 """What a backtest found: its forecasts, their scores, and a verdict."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,22 @@ import pandas as pd
 from sktime_skew._types import Array
 from sktime_skew.evaluation.skill import CONFIDENCE, FEWEST_FOLDS, Skill, separate_folds, skill
 
+_VISIBLE = 0.01  # in a percentage
 _NEAR = 0.05  # coverage this close to its aim is as good as right
+
+
+class Losses(NamedTuple):
+    """How one model did on each value. ``covered`` is NaN for a model with no quantiles."""
+
+    crps: Array
+    absolute: Array
+    error: Array
+    covered: Array
+    promised: Array  # the chance that the forecast gave its own interval
+
+    @property
+    def is_point(self) -> bool:
+        return bool(np.isnan(self.covered).all())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +46,7 @@ class Backtest:
     >>> from sktime_skew import AutoSkewForecaster, backtest
     >>> result = backtest(AutoSkewForecaster(), load_airline(), horizon=12)
     >>> result.scores(by="step").shape
-    (24, 7)
+    (24, 8)
     """
 
     forecasts: pd.DataFrame
@@ -41,10 +56,11 @@ class Backtest:
     coverage: float
     y: pd.DataFrame
     _labels: list[Any]  # the columns that name a series, and then the time
-    _cells: pd.DataFrame  # the labels of those that every model forecast, and their ``fold``
-    _losses: dict[
-        Any, Array
-    ]  # each model's (cells, 4): CRPS, absolute error, error, and whether covered
+    _cells: (
+        pd.DataFrame
+    )  # the labels of those that every model forecast, with ``fold`` and ``actual``
+    _losses: dict[Any, Losses]
+    _notes: list[str]
 
     def scores(self, by: Any = None) -> pd.DataFrame:
         """A row for each model, on the values that every model forecast.
@@ -60,21 +76,38 @@ class Backtest:
             The ``crps``, the median's ``mae`` and the mean's ``bias``, in the units of y, so that large
             series count for more. The interval's ``coverage``, if the model has one. The ``skill``, which
             is one less the CRPS over the baseline's, with its 90% limits. One fold sets no limit.
+            The ``wape`` is the sum of the absolute errors over the sum of the absolute values.
+
+            A model with no quantiles is compared like with like: skill against it compares absolute
+            errors, and every model's ``mae`` and ``wape`` are then those of its point forecast.
         """
         names = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
         if not set(names) <= set(allowed := ["step", "cutoff", *self._labels]):
             raise ValueError(f"by must be among {allowed}; got {by!r}.")
         groups = self._groups(names)
         rows = {
-            (model, *key): [*losses[rows].mean(axis=0), *self._skill(model, self.baseline, rows)]
-            for model, losses in self._losses.items()
+            (model, *key): self._scores(model, rows)
+            for model in self._losses
             for key, rows in groups.items()
         }
         index = pd.MultiIndex.from_tuples(list(rows), names=["model", *names])
-        columns = ["crps", "mae", "bias", "coverage", *Skill._fields]
+        columns = ["crps", "mae", "bias", "coverage", *Skill._fields, "wape"]
         return pd.DataFrame(
             list(rows.values()), index if names else index.get_level_values(0), columns
         )
+
+    def _scores(self, model: Any, rows: Array) -> list[float]:
+        crps, mae, bias, coverage, _ = (each[rows].mean() for each in self._losses[model])
+        size = np.abs(self._cells["actual"].to_numpy()[rows]).mean()
+        wape = mae / size if size else np.inf if mae else 0.0
+        return [crps, mae, bias, coverage, *self._skill(model, self.baseline, rows), wape]
+
+    def _compared(self, *models: Any) -> tuple[str, list[Array]]:
+        """Return the name of the loss by which these models can be compared, and each one's losses."""
+        losses = [self._losses[model] for model in models]
+        if any(each.is_point for each in losses):
+            return "absolute error", [each.absolute for each in losses]
+        return "error (CRPS)", [each.crps for each in losses]
 
     def _groups(self, names: list[Any]) -> dict[tuple[Any, ...], Array]:
         if not names:
@@ -84,7 +117,7 @@ class Backtest:
 
     def _skill(self, model: Any, other: Any, rows: Any = slice(None)) -> Skill:
         cutoffs, folds = np.unique(self._cells["fold"].to_numpy()[rows], return_inverse=True)
-        ours, theirs = (np.bincount(folds, self._losses[name][rows, 0]) for name in (model, other))
+        ours, theirs = (np.bincount(folds, each[rows]) for each in self._compared(model, other)[1])
         return skill(ours, theirs, cutoffs, self.horizon)
 
     def _comparison(self, model: Any, other: Any) -> str:
@@ -92,7 +125,8 @@ class Backtest:
         if not np.isfinite(gain):
             return f"{other} made no error, so {model} is worse."
         side = "lower" if gain >= 0 else "higher"
-        text = f"The error (CRPS) of {model} is {abs(gain):.0%} {side} than that of {other}."
+        loss = self._compared(model, other)[0]
+        text = f"The {loss} of {model} is {abs(gain):.0%} {side} than that of {other}."
         if separate_folds(self._cells["fold"].unique(), self.horizon) < FEWEST_FOLDS:
             return f"{text} With so few separate folds, we cannot tell whether that is chance."
         said = (
@@ -106,15 +140,17 @@ class Backtest:
         )
 
     def _coverage(self, model: Any) -> str:
-        if np.isnan(share := self._losses[model][:, 3].mean()):
+        """Judge the intervals against what they promised, which for whole numbers is more than was asked."""
+        if (losses := self._losses[model]).is_point:
             return f"{model} gives no intervals, so it is scored as a point."
-        misses = (self._losses[model][:, 3] - self.coverage).reshape(-1)
+        share, promised = losses.covered.mean(), losses.promised.mean()
+        misses = losses.covered - losses.promised
         by_fold = np.bincount(np.unique(self._cells["fold"], return_inverse=True)[1], misses)
         folds = separate_folds(self._cells["fold"].unique(), self.horizon)
         error = by_fold.std() * len(by_fold) / len(misses) / np.sqrt(max(folds - 1, 1))
-        error = max(error, np.sqrt(self.coverage * (1 - self.coverage) / len(misses)))
-        gap = abs(share - self.coverage)
-        side = "too narrow" if share < self.coverage else "too wide"
+        error = max(error, np.sqrt(max(promised * (1 - promised), 0) / len(misses)))
+        gap = abs(share - promised)
+        side = "too narrow" if share < promised else "too wide"
         said = (
             "about right"
             if gap <= _NEAR
@@ -122,17 +158,18 @@ class Backtest:
             if gap > 2 * error and folds >= FEWEST_FOLDS
             else f"perhaps {side}"
         )
-        return f"The {self.coverage:.0%} intervals of {model} are {said}: they held {share:.0%} of values."
+        text = f"The {self.coverage:.0%} intervals of {model} are {said}: they held {share:.0%} of values"
+        more = promised > self.coverage + _VISIBLE
+        return text + (
+            f", and promised {promised:.0%}, since values can lie on a limit." if more else "."
+        )
 
     def _weakest(self, model: Any) -> str:
-        found = []
+        found, losses = [], self._compared(model, self.baseline)[1]
         for word, names in ("at step", ["step"]), ("on series", self._labels[:-1]):
             if len(groups := self._groups(names)) > 1:
                 sums = {
-                    key: [
-                        self._losses[name][rows, 0].sum() + 1e-300
-                        for name in (model, self.baseline)
-                    ]
+                    key: [each[rows].sum() + 1e-300 for each in losses]
                     for key, rows in groups.items()
                 }
                 key = max(sums, key=lambda each: np.log(sums[each][0]) - np.log(sums[each][1]))
@@ -142,7 +179,8 @@ class Backtest:
 
     def __repr__(self) -> str:
         rivals = [name for name in self._losses if name != self.baseline]
-        best, *others = sorted(rivals, key=lambda name: self._losses[name][:, 0].mean())
+        means = [each.mean() for each in self._compared(*self._losses)[1]]
+        best, *others = sorted(rivals, key=dict(zip(self._losses, means, strict=True)).__getitem__)
         lines = [
             f"{len(self._cells):,} values were forecast from {self._cells['fold'].nunique()} cutoff(s), "
             f"up to {self.horizon} step(s) ahead.",
@@ -150,6 +188,7 @@ class Backtest:
             self._coverage(best),
             self._weakest(best),
             *(self._comparison(best, other) for other in others),
+            *self._notes,
         ]
         for model, count in self.failures["model"].value_counts().items():
             lines.append(

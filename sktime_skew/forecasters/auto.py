@@ -32,9 +32,9 @@ from sktime_skew.forecasters._base.arguments import (
 )
 from sktime_skew.forecasters._base.design_arguments import design_spec
 from sktime_skew.forecasters._base.members import Forecaster
-from sktime_skew.frames.panel import Key, Rows, split
 from sktime_skew.inference.posterior import Options
 from sktime_skew.models.warped.reading import StatedSupport
+from sktime_skew.panels.intake import Intake
 from sktime_skew.panels.panel import Panel
 from sktime_skew.panels.parallel import for_each
 
@@ -128,20 +128,20 @@ class AutoSkewForecaster(Forecaster):
         return SelectorSpec(settings=settings)
 
     def _learn(
-        self, panel: Panel, y: dict[Key, Rows], X: Any, skip: bool, pooled: bool = False
+        self, panel: Panel, intake: Intake, skip: bool, pooled: bool = False
     ) -> PooledPrior | None:
         """From these series, and from any that it was pretrained on."""
-        donors = pretraining.gather(panel, self._reader(panel, y), y, panel.split_X(X), skip)
+        donors = pretraining.gather(panel, self._reader(panel, intake), intake.y, intake.X, skip)
         learner = self._portable_learner(replace(panel, shared=None))
         run = partial(for_each, self.get_config(), self.progress, skip)
         learn = partial(pretraining.learn, learner, run, getattr(self, "lesson_", None))
         if pooled:
-            return pretraining.by_cutoff(learn, donors, pretraining.cutoffs(panel, y))
+            return pretraining.by_cutoff(learn, donors, pretraining.cutoffs(panel, intake))
         return learn(donors)
 
     def _pretrain(self, y: pd.DataFrame, X: Any = None, fh: Any = None) -> Self:
-        before, rows = getattr(self, "lesson_", None), split(y.index, self._values(y))
-        pooled_prior = self._learn(self._empty_panel(y, X), rows, X, self.on_error == "skip")
+        before = getattr(self, "lesson_", None)
+        pooled_prior = self._learn(*self._first_rows(y, X, None), self.on_error == "skip")
         if pooled_prior is None or (before and before.size.series == pooled_prior.size.series):
             raise ValueError(
                 f"No series can teach: pretrain needs some with {pretraining.FEWEST_VALUES} values "
@@ -156,12 +156,12 @@ class AutoSkewForecaster(Forecaster):
         super().set_params(**params)
         return self._remember_pretraining(learned) if params else self
 
-    def _with_shared(self, panel: Panel, y: dict[Key, Rows], X: Any) -> Panel:
+    def _with_shared(self, panel: Panel, intake: Intake) -> Panel:
         if panel.is_single and panel.units:  # it may have been taken from a pooled panel
             return panel
         pooled = checks.option("pool", self.pool, (False, True)) and not panel.is_single
         if pooled:
-            shared = self._learn(panel, y, X, skip=True, pooled=True)
+            shared = self._learn(panel, intake, skip=True, pooled=True)
             return replace(
                 panel, shared=shared, takes_newcomers=panel.takes_newcomers or not panel.units
             )

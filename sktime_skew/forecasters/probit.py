@@ -105,11 +105,10 @@ class DynamicProbitForecaster(StructuralModel):
             names += ["n_particles", "quasi_random"]
         yield from ((name, f"method={self.method!r}") for name in names)
 
-    def _values(self, y: pd.DataFrame) -> Array:
-        values, threshold = super()._values(y), checks.optional("threshold", self.threshold)
-        if threshold is None:
-            return values
-        return np.where(np.isfinite(values), values > threshold, values)
+    def _values(self, y: Array) -> Array:
+        if (threshold := checks.optional("threshold", self.threshold)) is None:
+            return y
+        return np.where(np.isfinite(y), y > threshold, y)
 
     def _distribution(self, law: Law, index: pd.Index, columns: pd.Index) -> Any:
         return Bernoulli(law.mean().reshape(len(index), -1), index, columns)

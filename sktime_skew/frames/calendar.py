@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
+from sktime_skew.frames.cells import as_times
 from sktime_skew.frames.grid import DAY, MONDAY, SHORT_RUN, Grid, elapsed, wall
 from sktime_skew.frames.holiday_names import official_holidays
 from sktime_skew.frames.panel import Rows
-from sktime_skew.frames.tidy import as_times
 from sktime_skew.models.clock import Clock
 from sktime_skew.records import saved
 
@@ -43,7 +43,7 @@ def days_of(grid: Grid, start: int, count: int, label: str) -> tuple[Array, Arra
 
 
 def _spans(grid: Grid, start: int, count: int, label: str) -> tuple[Array, Array]:
-    days = _days(grid.labels(start - 1 + np.arange(count + 2)))
+    days = _days(grid.dates(start - 1 + np.arange(count + 2)))
     days.flags.writeable = False  # series share it
     if not is_coarse(grid):
         return days[1:-1], days[1:-1]
@@ -61,17 +61,17 @@ _few_spans = lru_cache(maxsize=1024)(_spans)
 
 def is_weekly(grid: Grid) -> bool:
     """Whether a step is a week or more, with a timestamp that may stand at either end of it."""
-    return grid.kind == "days" and grid.step % 7 == 0
+    return grid.kind == "fiscal" or (grid.kind == "days" and grid.step % 7 == 0)
 
 
 def starts_weeks(grid: Grid, label: str) -> bool:
     """Under "auto", a Monday starts its week, and any other day ends it."""
-    on_monday = (grid.origin - MONDAY // DAY) % 7 == 0
+    on_monday = ((grid.times[0] if grid.times else grid.origin) - MONDAY // DAY) % 7 == 0
     return is_weekly(grid) and (label == "start" or (label == "auto" and on_monday))
 
 
 def _shifts(grid: Grid, steps: Array) -> Array:
-    labels = grid.labels(np.append(0, steps))
+    labels = grid.dates(np.append(0, steps))
     offsets = 1000 * wall(labels) - elapsed(labels)
     return np.round((offsets[1:] - offsets[0]) / grid.step).astype(int)
 
@@ -107,7 +107,7 @@ def is_coarse(grid: Grid) -> bool:
     """Whether a step is a span of several days."""
     return (
         grid.kind not in ("business", "weekly", "uneven")
-        and np.diff(_days(grid.labels(np.arange(3)))).min() > 1
+        and np.diff(_days(grid.dates(np.arange(3)))).min() > 1
     )
 
 
@@ -120,12 +120,13 @@ def _read_events(given: Mapping[Any, Any], tz: Any) -> dict[str, Array]:
         )
     events = {}
     for name, dates in given.items():
-        labels = as_times(
-            pd.Index(list(dates) if pd.api.types.is_list_like(dates) else [dates]),
-            f"the event {name!r}",
-        )
-        if not isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
-            raise ValueError(f"holidays must map {name!r} to its dates; got {dates!r}.")
+        written = pd.Index(list(dates) if pd.api.types.is_list_like(dates) else [dates])
+        labels, read = as_times(written)
+        if not isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex) or not read.all():
+            raise ValueError(
+                f"holidays must map {name!r} to its dates, as timestamps or ISO text; got "
+                f"{dates if read.all() else written[~read][0]!r}."
+            )
         events[str(name)] = np.unique(_event_days(labels, tz))
     return events
 
@@ -205,7 +206,8 @@ class Calendar(NamedTuple):
     def label_of_weeks(self, grid: Grid, series: list[Rows]) -> str:
         """The end of a week at which its timestamp stands, if the events plainly show it; else "auto"."""
         evidence = 0.0
-        for labels, y in series[:_SERIES_FOR_LABEL]:
+        largest = sorted(series, key=lambda rows: -np.nansum(np.abs(rows.values[:, 0])))
+        for labels, y in ((rows.labels, rows.values[:, 0]) for rows in largest[:_SERIES_FOR_LABEL]):
             steps, exact = grid.locate(labels[~np.isnan(y)])
             if not exact.all() or len(steps) < _FEWEST_WEEKS:
                 continue

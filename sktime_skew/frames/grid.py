@@ -11,6 +11,8 @@ from pandas.tseries import offsets
 from pandas.tseries.frequencies import to_offset
 
 from sktime_skew._types import Array
+from sktime_skew.frames.fiscal import FiscalYear
+from sktime_skew.frames.writing import as_dates, as_written
 from sktime_skew.records import saved
 
 DAY = 86_400 * 10**6  # microseconds
@@ -46,8 +48,8 @@ class Grid:
 
     The counts are whole numbers ("integer"), period ordinals ("period"), nanoseconds ("elapsed"),
     and local "days", "business" days or "months". A "weekly" or "monthly" pattern counts its
-    ``slots``: times since Monday's midnight, or days of the month. Any other pandas "offset" is
-    walked one step at a time.
+    ``slots``: times since Monday's midnight, or days of the month. "fiscal" periods are those of
+    ``FiscalYear(times[0], slots, day)``. Any other pandas "offset" is walked one step at a time.
     "uneven" times lie on no grid: they are listed, and go on at their median gap.
     """
 
@@ -63,6 +65,16 @@ class Grid:
     holidays: tuple[int, ...] = ()
     times: tuple[int, ...] = ()
     slots: tuple[int, ...] = ()
+    written: str = ""  # how the labels write the dates, if they are not the dates themselves
+
+    @cached_property
+    def shared(self) -> "Grid":
+        """The grid with the same times, whose step zero does not depend on where a series starts."""
+        return replace(self, origin=self.origin % self.step)
+
+    @property
+    def _fiscal(self) -> FiscalYear:
+        return FiscalYear(self.times[0], self.slots, self.day)
 
     @cached_property
     def _calendar(self) -> dict[str, Any]:
@@ -91,6 +103,8 @@ class Grid:
             weeks, into = np.divmod(wall(labels) - MONDAY, 7 * DAY)
             return weeks * len(self.slots) + np.searchsorted(self.slots, into)
         days = wall(labels) // DAY
+        if self.kind == "fiscal":
+            return self._fiscal.periods(days)
         if self.kind == "monthly":
             into = days - first_days(month_numbers(days))
             return month_numbers(days) * len(self.slots) + np.searchsorted(self.slots, into)
@@ -111,6 +125,8 @@ class Grid:
             return times[known] + (counts - known) * self.clock
         if self.kind == "offset":
             return wall(self._walk(counts.max(initial=0) + 1))[np.maximum(counts, 0)]
+        if self.kind == "fiscal":
+            return self._fiscal.days(counts) * DAY + self.clock
         day = np.array(self.day)
         if self.slots:
             counts, slot = np.divmod(counts, len(self.slots))
@@ -125,6 +141,11 @@ class Grid:
         return counts * DAY + self.clock
 
     def labels(self, steps: Array) -> pd.Index:
+        """Return the labels of these steps, written as the user's are."""
+        return as_written(self.dates(steps), self.written) if self.written else self.dates(steps)
+
+    def dates(self, steps: Array) -> pd.Index:
+        """Return the timestamps or periods of these steps, or their numbers if they have no dates."""
         counts = self.origin + steps * self.step
         if self.kind == "integer":
             return pd.Index(counts)
@@ -148,7 +169,9 @@ class Grid:
         """The labels of consecutive steps, carrying their frequency."""
         return (_short_run if count <= SHORT_RUN else _run)(self, first, count).copy()
 
-    def _conform(self, labels: pd.Index) -> pd.Index:
+    def conform(self, labels: pd.Index) -> pd.Index:
+        """Return the labels as ``dates`` gives them. Raises if they are of another kind."""
+        labels = as_dates(labels, self.written) if self.written else labels
         if self.kind == "integer":
             fits = pd.api.types.is_integer_dtype(labels)
         elif self.kind == "period":
@@ -159,7 +182,7 @@ class Grid:
             example = self.labels(np.zeros(1, int))[0]
             raise ValueError(
                 f"The time labels must be of the same kind as at fit, like {example!r}; "
-                f"got {labels[0]!r}."
+                f"got {labels[0]!r}. If the rows have another frequency, resample them."
             )
         return labels if self.tz is None else labels.tz_convert(self.tz)
 
@@ -167,7 +190,7 @@ class Grid:
         """Each label's step, and whether it is on the grid at all."""
         if len(labels) == 0:
             return np.zeros(0, int), np.zeros(0, bool)
-        labels = self._conform(labels)
+        labels = self.conform(labels)
         counts = self._counts(labels)
         if self.kind == "uneven":
             beyond = np.maximum(counts - self.times[-1], 0) // self.clock
@@ -178,7 +201,7 @@ class Grid:
         stamps = elapsed(labels) if self.kind == "uneven" else wall(labels)
         exact = self._stamps(counts) == stamps
         if self.tz is not None and not exact.all():  # the clock may have skipped the usual time
-            exact = np.asarray(self.labels(steps) == labels)
+            exact = np.asarray(self.dates(steps) == labels)
         return steps, exact & (spare == 0)
 
     def steps(self, labels: pd.Index) -> Array:
@@ -193,9 +216,7 @@ class Grid:
 
     def including(self, labels: pd.Index, known: int) -> "Grid":
         """An uneven grid cut to ``known`` steps, with any later ``labels`` as its next ones."""
-        if self.kind != "uneven":
-            return self
-        times, stamps = self.times[:known], np.unique(self._counts(self._conform(labels)))
+        times, stamps = self.times[:known], np.unique(self._counts(self.conform(labels)))
         return replace(self, times=times + tuple(stamps[stamps > times[-1]].tolist()))
 
     def uneven_times(self, first: int, count: int) -> Array | None:
@@ -217,9 +238,10 @@ class Grid:
             cycles = [days * DAY * 1000 / self.step for days in (1, 7)]
         else:
             week = len(self.weekmask.split())
-            by_kind = {
+            by_kind: dict[str, list[float]] = {
                 "months": [12.0],
                 "monthly": [12.0 * len(self.slots)],
+                "fiscal": [len(self.slots)],
                 "days": [7.0, 365.25],
                 "business": [week, week * 365.25 / 7],
             }
@@ -229,7 +251,7 @@ class Grid:
 
 def _run(grid: Grid, first: int, count: int) -> pd.Index:
     labels = grid.labels(first + np.arange(count))
-    if grid.offset is not None:
+    if grid.offset is not None and not grid.written:
         with suppress(ValueError):  # pandas counts some offsets otherwise across a clock change
             labels.freq = grid.offset
     return labels

@@ -16,6 +16,8 @@ class Rows(NamedTuple):
 
     labels: pd.Index
     values: Array
+    fault: str | None = None  # why the series cannot be used, if a cell could not be read
+    levels: Array | None = None  # of X's categories, a column each
 
 
 def series_numbers(index: pd.MultiIndex) -> Array:
@@ -28,10 +30,14 @@ def series_numbers(index: pd.MultiIndex) -> Array:
 
 def one_nan(key: Key) -> Key:
     """No NaN equals another, so a dict finds a key again only if it holds the very same one."""
-    return tuple(
-        np.nan if label is pd.NaT or (isinstance(label, float) and label != label) else label
-        for label in key
-    )
+    return tuple(np.nan if pd.isna(label) is True else label for label in key)
+
+
+def keys_at(index: pd.MultiIndex, rows: Array) -> list[Key]:
+    """Return the keys of these rows. They are read from the levels, where a null cannot round a long id."""
+    levels = zip(index.levels[:-1], index.codes[:-1], strict=True)
+    labels = [([*level.tolist(), np.nan], codes[rows].tolist()) for level, codes in levels]
+    return list(zip(*([level[k] for k in codes] for level, codes in labels), strict=True))
 
 
 def split(index: pd.Index, values: Array) -> dict[Key, Rows]:
@@ -42,9 +48,8 @@ def split(index: pd.Index, values: Array) -> dict[Key, Rows]:
     order = np.argsort(groups, kind="stable")
     times, values = index.get_level_values(-1)[order], values[order]
     edges = np.searchsorted(groups[order], np.arange(groups.max() + 2))
-    keys = index[order[edges[:-1]]].tolist()
-    spans = zip(keys, edges[:-1], edges[1:], strict=True)
-    return {one_nan(key[:-1]): Rows(times[a:b], values[a:b]) for key, a, b in spans}
+    spans = zip(keys_at(index, order[edges[:-1]]), edges[:-1], edges[1:], strict=True)
+    return {key: Rows(times[a:b], values[a:b]) for key, a, b in spans}
 
 
 class SharedRows(dict[Key, Rows]):
@@ -58,18 +63,27 @@ class SharedRows(dict[Key, Rows]):
         return super().get(tuple(key[k] for k in self.places), default)
 
 
+def _level(labels: Sequence[Any]) -> pd.Index:
+    """Return one label of each key. Whole numbers stay exact beside a null."""
+    level = pd.Index(list(labels), tupleize_cols=False)
+    if level.dtype.kind == "f" and any(isinstance(label, int) for label in labels):
+        return pd.Index(pd.array([None if label != label else label for label in labels]))
+    return level
+
+
 def join(keys: Sequence[Key], labels: Sequence[pd.Index], names: list[Any]) -> pd.Index:
     """The index of each series' ``labels`` in turn."""
     if len(names) == 1:
         return labels[0].rename(names[0])
     counts = [len(times) for times in labels]
-    outer = [pd.Index(list(level)).repeat(counts) for level in zip(*keys, strict=True)]
+    outer = [_level(level).repeat(counts) for level in zip(*keys, strict=True)]
     return pd.MultiIndex.from_arrays([*outer, labels[0].append(list(labels[1:]))], names=names)
 
 
 def key_index(keys: Sequence[Key], names: list[Any]) -> pd.Index:
     """An index of the series of a panel."""
-    index = pd.MultiIndex.from_tuples(keys, names=names[:-1])
+    levels = [_level(level) for level in zip(*keys, strict=True)] or [[]] * len(names[:-1])
+    index = pd.MultiIndex.from_arrays(levels, names=names[:-1])
     return index.get_level_values(0) if index.nlevels == 1 else index
 
 

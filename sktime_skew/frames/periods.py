@@ -10,6 +10,8 @@ from sktime_skew._types import Array
 from sktime_skew.frames.grid import Grid
 from sktime_skew.frames.spacing import MONTH_NAMES
 
+_LONGER = 1.2  # than another period of its kind, at most: months differ by a tenth
+
 
 def period_frequency(freq: Any) -> Any:
     """From a pandas frequency of periods, or of their first or last days."""
@@ -41,27 +43,36 @@ def periods_of(times: pd.Index, freq: Any) -> pd.PeriodIndex:
     return times.tz_localize(None).to_period(freq)
 
 
-def whole_periods(
-    grid: Grid, last: int, steps: Array, freq: Any
-) -> tuple[pd.PeriodIndex, Array, int]:
-    """The periods that the future ``steps`` touch, and where each starts among them.
-
-    The last result is how many steps up to the ``last`` one seen lie in the first period.
-    """
-    around = grid.labels(last + np.arange(8))
+def _steps_in(grid: Grid, period: pd.Period) -> int:
+    """Return a number of steps that surely spans one such ``period``."""
+    around = grid.dates(np.arange(8))
     gap = np.diff(around.to_timestamp() if isinstance(around, pd.PeriodIndex) else around).min()
-    own = periods_of(grid.labels(steps), freq)
-    length = own[0].end_time - own[0].start_time
-    if gap > 1.2 * length:  # months differ by a tenth
-        raise ValueError(f"freq={own.freqstr!r} is shorter than a step of y.")
+    length = period.end_time - period.start_time
+    if gap > _LONGER * length:
+        raise ValueError(f"freq={period.freqstr!r} is shorter than a step of y.")
+    return int(_LONGER * length / gap) + 2
+
+
+def steps_within(grid: Grid, periods: pd.PeriodIndex, first: int, last: int) -> tuple[Array, Array]:
+    """Return the steps in these ``periods``, and each one's period. They lie near ``first`` to ``last``."""
+    margin = _steps_in(grid, periods[0])
+    steps = np.arange(
+        max(first - margin, 0) if grid.kind == "offset" else first - margin, last + margin
+    )
+    places = periods.get_indexer(periods_of(grid.dates(steps), periods.freq))
+    return steps[places >= 0], places[places >= 0]
+
+
+def whole_periods(grid: Grid, last: int, steps: Array, freq: Any) -> pd.PeriodIndex:
+    """Return the periods that the ``steps`` touch. Raises if one lacks a step after the ``last`` seen."""
+    own = periods_of(grid.dates(steps), freq)
+    _steps_in(grid, own[0])
     for side in -1, 1:
         beside = np.flatnonzero(~np.isin(steps + side, steps) & (steps + side > last))
-        times = grid.labels(steps[beside] + side)
+        times = grid.dates(steps[beside] + side)
         if len(cut := np.flatnonzero(periods_of(times, freq) == own[beside])):
             raise ValueError(
                 f"fh covers only part of {own[beside[cut[0]]]}: it lacks {times[cut[0]]}. Give every step "
                 "after the last value, up to the end of that period."
             )
-    starts = np.flatnonzero(np.append(True, own[1:] != own[:-1]))
-    earlier = grid.labels(last - np.arange(int(1.1 * length / gap) + 2)[::-1])
-    return own[starts], starts, int(np.sum(periods_of(earlier, freq) == own[0]))
+    return own.unique()

@@ -7,38 +7,23 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
-from sktime_skew import checks
 from sktime_skew._types import Array
+from sktime_skew.frames import categories
 from sktime_skew.frames.calendar import Calendar
+from sktime_skew.frames.cells import as_levels, as_numbers, holds_amounts
+from sktime_skew.frames.panel import Key, Rows
+from sktime_skew.frames.table import Table
 from sktime_skew.models.statespace.spec import CURVE, HOLIDAY
 from sktime_skew.records import saved
 
 _KNOTS = [0.02, 0.25, 0.5, 0.75, 0.98]
-_FEW_LEVELS, _MOST_LEVELS = 50, 2000  # of a category
+
 _LATEST = 28  # rows
 
 
-def _is_number(dtype: Any) -> bool:
-    return pd.api.types.is_numeric_dtype(dtype) or pd.api.types.is_bool_dtype(dtype)
-
-
-def _check_levels(name: Any, levels: list[Any] | None, rows: int) -> None:
-    count = len(levels or ())
-    if count > max(_FEW_LEVELS, 0.8 * rows):
-        raise ValueError(
-            f"Column {name!r} of X has {count:,} levels in {rows:,} rows, so it is an id and no regressor. "
-            "Drop it, or put it in the index if it names the series."
-        )
-    if count > _MOST_LEVELS or count * rows > checks.MOST_SAMPLED_VALUES:
-        raise ValueError(
-            f"Column {name!r} of X has {count:,} levels, too many for {rows:,} rows; the limit is "
-            f"{min(_MOST_LEVELS, checks.MOST_SAMPLED_VALUES // rows):,}. Merge the rare ones, or drop it."
-        )
-
-
-def as_floats(frame: pd.DataFrame | pd.Series) -> Array:
-    """A fresh, writable float64 copy, with every kind of missing value as NaN."""
-    return np.array(frame.to_numpy(dtype=float, na_value=np.nan), order="C")
+def _knots(x: Array) -> Array:
+    values = np.unique(x[~np.isnan(x)])
+    return np.unique(np.quantile(values, _KNOTS)) if len(values) >= 3 else values[:0]
 
 
 def yes_or_no(X: Array) -> Array:
@@ -67,7 +52,11 @@ def _lately(x: Array, rows: int) -> Array:
 
 @saved("encoder")
 class Encoder(NamedTuple):
-    """Each column of X at fit, with its levels if it is not numeric. The first is the baseline."""
+    """Each column of X at fit, with its levels if it is not numeric.
+
+    A panel's encoder knows every level, in the user's order. Each series has one of its own, in which
+    the first level is the baseline and has no column.
+    """
 
     columns: list[Any]
     levels: list[list[Any] | None]
@@ -79,8 +68,15 @@ class Encoder(NamedTuple):
     past_only: tuple[Any, ...] = ()  # the columns of X whose future is not known
     label: str = "end"  # which end of a week its timestamp is at, or "auto"
 
+    declared: tuple[Any, ...] = ()  # the categories whose levels count even if they do not occur
+    common: tuple[
+        tuple[Any, list[Any]], ...
+    ] = ()  # categories that all series code by these levels
+    order: tuple[tuple[Any, list[Any]], ...] = ()  # of a series: its levels in the user's order
+
     @classmethod
     def learn(cls, X: pd.DataFrame | None, censored: Any = None) -> "Encoder":
+        """Return the encoder of a panel with these columns."""
         if censored is not None:
             if X is None or not isinstance(censored, Hashable) or censored not in X:
                 raise ValueError(
@@ -89,18 +85,101 @@ class Encoder(NamedTuple):
             return cls.learn(X.drop(columns=[censored]))._replace(censored=censored)
         if X is None:
             return cls([], [])
-        levels = []
+        levels, declared = [], []
         for name, column in X.items():
-            if isinstance(column.dtype, pd.CategoricalDtype):
-                levels.append(column.cat.categories.tolist())
-            elif _is_number(column.infer_objects().dtype):
-                levels.append(None)
-            elif column.dtype.kind in "mM":
+            if column.dtype.kind in "mM":
                 raise ValueError(f"Column {name!r} of X holds times. Turn it into numbers first.")
-            else:
-                levels.append(sorted(column.dropna().unique().tolist(), key=str))
-            _check_levels(name, levels[-1], len(X))
-        return cls(X.columns.tolist(), levels)
+            levels.append(None if holds_amounts(column) else categories.ordered_levels(column))
+            if column.dtype == "category" and len(column.cat.categories) <= categories.FEW_LEVELS:
+                declared.append(name)
+        return cls(X.columns.tolist(), levels, declared=tuple(declared))
+
+    @property
+    def categories(self) -> dict[Any, list[Any]]:
+        """The levels of each column that has them."""
+        pairs = zip(self.columns, self.levels, strict=True)
+        return {name: levels for name, levels in pairs if levels is not None}
+
+    @property
+    def numeric(self) -> list[Any]:
+        """The columns of X that ``read`` gives as numbers."""
+        names = [name for name, own in zip(self.columns, self.levels, strict=True) if own is None]
+        return names if self.censored is None else [*names, self.censored]
+
+    def _with_levels(self, levels: dict[Any, list[Any]]) -> "Encoder":
+        return self._replace(levels=[levels.get(name) for name in self.columns])
+
+    def knowing(self, X: pd.DataFrame) -> "Encoder":
+        """Return a panel's encoder with any new levels of ``X`` after the others."""
+        found = {
+            name: list(dict.fromkeys([*levels, *categories.ordered_levels(X[name])]))
+            for name, levels in self.categories.items()
+            if name in X
+        }
+        return self._with_levels(self.categories | found) if found else self
+
+    def with_first_levels(self) -> "Encoder":
+        """Return a panel's encoder whose baselines are the first levels, as given coefficients assume."""
+        return self._replace(common=tuple(self.categories.items()))
+
+    def with_common_levels(self, X: Table) -> "Encoder":
+        """Return a panel's encoder that codes all series alike, so that they can share effects."""
+        common = []
+        for name, levels in self.categories.items():
+            given = as_levels(X.cells[name])
+            if np.any((given[1:] != given[:-1]) & (np.diff(X.series) == 0)):  # else it names series
+                common.append((name, categories.commonest_first(given, levels)))
+        return self._replace(common=tuple(common))
+
+    def of_series(self, X: Rows, past: Array, alone: bool) -> "Encoder":
+        """Return the encoder of one series, from its own rows. ``past`` marks those that y spans.
+
+        The commonest level is the baseline, so a category that never changes has no column.
+        """
+        own, order = dict(self.common), []
+        for j, (name, levels) in enumerate(self.categories.items()):
+            if name not in own:
+                assert X.levels is not None
+                own[name] = categories.commonest_first(X.levels[past, j], X.levels[:, j])
+                if name in self.declared and (alone or own[name][1:]):
+                    own[name] = categories.commonest_first(own[name], levels)
+            categories.check_levels(name, len(own[name]), len(past))
+            if len(kept := set(own[name])) > 1:
+                order.append((name, [level for level in levels if level in kept]))
+        knots = [(name, _knots(X.values[past, self.numeric.index(name)])) for name, _ in self.knots]
+        return self._with_levels(own)._replace(
+            common=(), order=tuple(order), knots=tuple(each for each in knots if len(each[1]))
+        )
+
+    def including(self, X: Rows, rows: Array) -> "Encoder":
+        """Return a series' encoder with a column for each new level in these ``rows``."""
+        found = {
+            name: categories.commonest_first(levels, (k for k in X.levels[rows, j] if k == k))
+            for j, (name, levels) in enumerate(self.categories.items())
+            if X.levels is not None
+        }
+        return self if found == self.categories else self._with_levels(found)
+
+    def as_shown(self) -> "Encoder":
+        """Return the encoder whose baselines are the user's first levels, which effects count from."""
+        order = dict(self.order)
+        return self._with_levels(
+            {
+                name: categories.commonest_first(order.get(name, ()), levels)
+                for name, levels in self.categories.items()
+            }
+        )
+
+    def recoded(self, X: Array, other: "Encoder") -> Array:
+        """Return columns that this encoder made as the ``other`` would, with its own levels."""
+        parts, first = [], 0
+        for own, levels in zip(self.levels, other.levels, strict=True):
+            part = X[:, first : (first := first + (1 if own is None else len(own) - 1))]
+            if own is not None and levels is not None and own != levels:
+                every = np.column_stack([1 - part.sum(axis=1), part])
+                part = every @ np.array([[a == b for b in levels[1:]] for a in own], float)
+            parts.append(part)
+        return np.hstack([*parts, X[:, first:]])
 
     @property
     def sources(self) -> list[Any]:
@@ -113,7 +192,11 @@ class Encoder(NamedTuple):
     def names(self) -> list[str]:
         names = []
         for name, levels in zip(self.columns, self.levels, strict=True):
-            names += [str(name)] if levels is None else [f"{name}={level}" for level in levels[1:]]
+            names += (
+                [str(name)]
+                if levels is None
+                else [categories.level_name(name, level) for level in levels[1:]]
+            )
         return names + [name for name, _ in self._added()]
 
     def _added(self) -> list[tuple[str, str]]:
@@ -196,18 +279,16 @@ class Encoder(NamedTuple):
 
     def with_curves(self, X: pd.DataFrame | None, curved: Any) -> "Encoder":
         """With knots for the ``curved`` columns."""
-        pairs = zip(self.columns, self.levels, strict=True)
-        numeric, knots = [name for name, levels in pairs if levels is None], []
+        numeric, knots = [name for name in self.numeric if name in self.columns], []
         chosen = list(curved) if pd.api.types.is_list_like(curved) else [curved]
         for name in () if curved is None else chosen:
             if X is None or name not in numeric:
                 raise ValueError(
                     f"curved must name numeric columns of X, from {numeric}; got {name!r}."
                 )
-            values = np.unique(X[name].dropna().to_numpy(float))
-            if len(values) < 3:
+            knots.append((name, _knots(as_numbers(X[name])[0])))
+            if not len(knots[-1][1]):
                 raise ValueError(f"curved names {name!r}, which has fewer than three values.")
-            knots.append((name, np.unique(np.quantile(values, _KNOTS))))
         return self._replace(knots=tuple(knots))
 
     def regressors(self, stored: Array, earlier: Array, days: tuple[Array, Array] | None) -> Array:
@@ -226,43 +307,39 @@ class Encoder(NamedTuple):
                 parts += [x[:, None], _bends(x, knots)]
         return np.hstack(parts)
 
-    def _flags(self, X: pd.DataFrame) -> Array:
-        """The censored column, which a forecast does not need."""
-        column = X[self.censored] if self.censored in X else pd.Series(np.nan, X.index)
-        odd = column[column.notna() & ~column.astype(object).isin([0, 1])]
-        if len(odd):
-            raise ValueError(
-                f"censored names {self.censored!r}, which must be yes/no; "
-                f"it has {odd.iloc[0]!r} at {odd.index[0]}."
+    def read(self, X: Table) -> dict[Key, Rows]:
+        """Return each series' rows of X: its ``numeric`` columns, and the levels of the others."""
+        for name in self.columns:
+            if name not in X.cells and name not in self.past_only:
+                raise ValueError(f"X has no column {name!r}, which it had at fit.")
+        X, values = X.numbers("X", self.numeric)
+        if self.censored is not None:
+            flags = values[:, -1]
+            X = X.with_faults(
+                ~np.isin(np.nan_to_num(flags), (0, 1)),
+                lambda row: (
+                    f"censored names {self.censored!r}, which must be yes/no; "
+                    f"it has {flags[row]:g} at {X.times[row]}."
+                ),
             )
-        return as_floats(column.astype(float))[:, None]
+        if not (known := self.categories):
+            return X.split(values)
+        given = np.full((len(X), len(known)), np.nan, object)
+        for j, name in enumerate(known):
+            if name in X.cells:
+                seen = None if name in self.past_only else set(known[name])
+                given[:, j] = categories.marked(X.cells[name], seen)
+        return X.split(values, given)
 
-    def encode(self, X: pd.DataFrame) -> Array:
-        X = (
-            X.reindex(columns=[*X.columns, *(name for name in self.past_only if name not in X)])
-            if self.past_only
-            else X
-        )
-        absent = [name for name in self.columns if name not in X.columns]
-        if absent:
-            raise ValueError(f"X has no column {absent[0]!r}, which it had at fit.")
-        parts = [np.empty((len(X), 0))]
-        for name, levels in zip(self.columns, self.levels, strict=True):
-            column = X[name]
-            if levels is None:
-                try:
-                    parts.append(as_floats(column)[:, None])
-                except (TypeError, ValueError):
-                    raise ValueError(f"Column {name!r} of X must be numeric, as at fit.") from None
-                continue
-            codes, missing = pd.Index(levels).get_indexer(column), column.isna().to_numpy()
-            unseen = np.flatnonzero((codes < 0) & ~missing)
-            if len(unseen):
-                raise ValueError(
-                    f"Column {name!r} of X has the level {column.iloc[unseen[0]]!r} at "
-                    f"{X.index[unseen[0]]}, which fit did not see. Declare every level with a "
-                    "pandas Categorical."
-                )
-            dummies = codes[:, None] == np.arange(1, len(levels))
-            parts.append(np.where(missing[:, None], np.nan, dummies))
-        return np.hstack(parts + ([] if self.censored is None else [self._flags(X)]))
+    def stored(self, X: Rows, rows: Array) -> Array:
+        """Return these ``rows`` of one series' X as the numbers that ``sources`` names."""
+        if X.levels is None:
+            return X.values[rows]
+        numbers, given = iter(X.values[rows].T), iter(X.levels[rows].T)
+        parts = [
+            next(numbers)
+            if levels is None
+            else categories.dummies(name, next(given), X.labels[rows], levels)
+            for name, levels in zip(self.columns, self.levels, strict=True)
+        ]
+        return np.column_stack([*parts, *numbers])

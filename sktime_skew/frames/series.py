@@ -9,11 +9,14 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
+from sktime_skew.frames.absent import absent_means_zero
 from sktime_skew.frames.calendar import clock_shifts, days_of
 from sktime_skew.frames.grid import SHORT_RUN, Grid
+from sktime_skew.frames.mixed_steps import refuse_finer_X, refuse_longer_totals
 from sktime_skew.frames.panel import Rows
-from sktime_skew.frames.regressors import Encoder
-from sktime_skew.frames.spacing import grid_like, infer_grid
+from sktime_skew.frames.panel_calendar import STRAY_GAP, PanelCalendar, series_grid, stray_step
+from sktime_skew.frames.regressors import Encoder, yes_or_no
+from sktime_skew.frames.strays import on_the_grid
 from sktime_skew.models.base import Data
 from sktime_skew.records import saved
 
@@ -23,6 +26,9 @@ _RECENT = 1024
 
 
 def check_rows(rows: Rows, name: str, columns: list[Any]) -> None:
+    """Raise the first fault of these rows: a cell that was not read, a repeat or an infinity."""
+    if rows.fault:
+        raise ValueError(rows.fault)
     if not rows.labels.is_unique:
         raise ValueError(
             f"{name} has the duplicate label {rows.labels[rows.labels.duplicated()][0]}. "
@@ -50,20 +56,34 @@ class _Labels:
         return isinstance(other, _Labels) and self.key == other.key
 
 
-def _read_grid(key: _Labels, needs_grid: bool) -> tuple[Grid, Array]:
-    """The grid of some labels, and their steps on it."""
+def _read_grid(key: _Labels, usual: Grid | None, needs_grid: bool) -> tuple[Grid, Array, pd.Index]:
+    """Return the grid of some labels, their steps on it, and the labels with any stray one moved there."""
     labels = key.index
-    check_rows(Rows(labels, np.zeros(0)), "y", [])
-    grid = infer_grid(labels)
+    if needs_grid and not (usual and usual.locate(labels)[1].all()):
+        labels = on_the_grid(labels)
+    grid = series_grid(labels, usual, needs_grid)
     if grid.kind == "uneven" and needs_grid:
         closest = int(np.argmin(np.diff(grid.times)))
         raise ValueError(
-            f"The timestamps of y lie on no regular grid of under {MOST_STEPS:,} steps that "
-            f"they come near filling (see {labels[closest]} and {labels[closest + 1]}). "
-            "Resample y and drop any stray timestamp, or use GammaBetaForecaster, which "
-            "takes uneven times."
+            f"The timestamps of y lie on no regular grid that they come near filling (see "
+            f"{labels[closest]} and {labels[closest + 1]}). Resample y and drop any stray timestamp, "
+            """Return the grid of some labels, their steps, and the labels with any stray one moved."""
         )
-    return grid, grid.steps(labels)
+    return grid, grid.steps(labels), labels
+
+
+def _moved(y: Rows, X: Rows | None, labels: pd.Index) -> tuple[Rows, Rows | None]:
+    """Return y with these ``labels``, and X with the same rows moved. Warn of them."""
+    moved = np.flatnonzero(labels != y.labels)
+    warnings.warn(
+        f"{len(moved)} row(s) lay just off the time grid and were put on it, such as "
+        f"{y.labels[moved[0]]}, which is read as {labels[moved[0]]}.",
+        stacklevel=2,
+    )
+    if X is not None and isinstance(X.labels, pd.DatetimeIndex):
+        places = y.labels.get_indexer(X.labels)
+        X = X._replace(labels=X.labels.where(places < 0, labels[places]))
+    return y._replace(labels=labels), X
 
 
 _read_short_grid = lru_cache(maxsize=512)(_read_grid)
@@ -83,6 +103,9 @@ class Series:
     first: int  # the step of the first observed value
     older: Array
     recent: Array
+    absent: str = (
+        "auto"  # what an absent row is; under "auto" it is missing until it is plainly zero
+    )
 
     @classmethod
     def read(
@@ -92,16 +115,26 @@ class Series:
         columns: list[Any],
         encoder: Encoder,
         needs_grid: bool,
-        usual: Grid | None = None,
+        absent: str = "auto",
+        calendar: PanelCalendar | None = None,
     ) -> "Series":
-        read_grid = _read_short_grid if len(y.labels) <= SHORT_RUN else _read_grid
-        if usual and y.labels.is_unique and (like := grid_like(usual, y.labels)):
-            grid, steps = like, like.steps(y.labels)
-        else:
-            grid, steps = read_grid(_Labels(y.labels), needs_grid)
-        if not encoder.sources and steps[-1] == len(steps) - 1 and np.isfinite(y.values).all():
-            return cls(grid, columns, encoder, 0, y.values.copy(), y.values[:0].copy())
+        """Return the series with these rows. ``encoder`` and ``calendar`` are its panel's."""
         check_rows(y, "y", columns)
+        read_grid = _read_short_grid if len(y.labels) <= SHORT_RUN else _read_grid
+        usual = calendar.grid if calendar and calendar.grid.kind != "uneven" else None
+        grid, steps, labels = read_grid(_Labels(y.labels), usual, needs_grid)
+        if not labels.equals(y.labels):
+            y, X = _moved(y, X, labels)
+        if encoder.categories or encoder.knots:
+            if X is None:
+                raise ValueError(f"X is missing: it has no rows for column {encoder.columns[0]!r}.")
+            check_rows(X, "X", encoder.numeric)
+            own = grid.locate(X.labels)[0]
+            encoder = encoder.of_series(X, (own >= 0) & (own <= steps[-1]), calendar is None)
+        complete = len(steps) > 1 and steps[-1] == len(steps) - 1 and not np.isnan(y.values).any()
+        may_go_on = absent == "zero" or (calendar is not None and calendar.lacks_zeros)
+        if complete and not may_go_on and not encoder.sources:
+            return cls(grid, columns, encoder, 0, y.values.copy(), y.values[:0].copy(), absent)
         empty = np.isnan(y.values).all(axis=0)
         if empty.any():
             raise ValueError(
@@ -110,7 +143,7 @@ class Series:
             )
         first = int(steps[np.argmin(np.isnan(y.values).all(axis=1))])
         nothing = np.empty((0, len(columns) + len(encoder.sources)))
-        series = cls(grid, columns, encoder, first, nothing, nothing)
+        series = cls(grid, columns, encoder, first, nothing, nothing, absent)
         usable = series._usable(y, X)
         if usable.any():  # else the error comes from the first value
             series = replace(series, first=int(steps[np.argmax(usable)]))
@@ -119,7 +152,9 @@ class Series:
                 warnings.warn(
                     f"X is incomplete until {start}, so most of y is left out.", stacklevel=2
                 )
-        series = series._merge(y, X)[0]
+        series = series._merge(y, X, calendar)[0]
+        if series.absent != "zero":
+            refuse_longer_totals(y.labels, steps, y.values)
         return replace(series, older=series._table(), recent=nothing)
 
     def __len__(self) -> int:
@@ -158,10 +193,12 @@ class Series:
         """X at ``count`` steps from ``start``, NaN where it has no row."""
         values = np.full((count, len(self.encoder.sources)), np.nan)
         if X is not None and values.size:
-            check_rows(X, "X", self.encoder.sources)
+            check_rows(X, "X", self.encoder.numeric)
             steps, exact = self.grid.locate(X.labels)
-            inside = exact & (steps >= start) & (steps < start + count)
-            values[steps[inside] - start] = X.values[inside]
+            if not exact.all():
+                refuse_finer_X(self.grid, X.labels[(steps >= start - 1) & (steps <= start + count)])
+            inside = np.flatnonzero(exact & (steps >= start) & (steps < start + count))
+            values[steps[inside] - start] = self.encoder.stored(X, inside)
         return values
 
     def _require_X(self, table: Array, start: int, rows: Array, censored_too: bool = False) -> None:
@@ -178,15 +215,28 @@ class Series:
                 "name it in the past_only argument of AutoSkewForecaster or WarpedDLM."
             )
 
-    def update(self, y: Rows, X: Rows | None) -> tuple["Series", Data | None]:
-        """The series with these rows, and the new steps; None for those if old ones changed."""
+    def update(
+        self, y: Rows, X: Rows | None, calendar: PanelCalendar | None = None
+    ) -> tuple["Series", Data | None]:
+        """Return the series with these rows, and the new steps; None for those if old ones changed."""
         check_rows(y, "y", self.columns)
         if (
             isinstance(y.labels, pd.RangeIndex)
-            and y.labels[0] == self.grid.origin == self.first == 0
+            and y.labels.start == self.grid.origin == self.first == 0
         ):
             self._refuse_renumbered(y)
-        return self.reaching(y.labels)._merge(y, X)
+        return self.reaching(y.labels)._with_levels(y, X)._merge(y, X, calendar)
+
+    def _with_levels(self, y: Rows, X: Rows | None) -> "Series":
+        """Return the series with a column for each level that first occurs beside a value of ``y``."""
+        if X is None or X.levels is None:
+            return self
+        rows = X.labels.isin(y.labels[~np.isnan(y.values).all(axis=1)])
+        if (encoder := self.encoder.including(X, rows)) is self.encoder:
+            return self
+        table, r = self._table(), len(self.columns)
+        table = np.hstack([table[:, :r], self.encoder.recoded(table[:, r:], encoder)])
+        return replace(self, encoder=encoder, older=table, recent=table[:0].copy())
 
     def _refuse_renumbered(self, y: Rows) -> None:
         """A pipeline numbers an array's rows from zero, so new values would replace the first."""
@@ -200,6 +250,8 @@ class Series:
 
     def reaching(self, labels: pd.Index) -> "Series":
         """With any later ``labels`` as the next steps, if the times are uneven."""
+        if self.grid.kind != "uneven" or not len(labels) or isinstance(labels, pd.PeriodIndex):
+            return self
         return replace(self, grid=self.grid.including(labels, self.last + 1))
 
     def _usable(self, y: Rows, X: Rows | None) -> Array:
@@ -207,25 +259,80 @@ class Series:
         usable = np.asarray(~np.isnan(y.values).all(axis=1))
         if not self.encoder.sources:
             return usable
+        if X is not None:
+            check_rows(X, "X", self.encoder.numeric)
         complete = y.labels[:0] if X is None else X.labels[~np.isnan(X.values).any(axis=1)]
         steps, exact = self.grid.locate(complete)
         return usable & np.isin(self.grid.steps(y.labels), steps[exact])
 
-    def _merge(self, y: Rows, X: Rows | None) -> tuple["Series", Data | None]:
-        steps, r = self.grid.steps(y.labels), len(self.columns)
-        first = self.first
-        if steps[0] < first:
-            first = int(steps[self._usable(y, X)].min(initial=first))
-        last = max(int(steps[-1]), self.last)
+    def _refuse_stray(self, steps: Array, calendar: PanelCalendar | None) -> None:
+        """Raise if one of the new ``steps`` lies so far from the others that its date must be wrong."""
+        ends = np.sort(np.append(steps, [self.first, self.last]))
+        gaps = np.diff(ends)[(ends[1:] > self.last) | (ends[:-1] < self.first)]
+        if self.grid.kind == "uneven" or len(self) + len(steps) > 1 and np.all(gaps <= STRAY_GAP):
+            return
+        every = np.union1d(np.arange(self.first, self.last + 1), steps)
+        if (stray := stray_step(every, self.grid, calendar)) is not None and stray in steps:
+            raise ValueError(
+                f"y has a stray timestamp, {self.grid.labels(np.array([stray]))[0]}, far from all the "
+                "others. Correct it, or drop the row. If it is right, give the rows between as NaN."
+            )
+
+    def _check_span(self, first: int, last: int) -> None:
         if last - first >= MOST_STEPS:
             edges = self.grid.labels(np.array([first, last]))
             raise ValueError(
                 f"From {edges[0]} to {edges[1]} the time grid has {last - first + 1:,} steps, over "
                 f"the limit of {MOST_STEPS:,}. Drop any stray timestamp, or resample y."
             )
-        start = max(first, min(int(steps[0]), self.last + 1))
-        given = np.full((last - start + 1, self.older.shape[1]), np.nan)
+
+    def _absent_zeros(
+        self, steps: Array, y: Array, first: int, calendar: PanelCalendar | None
+    ) -> tuple[str, Array]:
+        """Return what an absent row means, given these new rows, and the steps that then become zeros.
+
+        Zeros go on to the panel's latest time.
+        """
+        last, none = int(steps.max(initial=self.last)), steps[:0]
+        in_table = calendar is not None and calendar.lacks_zeros
+        new = np.sum(((steps >= first) & (steps < self.first)) | (steps > self.last))
+        unbroken = new == last + 1 - first - len(self) and self.absent == "auto" and not in_table
+        if unbroken or self.absent == "missing" or self.grid.kind == "uneven":
+            return self.absent, none
+        until = max(last, calendar.steps(self.grid)[1]) if calendar else last
+        self._check_span(first, until)
+        absent = np.setdiff1d(np.r_[first : self.first, self.last + 1 : until + 1], steps)
+        if self.absent == "zero" or not len(absent):
+            return self.absent, absent
+        values = np.full((last + 1 - first, len(self.columns)), np.nan)
+        values[self.first - first :][: len(self)] = known = self._table()[:, : len(self.columns)]
+        values[steps[steps >= first] - first] = y[steps >= first]
+        if not absent_means_zero(values, in_table):
+            return "auto", none
+        earlier = self.first + np.flatnonzero(np.isnan(known).all(axis=1))
+        return "zero", np.union1d(absent, np.setdiff1d(earlier, steps))
+
+    def _with_X_carried(self, table: Array, start: int) -> Array:
+        """Return rows from ``start`` with X filled in: a yes/no column with no, any other as it last was."""
+        r, before = len(self.columns), self._table()[: max(start - self.first, 0)]
+        X = np.vstack([before[:, r:], table[:, r:]])
+        filled = np.where(yes_or_no(X), np.nan_to_num(X), pd.DataFrame(X).ffill().to_numpy())
+        return np.hstack([table[:, :r], filled[len(before) :]])
+
+    def _merge(
+        self, y: Rows, X: Rows | None, calendar: PanelCalendar | None
+    ) -> tuple["Series", Data | None]:
+        steps, r, first = self.grid.steps(y.labels), len(self.columns), self.first
+        self._refuse_stray(steps, calendar)
+        if len(steps) and steps[0] < first:
+            first = int(steps[self._usable(y, X)].min(initial=first))
+        self._check_span(first, int(steps.max(initial=self.last)))
+        absent, zeros = self._absent_zeros(steps, y.values, first, calendar)
+        touched = np.concatenate([steps, zeros])
+        start = max(first, int(touched.min(initial=self.last + 1)))
+        given = np.full((touched.max(initial=self.last) - start + 1, self.older.shape[1]), np.nan)
         given[steps[steps >= start] - start, :r] = y.values[steps >= start]
+        given[zeros - start, :r] = 0.0
         given[:, r:] = self._regressors(X, start, len(given))
         overlap = self.last + 1 - start
         if overlap:  # NaN does not erase what is known
@@ -234,11 +341,15 @@ class Series:
             )
             known = table[start - first :]
             given[:overlap] = np.where(np.isnan(given[:overlap]), known, given[:overlap])
+        if len(zeros) and np.isnan(given[zeros - start]).any():
+            given[zeros - start] = self._with_X_carried(given, start)[zeros - start]
         self._require_X(given, start, np.flatnonzero(~np.isnan(given[:, :r]).all(axis=1)), True)
         if overlap and not np.array_equal(given[:overlap], known, equal_nan=True):
             table = np.concatenate([table[: start - first], given])
-            return replace(self, first=first, older=table, recent=table[:0].copy()), None
-        series = replace(self, recent=np.concatenate([self.recent, given[overlap:]]))
+            return replace(
+                self, first=first, older=table, recent=table[:0].copy(), absent=absent
+            ), None
+        series = replace(self, recent=np.concatenate([self.recent, given[overlap:]]), absent=absent)
         if len(series.recent) > _RECENT:
             series = replace(series, older=series._table(), recent=given[:0].copy())
         return series, self._data(given[overlap:], start + overlap)
@@ -265,6 +376,11 @@ class Series:
         if np.isnan(table[:, r:]).any():  # a skipped step borrows the next row that is given
             table = pd.DataFrame(table).bfill().to_numpy()
         return self._data(table, start)
+
+    def gap(self, first: int, last: int) -> Data:
+        """Return past steps whose y is missing, with X carried into them where it is missing too."""
+        table = self._table()[first - self.first : last + 1 - self.first]
+        return self._data(self._with_X_carried(table, first), first)
 
     def past_with(self, X: Rows | None, rows: Array) -> Data:
         """The past, with ``X`` filling in at ``rows`` where y and X were both missing."""

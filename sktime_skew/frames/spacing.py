@@ -11,9 +11,12 @@ from pandas.tseries.frequencies import to_offset
 
 from sktime_skew._types import Array
 from sktime_skew.frames.calendar import days_of
+from sktime_skew.frames.fiscal import fiscal_year
 from sktime_skew.frames.grid import DAY, MONDAY, Grid, elapsed, first_days, month_numbers, wall
+from sktime_skew.frames.writing import read_writing
 
-FEWEST_FOR_A_GRID = 6  # labels: five working days could be a week of any days
+_LONG_GAP = 4  # days
+_PLAIN_EVIDENCE = 5.0  # in log likelihood, against chance events on a grid of days
 _SPARSEST = 50  # a typical gap of more grid steps than this means that there is no grid
 _WEEK = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
 MONTH_NAMES = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
@@ -96,6 +99,19 @@ def _from_offset(labels: pd.DatetimeIndex, offset: Any) -> Grid:
     return replace(grid, kind="offset", step=1, freq=freq, times=(int(wall(labels)[0]),))
 
 
+def _uneven(labels: pd.DatetimeIndex) -> Grid:
+    gaps = np.diff(elapsed(labels))
+    return Grid(
+        "uneven", times=tuple(elapsed(labels).tolist()), clock=int(np.sort(gaps)[len(gaps) // 2])
+    )
+
+
+def _all_long(gaps: Array) -> bool:
+    """Whether gaps of so many steps are all long, where chance events would leave a short one."""
+    log_chance = len(gaps) * (gaps.min() - 1) * np.log1p(-1 / max(gaps.mean(), 2))
+    return bool(gaps.min() >= _LONG_GAP and log_chance < -_PLAIN_EVIDENCE)
+
+
 def _from_labels(labels: pd.DatetimeIndex) -> Grid:
     """The coarsest grid that holds every label, with no origin yet."""
     days, clocks = np.divmod(wall(labels), DAY)
@@ -106,9 +122,8 @@ def _from_labels(labels: pd.DatetimeIndex) -> Grid:
         step = int(np.gcd.reduce(gaps))
         if step >= 10**9 and (hours := _opening_hours(labels, step // 1000)):
             return hours
-        if np.median(gaps) > _SPARSEST * step:
-            typical = int(np.sort(gaps)[len(gaps) // 2])
-            return Grid("uneven", times=tuple(elapsed(labels).tolist()), clock=typical)
+        if np.median(gaps) > _SPARSEST * step or _all_long(gaps // step):
+            return _uneven(labels)
         return _from_offset(labels, to_offset(pd.Timedelta(step)))
     months = month_numbers(days)
     into, last = days - first_days(months), first_days(months + 1) - 1
@@ -127,6 +142,12 @@ def _from_labels(labels: pd.DatetimeIndex) -> Grid:
         return _from_offset(labels, to_offset(pd.infer_freq(labels)))
     if step % 7 and (pattern := _days_of_the_month(into, days == last, months)):
         return pattern
+    if step == 7 and np.all(last - days < 7) and np.all(np.diff(months) == 1) and len(days) > 5:
+        return _from_offset(labels, offsets.LastWeekOfMonth(weekday=labels[0].weekday()))
+    if year := fiscal_year(days):
+        return Grid("fiscal", times=(year.first,), slots=year.starts, day=year.slack)
+    if _all_long(gaps // step):
+        return _uneven(labels)
     if step % 7 == 0:
         return _from_offset(labels, offsets.Week(step // 7, weekday=labels[0].weekday()))
     weekdays = np.is_busday(days.astype("M8[D]")).all()
@@ -144,28 +165,15 @@ def infer_grid(labels: pd.Index) -> Grid:
     """The grid of sorted, distinct labels, with the first at step zero."""
     if isinstance(labels, pd.PeriodIndex):
         return Grid("period", int(labels.asi8[0]), labels.freq.n, labels.freqstr)
+    written, labels = read_writing(labels)
     if not isinstance(labels, pd.DatetimeIndex):
         return Grid("integer", int(labels[0]))
     grid = _from_labels(labels) if labels.freq is None else _from_offset(labels, labels.freq)
     clock = grid.clock or int(wall(labels[:1])[0] % DAY)
-    grid = replace(grid, tz=labels.tz, unit=labels.unit, clock=clock)
+    grid = replace(grid, tz=labels.tz, unit=labels.unit, clock=clock, written=written)
     if grid.kind in ("uneven", "offset"):
         return grid
     return replace(grid, origin=int(grid._counts(labels[:1])[0]))
-
-
-def grid_like(usual: Grid, labels: pd.Index) -> Grid | None:
-    """A panel's ``usual`` grid, from the first of these labels, if they are too few to show their own."""
-    if len(labels) >= FEWEST_FOR_A_GRID or not isinstance(labels, pd.DatetimeIndex):
-        return None
-    if usual.kind in ("uneven", "offset"):
-        return None
-    steps, exact = usual.locate(labels)
-    if exact.all():
-        return replace(usual, origin=usual.origin + int(steps[0]) * usual.step)
-    if len(labels) == 1 and usual.kind in ("days", "months"):  # on another day of the week or month
-        return infer_grid(labels.append(labels + pd.DateOffset(**{usual.kind: usual.step})))
-    return None
 
 
 @lru_cache(maxsize=1024)
@@ -189,7 +197,7 @@ def steps_a_year(grid: Grid) -> float | None:
 def local_epoch(grid: Grid, label: str) -> int:
     """As ``epoch``, on the local clock, and the same for a week under any label."""
     if grid.kind == "elapsed":
-        return int(wall(grid.labels(np.zeros(1, int)))[0]) * 1000 // grid.step
+        return int(wall(grid.dates(np.zeros(1, int)))[0]) * 1000 // grid.step
     if grid.kind in ("days", "period"):
         first, last = days_of(grid, 0, 1, label)
         if last[0] - first[0] == 6:
@@ -199,6 +207,6 @@ def local_epoch(grid: Grid, label: str) -> int:
 
 def epoch(grid: Grid) -> int:
     """The number of step zero, counted from 1970, so that series agree on a season's phase."""
-    if grid.kind != "offset":
+    if grid.kind not in ("offset", "fiscal"):
         return grid.origin // grid.step
-    return round(wall(grid.labels(np.zeros(1, int)))[0] / DAY / 365.25 * (steps_a_year(grid) or 0))
+    return round(wall(grid.dates(np.zeros(1, int)))[0] / DAY / 365.25 * (steps_a_year(grid) or 0))

@@ -33,11 +33,22 @@ def kernel(function: Callable[..., Any]) -> Any:
         return njit(function, nogil=True, **_OPTIONS)
     if cache := getattr(compiled, "_cache", None):  # none where compiling is switched off
         cache.save_overload = partial(_save_if_possible, cache.save_overload)
+        cache.load_overload = partial(_load_if_whole, cache.load_overload, cache.flush)
     return compiled
 
 
+def _load_if_whole(load: Callable[..., Any], clear: Callable[[], None], *wanted: Any) -> Any:
+    """Return the cached machine code, or None, so that it is compiled again, if its file is damaged."""
+    try:
+        return load(*wanted)
+    except Exception:  # unpickling a damaged file can raise anything
+        with suppress(OSError):
+            clear()
+        return None
+
+
 def _save_if_possible(save: Callable[..., None], *compiled: Any) -> None:
-    with suppress(OSError):  # a full disk costs the next process a compilation, and no more
+    with suppress(Exception):  # a full disk costs the next process a compilation, and no more
         save(*compiled)
 
 

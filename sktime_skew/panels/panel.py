@@ -6,88 +6,26 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import field, replace
 from operator import methodcaller
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
+from sktime_skew._types import Array
 from sktime_skew.checks import attempt
 from sktime_skew.frames.grid import Grid
-from sktime_skew.frames.panel import Key, Rows, SharedRows, join, one_nan, public_key, split
+from sktime_skew.frames.panel import Key, Rows, SharedRows, join, one_nan, public_key
+from sktime_skew.frames.panel_calendar import PanelCalendar
 from sktime_skew.frames.regressors import Encoder
-from sktime_skew.frames.series import Series
-from sktime_skew.frames.spacing import FEWEST_FOR_A_GRID, infer_grid
-from sktime_skew.frames.strays import on_the_grid
+from sktime_skew.frames.table import Table, read_table, shared_places
+from sktime_skew.panels.failures import EverySeriesFailed, Failure, time_numbers
+from sktime_skew.panels.intake import Intake
 from sktime_skew.panels.newcomers import Newcomer
-from sktime_skew.panels.unit import Horizon, Learner, Unfitted, Unit, fit_all
+from sktime_skew.panels.unit import Horizon, Unit
 from sktime_skew.records import record
 
 Request = tuple[list[Unit], Horizon, Rows | None]  # one series' units, its horizon and its X
-
-
-class EverySeriesFailed(ValueError):
-    """Skipping the bad series left none. Its argument has each one's cause."""
-
-    def __str__(self) -> str:
-        key, message = next(iter(self.args[0].items()))
-        return f"Every series failed. Series {public_key(key)!r}: {message}"
-
-
-def longest_grid(y: dict[Key, Rows]) -> Grid:
-    return infer_grid(max(y.values(), key=lambda rows: len(rows.labels)).labels.unique())
-
-
-class Reader(NamedTuple):
-    """Reads one series' rows: a ``Series`` for each column, unless they are modelled jointly."""
-
-    columns: list[Any]
-    encoder: Encoder
-    joint: bool
-    needs_grid: bool
-    usual: Grid | None = None  # the panel's grid, for a series too short to show its own
-
-    def split(self, y: Rows) -> list[tuple[Rows, list[Any]]]:
-        spans = [slice(None)] if self.joint else [slice(j, j + 1) for j in range(len(self.columns))]
-        return [(Rows(y.labels, y.values[:, span]), self.columns[span]) for span in spans]
-
-    def read(self, y: Rows, X: Rows | None) -> list[Series]:
-        if self.needs_grid:
-            y, X = on_the_grid(y, X)
-        return [
-            Series.read(rows, X, names, self.encoder, self.needs_grid, self.usual)
-            for rows, names in self.split(y)
-        ]
-
-
-def _take_rows(
-    reader: Reader,
-    learner: Learner,
-    estimate: bool,
-    units: list[Unit] | None,
-    y: Rows,
-    X: Rows | None,
-) -> list[Unit | Unfitted]:
-    if units is None:
-        return [Unfitted(series) for series in reader.read(y, X)]
-    pairs = zip(units, reader.split(y), strict=True)
-    return [unit.update(rows, X, estimate, learner) for unit, (rows, _) in pairs]
-
-
-def absorb(
-    reader: Reader, learner: Learner, estimate: bool, tasks: list[Any]
-) -> list[list[Unit] | ValueError]:
-    """Each series' units, new or updated, or its error. A task is its units so far, y and X."""
-    taken = [attempt(_take_rows, reader, learner, estimate, *task) for task in tasks]
-    columns = [column for each in taken if not isinstance(each, ValueError) for column in each]
-    fitted = iter(fit_all([each for each in columns if isinstance(each, Unfitted)], learner))
-
-    def completed(columns: list[Unit | Unfitted]) -> list[Unit] | ValueError:
-        results = [next(fitted) if isinstance(each, Unfitted) else each for each in columns]
-        errors = [each for each in results if isinstance(each, ValueError)]
-        return errors[0] if errors else [each for each in results if isinstance(each, Unit)]
-
-    return [each if isinstance(each, ValueError) else completed(each) for each in taken]
 
 
 def _warn_of_problems(fitted: dict[Key, list[Unit]]) -> None:
@@ -120,35 +58,74 @@ class Panel:
     encoder: Encoder
     seed: int
     units: dict[Key, list[Unit]] = field(default_factory=dict)
-    failures: dict[Key, str] = field(default_factory=dict)
+    failures: dict[Key, Failure] = field(default_factory=dict)
     shared: Any = None  # what the forecaster learned for all the series at once
     horizon: int | None = None  # the furthest step ahead that was asked for at fit
     takes_newcomers: bool = False  # whether a series with X and no history gets the pooled forecast
+
+    dropped: tuple[Key, ...] = ()  # the series that select left out, which are no newcomers
+    lacks_zeros: bool = False  # as in PanelCalendar
 
     @property
     def is_single(self) -> bool:
         return len(self.index_names) == 1
 
     def with_one_nan(self) -> "Panel":
-        return replace(self, units={one_nan(key): units for key, units in self.units.items()})
+        return replace(
+            self,
+            units={one_nan(key): units for key, units in self.units.items()},
+            failures={one_nan(key): failure for key, failure in self.failures.items()},
+            dropped=tuple(map(one_nan, self.dropped)),
+        )
+
+    def causes(self) -> dict[Key, str]:
+        """Return why each series that is on record failed."""
+        return {key: str(failure) for key, failure in self.failures.items()}
+
+    def stale(self) -> dict[Key, str]:
+        """Return the causes for the fitted series whose latest update failed."""
+        failures = self.failures.items()
+        return {key: each.cause for key, each in failures if each.stale and key in self.units}
 
     def every_unit(self) -> list[Unit]:
         return [unit for units in self.units.values() for unit in units]
 
+    def _spans(self) -> dict[Grid, tuple[int, int, int]]:
+        """Return, for each grid in use, the first and last step of any series, and their total length."""
+        spans: dict[Grid, tuple[int, int, int]] = {}
+        for series in (units[0].series for units in self.units.values()):
+            grid, zero = series.grid.shared, series.grid.origin // series.grid.step
+            first, last, length = spans.get(grid, (zero + series.first, zero + series.last, 0))
+            first, last = min(first, zero + series.first), max(last, zero + series.last)
+            spans[grid] = first, last, length + len(series)
+        return spans
+
     def cutoff(self) -> pd.Index:
         """The last label of the series that runs furthest."""
-        ends = {(units[0].series.grid, units[0].series.last) for units in self.units.values()}
-        latest = max((grid.run(last, 1) for grid, last in ends), key=lambda labels: labels[0])
-        return latest.rename(self.index_names[-1])
+        ends = (grid.run(last, 1) for grid, (_, last, _) in self._spans().items())
+        return max(ends, key=lambda labels: labels[0]).rename(self.index_names[-1])
 
-    def usual_grid(self, y: dict[Key, Rows]) -> Grid | None:
-        """That of the longest series, if a new one in ``y`` needs it."""
-        new = {key: rows for key, rows in y.items() if key not in self.units}
-        lengths = [len(rows.labels) for rows in new.values()]
-        if self.is_single or min(lengths, default=FEWEST_FOR_A_GRID) >= FEWEST_FOR_A_GRID:
-            return None
-        known = max((unit.series for unit in self.every_unit()), key=len, default=None)
-        return known.grid if known and len(known) >= max(lengths) else longest_grid(new)
+    def calendar(self) -> PanelCalendar:
+        """Return the grid that most rows lie on, with the earliest and latest time of any series."""
+        spans = self._spans()
+        ends = [grid.labels(np.array(span[:2])) for grid, span in spans.items()]
+        times = ends[0].append(ends[1:]).sort_values()
+        return PanelCalendar(
+            max(spans, key=lambda k: spans[k][2]), times[[0, -1]], self.lacks_zeros
+        )
+
+    def keys_at(self, mask: Any) -> list[Key]:
+        """Return the keys at which ``mask`` is true: by its labels, or else in the order of ``overview``."""
+        keys = list(dict.fromkeys([*self.units, *self.failures]))
+        labels = [one_nan(k if isinstance(k, tuple) else (k,)) for k in pd.Series(mask).index]
+        if isinstance(mask, pd.Series) and set(labels) <= set(keys):
+            keys = labels
+        elif len(mask) != len(keys) or not isinstance(pd.Series(mask).index, pd.RangeIndex):
+            raise ValueError(
+                f"A mask must be indexed by the series' keys, or have one entry for each of the {len(keys)} "
+                "series, in the order of overview()."
+            )
+        return [key for key, wanted in zip(keys, mask, strict=True) if wanted]
 
     def selected(self, labels: list[Any]) -> "Panel":
         """With only the series whose keys begin with one of the ``labels``."""
@@ -163,21 +140,45 @@ class Panel:
             raise ValueError("select needs at least one series that was fitted: see failures_.")
         return replace(
             self,
-            takes_newcomers=False,
+            dropped=(*self.dropped, *(key for key in units | failures if key not in keys)),
             units={key: each for key, each in units.items() if key in keys},
             failures={key: text for key, text in failures.items() if key in keys},
         )
 
-    def take_in(
-        self,
-        y: dict[Key, Rows],
-        regressors: dict[Key, Rows],
-        run: Callable[..., Any],
-        estimate: bool,
-    ) -> "Panel":
+    def _with_quiet_series(self, intake: Intake) -> dict[Key, Rows]:
+        """Return the rows of y, and no rows for each other series whose absent rows may be zeros."""
+        if intake.calendar is None or not self.units:
+            return intake.y
+        some, stale = next(iter(intake.y.values())), self.stale()
+        rules = ("zero", "auto") if self.lacks_zeros else ("zero",)
+        quiet = [
+            key
+            for key, (unit, *_) in self.units.items()
+            if unit.series.absent in rules and key not in intake.y and key not in stale
+            if unit.series.last < intake.calendar.steps(unit.series.grid)[1]
+        ]
+        return intake.y | dict.fromkeys(quiet, Rows(some.labels[:0], some.values[:0]))
+
+    def _failure(self, key: Key, cause: str, intake: Intake) -> Failure:
+        """Return the record of a series that refused its rows of this ``intake``."""
+        lost = self.failures.get(key, Failure(cause)).lost
+        if key in intake.y and intake.calendar:
+            rows, (first, last) = intake.y[key], time_numbers(intake.calendar.span)
+            times = time_numbers(rows.labels)[~np.isnan(rows.values).all(axis=1)]
+            if key in self.units:
+                first = time_numbers(self.units[key][0].labels()[-1:])[0] + 1
+            lost = np.union1d(lost, times[(first <= times) & (times <= last)])
+        return Failure(cause, lost)
+
+    def take_in(self, intake: Intake, run: Callable[..., Any], estimate: bool) -> "Panel":
         """With these rows. ``run`` calls ``absorb`` on the series' tasks, and may return errors."""
+        y, regressors = self._with_quiet_series(intake), intake.X
         if self.takes_newcomers:  # they wait for their first value
-            waiting = {key for key in y.keys() & regressors.keys() if np.isnan(y[key].values).all()}
+            waiting = {
+                key
+                for key in y.keys() & regressors.keys()
+                if np.isnan(y[key].values).all() and not y[key].fault
+            }
             y = {
                 key: rows for key, rows in y.items() if key in self.units or key not in waiting
             } or y
@@ -193,19 +194,24 @@ class Panel:
         )
         if not estimate:
             _warn_of_news(self.units, done)
-        failures = {key: text for key, text in self.failures.items() if key not in done} | failed
+        earlier = {
+            key: failure.after(y[key].labels) if key in done else failure
+            for key, failure in self.failures.items()
+        }
+        failures = {key: failure for key, failure in earlier.items() if failure}
+        failures |= {key: self._failure(key, cause, intake) for key, cause in failed.items()}
         return replace(self, units=self.units | done, failures=failures)
 
-    def before(self, y: pd.DataFrame) -> "Panel":
+    def before(self, y: Table) -> "Panel":
         """As it was before each series' first row in ``y``, with the parameters of now."""
         units = dict(self.units)
-        for key, rows in split(y.index, np.empty(len(y))).items():
+        for key, rows in y.split(y.series).items():
             if key in units:
                 units[key] = [unit.rewind(rows.labels[:1]) for unit in units[key]]
         return replace(self, units=units)
 
     def requests(self, horizon: Horizon, X: Any) -> dict[Key, Request]:
-        regressors = self.split_X(None if X is None else self.labelled(X, horizon))
+        regressors = self.split_X(self.read_X(X, horizon))
         known = {key: (units, horizon, regressors.get(key)) for key, units in self.units.items()}
         if not self.takes_newcomers or isinstance(regressors, SharedRows):
             return known
@@ -213,7 +219,8 @@ class Panel:
 
     def _newcomers(self, horizon: Horizon, X: dict[Key, Rows]) -> dict[Key, Request]:
         """The series that were never fitted, and whose X covers the ``horizon``."""
-        if not (keys := [key for key in X if key not in self.units and key not in self.failures]):
+        known = {*self.units, *self.failures, *self.dropped}
+        if not (keys := [key for key in X if key not in known]):
             return {}
         end = self.cutoff()[0]
         others = [each for each in self.units.values() if each[0].labels()[-1] == end]
@@ -224,7 +231,8 @@ class Panel:
     def asked(self, requests: dict[Key, Request], newcomers: bool = False) -> "Panel":
         """With the series of these ``requests``. The others count as failures."""
         failures = (
-            dict.fromkeys(self.units.keys() - requests.keys(), "not forecast") | self.failures
+            dict.fromkeys(self.units.keys() - requests.keys(), Failure("not forecast"))
+            | self.failures
         )
         return replace(
             self,
@@ -234,54 +242,62 @@ class Panel:
             failures=failures,
         )
 
-    def split_X(self, X: pd.DataFrame | None) -> dict[Key, Rows]:
-        if X is None or not self.encoder.sources or len(X) == 0:
+    def split_X(self, X: Table | None) -> dict[Key, Rows]:
+        """Return each series' rows of X."""
+        if X is None or not (self.encoder.columns or self.encoder.numeric):
             return {}
-        rows, given, levels = (
-            split(X.index, self.encoder.encode(X)),
-            X.index.names[:-1],
-            self.index_names[:-1],
-        )
-        if len(given) == len(levels):
-            return rows
-        if not all(name is not None and levels.count(name) == 1 for name in given):
-            raise ValueError(
-                f"X must have the {len(self.index_names)} index levels of y at fit. To be shared by several "
-                f"series, it may have only the time, or the time and some of {levels} by name."
-            )
-        return SharedRows(rows, [levels.index(name) for name in given])
+        rows, places = self.encoder.read(X), shared_places(X.names, self.index_names)
+        return rows if len(X.names) == len(self.index_names) else SharedRows(rows, places)
 
-    def like_fit(self, y: pd.DataFrame) -> pd.DataFrame:
-        if y.index.nlevels != len(self.index_names):
+    def like_fit(self, given: pd.DataFrame | Table) -> Table:
+        """Return a later y as a table with the levels and the columns of fit."""
+        y = read_table(given, "y", self.index_names)
+        if len(y.names) != len(self.index_names):
             raise ValueError(f"y must have the {len(self.index_names)} index levels it had at fit.")
-        if y.shape[1] == len(self.columns) and (y.shape[1] == 1 or y.attrs.get("unlabelled")):
+        if (columns := y.cells.columns.tolist()) == self.columns:
             return y
-        if set(y.columns) != set(self.columns):
-            raise ValueError(f"y must have the columns {self.columns}; got {y.columns.tolist()}.")
-        return y[self.columns]
+        if len(columns) == len(self.columns) and (len(columns) == 1 or y.unlabelled):
+            return replace(y, cells=y.cells.set_axis(self.columns, axis=1))
+        if set(columns) != set(self.columns):
+            raise ValueError(f"y must have the columns {self.columns}; got {columns}.")
+        return replace(y, cells=y.cells[self.columns])
 
-    def labelled(self, frame: pd.DataFrame, horizon: Horizon | None = None) -> pd.DataFrame:
+    def read_X(
+        self, X: pd.DataFrame | Table | None, horizon: Horizon | None = None
+    ) -> Table | None:
+        if X is None or not len(X):
+            return None
+        return self._labelled(read_table(X, "X", self.index_names), horizon)
+
+    def _labelled(self, table: Table, horizon: Horizon | None = None) -> Table:
         """An array's rows as each series' next steps, or as the ``horizon`` if they are as many."""
-        if not frame.attrs.get("unlabelled"):
-            return frame
-        parts, labels = split(frame.index, np.arange(len(frame))), []
-        if not parts.keys() <= self.units.keys():
+        if not table.unlabelled:
+            return table
+        if not set(table.keys) <= self.units.keys():
             raise ValueError("An array must hold the series of the array at fit. Pass a frame.")
-        for key, rows in parts.items():
-            unit, count = self.units[key][0], len(rows.labels)
+        labels = []
+        for key, count in zip(table.keys, np.diff(table.edges).tolist(), strict=True):
+            unit = self.units[key][0]
             if horizon is not None and len(horizon.values) == count:
                 labels.append(unit.locate(horizon)[2])
             else:
                 labels.append(unit.series.grid.run(unit.series.last + 1, count))
-        frame = frame.set_axis(join(list(parts), labels, self.index_names))
-        frame.attrs = {}
-        return frame
+        times = labels[0].append(labels[1:])
+        return replace(table, names=self.index_names, times=times, unlabelled=False)
 
-    def new_rows(self, y: pd.DataFrame, X: Any) -> tuple[pd.DataFrame, Any]:
-        if X is not None and X.attrs.get("unlabelled") and not y.attrs.get("unlabelled"):
+    def new_rows(self, y: pd.DataFrame | Table, X: Any) -> tuple[Table, Table | None]:
+        """Return the y and X of an update as tables."""
+        y = self.like_fit(y)
+        if isinstance(X, pd.DataFrame) and X.attrs.get("unlabelled") and not y.unlabelled:
             raise ValueError("X is an array, so it must have one row for each row of y.")
-        y = self.like_fit(y).set_axis(self.columns, axis=1)
-        return self.labelled(y), None if X is None else self.labelled(X)
+        return self._labelled(y), self.read_X(X)
+
+    def intake(self, y: Table, values: Array, X: Table | None) -> Intake:
+        """Return the rows of an update, by series."""
+        calendar = y.calendar
+        if calendar is None and not self.is_single:
+            calendar = self.calendar().extended(y.counts(values))
+        return Intake(y.split(values), self.split_X(X), calendar)
 
     def streams(self, random_state: Any = None) -> Iterator[np.random.Generator]:
         """A generator for each unit in turn.

@@ -77,6 +77,14 @@ def _on_workers(
             yield cloudpickle.loads(results) if isinstance(results, bytes) else results
 
 
+def eager_backend(config: dict[str, Any]) -> tuple[Any, Any]:
+    """Return the backend of a forecaster's ``config``, as one that returns results, and its options."""
+    backend = config["backend:parallel"]
+    return {"None": None, "dask_lazy": "dask"}.get(backend, backend), config[
+        "backend:parallel:params"
+    ]
+
+
 def in_chunks(
     config: dict[str, Any],
     progress: bool,
@@ -91,8 +99,7 @@ def in_chunks(
     items, meta = list(tasks.items()), (job, skip)
     if len(items) == 1:
         return {items[0][0]: _run_chunk(items, meta)[0]}
-    backend, options = config["backend:parallel"], config["backend:parallel:params"]
-    backend = {"None": None, "dask_lazy": "dask"}.get(backend, backend)
+    backend, options = eager_backend(config)
     results, hidden = [], None if progress else True
     with tqdm(
         total=len(items), unit="series", disable=hidden, delay=_QUIET_SECONDS, leave=False

@@ -10,7 +10,7 @@ import pandas as pd
 from sktime_skew._types import Array
 from sktime_skew.checks import check_samples
 from sktime_skew.fits.single import SingleFit
-from sktime_skew.frames.panel import Key, Rows
+from sktime_skew.frames.panel import Key, Rows, public_key
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.sampled import Sampled
 from sktime_skew.laws.stacked import side_by_side
@@ -88,11 +88,6 @@ def _draw(unit: Unit, steps: Array, X: Rows | None, count: int, stream: Stream) 
     if stream.link is None or steps[0] <= last or isinstance(unit, Newcomer):
         return unit.sample(steps, X, count, stream.rng)
     future, least = unit.series.future(steps, X), max(count, dependence.FEWEST_DRAWS)
-    if future.y.size > dependence.MOST_STEPS:
-        raise ValueError(
-            f"Joint paths of a panel reach at most {dependence.MOST_STEPS:,} steps ahead; got "
-            f"{future.y.size:,}. Resample y, or take each series alone with get_series."
-        )
     check_samples(least, future.y.size)
     paths = unit.fit.sample_paths(future, least, stream.rng)
     return dependence.coupled(paths, stream.link, stream.rng)[:count, steps - last - 1]
@@ -108,6 +103,19 @@ def _series_paths(
     )
 
 
+def _check_reach(requests: dict[Key, Request]) -> None:
+    """Raise if joint paths of these series would take too much memory."""
+    ends = {(each[0][0].series.grid, each[0][0].series.last): key for key, each in requests.items()}
+    for key in ends.values():
+        (unit, *_), horizon, _ = requests[key]
+        reach = (unit.locate(horizon)[1][-1] - unit.series.last) * len(unit.series.columns)
+        if reach > dependence.MOST_STEPS:
+            raise ValueError(
+                f"Joint paths of a panel reach at most {dependence.MOST_STEPS:,} steps ahead; series "
+                f"{public_key(key)!r} needs {reach:,}. Resample y, or take each series alone with get_series."
+            )
+
+
 def draws(
     panel: Panel,
     requests: dict[Key, Request],
@@ -118,7 +126,9 @@ def draws(
 ) -> Iterator[tuple[Key, Array]]:
     """Each series' joint draws (count, steps, columns), made a batch at a time."""
     units, horizon, _ = next(iter(requests.values()))
-    if linked and panel.is_single and units[1:]:
+    if linked and len(requests) > 1:
+        _check_reach(requests)
+    if linked and len(requests) == 1 and units[1:]:
         linked = units[0].locate(horizon)[1][-1] - units[0].series.last <= dependence.MOST_STEPS
         if not linked:
             warnings.warn(

@@ -12,9 +12,9 @@ from sktime_skew._types import Array
 from sktime_skew.checks import DataError, SupportChanged, attempt, check_samples
 from sktime_skew.fits.base import Fit, FitSpec
 from sktime_skew.fits.mixture import Mixture
-from sktime_skew.frames.panel import Rows, split
+from sktime_skew.frames.panel import Rows
+from sktime_skew.frames.panel_calendar import PanelCalendar
 from sktime_skew.frames.series import Series
-from sktime_skew.frames.spacing import infer_grid
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.stacked import side_by_side, stack
 from sktime_skew.models.base import Data
@@ -29,14 +29,14 @@ class Horizon(NamedTuple):
     values: pd.Index
     relative: bool
 
-    def furthest(self, index: pd.Index) -> int | None:
-        """How many steps its end lies past the first series of ``index``, if it lies ahead."""
+    def furthest(self, calendar: PanelCalendar) -> int | None:
+        """Return how many steps its end lies past the panel's latest time, if it lies ahead."""
         if self.relative and self.values.dtype.kind in "iu":
             return int(self.values.max()) if self.values.max() > 0 else None
-        labels = next(iter(split(index, np.empty(len(index))).values())).labels.unique()
+        labels = calendar.span
         try:
             end = labels[-1] + self.values.max() if self.relative else self.values.max()
-            last, steps = infer_grid(labels).locate(labels[-1:].append(pd.Index([end])))[0]
+            last, steps = calendar.grid.locate(labels[-1:].append(pd.Index([end])))[0]
         except (ValueError, TypeError):  # predict will say what is wrong with it
             return None
         return int(steps - last) if steps > last else None
@@ -92,10 +92,17 @@ class Unit(NamedTuple):
     fit: Fit
 
     def update(
-        self, y: Rows, X: Rows | None, estimate: bool, learner: Learner
+        self,
+        y: Rows,
+        X: Rows | None,
+        calendar: PanelCalendar | None,
+        estimate: bool,
+        learner: Learner,
     ) -> "Unit | Unfitted":
         """With these rows too. If its parameters are to be estimated, it is left to be fitted."""
-        (series, new), fit = self.series.update(y, X), self.fit
+        (series, new), fit = self.series.update(y, X, calendar), self.fit
+        if series.encoder is not self.series.encoder or series.absent != self.series.absent:
+            return Unfitted(series)  # it has a new level, or has gained its zeros
         if estimate:
             return Unfitted(series, None if new is None else fit)
         if new is None and isinstance(fit, Mixture):  # the value that ended a choice may have gone

@@ -25,6 +25,7 @@ from sktime_skew.plotting._canvas import (
     series_rows,
     times_of,
 )
+from sktime_skew.results.effects import shown_regressors
 
 
 def _column_of(table: pd.DataFrame, past: pd.Series) -> pd.DataFrame:
@@ -51,7 +52,8 @@ def plot_effects(
     if table.empty:
         raise ValueError("There are no effects to plot: fit with X or with holidays.")
     unit = forecaster._fitted.units[()][0]
-    X = pd.DataFrame(unit.series.past().X, columns=unit.series.encoder.names)[table.index]
+    encoder, values = shown_regressors(unit)
+    X = pd.DataFrame(values, columns=encoder.names)[table.index]
     events = table.index.isin(getattr(unit.series.encoder.calendar, "names", []))
     spans = np.where(events, 1.0, (X.max() - X.min()).replace(0, 1))
     table = table[["effect", "lower", "upper"]].mul(spans, axis=0)

@@ -8,7 +8,7 @@ import pandas as pd
 from sktime_skew import checks
 from sktime_skew._types import Array
 from sktime_skew.forecasters._base.members import Forecaster
-from sktime_skew.frames.tidy import tidy
+from sktime_skew.frames.table import read_table
 from sktime_skew.plotting._canvas import (
     BLUE,
     GREY,
@@ -70,7 +70,7 @@ def plot_forecast(
         band(ax, table.index, quantiles[:, k], quantiles[:, -1 - k], label, 0.15 + 0.12 * k, steps)
     line(ax, table.index, quantiles[:, len(widths)], "median", steps)
     if actual is not None:
-        actual = pd.DataFrame(series_rows(tidy(actual, "y"), series))
+        actual = read_table(pd.DataFrame(series_rows(actual, series)), "y").frame()
         actual = actual[past.name] if past.name in actual else actual.iloc[:, 0]
         ax.plot(times_of(actual.index), actual, ".", color=RED, markersize=4, label="actual")
     finish(ax, past.index, name_of(past))

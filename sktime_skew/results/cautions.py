@@ -2,16 +2,15 @@
 
 import warnings
 from collections.abc import Iterator
-from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from sktime_skew._types import Array
 from sktime_skew.frames.calendar import days_of
-from sktime_skew.frames.doubts import doubts_of_X, doubts_of_y
 from sktime_skew.frames.panel import Key, Rows, public_key
 from sktime_skew.models.statespace.scales import ROUNDING
+from sktime_skew.panels.intake import Intake
 from sktime_skew.panels.panel import Panel
 from sktime_skew.panels.unit import Horizon, Unit
 
@@ -59,26 +58,14 @@ def _far_updates(before: Unit, after: Unit) -> Iterator[str]:
         )
 
 
-def warn_of_rows(
-    before: Panel, after: Panel, y: dict[Key, Rows], regressors: dict[Key, Rows], estimated: bool
-) -> None:
-    """Of the rows that a fit or an update took in. Each kind of warning comes for one series."""
-    found: dict[str, list[str]] = {}
-    for key in (key for key in y if key in after.units):
-        unit, own, doubts = after.units[key][0], regressors.get(key), {}
-        if key not in before.units:
-            doubts["y"] = doubts_of_y(unit.series.grid, y[key], len(unit.series))
-            if own and len(own.labels) > len(y[key].labels):
-                doubts["X"] = doubts_of_X(unit.series.grid, y[key], own)
-        elif own and not estimated:
-            doubts["update"] = _far_updates(before.units[key][0], unit)
-        for kind, texts in doubts.items():
-            if not found.get(kind):
-                found[kind] = [
-                    f"Series {public_key(key)!r}: {text}" if key else text for text in texts
-                ]
-    for text in chain(*found.values()):
-        warnings.warn(text, stacklevel=2)
+def warn_of_updates(before: Panel, after: Panel, intake: Intake) -> None:
+    """Warn of the first series whose update brought an X far from what was seen."""
+    for key in intake.y.keys() & before.units.keys():
+        old, new = before.units[key][0], after.units[key][0]
+        if intake.X.get(key) and new.series.encoder is old.series.encoder:
+            for text in _far_updates(old, new):
+                warnings.warn(f"Series {public_key(key)!r}: {text}" if key else text, stacklevel=2)
+                return
 
 
 def _missing_holidays(unit: Unit, steps: Array) -> Iterator[str]:

@@ -23,6 +23,22 @@ _FEW_DRAWS, _NUDGE = 200, 0.01
 _CURVE_POINTS, _DAYS_AROUND = 41, np.arange(-28, 22)
 
 
+def shown_regressors(unit: Unit) -> tuple[Encoder, Array]:
+    """Return the encoder that counts from the user's first levels, and its X where y is known."""
+    past, own = unit.series.past(), unit.series.encoder
+    return own.as_shown(), own.recoded(past.X[past.recorded], own.as_shown())
+
+
+def effect_names(unit: Unit) -> list[str]:
+    encoder = unit.series.encoder.as_shown()
+    return [encoder.names[place] for place in encoder.effect_places()]
+
+
+def _no_effects(unit: Unit) -> dict[Any, pd.DataFrame]:
+    empty = pd.DataFrame(np.zeros((0, 3)), pd.Index([], object), ["effect", "lower", "upper"])
+    return unit.by_column([empty] * len(unit.series.columns))
+
+
 def _is_switch(encoder: Encoder, X: Array, place: int) -> bool:
     return encoder.origins()[place] is None or bool(yes_or_no(X[:, [place]])[0])
 
@@ -78,13 +94,9 @@ def _effect(
 
 def inseparable(unit: Unit) -> list[str]:
     """A sentence for each pair of regressors, or of a regressor and an event, that move together."""
-    past, encoder = unit.series.past(), unit.series.encoder
+    encoder, X = shown_regressors(unit)
     places, origins, names = encoder.effect_places(), encoder.origins(), encoder.names
-    pairs: Any = (
-        np.array(places)[np.argwhere(np.triu(confounded(past.X[past.recorded][:, places])))]
-        if places
-        else []
-    )
+    pairs: Any = np.array(places)[np.argwhere(np.triu(confounded(X[:, places])))] if places else []
     return [
         f"The data can hardly tell {names[one]!r} from {names[other]!r}, since they move together. "
         "They share the effect, with wide intervals."
@@ -95,11 +107,10 @@ def inseparable(unit: Unit) -> list[str]:
 
 def effect_tables(unit: Unit, coverage: float, rng: np.random.Generator) -> dict[Any, pd.DataFrame]:
     """For each column of y."""
-    past, encoder = unit.series.past(), unit.series.encoder
-    X, places, names = past.X[past.recorded], encoder.effect_places(), encoder.names
+    past, (encoder, X) = unit.series.past(), shown_regressors(unit)
+    places, names = encoder.effect_places(), encoder.names
     if not places:
-        empty = pd.DataFrame(np.zeros((0, 3)), pd.Index([], object), ["effect", "lower", "upper"])
-        return unit.by_column([empty] * past.y.shape[1])
+        return _no_effects(unit)
     origins, flags, usual = encoder.origins(), yes_or_no(X), encoder.usual(X)
     switches = [origins[k] is None or flags[k] for k in places]
     values = [
@@ -111,7 +122,7 @@ def effect_tables(unit: Unit, coverage: float, rng: np.random.Generator) -> dict
         for k, switch in zip(places, switches, strict=True)
     ]
     rows = encoder.rows_with(X, dict(zip(places, values, strict=True)))
-    means = partial(lasting_means, rows, rng)
+    means = partial(lasting_means, encoder.recoded(rows, unit.series.encoder), rng)
     draws = drawn(means, unit.fit, past, min(_DRAWS, _MOST_VALUES // len(rows) + 100), rng)
     members = as_forecast(means, unit.fit, past, _FEW_DRAWS, rng)
     frames, levels = [], [(1 - coverage) / 2, (1 + coverage) / 2]
@@ -145,7 +156,7 @@ def _times_seen(x: Array, is_event: bool) -> int:
 
 def _around_event(unit: Unit, place: int, X: Array) -> tuple[Fit, Array, Array]:
     """A fit, some days from an event, and rows of X for an ordinary day and then each of those."""
-    encoder, fit = unit.series.encoder, unit.fit
+    encoder, fit = unit.series.encoder.as_shown(), unit.fit
     plain = encoder.rows_with(X, {place: np.zeros(1)})
     if not (isinstance(fit, Mixture) and any(member.label.effects for member in fit.members)):
         name = encoder.names[place]
@@ -182,13 +193,11 @@ def effect_curves(
     unit: Unit, name: Any, coverage: float, rng: np.random.Generator
 ) -> dict[Any, pd.DataFrame]:
     """For each column of y."""
-    past, encoder, fit = unit.series.past(), unit.series.encoder, unit.fit
-    X, origins = past.X[past.recorded], encoder.origins()
+    past, fit, (encoder, X) = unit.series.past(), unit.fit, shown_regressors(unit)
+    origins = encoder.origins()
     places = {encoder.names[k]: k for k in encoder.effect_places()}
-    if str(name) not in places:
-        raise ValueError(
-            f"name must be a regressor or an event, from {list(places)}; got {name!r}."
-        )
+    if str(name) not in places:  # a level that only other series have
+        return _no_effects(unit)
     place = places[str(name)]
     is_side = (
         origins[place] is None
@@ -205,7 +214,7 @@ def effect_curves(
         elif len(values) > _CURVE_POINTS:
             values = np.linspace(values[0], values[-1], _CURVE_POINTS)
         rows = encoder.rows_with(X, {place: np.append(usual, values)})
-    means = partial(lasting_means, rows, rng)
+    means = partial(lasting_means, encoder.recoded(rows, unit.series.encoder), rng)
     draws, members = (
         drawn(means, fit, past, _DRAWS, rng),
         as_forecast(means, fit, past, _FEW_DRAWS, rng),

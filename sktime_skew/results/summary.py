@@ -69,6 +69,12 @@ def _report(unit: Unit) -> Report:
         notes.append(
             f"Episode, left out of the fit: {span}." if len(values) else f"Lasting shift at {span}."
         )
+    if unit.series.absent == "zero":
+        notes.append('A time with no row is taken for a zero. Set absent="missing" if it is not.')
+    if (written := unit.series.grid.written) and unit.series.grid.tz:
+        notes.append(f"The times are read as midnights in a zone like {unit.series.grid.tz}.")
+    elif written:
+        notes.append(f"The times are read as dates, written {written}.")
     if unit.series.encoder.calendar and is_weekly(unit.series.grid):
         day = "first" if starts_weeks(unit.series.grid, unit.series.encoder.label) else "last"
         notes.append(f"Each week's timestamp is taken for its {day} day. Set label to change that.")

@@ -1,23 +1,25 @@
 """The law of a sum over time, over series, or over both."""
 
 import warnings
-from collections.abc import Hashable
-from functools import cache, partial
+from collections.abc import Callable, Hashable, Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
-from sktime_skew.frames.grid import Grid
 from sktime_skew.frames.panel import Key, join, key_index, public_key
-from sktime_skew.frames.periods import period_frequency, whole_periods
+from sktime_skew.frames.periods import period_frequency
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.sampled import Sampled
 from sktime_skew.laws.stacked import stack
 from sktime_skew.panels import paths
 from sktime_skew.panels.panel import Panel, Request
+from sktime_skew.panels.unit import Horizon
+from sktime_skew.results.addends import Addend, addends, past_values
 
+Answerable = Callable[[dict[Key, Request]], dict[Key, Request]]
 TOTAL = "__total"  # sktime's label for a sum
 SERIES: Any = object()  # in ``over``: every level but the time, whatever their names
 
@@ -48,53 +50,8 @@ def _labelled(times: dict[Key, pd.Index], names: list[Any], over_time: bool) -> 
     return join([("total",)], [times[()][-1:]], [None, *names])
 
 
-class _Periods:
-    """Sums each series' draws by calendar period, with what was seen of the first."""
-
-    def __init__(self, requests: dict[Key, Request], freq: Any) -> None:
-        found, self.parts, gaps = cache(partial(self._find, period_frequency(freq))), {}, []
-        for key, (units, horizon, _) in requests.items():
-            unit, steps, _ = units[0].locate(horizon)
-            try:
-                labels, starts, count = found(
-                    unit.series.grid, unit.series.last, tuple(steps.tolist())
-                )
-            except ValueError as error:
-                raise ValueError(
-                    f"Series {public_key(key)!r}: {error}" if key else str(error)
-                ) from None
-            seen = [each.series.past().y[::-1][:count] for each in units]
-            gaps += [key] * any(np.isnan(values).any() for values in seen)
-            self.parts[key] = (
-                labels,
-                starts,
-                np.concatenate([np.nansum(values, axis=0) for values in seen]),
-            )
-        if gaps:
-            where = f" of {len(gaps)} series, such as {public_key(gaps[0])!r}," if gaps[0] else ""
-            warnings.warn(f"Missing values{where} in the first period count as zero.", stacklevel=4)
-
-    @staticmethod
-    def _find(
-        freq: Any, grid: Grid, last: int, steps: tuple[int, ...]
-    ) -> tuple[pd.Index, Array, int]:
-        return whole_periods(grid, last, np.array(steps), freq)
-
-    def sums(self, key: Key, draws: Array) -> tuple[pd.Index, Array]:
-        labels, starts, seen = self.parts[key]
-        sums = np.add.reduceat(draws, starts, axis=1)
-        sums[:, 0] += seen
-        return labels, sums
-
-
-def _addends(panel: Panel, requests: dict[Key, Request], across: set[int]) -> dict[Key, Request]:
+def _without_given_sums(requests: dict[Key, Request], across: set[int]) -> dict[Key, Request]:
     """A sum that the user made is left out, unless it stands in for its only series."""
-    if across and (missing := [key for key in panel.failures if key not in panel.units]):
-        warnings.warn(
-            f"{len(missing)} skipped series, such as {public_key(missing[0])!r}, are not in "
-            "the total: see failures_.",
-            stacklevel=4,
-        )
     sums_given = {node for key in requests for node in _nodes(key) if node != key}
     return {
         key: each
@@ -103,32 +60,74 @@ def _addends(panel: Panel, requests: dict[Key, Request], across: set[int]) -> di
     }
 
 
+def _series_sums(
+    panel: Panel,
+    requests: dict[Key, Request],
+    parts: dict[Key, Addend],
+    run: paths.Run,
+    answerable: Answerable,
+    linked: bool,
+) -> Iterator[tuple[Key, Array]]:
+    """Yield each series' draws (draws, rows, columns) of its sums. One draw stands for known values."""
+    ahead = {key: parts[key].steps > units[0].series.last for key, (units, *_) in requests.items()}
+    futures = {}
+    for key, (units, _, X) in requests.items():
+        if ahead[key].any():
+            grid = units[0].series.reaching(parts[key].labels).grid
+            futures[key] = units, Horizon(grid.labels(parts[key].steps[ahead[key]]), False), X
+    forecast = answerable(futures)
+    left_out = futures.keys() - forecast.keys() | panel.stale().keys()
+    if linked and (missing := [*left_out, *(panel.failures.keys() - panel.units.keys())]):
+        warnings.warn(
+            f"{len(missing)} skipped series, such as {public_key(missing[0])!r}, are not in "
+            "the total: see failures_.",
+            stacklevel=4,
+        )
+    count = paths.enough_paths(panel)
+    drawn = paths.draws(panel, forecast, run, count, None, linked)
+    known = ((key, None) for key in requests if key not in futures and key not in left_out)
+    for number, (key, draws) in enumerate(chain(drawn, known)):
+        part, sums = parts[key], np.zeros(1)
+        if draws is not None:
+            sums = part.sums(draws, ahead[key])
+        if not ahead[key].all():
+            seen = past_values(
+                requests[key][0], part.steps[~ahead[key]], count, panel.seed + number
+            )
+            sums = sums + part.sums(seen, ~ahead[key])
+        yield key, np.broadcast_to(sums, (count, len(part.labels), len(panel.columns)))
+
+
 def total(
-    panel: Panel, requests: dict[Key, Request], run: paths.Run, over: Any, freq: Any = None
+    panel: Panel,
+    requests: dict[Key, Request],
+    run: paths.Run,
+    answerable: Answerable,
+    over: Any,
+    freq: Any = None,
 ) -> tuple[Law, pd.Index]:
-    """The law, and its rows' labels: those of the levels that are left."""
-    panel = panel.asked(requests, True)
+    """The law, and its rows' labels: those of the levels that are left.
+
+    ``answerable`` keeps those of some requests that can be forecast.
+    """
     names, count, depth = panel.index_names, paths.enough_paths(panel), len(panel.index_names) - 1
     summed, every_node = _summed_levels(over, names)
     across, over_time = summed - {depth}, depth in summed and freq is None
     kept = [k for k in range(depth) if every_node or k not in summed]
-    left, requests = [names[k] for k in (*kept, -1)], _addends(panel, requests, across)
-    labels = dict(zip(requests, paths.future_labels(requests, "predict_total"), strict=True))
+    left, requests = [names[k] for k in (*kept, -1)], _without_given_sums(requests, across)
     if over_time and not across:
-        sources = paths.streams(panel, run, None, False)
+        requests = answerable(requests)
+        labels = dict(zip(requests, paths.future_labels(requests, "predict_total"), strict=True))
+        sources = paths.streams(panel.asked(requests, True), run, None, False)
         laws = run(paths.lead_time_total, {k: (*v, count, sources[k]) for k, v in requests.items()})
         return stack(list(laws.values())), _labelled(labels, left, True)
+    freq = None if freq is None else period_frequency(freq)
+    parts = addends(panel, requests, bool(across) or freq is None, freq)
     sums: dict[Key, Array] = {}
     times: dict[Key, pd.Index] = {}
-    periods = None if freq is None else _Periods(requests, freq)
-    for key, draws in paths.draws(panel, requests, run, count, None, bool(across)):
-        steps, draws = periods.sums(key, draws) if periods else (labels[key], draws)
+    for key, draws in _series_sums(panel, requests, parts, run, answerable, bool(across)):
         for group in _nodes(key) if every_node else [tuple(key[k] for k in kept)]:
-            if not times.setdefault(group, steps).equals(steps):
-                raise ValueError(
-                    f"The series end at different times, so fh means {times[group][0]} for one and "
-                    f"{steps[0]} for another. Give fh as dates, or end them all at one time."
-                )
+            times[group] = parts[key].labels
             sums[group] = sums.get(group, 0.0) + (draws.sum(axis=1) if over_time else draws)
     law = Sampled(np.vstack([each.reshape(count, -1).T for each in sums.values()]))
     return law, _labelled(times, left, over_time)

@@ -3,6 +3,7 @@
 import os
 import shutil
 import uuid
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from zipfile import ZIP_DEFLATED, ZipFile
@@ -23,6 +24,8 @@ def write_archive(path: Any, kind: type, pickled: bytes) -> ZipFile:
             file.flush()
             os.fsync(file.fileno())
         if target.exists():
+            with suppress(PermissionError, AttributeError):  # not our group, or Windows
+                os.chown(unfinished, -1, target.stat().st_gid)
             shutil.copymode(target, unfinished)
         unfinished.replace(target)
     finally:

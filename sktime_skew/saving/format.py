@@ -32,7 +32,11 @@ def read(state: Plain) -> tuple[Any, Plain]:
         plain = state["panel"], state.get("pretrained", {})
     if state["format"] == 2:
         plain = format_2.migrate(plain)
-    return from_plain(format_3.migrate(plain) if state["format"] <= 3 else plain)
+    if state["format"] <= 3:
+        plain = format_3.migrate(plain)
+    if state["format"] <= 4:
+        plain = format_4.migrate(plain[0]), plain[1]
+    return from_plain(plain)
 
 
 def arguments(state: Plain) -> Plain:

@@ -10,6 +10,7 @@ from dask.base import tokenize
 from estimators import SUBJECTS, each, forecast, regressors
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
+from sktime.forecasting.compose import TransformedTargetForecaster
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.performance_metrics.forecasting.probabilistic import CRPS
 from sktime.split import ExpandingWindowSplitter
@@ -45,7 +46,7 @@ def test_classifiers_have_their_own_tokens_and_take_new_arguments():
 
 
 def test_an_array_that_a_pipeline_numbers_from_zero_is_refused():
-    piped = (LogTransformer() * ss.GaussianDLM()).fit(Y.to_numpy()[:30])
+    piped = TransformedTargetForecaster([LogTransformer(), ss.GaussianDLM()]).fit(Y.to_numpy()[:30])
     with pytest.raises(ValueError, match="numbered from 0.*from 30 on"):
         piped.update(Y.to_numpy()[30:])
     piped.update(Y.to_numpy())

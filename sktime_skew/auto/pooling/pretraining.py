@@ -24,7 +24,8 @@ from sktime_skew.checks import instance
 from sktime_skew.frames.panel import Key, Rows, public_key
 from sktime_skew.frames.series import Series
 from sktime_skew.frames.spacing import epoch, local_epoch, seasonal_periods
-from sktime_skew.panels.panel import Panel, Reader
+from sktime_skew.panels.intake import Intake, Reader
+from sktime_skew.panels.panel import Panel
 from sktime_skew.panels.paths import Run
 from sktime_skew.panels.unit import Learner, labelled
 
@@ -44,7 +45,10 @@ def gather(
         for key, rows in y.items()
     }
     least = np.quantile(list(lengths.values()), 0.9) / 3
-    longer = [key for key, length in lengths.items() if length >= least]
+    # They are ranked by their values, so that neither their names nor their order picks the sample.
+    sizes = {key: np.nansum(units[0].series.past().y) for key, units in panel.units.items()}
+    sizes = {key: np.nansum(rows.values) for key, rows in y.items()} | sizes
+    longer = sorted((key for key in lengths if lengths[key] >= least), key=sizes.__getitem__)
     found: dict[Key, Series] = {}
     for key in longer[:: max(-(-len(longer) // MOST_DONORS), 1)]:
         try:
@@ -54,7 +58,10 @@ def gather(
                 columns = [unit.series for unit in panel.units[key]]
                 if key in y:
                     pairs = zip(columns, reader.split(y[key]), strict=True)
-                    columns = [series.update(rows, X.get(key))[0] for series, (rows, _) in pairs]
+                    columns = [
+                        series.update(rows, X.get(key), reader.calendar)[0]
+                        for series, (rows, _) in pairs
+                    ]
         except ValueError as error:
             if not skip:
                 raise ValueError(f"Series {public_key(key)!r}: {error}") from error
@@ -116,17 +123,22 @@ def learn(
     )
 
 
-def cutoffs(panel: Panel, y: dict[Key, Rows]) -> pd.Index:
+def cutoffs(panel: Panel, intake: Intake) -> pd.Index:
     """A few of the series' last times, the earliest first. Numbered rows have no common time."""
-    ends = [rows.labels[-1] for rows in y.values()]
+    y, calendar = intake.y, intake.calendar
+    assert calendar is not None
+    if calendar.grid.kind == "integer":
+        return calendar.span[:0]
+    if calendar.lacks_zeros:  # every series runs to the latest time
+        return calendar.span[1:]
+    ends = [min(rows.labels[-1], calendar.span[1]) for rows in y.values() if len(rows.labels)]
     ends += [
         units[0].series.grid.run(units[0].series.last, 1)[0]
         for key, units in panel.units.items()
         if key not in y
     ]
     times = pd.Index(ends).sort_values()
-    if times.dtype.kind in "iu":
-        return times[:0]
+
     return times[(_CUTOFF_SHARES * len(times)).astype(int)].unique()
 
 

@@ -5,6 +5,7 @@ new sktime has moved.
 """
 
 import copy
+import hashlib
 import inspect
 import threading
 import warnings
@@ -13,6 +14,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
@@ -32,21 +34,18 @@ from sktime_skew.forecasters._base.argument_types import (
 )
 from sktime_skew.forecasters._base.arguments import Context, Idle, ignored
 from sktime_skew.forecasters._base.encoding import read_encoder
-from sktime_skew.frames.panel import Key, Rows, join, product, split
-from sktime_skew.frames.regressors import as_floats
+from sktime_skew.forecasters._base.forms import as_frame, check_y, form_of
+from sktime_skew.frames.absent import ABSENT, SmallCounts
+from sktime_skew.frames.panel import Key, join, product
+from sktime_skew.frames.panel_calendar import PanelCalendar
 from sktime_skew.frames.series import Series
-from sktime_skew.frames.tidy import tidy
+from sktime_skew.frames.table import Table, read_table
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.stacked import stack
 from sktime_skew.panels import paths
-from sktime_skew.panels.panel import (
-    EverySeriesFailed,
-    Panel,
-    Reader,
-    Request,
-    absorb,
-    check_request,
-)
+from sktime_skew.panels.failures import EverySeriesFailed
+from sktime_skew.panels.intake import Intake, Reader, absorb
+from sktime_skew.panels.panel import Panel, Request, check_request
 from sktime_skew.panels.parallel import for_each, in_chunks
 from sktime_skew.panels.reductions import (
     covariances,
@@ -57,7 +56,8 @@ from sktime_skew.panels.reductions import (
 )
 from sktime_skew.panels.unit import Horizon, Learner
 from sktime_skew.pipelines.pipeline import ProbabilisticPipeline
-from sktime_skew.results.cautions import warn_of_requests, warn_of_rows
+from sktime_skew.results import totals
+from sktime_skew.results.cautions import warn_of_requests, warn_of_updates
 from sktime_skew.saving import format as saving
 from sktime_skew.saving.archive import write_archive
 from sktime_skew.saving.indexes import with_indexes
@@ -82,6 +82,7 @@ class SktimeAdapter(BaseForecaster):
     holidays: Holidays = None
     label: Literal["auto", "start", "end"] = "auto"
     curved: Columns = None
+    absent: Literal["auto", "missing", "zero"] = "auto"
     point: Literal["mean", "median"] = "mean"
     random_state: Seed = 0
     on_error: Literal["raise", "skip"] = "raise"
@@ -130,10 +131,11 @@ class SktimeAdapter(BaseForecaster):
             return self._spec(context)
         context = context.with_hidden_period(getattr(self, "sp", None), self._defaults)
         # This forecaster is a copy made for one fit, so it can keep the specs that its series share.
-        specs, key = (
+        specs, names = (
             self.__dict__.setdefault("_specs", {}),
-            (series.grid, series.first, len(series), context.hidden_period, *series.columns),
+            (*series.columns, *series.encoder.names),
         )
+        key = series.grid, series.first, len(series), context.hidden_period, names
         if key not in specs:
             specs[key] = self._spec(context)
         return specs[key]
@@ -152,34 +154,36 @@ class SktimeAdapter(BaseForecaster):
 
     def __dask_tokenize__(self) -> Any:
         """Dask would tell dataclasses apart by their fields alone, and take two fits for one."""
-        from dask.base import normalize_token
-
-        return type(self).__name__, normalize_token(self.__getstate__())
+        return hashlib.sha256(cloudpickle.dumps(self)).hexdigest()
 
     def _check_X_y(self, X: Any = None, y: Any = None, **options: Any) -> Any:
-        if isinstance(y, pd.Series | pd.DataFrame | np.ndarray) and y.size == 0:
-            raise ValueError("y is empty. Give at least one value.")
-        labelled = isinstance(y, pd.Series | pd.DataFrame)
-        if labelled and isinstance(X, np.ndarray) and X.ndim < 3 and len(X) == len(y):
-            X = pd.DataFrame(X, y.index)
-        # sktime notes the form of each y it checks, but results keep the form of y at fit.
-        checker = copy.copy(self) if self.is_fitted else self
-        checker._converter_store_y = {}
-        check = partial(BaseForecaster._check_X_y, checker, **options)
-        if (
-            labelled
-            and isinstance(X, pd.Series | pd.DataFrame)
-            and X.index.nlevels < y.index.nlevels
-        ):
-            # A shared X, which sktime would refuse beside y.
-            of_X, of_y = check(tidy(X, "X"), None), check(None, tidy(y, "y"))
-            checked = tuple((of_y if k % 2 else of_X)[k] for k in range(len(of_y)))
-        else:
-            checked = check(tidy(X, "X"), tidy(y, "y"))
-        for given, frame in zip((X, y), checked, strict=False):
-            if isinstance(given, np.ndarray):
-                frame.attrs["unlabelled"] = True
-        return checked
+        """Return X and y as pandas frames. ``read_table`` checks what they hold."""
+        if isinstance(y, pd.Series | pd.DataFrame) and isinstance(X, np.ndarray):
+            X = pd.DataFrame(X, y.index) if X.ndim < 3 and len(X) == len(y) else X
+        of_y = self._frame(y, "y")
+        return (
+            self._frame(X, "X") if self.get_tag("capability:exogenous") else None,
+            of_y,
+            None,
+            None,
+        )
+
+    def _frame(self, data: Any, name: str) -> Any:
+        """Return y or X as a frame. Results keep the form of y at fit, which is noted here."""
+        notes = name == "y" and not self.is_fitted
+        frame = data if data is None or isinstance(data, Table) else as_frame(data, name)
+        if frame is None and data is not None:  # one of sktime's other containers, or an error
+            checker: Any = self if notes else copy.copy(self)
+            checker._converter_store_y = {}
+            frame = BaseForecaster._check_X_y(checker, **{name: data})[name == "y"]
+            frame.attrs["unlabelled"] = isinstance(data, np.ndarray)
+        elif notes and frame is not None:
+            self._y_metadata = form_of(data, frame)
+            self._y_mtype_last_seen = self._y_metadata["mtype"]
+            self._converter_store_y = {"name": data.name} if isinstance(data, pd.Series) else {}
+        if name == "y" and isinstance(frame, pd.DataFrame):
+            check_y(frame)
+        return frame
 
     def _check_fh(self, fh: Any, *arguments: Any, **options: Any) -> Any:
         """sktime stores the horizon and then returns what is stored, which may be another thread's."""
@@ -189,34 +193,56 @@ class SktimeAdapter(BaseForecaster):
     def _set_cutoff_from_y(self, y: Any) -> None:
         """The cutoff moves only once the new rows have been accepted."""
 
-    def _values(self, y: pd.DataFrame) -> Array:
-        return as_floats(y)
+    def _values(self, y: Array) -> Array:
+        """Return the values that the model sees."""
+        return y
 
-    def _empty_panel(self, y: pd.DataFrame, X: pd.DataFrame | None) -> Panel:
+    def _numbers(self, y: Table) -> tuple[Table, Array]:
+        y, values = y.numbers("y", y.cells.columns.tolist())
+        return y, self._values(values)
+
+    def _first_rows(self, given: Any, X: Any, fh: Any) -> tuple[Panel, Intake]:
+        """Return a panel that has no series yet, and the rows of a fit."""
+        checks.option("absent", self.absent, ABSENT)
         checks.option("point", self.point, ("mean", "median"))
         checks.option("on_error", self.on_error, ("raise", "skip"))
-        columns, names, seed = y.columns.tolist(), list(y.index.names), _seed(self.random_state)
-        return Panel(
-            columns=columns, index_names=names, encoder=read_encoder(self, y, X), seed=seed
+        y, values = self._numbers(read_table(given, "y"))
+        X = None if X is None else read_table(X, "X", y.names)
+        if not len(y):
+            raise EverySeriesFailed(y.faults)
+        rows = y.split(values)
+        calendar = y.calendar or PanelCalendar.read(y.counts(values), SmallCounts.of(values))
+        panel = Panel(
+            columns=y.cells.columns.tolist(),
+            index_names=y.names,
+            encoder=read_encoder(self, rows, X, calendar),
+            seed=_seed(self.random_state),
+            horizon=None
+            if fh is None
+            else Horizon(fh.to_pandas(), fh.is_relative).furthest(calendar),
+            lacks_zeros=calendar.lacks_zeros,
         )
+        return panel, Intake(rows, panel.split_X(X), y.calendar if panel.is_single else calendar)
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
-        panel = self._empty_panel(y, X)
-        if fh is not None:
-            panel = replace(
-                panel, horizon=Horizon(fh.to_pandas(), fh.is_relative).furthest(y.index)
-            )
-        self._take_in(panel, y, X, True)
-        for message in ignored(self, bool(self._panel.encoder.names)):
+        self._take_in(*self._first_rows(y, X, fh), True)
+        for message in ignored(
+            self, bool(self._panel.encoder.columns or self._panel.encoder.calendar)
+        ):
             warnings.warn(message, stacklevel=3)
         return self
 
-    def _reader(self, panel: Panel, y: dict[Key, Rows]) -> Reader:
+    def _reader(self, panel: Panel, intake: Intake) -> Reader:
         return Reader(
-            panel.columns, panel.encoder, self._joint, self._needs_grid, panel.usual_grid(y)
+            panel.columns,
+            panel.encoder,
+            self._joint,
+            self._needs_grid,
+            self.absent,
+            intake.calendar,
         )
 
-    def _with_shared(self, panel: Panel, y: dict[Key, Rows], X: Any) -> Panel:
+    def _with_shared(self, panel: Panel, intake: Intake) -> Panel:
         """With whatever its series share, before these rows are estimated from."""
         return panel
 
@@ -234,20 +260,23 @@ class SktimeAdapter(BaseForecaster):
     def _run(self) -> paths.Run:
         return partial(for_each, self.get_config(), self.progress, False)
 
-    def _take_in(self, panel: Panel, y: pd.DataFrame, X: Any, estimate: bool) -> Self:
-        rows = split(y.index, self._values(y))
-        panel = self._with_shared(panel, rows, X) if estimate else panel
-        job = partial(absorb, self._reader(panel, rows), self._portable_learner(panel), estimate)
+    def _take_in(self, panel: Panel, intake: Intake, estimate: bool) -> Self:
+        panel = self._with_shared(panel, intake) if estimate else panel
+        job = partial(absorb, self._reader(panel, intake), self._portable_learner(panel), estimate)
         run = partial(in_chunks, self.get_config(), self.progress, self.on_error == "skip", job)
-        regressors = panel.split_X(X)
-        after = panel.take_in(rows, regressors, run, estimate)
-        warn_of_rows(panel, after, rows, regressors, estimate)
+        after = panel.take_in(intake, run, estimate)
+        if not estimate:
+            warn_of_updates(panel, after, intake)
         return self._hold(after)
 
     def _hold(self, panel: Panel) -> Self:
         self._panel, self._cutoff = panel, panel.cutoff()
         self._left_out: dict[Key, str] = {}  # of the last forecast
         return self
+
+    def _causes(self) -> dict[Key, str]:
+        """Return why each series' fit, update or last forecast was refused."""
+        return self._fitted.causes() | self._left_out
 
     def _holding(self, panel: Panel) -> Self:
         """A copy for other series. Panels never change, so copies can share their parts."""
@@ -281,7 +310,10 @@ class SktimeAdapter(BaseForecaster):
         return self.fit(y, X, fh).predict(X=X if X_pred is None else X_pred)
 
     def _update(self, y: pd.DataFrame, X: Any = None, update_params: bool = True) -> Self:
-        return self._take_in(self._panel, *self._panel.new_rows(y, X), update_params)
+        panel, (y, X) = self._panel, self._panel.new_rows(y, X)
+        if X is not None and panel.encoder.categories:
+            panel = replace(panel, encoder=panel.encoder.knowing(X.cells))
+        return self._take_in(panel, panel.intake(*self._numbers(y), X), update_params)
 
     def _predict_moving_cutoff(
         self,
@@ -291,8 +323,9 @@ class SktimeAdapter(BaseForecaster):
         update_params: bool = True,
         reset_forecaster: bool = True,
     ) -> Any:
-        y, X = self._panel.new_rows(y, X)
-        replay = self._holding(self._panel.before(y))  # else known rows would see their own future
+        table, X = self._panel.new_rows(y, X)
+        y = table.frame()
+        replay = self._holding(self._panel.before(table))  # else known rows would see their future
         if self._panel.is_single and self._y_metadata["mtype"] == "np.ndarray":  # it needs labels
             replay._y_metadata = self._y_metadata | {"mtype": "pd.DataFrame"}
         forecasts, cutoffs, used = [], [], np.zeros(len(y), bool)
@@ -307,7 +340,10 @@ class SktimeAdapter(BaseForecaster):
         return _format_moving_cutoff_predictions(forecasts, cutoffs)
 
     def _requests(self, fh: ForecastingHorizon, X: Any) -> dict[Key, Request]:
-        requests = self._panel.requests(Horizon(fh.to_pandas(), fh.is_relative), X)
+        return self._vetted(self._panel.requests(Horizon(fh.to_pandas(), fh.is_relative), X))
+
+    def _vetted(self, requests: dict[Key, Request]) -> dict[Key, Request]:
+        """Return the requests that are to be answered, and warn of any doubt about them."""
         if self.on_error == "skip" and not self._panel.is_single:
             requests = self._answerable(requests)
         warn_of_requests(requests)
@@ -315,8 +351,9 @@ class SktimeAdapter(BaseForecaster):
 
     def _answerable(self, requests: dict[Key, Request]) -> dict[Key, Request]:
         errors = {key: checks.attempt(check_request, *each) for key, each in requests.items()}
-        self._left_out = failed = {key: str(error) for key, error in errors.items() if error}
-        if len(failed) == len(requests):
+        failed = {key: str(error) for key, error in errors.items() if error} | self._panel.stale()
+        self._left_out = failed
+        if failed.keys() >= requests.keys():
             raise EverySeriesFailed(failed)
         if failed:
             warnings.warn(f"{len(failed)} series were not forecast: see failures_.", stacklevel=2)
@@ -340,6 +377,11 @@ class SktimeAdapter(BaseForecaster):
         """As ``_requests``, from what the user gave."""
         self.check_is_fitted()
         return self._requests(self._check_fh(fh), self._checked_X(X))
+
+    def _total(self, fh: Any, X: Any, over: Any, freq: Any) -> tuple[Law, pd.Index]:
+        panel, fh = self._fitted, self._check_fh(fh)
+        requests = panel.requests(Horizon(fh.to_pandas(), fh.is_relative), self._checked_X(X))
+        return totals.total(panel, requests, self._run, self._vetted, over, freq)
 
     def _fits_last_horizon(self, y: Any) -> bool:
         return isinstance(y, np.ndarray) and self._fh is not None and len(self._fh) == len(y)

@@ -12,7 +12,7 @@ from sktime_skew import checks
 from sktime_skew.defaults import Defaults
 from sktime_skew.distributions.base import PredictiveDistribution
 from sktime_skew.forecasters._base.adapter import SktimeAdapter
-from sktime_skew.frames.panel import Key, key_index, public_key, split
+from sktime_skew.frames.panel import Key, key_index, public_key
 from sktime_skew.frames.series import check_rows
 from sktime_skew.panels import paths
 from sktime_skew.panels.panel import Panel
@@ -20,10 +20,9 @@ from sktime_skew.panels.reductions import reduced
 from sktime_skew.panels.unit import Horizon, Unit
 from sktime_skew.results import anomalies as odd_values
 from sktime_skew.results import overview as figures
-from sktime_skew.results import totals
 from sktime_skew.results.changes import changes as break_table
 from sktime_skew.results.difference import difference
-from sktime_skew.results.effects import effect_curves, effect_tables, inseparable
+from sktime_skew.results.effects import effect_curves, effect_names, effect_tables, inseparable
 from sktime_skew.results.expected import expected
 from sktime_skew.results.explanation import explanation
 from sktime_skew.results.impact import ImpactSummary, comparison
@@ -121,7 +120,7 @@ def predict_difference(
         both plans would share.
     """
     coverage, panel = checks.level("coverage", coverage), self._fitted
-    if not panel.encoder.sources or X is None or baseline is None:
+    if not panel.encoder.columns or X is None or baseline is None:
         raise ValueError(
             "predict_difference compares two plans for X. Fit with X, and give both X and baseline."
         )
@@ -157,6 +156,9 @@ def effect_curve(self: SktimeAdapter, name: Any, coverage: float = 0.9) -> pd.Da
         checks.level("coverage", coverage),
         self._fitted.grouped(self._fitted.streams()),
     )
+    names = dict.fromkeys(each for unit in self._fitted.every_unit() for each in effect_names(unit))
+    if str(name) not in names:
+        raise ValueError(f"name must be a regressor or an event, from {list(names)}; got {name!r}.")
     return self._fitted.stacked(_ask(self, effect_curves, str(name), coverage, streams), name)
 
 
@@ -228,12 +230,15 @@ def predict_total(
     Parameters
     ----------
     over : str or list of str
+
         The index levels to sum across: "time", a level of a panel, or several. "all" gives every
         node of the hierarchy at each time, labelled with sktime's "__total", from one set of paths.
-        ``["all", "time"]`` sums each node over time too.
+        ``["all", "time"]`` sums each node over time too. In a sum across series, ``fh`` counts
+        from the panel's latest time.
     freq : str, optional
         A calendar period, such as "M". Time is then summed within each period that ``fh`` touches,
-        and values already seen in the first period count. ``fh`` must cover the rest of each period.
+        and values already seen in those periods count. A missing one is estimated. ``fh`` must
+        cover the rest of each period.
         A step counts whole in the period of its label, on the local clock.
 
     Returns
@@ -243,7 +248,7 @@ def predict_total(
         time). Series labelled "__total" are never added again. It is exact for a Gaussian
         model's sum over time; otherwise it is the distribution of 1,000 to 5,000 joint paths.
     """
-    law, index = totals.total(self._fitted, self._checked_requests(fh, X), self._run, over, freq)
+    law, index = self._total(fh, X, over, freq)
     return PredictiveDistribution(law, index, pd.Index(self._names))
 
 
@@ -290,7 +295,8 @@ def _impact_tables(
 ) -> dict[Key, dict[Any, pd.DataFrame]]:
     panel = self._fitted
     y, X = panel.new_rows(*self._checked_frames(y, X))
-    actual, regressors, requests = split(y.index, self._values(y)), panel.split_X(X), {}
+    y, values = self._numbers(y)
+    actual, regressors, requests = y.split(values), panel.split_X(X), {}
     for key, rows in actual.items():
         if key not in panel.units:
             raise ValueError(f"No series {public_key(key)!r} was fitted.")
@@ -301,7 +307,7 @@ def _impact_tables(
     for key, draws in paths.draws(
         panel, requests, self._run, paths.enough_paths(panel), None, False
     ):
-        (labels, values), points = actual[key], forecasts[key][1].reshape(len(draws[0]), -1)
+        (labels, values, *_), points = actual[key], forecasts[key][1].reshape(len(draws[0]), -1)
         tables[key] = {
             name: pd.DataFrame(
                 comparison(values[:, j], points[:, j], draws[..., j], coverage), labels
@@ -327,7 +333,7 @@ def overview(self: SktimeAdapter) -> pd.DataFrame:
     found = _ask(
         self, figures.overview, type(self).__name__, self._portable_learner(panel), self._defaults
     )
-    for key, text in (panel.failures | self._left_out).items():
+    for key, text in self._causes().items():
         columns = found.get(key) or {name: {} for name in panel.columns}
         found[key] = {name: row | {"status": f"failed: {text}"} for name, row in columns.items()}
     named = len(panel.columns) > 1 or panel.is_single
@@ -358,4 +364,4 @@ def summary(self: SktimeAdapter) -> Summary:
         for key, each in found.items()
         for columns, text in each.items()
     }
-    return Summary(name, sections, panel.failures)
+    return Summary(name, sections, panel.causes())

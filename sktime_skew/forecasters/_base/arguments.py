@@ -92,6 +92,9 @@ class _Shared:
         clipped at its 5% and 95% quantiles. Where there is no mean, it gives the median.
     random_state : int, default=0
         Seeds every random step. ``None`` takes a fresh seed at each ``fit``.
+    absent : {"auto", "missing", "zero"}, default="auto"
+        What a time with no row means. "auto" takes it for zero where the values plainly show that,
+        as small counts that are never zero do. Zeros go on to a panel's latest time. A NaN is missing.
     on_error : {"raise", "skip"}, default="raise"
         With "skip", a bad series of a panel is left out and listed in ``failures_``.
     progress : bool, default=True

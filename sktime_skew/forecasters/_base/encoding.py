@@ -3,40 +3,43 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from sktime_skew import checks
 from sktime_skew.frames.calendar import Calendar, is_weekly
-from sktime_skew.frames.panel import split
+from sktime_skew.frames.panel import Key, Rows
+from sktime_skew.frames.panel_calendar import PanelCalendar
 from sktime_skew.frames.regressors import Encoder
 from sktime_skew.frames.spacing import steps_a_year
-from sktime_skew.panels.panel import longest_grid
+from sktime_skew.frames.table import Table
+
+_AN_ENTRY_FOR_EACH_COLUMN = ("coef", "initial_mean", "initial_cov", "loading", "skew_matrix")
 
 
-def read_encoder(forecaster: Any, y: pd.DataFrame, X: pd.DataFrame | None) -> Encoder:
-    encoder = Encoder.learn(X, getattr(forecaster, "censored", None))._replace(
+def read_encoder(
+    forecaster: Any, y: dict[Key, Rows], X: Table | None, calendar: PanelCalendar
+) -> Encoder:
+    """Return the encoder of the whole panel."""
+    cells, grid = None if X is None else X.cells, calendar.grid
+    encoder = Encoder.learn(cells, getattr(forecaster, "censored", None))._replace(
         dated=forecaster._finds_effects,
         label=checks.option("label", forecaster.label, ("auto", "start", "end")),
     )
+    if any(np.ndim(getattr(forecaster, name, 0)) for name in _AN_ENTRY_FOR_EACH_COLUMN):
+        encoder = encoder.with_first_levels()
+    elif X is not None and getattr(forecaster, "pool", False) is True and len(y) > 1:
+        encoder = encoder.with_common_levels(X)
     encoder = encoder.with_past_only(getattr(forecaster, "past_only", None))
-    with_curves = encoder.with_curves(X, forecaster.curved)  # this checks the names
-    encoder = (
-        encoder if forecaster._finds_effects else with_curves
-    )  # a design has curves of its own
+    with_curves = encoder.with_curves(cells, forecaster.curved)  # this checks the names
+    if not forecaster._finds_effects:  # a design has curves of its own
+        encoder = with_curves
     if forecaster.holidays is None and not encoder.knots:
         return encoder
-    grid = longest_grid(split(y.index, np.empty(len(y))))
     half_a_day = round((steps_a_year(grid) or 0) / 730.5)
     encoder = encoder._replace(memory=half_a_day * (half_a_day > 1))
     if forecaster.holidays is None:
         return encoder
-    times = y.index.get_level_values(-1)
-    calendar, label = (
-        Calendar.read(forecaster.holidays, times, grid, forecaster._many_effects),
-        encoder.label,
-    )
-    if label == "auto" and is_weekly(grid):
-        label = calendar.label_of_weeks(
-            grid, list(split(y.index, forecaster._values(y)[:, 0]).values())
-        )
-    return encoder._replace(calendar=calendar, label=label)
+    span = grid.conform(calendar.span)
+    events = Calendar.read(forecaster.holidays, span, grid, forecaster._many_effects)
+    if encoder.label == "auto" and is_weekly(grid):
+        encoder = encoder._replace(label=events.label_of_weeks(grid, list(y.values())))
+    return encoder._replace(calendar=events)

@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sktime.datatypes import convert_to
 
 from sktime_skew import checks
 from sktime_skew._types import Array, Named
@@ -16,7 +15,7 @@ from sktime_skew.forecasters._base import answers
 from sktime_skew.forecasters._base.adapter import SktimeAdapter
 from sktime_skew.frames import panel
 from sktime_skew.frames.panel import Key
-from sktime_skew.frames.tidy import tidy
+from sktime_skew.frames.series import check_rows
 from sktime_skew.laws.base import Law
 from sktime_skew.panels import paths
 from sktime_skew.panels.reductions import residuals
@@ -53,21 +52,26 @@ class Forecaster(SktimeAdapter):
 
     @property
     def failures_(self) -> dict[Any, str]:
-        """Under ``on_error="skip"``: why each series' last ``fit``, ``update`` or forecast was refused."""
-        failures = self._fitted.failures | self._left_out
-        return {panel.public_key(key): text for key, text in failures.items()}
+        """Under ``on_error="skip"``: why each series' ``fit``, ``update`` or last forecast was refused.
+
+        A failed ``fit`` or ``update`` stays here until its rows have been sent again.
+        """
+        return {panel.public_key(key): text for key, text in self._causes().items()}
 
     def select(self, series: Any) -> Self:
         """A forecaster of just these series of the panel, with no refit. This one is unchanged.
 
         Parameters
         ----------
-        series : list
+        series : list, or a mask of booleans
             Keys, or leading parts of keys: ``"north"`` takes ``("north", "tea")`` and the rest of that shop.
+            A mask is indexed by the keys, or follows the rows of ``overview()``.
         """
         if self._fitted.is_single:
             raise ValueError("select picks from a panel, and this forecaster has one series.")
         many = pd.api.types.is_list_like(series) and not isinstance(series, tuple)
+        if many and pd.api.types.infer_dtype(list(series)) == "boolean":
+            series = self._fitted.keys_at(series)
         return self._holding(self._fitted.selected(list(series) if many else [series]))
 
     def predict_table(self, fh: Any = None, X: Any = None, coverage: Any = 0.9) -> pd.DataFrame:
@@ -84,11 +88,15 @@ class Forecaster(SktimeAdapter):
             The index levels, ``variable`` if y has several columns, the ``step`` after the series'
             last time, and the ``mean``, ``median``, ``lower`` and ``upper``.
         """
-        limits, requests = tables.limits(coverage), self._checked_requests(fh, X)
-        job = partial(tables.cells, np.array([0.5, *limits.values()]))
-        labels, values = zip(*self._run(job, requests).values(), strict=True)
-        index = panel.join(list(requests), labels, self._fitted.index_names)
+        limits = tables.limits(coverage)
+        found = self._cells(fh, X, np.array([0.5, *limits.values()]))
+        labels, values = zip(*found.values(), strict=True)
+        index = panel.join(list(found), labels, self._fitted.index_names)
         return tables.flat(index, self._fitted.columns, np.concatenate(values), list(limits))
+
+    def _cells(self, fh: Any, X: Any, levels: Array) -> dict[Key, tuple[pd.Index, Array]]:
+        """Return each series' ``tables.cells``."""
+        return self._run(partial(tables.cells, levels), self._checked_requests(fh, X))
 
     def get_series(self, label: Any) -> Self:
         """One series of a fitted panel, as a forecaster of its own.
@@ -98,7 +106,7 @@ class Forecaster(SktimeAdapter):
         label : hashable or tuple
             The series' labels on the outer index levels.
         """
-        key = label if isinstance(label, tuple) else (label,)
+        key = panel.one_nan(label if isinstance(label, tuple) else (label,))
         if key not in self._fitted.units:
             raise KeyError(f"No series {label!r} was fitted.")
         names, units = self._fitted.index_names[-1:], {(): self._fitted.units[key]}
@@ -113,7 +121,7 @@ class Forecaster(SktimeAdapter):
     ) -> tuple[Law, pd.Index]:
         """Over every series."""
         over = [totals.SERIES, "time"] if over_time else totals.SERIES
-        return totals.total(self._fitted, self._checked_requests(fh, X), self._run, over, freq)
+        return self._total(fh, X, over, freq)
 
     def _history(self, key: Key, unit: Unit) -> pd.DataFrame:
         return pd.DataFrame(unit.series.past().y, unit.labels(), unit.series.columns)
@@ -278,13 +286,12 @@ class Forecaster(SktimeAdapter):
         """
         if self._fits_last_horizon(y):
             return super().predict_residuals(y, X)
-        if y is None:
-            actual = self._fitted.over_units(self._history)
-        else:
-            actual = self._fitted.like_fit(convert_to(tidy(y, "y"), self.get_tag("y_inner_mtype")))
-            actual = pd.DataFrame(self._values(actual), actual.index, actual.columns)
-        regressors = self._fitted.split_X(self._checked_X(X))
-        rows = panel.split(actual.index, np.arange(len(actual)))
+        given = self._fitted.over_units(self._history) if y is None else self._frame(y, "y")
+        table, values = self._numbers(self._fitted.like_fit(given))
+        regressors = self._fitted.split_X(self._fitted.read_X(self._checked_X(X)))
+        rows = table.split(values)
+        for own in rows.values():
+            check_rows(own, "y", self._fitted.columns)
         unknown = [key for key in rows if key not in self._fitted.units]
         if unknown:
             raise ValueError(f"No series {panel.public_key(unknown[0])!r} was fitted.")
@@ -292,9 +299,8 @@ class Forecaster(SktimeAdapter):
             k: (self._fitted.units[k], Horizon(r.labels, False), regressors.get(k))
             for k, r in rows.items()
         }
-        predicted = self._table(requests, self._point_forecast(), actual.columns)
-        order = np.argsort(np.concatenate([series.values for series in rows.values()]))
-        errors = actual - predicted.to_numpy()[order]
+        predicted = self._table(requests, self._point_forecast(), self._fitted.columns)
+        errors = pd.DataFrame(values - predicted.to_numpy(), table.index(), predicted.columns)
         if y is None:
             return self._as_y(errors)
         if isinstance(y, np.ndarray) and y.ndim < 3:
