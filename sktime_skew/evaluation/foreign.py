@@ -1,6 +1,7 @@
 """Any other sktime forecaster as a contestant."""
 
 import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from sktime_skew._types import Array
 from sktime_skew.evaluation.contestants import LOWER, MEAN, UPPER, Contestant, as_cells, point_cells
 from sktime_skew.panels.parallel import eager_backend
 
+_PERIODS = {1: "M", 3: "Q", 12: "Y"}
 _FINE = np.arange(1, 200) / 200  # levels, from which the chance of a discrete interval is read
 
 
@@ -25,6 +27,7 @@ class Task(NamedTuple):
     new: Array
     fh: Array
     X_ahead: pd.DataFrame | None
+    last: int  # the step from which fh counts
 
 
 def _quantiles(fitted: Any, task: Task, index: pd.Index, levels: Array) -> Array:
@@ -103,11 +106,12 @@ class ForeignForecaster(Contestant):
         if cause and left and getattr(self.forecaster, "pooling", None) != "local":
             self.notes["alone"] = f"was fitted to some series alone, and not to the panel: {cause}"
         tasks = [self._alone(k, cutoff) for k in left]
-        for k, (fitted, result) in zip(left, self._run(tasks), strict=True):
+        for k, task, (fitted, result) in zip(left, tasks, self._run(tasks), strict=True):
             if isinstance(result, str):
                 errors[k] = result
                 continue
-            steps = self.history.steps_of(result[0]) - cutoff - 1
+            # By position, since sktime's labels can be an hour out across a clock change.
+            steps = task.last + task.fh - cutoff - 1
             found[k, steps[steps >= 0]] = result[1][steps >= 0]
             if fitted and not steps[0]:
                 self.kept[k] = fitted, cutoff
@@ -137,7 +141,7 @@ class ForeignForecaster(Contestant):
             later = np.arange(cutoff + 1, min(cutoff + 1 + self.horizon, history.length))
             own = np.repeat(np.flatnonzero(active), len(later)), np.tile(later, active.sum())
             X_ahead = self._X(*own, history.index(*own))
-        task = Task(fitted, y, self._X(series, steps, index), steps > known, ahead, X_ahead)
+        task = Task(fitted, y, self._X(series, steps, index), steps > known, ahead, X_ahead, cutoff)
         ((fitted, result),) = self._run([task])
         if isinstance(result, str):
             return result
@@ -171,11 +175,11 @@ class ForeignForecaster(Contestant):
         last, end = max(last, known), cutoff + self.horizon
         if history.X is not None:  # it needs no X after its last value
             end = np.flatnonzero(history.seen[k, : end + 1])[-1]
-        steps, times = (
-            np.arange(first, end + 1),
-            history.grid.run(history.first + first, end + 1 - first),
-        )
+        steps, grid = np.arange(first, end + 1), replace(history.grid, written="")
+        times = grid.run(history.first + first, len(steps))
+        if grid.kind == "months" and grid.step in _PERIODS:  # many cannot take a month's first day
+            times = times.tz_localize(None).to_period(_PERIODS[grid.step])
         past, ahead = slice(last + 1 - first), slice(last + 1 - first, None)
         y = pd.DataFrame(history.values[k, first : last + 1], times[past], history.columns)
         X, X_ahead = (self._X(k, steps[part], times[part]) for part in (past, ahead))
-        return Task(fitted, y, X, steps[past] > known, steps[ahead] - last, X_ahead)
+        return Task(fitted, y, X, steps[past] > known, steps[ahead] - last, X_ahead, last)

@@ -36,7 +36,10 @@ def one_nan(key: Key) -> Key:
 def keys_at(index: pd.MultiIndex, rows: Array) -> list[Key]:
     """Return the keys of these rows. They are read from the levels, where a null cannot round a long id."""
     levels = zip(index.levels[:-1], index.codes[:-1], strict=True)
-    labels = [([*level.tolist(), np.nan], codes[rows].tolist()) for level, codes in levels]
+    labels = [
+        ([*(one_nan(level) if level.hasnans else level.tolist()), np.nan], codes[rows].tolist())
+        for level, codes in levels
+    ]
     return list(zip(*([level[k] for k in codes] for level, codes in labels), strict=True))
 
 

@@ -146,7 +146,7 @@ class Encoder(NamedTuple):
             categories.check_levels(name, len(own[name]), len(past))
             if len(kept := set(own[name])) > 1:
                 order.append((name, [level for level in levels if level in kept]))
-        knots = [(name, _knots(X.values[past, self.numeric.index(name)])) for name, _ in self.knots]
+        knots = [(name, _knots(X.values[:, self.numeric.index(name)])) for name, _ in self.knots]
         return self._with_levels(own)._replace(
             common=(), order=tuple(order), knots=tuple(each for each in knots if len(each[1]))
         )

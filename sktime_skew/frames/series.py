@@ -67,7 +67,8 @@ def _read_grid(key: _Labels, usual: Grid | None, needs_grid: bool) -> tuple[Grid
         raise ValueError(
             f"The timestamps of y lie on no regular grid that they come near filling (see "
             f"{labels[closest]} and {labels[closest + 1]}). Resample y and drop any stray timestamp, "
-            """Return the grid of some labels, their steps, and the labels with any stray one moved."""
+            "or use GammaBetaForecaster, which takes uneven times. With one row a month, use "
+            'y.to_period("M").'
         )
     return grid, grid.steps(labels), labels
 

@@ -123,7 +123,9 @@ class Table:
         """Return the cells with their labels. Raises the first fault, since its row may be missing."""
         for key, fault in self.faults.items():
             raise ValueError(f"Series {public_key(key)!r}: {fault}" if key else fault)
-        return self.cells.set_axis(self.index())
+        frame = self.cells.set_axis(self.index())
+        frame.attrs = {}
+        return frame
 
 
 def to_pandas(data: Any) -> Any:

@@ -64,6 +64,7 @@ class Panel:
     takes_newcomers: bool = False  # whether a series with X and no history gets the pooled forecast
 
     dropped: tuple[Key, ...] = ()  # the series that select left out, which are no newcomers
+    groups: tuple[Key, ...] = ()  # if select took whole groups, newcomers' keys must begin with one
     lacks_zeros: bool = False  # as in PanelCalendar
 
     @property
@@ -140,6 +141,7 @@ class Panel:
             raise ValueError("select needs at least one series that was fitted: see failures_.")
         return replace(
             self,
+            groups=tuple(wanted) if max(sizes) < len(self.index_names) - 1 else self.groups,
             dropped=(*self.dropped, *(key for key in units | failures if key not in keys)),
             units={key: each for key, each in units.items() if key in keys},
             failures={key: text for key, text in failures.items() if key in keys},
@@ -220,7 +222,8 @@ class Panel:
     def _newcomers(self, horizon: Horizon, X: dict[Key, Rows]) -> dict[Key, Request]:
         """The series that were never fitted, and whose X covers the ``horizon``."""
         known = {*self.units, *self.failures, *self.dropped}
-        if not (keys := [key for key in X if key not in known]):
+        keys, groups = [key for key in X if key not in known], self.groups or [()]
+        if not (keys := [key for key in keys if any(key[: len(each)] == each for each in groups)]):
             return {}
         end = self.cutoff()[0]
         others = [each for each in self.units.values() if each[0].labels()[-1] == end]

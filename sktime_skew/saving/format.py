@@ -35,7 +35,7 @@ def read(state: Plain) -> tuple[Any, Plain]:
     if state["format"] <= 3:
         plain = format_3.migrate(plain)
     if state["format"] <= 4:
-        plain = format_4.migrate(plain[0]), plain[1]
+        plain = format_4.migrate(plain)
     return from_plain(plain)
 
 

@@ -1,17 +1,27 @@
 """Turns the plain records of format 4 into those of format 5."""
 
-from sktime_skew.saving.format_3 import Plain
+from typing import Any
+
+from sktime_skew.records import TAG
+from sktime_skew.saving.format_3 import Plain, each_record
 
 
-def migrate(panel: Plain | None) -> Plain | None:
-    """Return the panel with a record for each failure. Those series were still forecast, and still are."""
-    if panel is None:
-        return None
-    failures = {
-        key: {"__record__": "failure", "cause": cause, "stale": False}
-        for key, cause in panel.get("failures", {}).items()
-    }
-    return panel | {"failures": failures}
+def _migrated(tag: str, old: Plain) -> Plain:
+    if tag == "panel":  # a series whose update had failed was still forecast
+        failures = old.get("failures", {}).items()
+        old["failures"] = {
+            k: {TAG: "failure", "cause": text, "stale": False} for k, text in failures
+        }
+    if tag == "design":  # a level that had not occurred was coded as the others were
+        old["ranges"] = old["ranges"].copy()
+        for block in old["blocks"]:
+            if block["basis"] == "levels":
+                old["ranges"][2, list(block["sources"])] = 1.0
+    return {TAG: tag} | old
+
+
+def migrate(value: Any) -> Any:
+    return each_record(value, _migrated)
 
 
 def arguments(old: Plain) -> Plain:

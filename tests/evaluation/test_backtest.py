@@ -5,12 +5,21 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from sklearn.linear_model import LinearRegression
 from sktime.datasets import load_airline
+from sktime.forecasting.compose import (
+    EnsembleForecaster,
+    TransformedTargetForecaster,
+    make_reduction,
+)
+from sktime.forecasting.ets import AutoETS
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.forecasting.trend import PolynomialTrendForecaster
 from sktime.transformations.series.boxcox import LogTransformer
+from sktime.transformations.series.difference import Differencer
+from sktime.transformations.series.impute import Imputer
 
-from sktime_skew import AutoSkewForecaster, GaussianDLM, backtest, plotting
+from sktime_skew import AutoSkewForecaster, DynamicProbitForecaster, GaussianDLM, backtest, plotting
 from sktime_skew.evaluation.skill import skill
 
 AIRLINE, ALPHA, FH = load_airline(), np.arange(1, 20) / 20, [1, 2, 3]
@@ -137,3 +146,93 @@ def test_the_plots_show_the_forecasts_or_the_scores():
     )
     shown = plotting.plot_backtest(result, series="a", column="z").lines[1].get_ydata()
     assert_allclose(shown, result.forecasts.query("shop == 'a' and variable == 'z'")["median"][:2])
+
+
+def test_forecasts_made_elsewhere_are_the_baseline():
+    y = pd.concat(
+        {k: pd.Series(np.random.default_rng(k).poisson(0.6, 40), MONTHS) for k in range(3)}
+    )
+    y = y.rename_axis(["item", "month"]).to_frame("y")
+    first = backtest({"ours": AutoSkewForecaster()}, y, horizon=3, cutoffs=4)
+    table = first.forecasts.query("model == 'ours'")
+    assert_allclose(
+        first.scores().loc["ours", "wape"],
+        (table["median"] - table["actual"]).abs().sum() / table["actual"].sum(),
+    )
+    given = table[["mean", "month", "cutoff", "item"]].astype({"month": str, "cutoff": str})[::-1]
+    result = backtest({"ours": AutoSkewForecaster()}, y, baseline=given)
+    assert_frame_equal(result.forecasts.query("model == 'ours'"), table)
+    assert result.scores()["skill"].tolist() == [0, 0]
+    worse = backtest(AutoSkewForecaster(), y, baseline=given.assign(mean=3.0)).scores()
+    assert_allclose(
+        worse["skill"].iloc[0], 1 - worse["mae"].iloc[0] / (3 - table["actual"]).abs().mean()
+    )
+    for bad, cause in (
+        (given.drop(columns="cutoff"), r"lacks \['cutoff'\]"),
+        (pd.concat([given, given[:1]]), "two forecasts"),
+        (given.astype({"item": str}), "No forecast of the baseline"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            backtest(AutoSkewForecaster(), y, baseline=bad)
+
+
+@pytest.mark.parametrize("wrap", [lambda model: model, lambda model: Imputer() * model])
+def test_discrete_intervals_are_judged_by_what_they_promised(wrap):
+    y = pd.Series(np.random.default_rng(0).random(300) < 0.4).astype(int)
+    model = wrap(DynamicProbitForecaster(state_var=0.0))
+    assert "about right: they held 100% of values, and promised 100%" in str(
+        backtest(model, y, horizon=10, cutoffs=8)
+    )
+
+
+def test_columns_are_matched_by_name():
+    y = pd.DataFrame(np.random.default_rng(0).normal([1000, 5], 0.1, (20, 2)), columns=["z", "a"])
+    model = EnsembleForecaster([("last", NaiveForecaster()), ("mean", NaiveForecaster("mean"))])
+    assert backtest(model, y, horizon=2, cutoffs=2).scores()["mae"].max() < 1
+
+
+@pytest.mark.parametrize(
+    "model", [AutoETS(), TransformedTargetForecaster([Differencer(), NaiveForecaster("mean")])]
+)
+def test_a_forecaster_that_cannot_update_is_refitted(model):
+    expected = backtest(model, AIRLINE, horizon=3, cutoffs=3).forecasts
+    with pytest.warns(UserWarning, match="every fold was refitted"):
+        assert_frame_equal(
+            backtest(model, AIRLINE, horizon=3, cutoffs=3, refit=False).forecasts, expected
+        )
+
+
+def test_a_global_model_that_was_fitted_series_by_series_says_so():
+    y = ragged()[0].loc[["a", "b"]]
+    y.iloc[5] = np.nan
+    model = make_reduction(LinearRegression(), window_length=3, pooling="global")
+    with pytest.warns(UserWarning, match="fitted to some series alone"):
+        assert "alone" in str(backtest(model, y, horizon=2, cutoffs=[MONTHS[30]]))
+
+
+@pytest.mark.parametrize("backend", ["None", "threading", "dask", "dask_lazy"])
+def test_every_backend_gives_the_same_forecasts(backend):
+    y, model = ragged()[0], NaiveForecaster()
+    found = backtest(
+        model.clone().set_config(**{"backend:parallel": backend}), y, horizon=2, cutoffs=2
+    )
+    assert_frame_equal(found.forecasts, backtest(model, y, horizon=2, cutoffs=2).forecasts)
+
+
+def test_cutoffs_may_lie_either_side_of_a_clock_change_and_far_from_the_horizons_end():
+    days = pd.date_range("2024", periods=120, tz="Europe/Berlin")
+    y = pd.Series(np.random.default_rng(0).normal(size=120), days)
+    result = backtest(
+        NaiveForecaster(), y, horizon=100_000, cutoffs=[str(days[50]), str(days[110])]
+    )
+    assert result.forecasts.groupby("cutoff").size().to_dict() == {
+        days[50]: 2 * 69,
+        days[110]: 2 * 9,
+    }
+
+
+def test_days_with_no_sales_are_scored_as_zeros():
+    y = pd.Series(np.random.default_rng(0).poisson(0.5, 200), pd.date_range("2024", periods=200))
+    y.iloc[[0, -1]] = 1
+    found, expected = (backtest(AutoSkewForecaster(), each, horizon=7) for each in (y[y > 0], y))
+    assert_frame_equal(found.forecasts, expected.forecasts)

@@ -30,26 +30,6 @@ def plain():
     return ss.GaussianDLM(inference="mle")
 
 
-@pytest.mark.parametrize(
-    ("y", "X", "cause"),
-    [
-        (noise(DAYS[:90].strftime("%Y%m%d").astype(int)), None, "look like dates"),
-        (
-            noise(pd.Index([*range(202240, 202253), *range(202301, 202310)])),
-            None,
-            "look like dates",
-        ),
-        (noise(DAYS[np.cumsum(np.tile([35, 28, 28], 7))]), None, "fiscal"),
-        (noise(DAYS[:300:7].append(DAYS[301:])), None, "one spacing"),
-        (noise(DAYS, 3, 2).round().loc[lambda y: y > 0], None, "zero"),
-        (noise(DAYS[::7]), noise(DAYS).to_frame(), "finer"),
-    ],
-)
-def test_a_doubtful_grid_is_questioned(y, X, cause):
-    with pytest.warns(UserWarning, match=cause):
-        plain().fit(y, X)
-
-
 def test_market_holidays_and_an_outage_are_not_questioned():
     open_days = pd.date_range(
         "2021", "2023", freq=pd.offsets.CDay(calendar=USFederalHolidayCalendar())

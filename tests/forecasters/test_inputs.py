@@ -277,7 +277,7 @@ def test_bad_y(subject):
         "all NaN from 2001-01": y * np.nan,
         "infinite.* at 2001-04": y.mask(np.arange(N) == 3, np.inf),
         "duplicate label 2001-03": pd.concat([y[:3], y[2:]]),
-        "over the limit.*stray": y.set_axis([*range(N - 1), 3 * 10**9]),
+        "stray timestamp, 3000000000": y.set_axis([*range(N - 1), 3 * 10**9]),
     }
     for message, bad in faults.items():
         with pytest.raises(ValueError, match=message):
@@ -331,7 +331,7 @@ def test_timestamps_on_no_grid(subject):
     times = pd.Timestamp("2024-01-01") + pd.to_timedelta(
         np.random.default_rng(0).integers(1, 9000, N).cumsum(), "s"
     )
-    with pytest.raises(ValueError, match="Resample.*GammaBetaForecaster"):
+    with pytest.raises(ValueError, match="no regular grid.*Resample.*GammaBetaForecaster"):
         subject.new().fit(subject.y().set_axis(times))
 
 

@@ -79,7 +79,7 @@ def test_a_curve_that_builds_up_over_hours_is_the_same_after_an_update():
     [
         ({"holidays": "Atlantis"}, 'code such as "US"'),
         ({"holidays": 7}, "holidays must be"),
-        ({"holidays": {"fair": ["03/04/2021"]}}, "not an ISO date"),
+        ({"holidays": {"fair": ["03/04/2021"]}}, "ISO text"),
         ({"curved": ["c"]}, "curved must name numeric columns"),
     ],
 )

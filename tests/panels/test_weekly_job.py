@@ -127,7 +127,11 @@ def test_with_pooling_an_item_with_no_history_is_forecast_from_its_X():
     assert table["item"].tolist() == [3, 3] and table["week"].tolist() == AHEAD.tolist()
     assert_allclose(table["mean"], 50 - 10 * X["price"][-2:], atol=1.5)
     assert len(fitted.predict_total([1, 2], X, over="all")) == 2 * (1 + 2 + 8)
-    assert len(fitted.select(["north"]).predict([1], X)) == 4
+    every = fitted.predict([1], X).index.droplevel(-1)
+    assert set(fitted.select(["north"]).predict([1], X).index.droplevel(-1)) == {
+        key for key in every if key[0] == "north"
+    }
+    assert fitted.select(every[:1]).predict([1], X).index.droplevel(-1).equals(every[[0, -1]])
 
 
 @pytest.mark.parametrize("name", ["model", "model_1.2"])
@@ -155,7 +159,7 @@ def in_order(table):
 def test_forecast_many_is_a_fit_and_a_table_with_a_row_for_each_failure():
     y, X = frames()
     found = in_order(forecast_many(AutoSkewForecaster(), spoiled(2), **NAMES))
-    assert "no value" in found["error"][0] and "two rows" in found["error"][1]
+    assert "no value" in found["error"][0] and "duplicate label" in found["error"][1]
     expected = AutoSkewForecaster().fit(y[60:], X).predict_table([1, 2], X)
     assert_frame_equal(
         found[2:].drop(columns="error").reset_index(drop=True), expected, check_dtype=False

@@ -78,3 +78,18 @@ def test_the_columns_of_a_wide_table_move_together():
     paths = AutoSkewForecaster().fit(y).sample_paths([1], n_samples=500)
     paths = (paths - paths.mean()) / paths.std()
     assert_mean((paths[0] * paths[1]).to_numpy(), y.corr()[0][1])
+
+
+def test_a_late_series_and_a_gap_are_estimated():
+    days = pd.date_range("2024-01-01", "2024-09-20")
+    values = np.random.default_rng(0).poisson(100, (3, len(days))).astype(float)
+    shops = {name: pd.Series(each, days) for name, each in zip("abc", values, strict=True)}
+    shops["b"], shops["c"]["2024-09-03":"2024-09-12"] = shops["b"][:-2], np.nan
+    fitted = AutoSkewForecaster().fit(pd.concat(shops, names=["shop", "day"]).to_frame())
+    unknown = np.array([10, 12, 20])
+    seen = np.array([each["2024-09":].sum() for each in shops.values()])
+    total = fitted.predict_total(np.arange(1, 11), freq="M")
+    assert_allclose(total.mean().squeeze(), seen + 100 * unknown, atol=60)
+    assert_allclose(np.sqrt(total.var().squeeze()), 10 * np.sqrt(unknown), rtol=0.5)
+    across = fitted.predict_total(np.arange(1, 11), over="shop", freq="M")
+    assert_allclose(across.mean().squeeze(), total.mean().sum(), rtol=0.005)

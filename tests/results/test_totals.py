@@ -65,10 +65,11 @@ def test_any_levels_can_be_summed():
         assert np.all(np.abs(total.mean()["y"] - expected) < Z * np.sqrt(total.var()["y"] / 5000))
 
 
-def test_series_that_end_apart_need_dates():
+def test_series_that_end_apart_are_summed_from_the_latest_time():
     y = shops(np.random.default_rng(0).normal(size=(2, 30)))[:-2]
     forecaster = ss.GaussianDLM().fit(y)
-    with pytest.raises(ValueError, match="end at different times"):
-        forecaster.predict_total([1], over=["region", "shop"])
-    dates = pd.date_range("2024-02-01", periods=2)
-    assert forecaster.predict_total(dates, over=["region", "shop"]).shape == (2, 1)
+    dates = pd.date_range("2024-01-31", periods=2)
+    total = forecaster.predict_total([1, 2], over=["region", "shop"])
+    assert total.index.tolist() == dates.tolist()
+    expected = forecaster.predict(dates).groupby(level=-1).sum()
+    assert np.all(np.abs(total.mean() - expected.to_numpy()) < 4 * np.sqrt(total.var() / 5000))

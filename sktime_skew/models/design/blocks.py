@@ -271,9 +271,12 @@ def _ramps(rows: Rows, block: Block) -> Array:
 
 
 def _levels(rows: Rows, block: Block) -> Array:
-    """Of a category. No level is special in the prior, and each counts from the first."""
+    """Return a category's dummies, and one more for the first level, so that none is special in the prior.
+
+    A level that has not occurred yet is a departure from the first, which is the commonest.
+    """
     dummies = np.column_stack([rows.x(column) for column in block.sources])
-    return np.column_stack([dummies, -dummies.sum(axis=1)])
+    return np.column_stack([dummies, -dummies @ rows.design.ranges[2, list(block.sources)]])
 
 
 def _event(rows: Rows, block: Block) -> Array:
