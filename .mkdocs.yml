@@ -18,6 +18,7 @@ nav:
       - guides/coming-from.md
   - Check:
       - guides/backtest.md
+      - guides/sktime.md
       - guides/warnings.md
   - Explain:
       - guides/price.md

@@ -1,6 +1,6 @@
 """Run the Python blocks of the manual, and rewrite the output and the picture under each.
 
-Needs the ``manual`` extra. With no arguments it rebuilds every page.
+Needs the ``manual`` extra, and statsforecast. With no arguments it rebuilds every page.
 """
 
 import contextlib

@@ -71,5 +71,7 @@ def test_stale_output_is_noticed(stale):
 )
 def test_code_blocks_run_and_show_their_output_and_pictures(page):
     text = page.read_text(encoding="utf-8")
+    if "forecasting.statsforecast" in text:
+        pytest.importorskip("statsforecast")
     assert_same_output(MANUAL["run"](page, False), text)
     assert all((page.parent / name).exists() for name in re.findall(r"!\[.*?\]\((.*?)\)", text))
