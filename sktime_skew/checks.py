@@ -28,13 +28,6 @@ class SupportChanged(DataError):
     """
 
 
-def instance(value: Any, kind: type[Result]) -> Result:
-    """``value``, which the caller knows to be of this ``kind``."""
-    if not isinstance(value, kind):
-        raise TypeError(f"Expected a {kind.__name__}; got {type(value).__name__}.")
-    return value
-
-
 def attempt(job: Callable[..., Result], *arguments: Any) -> Result | ValueError:
     """The job's result, or its error, so that one bad series of a batch spoils no other."""
     try:

@@ -91,8 +91,8 @@ class Defaults:
         3.0, "How fast a family's prior falls as it suits less", "log odds", SIMULATED
     )
     strong_odds: float = tuned(6.0, "Prior for a model on its own ground", "log odds", SIMULATED)
-    still_odds: float = tuned(
-        1.5, "Prior for a level that stands still, if it fits as well", "log odds", FIELD
+    constant_odds: float = tuned(
+        1.5, "Prior for a constant level, if it fits as well", "log odds", FIELD
     )
     cycle_odds: float = tuned(-3.0, "Prior for a cycle of no fixed length", "log odds", SIMULATED)
 
@@ -187,7 +187,7 @@ class Defaults:
     period_share: float = tuned(
         0.25, "Least part of the whitened variance that it has", "share", SIMULATED
     )
-    bend_doubt: float = tuned(
+    extrapolation_sd: float = tuned(
         0.05,
         "Sd of a straight effect one range past those seen",
         "its effect over the range",
@@ -206,6 +206,7 @@ class Defaults:
         COST,
     )
 
+    most_refined_events: int = tuned(16, "Events that get more than their day", "events", COST)
     # Breaks.
     spikes: float = tuned(1.0, "Spikes in a series, beforehand", "spikes", SIMULATED)
     episodes: float = tuned(0.6, "Episodes in a series, beforehand", "episodes", SIMULATED)
@@ -223,6 +224,12 @@ class Defaults:
         0.8, "That a last jump lasts, from which it is a shift", "chance", SIMULATED
     )
     fewest_spikes: int = tuned(3, "Spikes on one side that will come again", "spikes", SIMULATED)
+    search_limit: float = tuned(
+        3.0, "The monitor's odds that start a search", "log odds", SIMULATED
+    )
+    search_reach: int = tuned(
+        100, "How far back an update can find a break, at least", "steps", COST
+    )
     search_growth: float = tuned(
         1.1, "Growth after which an update chooses the models again", "lengths", COST
     )

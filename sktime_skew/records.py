@@ -38,19 +38,6 @@ def record(tag: str) -> Callable[[Class], Class]:
     return lambda cls: saved(tag)(frozen(cls))
 
 
-class SameObject:
-    """A cache's key, equal only for the very same ``value``. The ``payload`` rides along."""
-
-    def __init__(self, value: Any, payload: Any = None) -> None:
-        self.value, self.payload = value, payload
-
-    def __hash__(self) -> int:
-        return id(self.value)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, SameObject) and other.value is self.value
-
-
 def saved_fields(kind: Any) -> list[str]:
     return list(getattr(kind, "_fields", ())) or [
         each.name for each in dataclasses.fields(kind) if each.metadata != UNSAVED

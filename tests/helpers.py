@@ -97,3 +97,9 @@ class DenseGaussian:
 
     def observations(self, y):
         return self._given(y, self.y_mean, self.y_cov, self.y_cov)
+
+
+def leading(forecaster):
+    """Return the heaviest single fit of a forecaster of one series, and the rows that it is given."""
+    leader = forecaster._panel.every_unit()[0].stages()[-1].leader
+    return leader.fit, leader.past

@@ -1,22 +1,27 @@
 """Forecasts the past with a warped fit, learns from the errors, and scores the forecasts."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
 from sktime_skew._types import Array
 from sktime_skew.auto.features import Features
-from sktime_skew.checks import instance
 from sktime_skew.fits.base import Fit
-from sktime_skew.fits.regressed import cross_validated
-from sktime_skew.fits.single import SingleFit
+from sktime_skew.fits.warped import WarpedFit
 from sktime_skew.kernels.arrays import zeros
 from sktime_skew.kernels.scores import LEVELS, score_forecasts
 from sktime_skew.models.base import Data
+from sktime_skew.models.design.regression import Regression, inverse_root
 from sktime_skew.models.errors import Persistence, learn_errors, standard_errors
 from sktime_skew.models.origins import Origins
+from sktime_skew.models.warped.coefficients import row_weights
 from sktime_skew.models.warped.correction import EFFECT, Correction, fit_correction
 from sktime_skew.models.warped.model import WarpedModel
-from sktime_skew.models.warped.whitening import whiten
+from sktime_skew.models.warped.whitening import Whitened, whiten
+
+_FOLDS = 8  # of the origins, for the design's coefficients
+_MOST_AT_BOUNDS = 0.5  # of the rows
 
 
 def score(quantiles: Array, origins: Origins, data: Data) -> Array:
@@ -29,6 +34,25 @@ def score(quantiles: Array, origins: Origins, data: Data) -> Array:
     return sums[:, 0]
 
 
+def cross_validated(
+    white: Whitened, regression: Regression, limit: float, origins: Origins
+) -> tuple[Array, Array]:
+    """Return what to add to the backtest's means and variances (origins, steps), so that each forecast
+    uses coefficients from outside its own stretch of the series.
+    """
+    roots = np.sqrt(row_weights(white, regression, limit))
+    x, e = white.columns * roots[:, None], white.errors * roots
+    precision, score = np.eye(x.shape[1]) + x.T @ x, e @ x - regression.chosen
+    means, variances = np.zeros((2, *origins.weights.shape))
+    for fold in filter(len, np.array_split(np.arange(len(origins.rows)), _FOLDS)):
+        rows = slice(origins.rows[fold[0]], origins.rows[fold[-1]] + origins.steps[-1] + 1)
+        root = inverse_root(precision - x[rows].T @ x[rows] + 1e-12 * np.diag(np.diag(precision)))
+        spread = white.ahead[fold[0] : fold[-1] + 1].reshape(-1, len(root)) @ root
+        means[fold] = (spread @ ((score - e[rows] @ x[rows]) @ root)).reshape(len(fold), -1)
+        variances[fold] = np.einsum("ij,ij->i", spread, spread).reshape(len(fold), -1)
+    return means, variances
+
+
 def _corrected(
     model: WarpedModel, data: Data, origins: Origins, mean: Array, sd: Array, unforeseen: Array
 ) -> tuple[Correction | None, Array]:
@@ -36,7 +60,9 @@ def _corrected(
     spec, read = model.spec, model.read
     day = spec.seasonality.daily_period if spec.learns_errors else 1
     # At a bound the latent is not seen, so there is no recent past to correct from.
-    if (day == 1 and not spec.past_only) or np.isinf(model.intervals(data)[:, 1]).mean() >= 0.5:
+    if (day == 1 and not spec.past_only) or np.isinf(
+        model.intervals(data)[:, 1]
+    ).mean() >= _MOST_AT_BOUNDS:
         return None, np.zeros(mean.shape)
     table = spec.recent_table(read, data)
     low, high = (
@@ -45,32 +71,30 @@ def _corrected(
     blank = Correction.blank(table, day, spec.horizon, (float(low), float(high)))
     clock = spec.seasonality.steps(data)
     effects = table[origins.targets(len(table)), EFFECT] - unforeseen
-    correction, added = fit_correction(
+    return fit_correction(
         blank, table, clock, origins, mean + unforeseen, effects, sd, spec.defaults
     )
-    return correction and correction.after(table, clock), added
 
 
-def backtest(fit: SingleFit, data: Data, origins: Origins) -> tuple[SingleFit, Array]:
-    """The fit with the errors' size and shape learned from its past forecasts, and their scores."""
-    model = instance(fit.model, WarpedModel)
-    read, run = model.read, model.gains(fit.posterior.point, data, origins)
+def backtest(fit: WarpedFit, data: Data, origins: Origins) -> tuple[WarpedFit, Array]:
+    """Return the fit with the errors' size and shape learned from its past forecasts, and their scores."""
+    model, data = fit.model, fit.at_chosen(data)
+    read, inputs = model.read, model.inputs(data, origins)
+    run = model.run(inputs, fit.posterior.point[None], gains=fit.regression is not None)
     mean, variance, unforeseen = run.ahead[0, ..., 0], run.ahead[0, ..., 1], np.zeros(())
-    if (regression := model.spec.regression) is not None:
-        change, doubt = cross_validated(
-            whiten(model, run, model.design_columns(data)), model.spec, origins
-        )
-        unforeseen, its_variance = regression.unforeseen(data, origins)
-        mean, variance = mean + change - unforeseen, variance + doubt + its_variance
+    if (regression := fit.regression) is not None:
+        white = whiten(model, inputs, run, regression.columns(data))
+        change, its_variance = cross_validated(white, regression, model.spec.far_error, origins)
+        unforeseen, of_leads = regression.unforeseen(data, origins)
+        mean, variance = mean + change - unforeseen, variance + its_variance + of_leads
     sd = np.sqrt(variance)
     correction, added = _corrected(model, data, origins, mean, sd, unforeseen)
     if correction is not None:
         mean, read = mean + added, read._replace(correction=correction)
-        fit = fit.with_scales(read)
     rows, used = origins.targets(len(data.y)), origins.weights > 0
     if model.spec.learns_errors:
         period = [*model.spec.seasonality.profiles, 1][0]
-        errors = standard_errors(model.intervals(data)[rows[used]], mean[used], sd[used])
+        errors = standard_errors(inputs.rows.intervals[rows[used]], mean[used], sd[used])
         phases = model.spec.seasonality.phases(period, data)[rows[used]]
         steps = np.broadcast_to(origins.steps, used.shape)[used]
         read = read._replace(
@@ -84,7 +108,8 @@ def backtest(fit: SingleFit, data: Data, origins: Origins) -> tuple[SingleFit, A
                 model.spec.defaults,
             )._replace(persistence=Persistence.learn(errors, origins, model.spec.defaults))
         )
-        fit = fit.with_scales(read)
+    if read is not model.read:
+        fit = replace(fit, recipe=replace(fit.recipe, scales=read))
     shape, sizes = read.errors.shape_at(origins.steps[:, None]), read.errors.sizes
     mean += np.broadcast_to(model.offset(data), data.y.shape)[rows, 0]
     sd *= sizes[model.spec.seasonality.phases(len(sizes), data)[rows]]

@@ -2,26 +2,26 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from sktime_skew import checks
 from sktime_skew._types import Array
+from sktime_skew.auto.estimates import Estimates
 from sktime_skew.auto.settings import Settings
 from sktime_skew.defaults import Defaults
-from sktime_skew.fits.single import Recipe, build
+from sktime_skew.fits.break_risk import BreakRisk
+from sktime_skew.fits.warped import WarpedRecipe
 from sktime_skew.laws.warp import Support
 from sktime_skew.models.base import Data
 from sktime_skew.models.breaks.episodes import Episode, without
-from sktime_skew.models.breaks.finder import BreakFinder, FittedEffects, holiday_columns
+from sktime_skew.models.breaks.finder import BreakFinder, FittedEffects
 from sktime_skew.models.clock import keeps_to_the_clock
 from sktime_skew.models.cycles import Cycle, likeliest_cycle
 from sktime_skew.models.origins import Origins, choose_origins
 from sktime_skew.models.probit.propagation import with_probit_priors
-from sktime_skew.models.statespace.spec import Components
+from sktime_skew.models.statespace.spec import Components, holiday_columns
 from sktime_skew.models.statespace.structure import seasons
-from sktime_skew.models.warped.model import WarpedModel
 from sktime_skew.models.warped.priors import default_components, read_drift
 from sktime_skew.models.warped.reading import applicable, read_warp
 from sktime_skew.models.warped.seasonality import Seasonality
@@ -38,7 +38,7 @@ class Features:
     seasonality: Seasonality  # on the clock that the series keeps
     finder: BreakFinder
     episodes: list[Episode]
-    found: Any = None  # what a family's ``explore`` keeps for its backtest
+    estimates: Estimates | None = None  # once the warped family has explored
 
     @cached_property
     def data(self) -> Data:
@@ -55,12 +55,25 @@ class Features:
 
     def given(self, effects: FittedEffects) -> "Features":
         """With the breaks that these ``effects`` leave."""
-        finder = replace(self.finder, effects=effects)
-        return (
-            replace(self, finder=finder, episodes=finder.sure(self.recorded))
-            if self.settings.finds_episodes
-            else self
+        if not self.settings.finds_episodes:
+            return self
+        finder, episodes = replace(self.finder, effects=effects).sure(self.recorded)
+        return replace(self, finder=finder, episodes=episodes)
+
+    @property
+    def break_risk(self) -> BreakRisk | None:
+        """What its breaks add to a forecast, if they are looked for."""
+        if not self.settings.finds_episodes:
+            return None
+        rows, shifts = len(self.y), len(self.data.shifts)
+        risk = BreakRisk(
+            finder=self.finder,
+            fitted_rows=rows,
+            fitted_breaks=self.episodes,
+            fitted_shifts=shifts,
+            rows=rows,
         )
+        return risk.of(self.episodes, None) if self.episodes else risk
 
     @property
     def period(self) -> int:
@@ -82,8 +95,7 @@ class Features:
         if self.settings.automatic:
             return choose_origins(self.data, horizon, self.seasonality, self.defaults)
         # The user's own system may change with time, and then cannot look ahead.
-        model = build(Recipe.read(self.warped[0], self.data))
-        return checks.instance(model, WarpedModel).origins(self.data, horizon)
+        return WarpedRecipe.read(self.warped[0], self.data).model.origins(self.data, horizon)
 
     @cached_property
     def warped(self) -> list[WarpedSpec]:
@@ -131,8 +143,8 @@ class Features:
             stated, seasonality, settings.deviations, cycle, drift, self.defaults
         )
         # The latent scale of a yes or no is free, so its noise is fixed at one.
-        if settings.textbook:
-            own = replace(stated, fading=usual.fading)
+        if settings.textbook:  # the user's level may have no noise, by which a shift could move it
+            own = replace(stated, fading=usual.fading, shift_state=settings.finds_episodes)
             return with_probit_priors(own) if self.support.binary else own
         if self.support.binary:
             return replace(usual, noise_priors=usual.noise_priors._replace(obs=None))
@@ -172,7 +184,7 @@ def read(settings: Settings, recorded: Data, finder: BreakFinder | None = None) 
         holidays=holiday_columns(components.kinds),
         defaults=defaults,
     )
-    episodes = finder.sure(recorded) if settings.finds_episodes else []
+    finder, episodes = finder.sure(recorded) if settings.finds_episodes else (finder, [])
     return Features(
         settings=settings,
         defaults=defaults,

@@ -80,11 +80,10 @@ def _findings(mixture: Mixture, features: Features) -> list[str]:
 
 
 def reviewed(mixture: Mixture, scores: Array, features: Features) -> Mixture:
-    """With its notes and warnings, and the support for which the choice holds."""
+    """Return the mixture with its notes and warnings."""
     checked, warnings = _self_check(scores, features)
     return replace(
         mixture,
-        support=features.support,
         notes=_findings(mixture, features) + checked,
         warnings=warnings,
     )

@@ -28,7 +28,6 @@ from sktime_skew.auto.review import reviewed
 from sktime_skew.auto.settings import Settings
 from sktime_skew.checks import attempt
 from sktime_skew.fits.mixture import Member, Mixture
-from sktime_skew.fits.risks import Risks
 from sktime_skew.kernels.scores import PINBALL
 from sktime_skew.models.base import Data
 
@@ -99,25 +98,20 @@ def _members(features: Features, entries: list[Entry], weights: Array) -> list[M
 
 
 def _mixture(features: Features, entries: list[Entry]) -> Mixture:
-    settings, count = features.settings, len(features.y)
+    settings = features.settings
     scores = np.concatenate([entry.scores for entry in entries])
     weights = weigh(np.concatenate([entry.log_priors for entry in entries]), scores, features)
-    members, episodes = _members(features, entries, weights), features.episodes
+    members = _members(features, entries, weights)
     no_choice = settings.warp != "auto" and len(members) == 1
-    risks = Risks(
-        finder=features.finder,
-        fitted_rows=count,
-        rows=count,
-        fitted_shifts=len(features.data.shifts),
-    )
+    found = features.estimates and features.estimates.design
     mixture = Mixture(
         members=members,
         considered=() if no_choice else tuple(name for entry in entries for name in entry.names),
         alike=no_choice,
-        episodes=episodes,
-        risks=risks if settings.finds_episodes else None,
-        searched_rows=count,
+        support=features.support,
+        design=found.regression.design if found and any(m.label.effects for m in members) else None,
+        searched_rows=len(features.y),
+        episodes=features.episodes,
+        risk=features.break_risk,
     )
-    if settings.automatic:
-        mixture = reviewed(mixture, weights @ scores, features)
-    return mixture.with_risks_of(features.recorded) if episodes else mixture
+    return reviewed(mixture, weights @ scores, features) if settings.automatic else mixture

@@ -13,7 +13,7 @@ from sktime_skew.forecasters._base.members import Forecaster
 from sktime_skew.frames.panel import Key, Rows
 from sktime_skew.frames.spacing import seasonal_periods
 from sktime_skew.panels.failures import EverySeriesFailed
-from sktime_skew.panels.unit import Horizon, Unit, predictive
+from sktime_skew.panels.fitted_series import FittedSeries, Horizon, predictive
 from sktime_skew.results.tables import limits
 
 LEVELS = np.arange(1, 20) / 20  # of the quantiles that make the CRPS
@@ -87,7 +87,7 @@ class SeasonalNaive(Contestant):
 
 
 def _own_cells(
-    levels: Array, median: bool, units: list[Unit], horizon: Horizon, X: Rows | None
+    levels: Array, median: bool, units: list[FittedSeries], horizon: Horizon, X: Rows | None
 ) -> Array:
     labels, law = predictive(units, horizon, X)
     quantiles, mean = law.quantiles(levels), law.point(False)

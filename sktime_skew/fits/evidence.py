@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from sktime_skew.fits.base import Fit, FitSpec
-from sktime_skew.fits.mixture import Label, Member, Mixture, reweighed, weights_of
+from sktime_skew.fits.mixture import Member, Mixture, reweighed, weights_of
 from sktime_skew.fits.single import SingleFit, SingleSpec
+from sktime_skew.fits.stages import Label
 from sktime_skew.laws.normal_mixture import normalise
 from sktime_skew.models.base import Data
 from sktime_skew.records import frozen

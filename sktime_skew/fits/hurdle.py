@@ -1,20 +1,21 @@
 """Two fits joined: whether anything happens, and how much."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from scipy import special
 
 from sktime_skew import checks
 from sktime_skew._types import Array
-from sktime_skew.checks import instance
-from sktime_skew.fits.base import Fit, FitSpec, Past
+from sktime_skew.fits.base import Fit, FitSpec
 from sktime_skew.fits.mixture import Mixture
 from sktime_skew.fits.single import SingleSpec
+from sktime_skew.fits.stages import Stage
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.bernoulli import Hurdle
-from sktime_skew.models.base import Data
+from sktime_skew.models.base import Data, ModelSpec
 from sktime_skew.models.gamma_beta.spec import GammaBetaSpec
 from sktime_skew.models.probit.propagation import START_PRIORS, ProbitSpec
 from sktime_skew.priors import Beta, LogNormal, Uniform
@@ -46,30 +47,35 @@ def _amounts(data: Data, shift: float, after_event: bool) -> Data:
     return data._replace(y=np.where(data.y > 0, data.y - shift, np.nan), times=times)
 
 
-def as_occurrence(spec: SingleSpec, y: Array) -> SingleSpec:
+def as_occurrence(model: ProbitSpec, y: Array) -> ProbitSpec:
     """A probit with the priors of spells of activity round the series' own rate of events.
 
     On a short series the spells last, as intermittent demand does. A long one can show that they
     pass in days, as rain does.
     """
-    model = instance(spec.model, ProbitSpec)
+
     weights = 0.5 ** (3 * np.arange(len(y))[::-1, None] / len(y))  # recent rows count for more
     rate = (np.sum(weights * (y > 0)) + 0.25) / (np.sum(weights * ~np.isnan(y)) + 0.5)
     start = START_PRIORS._replace(level=0.35, level_mean=_LATENT_SD * float(special.ndtri(rate)))
     components = replace(model.components, default_priors=_SPELLS, start_priors=start)
     if len(y) < _LONG and components.ar_order == 1 and components.ar_partials is None:
         components = replace(components, ar_partials=np.array([0.95]))
-    return replace(spec, model=replace(model, components=components))
+    return replace(model, components=components)
 
 
-def as_size(spec: SingleSpec) -> SingleSpec:
+def as_size(model: GammaBetaSpec) -> GammaBetaSpec:
     """A gamma-beta model with the priors of the sizes of events."""
-    model = instance(spec.model, GammaBetaSpec)
+
     if model.family == "poisson":
-        return replace(spec, model=replace(model, default_priors={"discount": Beta(7, 2.5)}))
+        return replace(model, default_priors={"discount": Beta(7, 2.5)})
     # A gamma forecast has a mean only while the level's shape exceeds one; these keep it so.
     shape, priors = model.initial_shape or 3.0, {"discount": Uniform(0.9, 1)}
-    return replace(spec, model=replace(model, initial_shape=shape, default_priors=priors))
+    return replace(model, initial_shape=shape, default_priors=priors)
+
+
+def with_model(change: Callable[[Any], ModelSpec], spec: SingleSpec) -> SingleSpec:
+    """Return the ``spec`` with this ``change`` to its model."""
+    return replace(spec, model=change(spec.model))
 
 
 def size_family(y: Array) -> Literal["gamma", "poisson"]:
@@ -93,7 +99,7 @@ class HurdleSpec(FitSpec):
         else:
             size = self.size.fit(amounts, before[1])
         if isinstance(size, Mixture):  # the sizes keep their breaks, and look for no more
-            size = replace(size, risks=None)
+            size = replace(size, risk=None)
         return HurdleFit(occurrence, size, shift, bool(data.y[-1, 0] > 0))
 
 
@@ -105,38 +111,53 @@ class HurdleFit(Fit):
     shift: float  # one where a Poisson law models the count less one
     after_event: bool
 
-    def stages(self, past: Data) -> dict[str, tuple[Fit, Data]]:
-        return {
-            "occurrence": (self.occurrence, _events(past)),
-            "size": (self.size, _amounts(past, self.shift, False)),
-        }
-
     def _ahead(self, future: Data, chances: Array) -> Data:
         """The future of the sizes, in which the level ages by the chance of each event."""
         gaps = np.append(self.after_event, chances)[:-1]
         return future._replace(times=np.column_stack([future.clock()[:, 0], gaps]))
 
-    def futures(self, future: Data) -> dict[str, Data]:
-        return {"occurrence": future, "size": self._ahead(future, self._chances(future))}
-
     def _chances(self, future: Data) -> Array:
         steps = np.arange(len(future.y))
         return self.occurrence.forecast(future, steps).mean() if len(steps) else np.zeros(0)
 
-    def advance(self, new: Data, past: Past) -> "HurdleFit":
-        occurrence = self.occurrence.advance(_events(new), lambda: _events(past()))
-        size = self.size.advance(
-            _amounts(new, self.shift, self.after_event), lambda: _amounts(past(), self.shift, False)
+    def _stepped(self, rows: Data, after_event: bool, step: Callable[[Fit, Data], Fit]) -> Self:
+        occurrence = step(self.occurrence, _events(rows))
+        size = step(self.size, _amounts(rows, self.shift, after_event))
+        return replace(
+            self, occurrence=occurrence, size=size, after_event=bool(rows.y[-1:, 0].sum() > 0)
         )
-        return replace(self, occurrence=occurrence, size=size, after_event=bool(new.y[-1, 0] > 0))
 
-    def rerun(self, past: Data) -> "HurdleFit":
-        occurrence, size = (fit.rerun(data) for fit, data in self.stages(past).values())
-        return replace(self, occurrence=occurrence, size=size, after_event=bool(past.y[-1, 0] > 0))
+    def advance(self, new: Data) -> Self:
+        return self._stepped(new, self.after_event, lambda fit, rows: fit.advance(rows))
+
+    def rerun(self, past: Data) -> Self:
+        return self._stepped(past, False, lambda fit, rows: fit.rerun(rows))
+
+    def filtered(self, past: Data) -> Self:
+        return self._stepped(past, False, lambda fit, rows: fit.filtered(rows))
+
+    def stored(self) -> Self:
+        return replace(self, size=self.size.stored())
+
+    def stages(self, past: Data, future: Data | None = None) -> list[Stage]:
+        ahead = None if future is None else self._ahead(future, self._chances(future))
+        (occurrence,) = self.occurrence.stages(_events(past), future)
+        (size,) = self.size.stages(_amounts(past, self.shift, False), ahead)
+        return [
+            occurrence._replace(name="occurrence"),
+            size._replace(name="size", shift=self.shift),
+        ]
+
+    def next_steps(self, new: Data) -> Law:
+        event = self.occurrence.next_steps(_events(new))
+        amount = self.size.next_steps(_amounts(new, self.shift, self.after_event))
+        return Hurdle(event.mean(), amount, self.shift)
 
     def one_step(self, past: Data, rows: Array) -> Law:
-        event, amount = (fit.one_step(data, rows) for fit, data in self.stages(past).values())
-        return Hurdle(event.mean(), amount, self.shift)
+        event = self.occurrence.one_step(_events(past), rows)
+        return Hurdle(
+            event.mean(), self.size.one_step(_amounts(past, self.shift, False), rows), self.shift
+        )
 
     def forecast(self, future: Data, rows: Array) -> Law:
         chances = self._chances(future)

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.fits.base import Fit, Past
-from sktime_skew.fits.mixture import Label
+from sktime_skew.fits.base import Fit
+from sktime_skew.fits.linear_general import general_members
+from sktime_skew.fits.stages import Label, Single, Stage
 from sktime_skew.kernels import shared_gains as gains
 from sktime_skew.kernels.arrays import to_lanes, zeros
 from sktime_skew.kernels.box_cox_mixture import ROOT
@@ -66,8 +67,21 @@ class LinearFit(Fit):
             for form, theta, transform in zip(self.forms, self.theta, self.scales, strict=True)
         ]
 
-    def advance(self, new: Data, past: Past) -> "LinearFit":
-        return replace(self, y=np.concatenate([self.y, new.y[:, 0]]))
+    def advance(self, new: Data) -> "LinearFit":
+        return replace(self, y=np.concatenate([self.y, new.y[:, 0]]), shifts=new.shifts)
+
+    def stored(self) -> "LinearFit":
+        return replace(self, y=self.y[:0])
+
+    def filtered(self, past: Data) -> "LinearFit":
+        return self if len(self.y) else self.rerun(past)
+
+    def stages(self, past: Data, future: Data | None = None) -> list[Stage]:
+        future = past.rows(len(past.y)) if future is None else future
+        members = [
+            Single(fit, past, future, weight, label) for fit, weight, label in general_members(self)
+        ]
+        return [Stage(members, alike=False)]
 
     def rerun(self, past: Data) -> "LinearFit":
         return replace(self, y=past.y[:, 0].copy(), start=past.start, shifts=past.shifts)
@@ -96,6 +110,10 @@ class LinearFit(Fit):
             )
             add_skew(components, (skewness @ shares).T.reshape(variances.shape))
         return BoxCoxMixture(components, self.knee), variances
+
+    def next_steps(self, new: Data) -> BoxCoxMixture:
+        later = self.advance(new)
+        return later._predict(later.y, len(new.y))[0]
 
     def one_step(self, past: Data, rows: Array) -> BoxCoxMixture:
         y, first = past.y[: rows.max() + 1, 0].copy(), int(rows.min())

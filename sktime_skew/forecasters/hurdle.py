@@ -10,6 +10,7 @@ from sktime_skew.fits.hurdle import (
     as_occurrence,
     as_size,
     size_family,
+    with_model,
 )
 from sktime_skew.forecasters._base.arguments import Context, Idle, arguments
 from sktime_skew.forecasters._base.candidates import search
@@ -76,9 +77,9 @@ class HurdleForecaster(Forecaster):
             )
         events, amounts = search(occurrence, context), size._spec(context)
         if occurrence is not self.occurrence:
-            events = events.then(partial(as_occurrence, y=y))
+            events = events.then(partial(with_model, partial(as_occurrence, y=y)))
         if size is not self.size:
-            amounts = search(size, context).then(as_size)
+            amounts = search(size, context).then(partial(with_model, as_size))
         family = getattr(size, "family", None)
         family = size_family(y) if family == "auto" else family
         counts = family in ("poisson", "negative_binomial")

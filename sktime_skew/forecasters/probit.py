@@ -1,6 +1,6 @@
 """The dynamic probit forecaster."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from sktime_skew._types import Array, Named
 from sktime_skew.checks import check_samples
 from sktime_skew.distributions import Bernoulli
 from sktime_skew.fits.search import SearchSpec, StandIn
-from sktime_skew.fits.single import SingleFit, SingleSpec
+from sktime_skew.fits.single import SingleSpec
 from sktime_skew.forecasters._base import exact_states
 from sktime_skew.forecasters._base.argument_types import ProbitMethod
 from sktime_skew.forecasters._base.arguments import Context, Idle, arguments
@@ -23,7 +23,7 @@ from sktime_skew.models.base import Data
 from sktime_skew.models.probit.exact import ExactProbitSpec
 from sktime_skew.models.probit.particles import ParticleSpec
 from sktime_skew.models.probit.propagation import Probit, ProbitSpec, with_probit_priors
-from sktime_skew.panels.unit import Unit
+from sktime_skew.panels.fitted_series import FittedSeries
 from sktime_skew.results.estimates import report
 
 _MOST_JOINT = 8
@@ -118,9 +118,7 @@ class DynamicProbitForecaster(StructuralModel):
         """For ``method="exact"``: the Monte Carlo standard error of ``log_likelihood_``."""
         if self.method != "exact":
             raise AttributeError('Only method="exact" estimates the error of its log-likelihood.')
-        reports = (
-            report(units[0].fit, units[0].series.past()) for units in self._fitted.units.values()
-        )
+        reports = (report(units[0].stages()) for units in self._fitted.units.values())
         return float(np.linalg.norm([each.statistics["log-likelihood error"] for each in reports]))
 
     def predict_joint(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
@@ -139,15 +137,13 @@ class DynamicProbitForecaster(StructuralModel):
             )
         outcomes = pd.MultiIndex.from_product([[0, 1]] * r, names=self._fitted.columns)
 
-        def frame(key: Key, unit: Unit) -> pd.DataFrame:
+        def frame(key: Key, unit: FittedSeries) -> pd.DataFrame:
             _, horizon, regressors = requests[key]
             unit, steps, labels = unit.locate(horizon)
-            fit, table = checks.instance(unit.fit, SingleFit), []
+            fit, table = unit.models()[0].leader.fit, []
             for data, rows, ahead in unit.stretches(steps, regressors):
                 distinct, places = np.unique(rows, return_inverse=True)
-                laws = checks.instance(fit.model, Probit).latent_laws(
-                    fit.draws, data, distinct, ahead
-                )
+                laws = cast(Probit, fit.model).latent_laws(fit.draws, data, distinct, ahead)
                 table.append(np.array([sign_probabilities(*law) for law in laws])[places])
             return pd.DataFrame(np.concatenate(table), labels, outcomes)
 
@@ -171,7 +167,7 @@ class DynamicProbitForecaster(StructuralModel):
             self.n_particles if n_samples is None else n_samples,
             len(series) * len(fit.model.state_names),
         )
-        return checks.instance(fit.model, Probit).sample_filtered(
+        return cast(Probit, fit.model).sample_filtered(
             fit.draws, series.past(), count, next(self._fitted.streams(random_state))
         )
 

@@ -1,15 +1,14 @@
 """The scale-mixture forecaster."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from sktime_skew import checks
 from sktime_skew._types import Named
-from sktime_skew.checks import instance
-from sktime_skew.fits.single import SingleFit, SingleSpec
+from sktime_skew.fits.single import SingleSpec
 from sktime_skew.forecasters._base.argument_types import Noise, Scale
 from sktime_skew.forecasters._base.arguments import Context, Idle, arguments, checked_transform
 from sktime_skew.forecasters._base.structural import StructuralModel
@@ -21,7 +20,7 @@ from sktime_skew.models.heavy_tailed.scale_mixture import (
     ScaleMixtureSpec,
 )
 from sktime_skew.models.statespace.spec import Components
-from sktime_skew.panels.unit import Unit
+from sktime_skew.panels.fitted_series import FittedSeries
 
 # Times the usual draws. With two heavy tails, a few rare draws set the width of an interval.
 _EFFORT = 2.0
@@ -138,9 +137,9 @@ class ScaleMixtureDLM(StructuralModel):
             ordinary point, and large at an unusual one. Each is a posterior geometric mean.
         """
 
-        def frame(key: Key, unit: Unit) -> pd.DataFrame:
-            fit = instance(unit.fit, SingleFit)
-            model = instance(fit.model, ScaleMixture)
+        def frame(key: Key, unit: FittedSeries) -> pd.DataFrame:
+            fit = unit.models()[0].leader.fit
+            model = cast(ScaleMixture, fit.model)
             columns = model.shocks(fit.draws, fit.modelled(unit.series.past()))
             return pd.DataFrame(
                 {self._fitted.named(unit, k): v for k, v in columns.items()}, unit.labels()
@@ -165,9 +164,9 @@ class ScaleMixtureDLM(StructuralModel):
         size = sum(4 * len(unit.series) for unit in self._fitted.every_unit())
         count = checks.check_samples(n_samples, size)
 
-        def frame(key: Key, unit: Unit) -> pd.DataFrame:
-            fit = instance(unit.fit, SingleFit)
-            model = instance(fit.model, ScaleMixture)
+        def frame(key: Key, unit: FittedSeries) -> pd.DataFrame:
+            fit = unit.models()[0].leader.fit
+            model = cast(ScaleMixture, fit.model)
             past = fit.modelled(unit.series.past())
             drawn = model.sample_shocks(fit.draws, past, count, next(streams))
             names = pd.Index([self._fitted.named(unit, name) for name in drawn]).repeat(count)

@@ -10,8 +10,8 @@ from scipy import special
 from sktime_skew._types import Array
 from sktime_skew.frames.absent import SmallCounts
 from sktime_skew.frames.grid import Grid
+from sktime_skew.frames.off_grid import far_steps, near_rows, off_grid, within_gaps
 from sktime_skew.frames.spacing import infer_grid
-from sktime_skew.frames.strays import far_steps, near_rows, off_grid, within_gaps
 
 STRAY_GAP = 10  # usual steps, in which no series has a row
 _PLAIN_EVIDENCE = 7.0  # in log likelihood, for a series to leave the panel's grid

@@ -13,10 +13,10 @@ from sktime_skew.frames.absent import absent_means_zero
 from sktime_skew.frames.calendar import clock_shifts, days_of
 from sktime_skew.frames.grid import SHORT_RUN, Grid
 from sktime_skew.frames.mixed_steps import refuse_finer_X, refuse_longer_totals
+from sktime_skew.frames.off_grid import on_the_grid
 from sktime_skew.frames.panel import Rows
 from sktime_skew.frames.panel_calendar import STRAY_GAP, PanelCalendar, series_grid, stray_step
 from sktime_skew.frames.regressors import Encoder, yes_or_no
-from sktime_skew.frames.strays import on_the_grid
 from sktime_skew.models.base import Data
 from sktime_skew.records import saved
 
@@ -190,7 +190,22 @@ class Series:
     def past(self) -> Data:
         return self._data(self._table(), self.first)
 
-    def _regressors(self, X: Rows | None, start: int, count: int) -> Array:
+    def between(self, first: int, end: int) -> Data:
+        """Return the steps from ``first`` to before ``end``. The cost does not grow with the history."""
+        a, b, older = first - self.first, end - self.first, len(self.older)
+        table = np.concatenate(
+            [self.older[a:b], self.recent[max(a - older, 0) : max(b - older, 0)]]
+        )
+        return self._data(table, first)
+
+    def corrects(self, before: "Series", until: int) -> bool:
+        """Whether a number that the series had ``before``, up to the step ``until``, is now another."""
+        known = before._table()[: until + 1 - before.first]
+        now = self._table()[before.first - self.first :][: len(known)]
+        seen = ~np.isnan(known[:, : len(self.columns)]).all(axis=1)
+        return bool(np.any(np.abs(now - known)[seen] > 0))
+
+    def regressors(self, X: Rows | None, start: int, count: int) -> Array:
         """X at ``count`` steps from ``start``, NaN where it has no row."""
         values = np.full((count, len(self.encoder.sources)), np.nan)
         if X is not None and values.size:
@@ -334,7 +349,7 @@ class Series:
         given = np.full((touched.max(initial=self.last) - start + 1, self.older.shape[1]), np.nan)
         given[steps[steps >= start] - start, :r] = y.values[steps >= start]
         given[zeros - start, :r] = 0.0
-        given[:, r:] = self._regressors(X, start, len(given))
+        given[:, r:] = self.regressors(X, start, len(given))
         overlap = self.last + 1 - start
         if overlap:  # NaN does not erase what is known
             table = np.concatenate(
@@ -371,7 +386,7 @@ class Series:
         r, start, rows = len(self.columns), self.last + 1, steps[steps > self.last] - self.last - 1
         if not self.encoder.sources:
             return self._data(np.full((count, r), np.nan), start)
-        table = np.hstack([np.full((count, r), np.nan), self._regressors(X, start, count)])
+        table = np.hstack([np.full((count, r), np.nan), self.regressors(X, start, count)])
         self._require_X(table, start, rows)
         table[:, r + np.array(self.encoder.past_only_places, int)] = np.nan
         if np.isnan(table[:, r:]).any():  # a skipped step borrows the next row that is given
@@ -387,7 +402,7 @@ class Series:
         """The past, with ``X`` filling in at ``rows`` where y and X were both missing."""
         table, r = self._table(), len(self.columns)
         if np.isnan(table[rows, r:]).any():
-            given = self._regressors(X, self.first, len(self))
+            given = self.regressors(X, self.first, len(self))
             table = np.hstack([table[:, :r], np.where(np.isnan(table[:, r:]), given, table[:, r:])])
             self._require_X(table, self.first, rows)
         return self._data(table, self.first)

@@ -48,22 +48,27 @@ def shaped(arcsinh_of_normal: float, skew: Lanes, tail: Lanes) -> Lanes:
     return 0.5 * (grown - 1.0 / grown)
 
 
+@inlined
+def shaped_pdf_cdf(error: Lanes, skew: Lanes, tail: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the density and the cdf of a sinh-arcsinh error."""
+    size = smaller(absolute(error), broadcast(_FARTHEST))
+    hypotenuse = sqrt(1.0 + size * size)
+    arcsinh = if_less(error, 0.0, -1.0, 1.0) * log(size + hypotenuse)
+    grown = exp((arcsinh - skew) / tail)
+    shrunk = 1.0 / grown
+    pdf, cdf = normal_pdf_cdf(0.5 * (grown - shrunk))
+    return if_less(1e-300, pdf, pdf * 0.5 * (grown + shrunk) / (hypotenuse * tail), 0.0), cdf
+
+
 @helper
 def _cdf_pdf(components: Lanes, y: float, knee: float) -> tuple[float, float]:
     below, density = broadcast(0.0), broadcast(0.0)
     for group in range(len(components)):
         part = components[group]
         z, slope = forward(y, part[TRANSFORM], knee)
-        error = (z - part[LOC]) / part[SCALE]
-        size = smaller(absolute(error), broadcast(_FARTHEST))
-        hypotenuse = sqrt(1.0 + size * size)
-        arcsinh = if_less(error, 0.0, -1.0, 1.0) * log(size + hypotenuse)
-        grown = exp((arcsinh - part[SKEW]) / part[TAIL])
-        shrunk = 1.0 / grown
-        pdf, cdf = normal_pdf_cdf(0.5 * (grown - shrunk))
+        pdf, cdf = shaped_pdf_cdf((z - part[LOC]) / part[SCALE], part[SKEW], part[TAIL])
         below += cdf
-        stretch = 0.5 * (grown + shrunk) * slope / (hypotenuse * part[TAIL] * part[SCALE])
-        density += if_less(1e-300, pdf, pdf * stretch, 0.0)
+        density += if_less(0.0, pdf, pdf * slope / part[SCALE], 0.0)
     count = len(components) * WIDTH
     return total(below) / count, total(density) / count
 

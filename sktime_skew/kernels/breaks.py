@@ -107,9 +107,11 @@ def _log_ratio(score: Lanes, information: Lanes, sums: Lanes, size: float, count
 
 @kernel
 def likeliest(
-    given: Passes, count: int, size: float, by_length: Array, by_row: Array, best: Array
+    given: Passes, count: int, size: float, by_length: Array, by_row: Array, since: int, best: Array
 ) -> None:
     """Raise ``best`` (3, 3): for each kind of break, its log odds, its first row and its end.
+
+    No break starts before the row ``since``.
 
     The log priors are ``by_length`` for passing breaks, and ``by_row`` for shifts. The odds are at
     the point of the grid that suits each break best.
@@ -120,7 +122,7 @@ def likeliest(
     for group in range(len(passes.grid)):
         table, sums, phi = passes.table[group], passes.sums[group], passes.grid[group, AR_COEF]
         behind = sums[LIKELIHOOD] - top
-        for t in range(1, n):
+        for t in range(since, n):
             level, ar = broadcast(1.0), broadcast(0.0)
             for length in range(min(len(by_length), n - t)):
                 kind, end, prior = SHIFT, n, by_row[t]

@@ -65,8 +65,8 @@ def set_step(system: System, filters: Filters, t: int) -> None:
     if len(system.varying):
         for k in range(len(system.noisy)):
             i, j, value = system.noisy[k, 0], system.noisy[k, 1], system.varying[t, k]
-            if not np.isnan(value):
-                filters.W[i, j] = filters.W[j, i] = broadcast(value)
+            noise = filters.usual_noise[k] if np.isnan(value) else broadcast(value)
+            filters.W[i, j] = filters.W[j, i] = noise
 
 
 @inlined

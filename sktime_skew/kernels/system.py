@@ -54,6 +54,7 @@ class Filters(NamedTuple):
     gain: Lanes  # (p,) the covariance of the state with the observation in hand
     error: Lanes  # (c,) its innovation, by column
     scratch: Lanes  # (p + 1, p + c)
+    usual_noise: Lanes  # (pairs,) W at the noisy pairs, in a step for which nothing else is given
 
 
 def new_filters(system: System) -> Filters:
@@ -67,6 +68,7 @@ def new_filters(system: System) -> Filters:
         zeros(p),
         zeros(c),
         zeros(p + 1, p + c),
+        zeros(len(system.noisy)),
     )
 
 
@@ -157,6 +159,9 @@ def start(system: System, theta: Lanes, filters: Filters) -> None:
                     filters.cov[i, j] *= theta[first]
         else:
             _autoregress(filters, theta, first, place, system.slots[s, 3], system.slots[s, 4])
+
+    for k in range(len(system.noisy)):
+        filters.usual_noise[k] = filters.W[system.noisy[k, 0], system.noisy[k, 1]]
 
 
 def state_size(system: System) -> int:

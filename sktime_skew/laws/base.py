@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
@@ -19,6 +20,10 @@ _CLIPPED_WEIGHTS = np.diff(
     [0, *special.ndtr(np.linspace(-15, 15, 16) / 16 * special.ndtri(0.95)), 1]
 )
 _TAIL_SHARE = 0.25
+
+
+if TYPE_CHECKING:
+    from sktime_skew.laws.terms import Term
 
 
 class Law(ABC):
@@ -95,6 +100,14 @@ class Law(ABC):
         if len(undefined):
             values[undefined] = self.take(undefined).quantiles(np.array([0.5]))[:, 0]
         return values
+
+    def typical(self) -> Array:
+        """Return a central value that is quick to find."""
+        return self.point(median=not self.discrete)
+
+    def terms(self) -> "list[Term] | None":
+        """Return the law as a weighted sum of warped latent laws, if it is one."""
+        return None
 
     def quantiles(self, levels: Array) -> Array:
         return self.ppf(np.tile(levels, (self.size, 1)))

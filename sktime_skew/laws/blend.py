@@ -7,6 +7,7 @@ import numpy as np
 from sktime_skew._types import Array
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.normal_mixture import log_sum_exp, mixture_moments
+from sktime_skew.laws.terms import Term, quick_quantiles
 
 
 class Blend(Law):
@@ -43,6 +44,21 @@ class Blend(Law):
 
     def anchor(self) -> tuple[Array, Array]:
         return self.parts[int(np.argmax(self.weights))].anchor()
+
+    def typical(self) -> Array:
+        return self.parts[int(np.argmax(self.weights))].typical()
+
+    def terms(self) -> list[Term] | None:
+        found = []
+        for weight, part in zip(self.weights.tolist(), self.parts, strict=True):
+            if (terms := part.terms()) is None or part.discrete != self.discrete:
+                return None
+            found += [term._replace(weight=weight * term.weight) for term in terms]
+        return found
+
+    def ppf(self, p: Array) -> Array:
+        quick = quick_quantiles(self, p)
+        return super().ppf(p) if quick is None else quick
 
     def unrounded(self) -> Law | None:
         parts = [smooth for part in self.parts if (smooth := part.unrounded()) is not None]

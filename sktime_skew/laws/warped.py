@@ -10,6 +10,7 @@ from sktime_skew.kernels.arrays import from_lanes, to_lanes
 from sktime_skew.kernels.interval import within_each
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.normal_mixture import log_sum_exp, mixture_moments
+from sktime_skew.laws.terms import Term, quick_quantiles
 from sktime_skew.laws.warp import Support, Warp
 from sktime_skew.records import saved
 
@@ -54,9 +55,16 @@ class ShapedMixture(Law):
 
     def __init__(self, weights: Array, loc: Array, sd: Array, shape: Shape) -> None:
         self.weights, self.loc, self.sd, self.size = weights, loc, sd, len(loc)
-        self.shape = Shape(
-            *(np.broadcast_to(np.ravel(field), self.size)[:, None, None] for field in shape)
-        )
+        self.shapes = np.empty((4, self.size))
+        for row, field in zip(self.shapes, shape, strict=True):
+            row[:] = np.ravel(field)
+        self.shape = Shape(*self.shapes[..., None, None])
+
+    def typical(self) -> Array:
+        return self.anchor()[0]
+
+    def terms(self) -> list[Term]:
+        return [Term(self)]
 
     def take(self, cells: Array) -> "ShapedMixture":
         return ShapedMixture(
@@ -141,7 +149,17 @@ class Warped(Law):
             x == allowed, self.inner.log_between(edge, width, side) + np.log(stretch), -np.inf
         )
 
+    def typical(self) -> Array:
+        return self.warp.inverse(self.inner.typical()).clip(*self.support.bounds)
+
+    def terms(self) -> list[Term] | None:
+        terms = None if self.inner.discrete else self.inner.terms()
+        moved = [term.warped(self.warp, self.lower, self.upper) for term in terms or ()]
+        return [term for term in moved if term] if moved and all(moved) else None
+
     def ppf(self, p: Array) -> Array:
+        if (quick := quick_quantiles(self, p)) is not None:
+            return quick
         y = self.warp.inverse(self.inner.ppf(p))
         # Only the cdf can say on which side of a rounding edge a quantile right beside it falls.
         if self.discrete and not (

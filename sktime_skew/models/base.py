@@ -2,8 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import wraps
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,13 +10,14 @@ from sktime_skew import checks
 from sktime_skew._types import Array, Named
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.sampled import Sampled
+from sktime_skew.laws.stacked import stack
 from sktime_skew.laws.transformed import Transform
 from sktime_skew.models.parameters import Space
 from sktime_skew.records import frozen, saved
 
 MOST_PATH_STATES = 4000  # in the exact joint law of a whole path
 
-Result = TypeVar("Result")
+
 Likelihood = Callable[[Array], Array]
 # Given a number of sweeps and the posterior's rough centre and covariance root on the open scale, a
 # sampler moves its chains on and returns the parameters it visited (sweeps, chains, d).
@@ -41,6 +41,10 @@ class Data(NamedTuple):
     # These are set where breaks have been found.
     left_out: Array | None = None  # (n,) whether y had a value, which was a spike or in an episode
     shifts: tuple[int, ...] = ()  # steps at which the level starts afresh
+    # These are set for a model with a design.
+    columns: dict[Any, Array] | None = None  # each block's (n, width)
+    effect: Array | None = None  # (n,) what the design adds to the latent
+    named_days: Array | None = None  # (n,) whether one of its events falls in the row
 
     @property
     def recorded(self) -> Array:
@@ -49,8 +53,10 @@ class Data(NamedTuple):
         return seen if self.left_out is None else seen | self.left_out
 
     def rows(self, first: int, end: int | None = None) -> "Data":
+        """Return the rows from ``first`` to before ``end``, counted from this one's first."""
         cut = (each[first:end] if isinstance(each, np.ndarray) else each for each in self)
-        return Data._make(cut)._replace(start=self.start + first)
+        columns = self.columns and {block: each[first:end] for block, each in self.columns.items()}
+        return Data._make(cut)._replace(start=self.start + first, columns=columns)
 
     def clock(self) -> Array:
         """As ``times``, for even rows too."""
@@ -58,24 +64,17 @@ class Data(NamedTuple):
         return np.column_stack([steps, np.ones(len(steps))]) if self.times is None else self.times
 
     def then(self, later: "Data") -> "Data":
-        y, X = np.concatenate([self.y, later.y]), np.concatenate([self.X, later.X])
-        times = None if self.times is None else np.concatenate([self.times, later.clock()])
-        pairs = zip(self[4:-1], later[4:-1], strict=True)
-        extras = (None if a is None or b is None else np.append(a, b) for a, b in pairs)
-        return Data._make([y, X, self.start, times, *extras, self.shifts])
+        """Return these rows followed by the ``later`` ones."""
+        later = later if self.times is None else later._replace(times=later.clock())
+        return Data._make(map(_joined, self, later))
 
 
-def for_the_last_data(method: Callable[[Any, Data], Result]) -> Callable[[Any, Data], Result]:
-    """Keep a model's result for the data that it saw last. A fit makes many passes over them."""
-
-    @wraps(method)
-    def remembering(model: Any, data: Data) -> Result:
-        last = model.last_results.get(method)
-        if last is None or last[0] is not data:
-            last = model.last_results[method] = data, method(model, data)
-        return last[1]
-
-    return remembering
+def _joined(own: Any, later: Any) -> Any:
+    if own is None or later is None:
+        return None
+    if isinstance(own, dict):
+        return {key: _joined(each, later[key]) for key, each in own.items()}
+    return np.concatenate([own, later]) if isinstance(own, np.ndarray) else own
 
 
 class Part(NamedTuple):
@@ -155,21 +154,13 @@ class ModelSpec(ABC):
         checks.require(data.y >= 0 if zeros else data.y > 0, data.y, f"{problem} {remedy}")
         return data._replace(y=self.transform.forward(data.y))
 
-    def restarting_at(self, shifts: tuple[int, ...]) -> Self:
-        """With a level that starts afresh at these steps, if the model can do that."""
+    def with_shift_state(self) -> Self:
+        """Return the spec with a state that takes up lasting shifts, if the model can have one."""
         return self
 
     @abstractmethod
     def calibrate(self, data: Data) -> Any:
         """Read from the data the scales that the default priors need, as a record."""
-
-    def contradicted(self, scales: Any, new: Data) -> bool:
-        """Whether the ``new`` rows change how the earlier ones are read."""
-        return False
-
-    def following(self, scales: Any, data: Data, whole: bool) -> Any:
-        """The scales once ``data`` have been seen, which are the ``whole`` history or its next rows."""
-        return scales
 
     @abstractmethod
     def build(self, scales: Any) -> "Model": ...
@@ -189,6 +180,7 @@ class Model(ABC):
     climbs = 1  # searches for the mode, from different starts
     estimates_dynamics = False  # whether a parameter sets how the state moves
     fixed_location = False  # whether the state sets only the spread
+    is_linear = False  # whether its signal is y itself, or a transform of it, less noise
     note = ""
 
     @abstractmethod
@@ -222,6 +214,18 @@ class Model(ABC):
     @abstractmethod
     def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
         """The law of each of the ``rows``, given the rows before it."""
+
+    def next_steps(self, draws: Draws, new: Data) -> Law:
+        """Return the law of each of the ``new`` rows, given the state and the new rows before it."""
+        laws = []
+        for t in range(len(new.y)):
+            if t:
+                draws = draws._replace(
+                    state=self.filter(draws.theta, new.rows(t - 1, t), draws.state)
+                )
+            row = new.rows(t, t + 1)
+            laws.append(self.forecast(draws, row._replace(y=np.nan * row.y), np.zeros(1, int)))
+        return stack(laws)
 
     @abstractmethod
     def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
@@ -269,6 +273,22 @@ class Model(ABC):
     @abstractmethod
     def left_out(self, draws: Draws, past: Data) -> Law:
         """The law of each row given all the others, for a single draw."""
+
+    def next_signals(self, draws: Draws, past: Data) -> RowLaws:
+        """Return the laws of each past row's signal, given the rows before it."""
+        raise NotImplementedError
+
+    def expected_values(
+        self,
+        draws: Draws,
+        past: Data,
+        future: Data | None,
+        rows: Array,
+        count: int,
+        rng: np.random.Generator,
+    ) -> Array | None:
+        """Return draws (count, cells) of the mean of y, if the model has no ``next_signals``."""
+        return None
 
     def total(self, draws: Draws, future: Data, rows: Array) -> Law | None:
         """The law of the sum over ``rows``, if it has a closed form."""

@@ -7,7 +7,7 @@ from sktime_skew.frames.panel import Key, Rows
 from sktime_skew.frames.panel_calendar import PanelCalendar
 from sktime_skew.frames.regressors import Encoder
 from sktime_skew.frames.series import Series
-from sktime_skew.panels.unit import Learner, Unfitted, Unit, fit_all
+from sktime_skew.panels.fitted_series import FittedSeries, Learner, Unfitted, fit_all
 
 
 class Intake(NamedTuple):
@@ -43,10 +43,10 @@ def _take_rows(
     reader: Reader,
     learner: Learner,
     estimate: bool,
-    units: list[Unit] | None,
+    units: list[FittedSeries] | None,
     y: Rows,
     X: Rows | None,
-) -> list[Unit | Unfitted]:
+) -> list[FittedSeries | Unfitted]:
     if units is None:
         return [Unfitted(series) for series in reader.read(y, X)]
     pairs = zip(units, reader.split(y), strict=True)
@@ -55,15 +55,15 @@ def _take_rows(
 
 def absorb(
     reader: Reader, learner: Learner, estimate: bool, tasks: list[Any]
-) -> list[list[Unit] | ValueError]:
+) -> list[list[FittedSeries] | ValueError]:
     """Each series' units, new or updated, or its error. A task is its units so far, y and X."""
     taken = [attempt(_take_rows, reader, learner, estimate, *task) for task in tasks]
     columns = [column for each in taken if not isinstance(each, ValueError) for column in each]
     fitted = iter(fit_all([each for each in columns if isinstance(each, Unfitted)], learner))
 
-    def completed(columns: list[Unit | Unfitted]) -> list[Unit] | ValueError:
+    def completed(columns: list[FittedSeries | Unfitted]) -> list[FittedSeries] | ValueError:
         results = [next(fitted) if isinstance(each, Unfitted) else each for each in columns]
         errors = [each for each in results if isinstance(each, ValueError)]
-        return errors[0] if errors else [each for each in results if isinstance(each, Unit)]
+        return errors[0] if errors else [each for each in results if isinstance(each, FittedSeries)]
 
     return [each if isinstance(each, ValueError) else completed(each) for each in taken]

@@ -19,16 +19,18 @@ from sktime_skew.frames.panel import Key, Rows, SharedRows, join, one_nan, publi
 from sktime_skew.frames.panel_calendar import PanelCalendar
 from sktime_skew.frames.regressors import Encoder
 from sktime_skew.frames.table import Table, read_table, shared_places
+from sktime_skew.panels.cold_start import ColdStart
 from sktime_skew.panels.failures import EverySeriesFailed, Failure, time_numbers
+from sktime_skew.panels.fitted_series import FittedSeries, Horizon
 from sktime_skew.panels.intake import Intake
-from sktime_skew.panels.newcomers import Newcomer
-from sktime_skew.panels.unit import Horizon, Unit
 from sktime_skew.records import record
 
-Request = tuple[list[Unit], Horizon, Rows | None]  # one series' units, its horizon and its X
+Request = tuple[
+    list[FittedSeries], Horizon, Rows | None
+]  # one series' units, its horizon and its X
 
 
-def _warn_of_problems(fitted: dict[Key, list[Unit]]) -> None:
+def _warn_of_problems(fitted: dict[Key, list[FittedSeries]]) -> None:
     for ask, kind in (
         (methodcaller("problems"), ConvergenceWarning),
         (methodcaller("forecast_warnings"), UserWarning),
@@ -42,7 +44,9 @@ def _warn_of_problems(fitted: dict[Key, list[Unit]]) -> None:
             warnings.warn(where + text, kind, stacklevel=2)
 
 
-def _warn_of_news(before: dict[Key, list[Unit]], after: dict[Key, list[Unit]]) -> None:
+def _warn_of_changes(
+    before: dict[Key, list[FittedSeries]], after: dict[Key, list[FittedSeries]]
+) -> None:
     """Of the warnings that an update has brought about."""
     for key in before.keys() & after.keys():
         for old, new in zip(before[key], after[key], strict=True):
@@ -57,7 +61,7 @@ class Panel:
     index_names: list[Any]
     encoder: Encoder
     seed: int
-    units: dict[Key, list[Unit]] = field(default_factory=dict)
+    units: dict[Key, list[FittedSeries]] = field(default_factory=dict)
     failures: dict[Key, Failure] = field(default_factory=dict)
     shared: Any = None  # what the forecaster learned for all the series at once
     horizon: int | None = None  # the furthest step ahead that was asked for at fit
@@ -79,6 +83,10 @@ class Panel:
             dropped=tuple(map(one_nan, self.dropped)),
         )
 
+    def each(self, change: Callable[[FittedSeries], FittedSeries]) -> "Panel":
+        """Return the panel with this ``change`` to each fitted series."""
+        return replace(self, units={key: list(map(change, own)) for key, own in self.units.items()})
+
     def causes(self) -> dict[Key, str]:
         """Return why each series that is on record failed."""
         return {key: str(failure) for key, failure in self.failures.items()}
@@ -88,7 +96,7 @@ class Panel:
         failures = self.failures.items()
         return {key: each.cause for key, each in failures if each.stale and key in self.units}
 
-    def every_unit(self) -> list[Unit]:
+    def every_unit(self) -> list[FittedSeries]:
         return [unit for units in self.units.values() for unit in units]
 
     def _spans(self) -> dict[Grid, tuple[int, int, int]]:
@@ -195,7 +203,7 @@ class Panel:
             {k: units for k, units in done.items() if estimate or k not in self.units}
         )
         if not estimate:
-            _warn_of_news(self.units, done)
+            _warn_of_changes(self.units, done)
         earlier = {
             key: failure.after(y[key].labels) if key in done else failure
             for key, failure in self.failures.items()
@@ -227,7 +235,9 @@ class Panel:
             return {}
         end = self.cutoff()[0]
         others = [each for each in self.units.values() if each[0].labels()[-1] == end]
-        units: list[Unit] = [Newcomer.like(list(column)) for column in zip(*others, strict=True)]
+        units: list[FittedSeries] = [
+            ColdStart.like(list(column)) for column in zip(*others, strict=True)
+        ]
         requests = {key: (units, horizon, X[key]) for key in keys}
         return {key: each for key, each in requests.items() if not attempt(check_request, *each)}
 
@@ -320,12 +330,12 @@ class Panel:
         """Something for each unit in turn, by series."""
         return {key: [next(each) for _ in units] for key, units in self.units.items()}
 
-    def named(self, unit: Unit, name: str) -> str:
+    def named(self, unit: FittedSeries, name: str) -> str:
         """A name that tells apart the columns that are modelled one by one."""
         alone = len(unit.series.columns) < len(self.columns)
         return f"{name}[{unit.series.columns[0]}]" if alone else name
 
-    def over_units(self, frame: Callable[[Key, Unit], pd.DataFrame]) -> pd.DataFrame:
+    def over_units(self, frame: Callable[[Key, FittedSeries], pd.DataFrame]) -> pd.DataFrame:
         """Each unit's frame: side by side within a series, and series below one another."""
         frames = []
         for key, units in self.units.items():
@@ -348,13 +358,13 @@ class Panel:
             [table for table in frames.values() if len(table)] or frames.values()
         ).set_axis(index)
 
-    def only_series(self, member: str) -> list[Unit]:
+    def only_series(self, member: str) -> list[FittedSeries]:
         if not self.is_single:
             raise ValueError(f"On a panel, pick a series first: get_series(label).{member}.")
         return self.units[()]
 
 
-def check_request(units: list[Unit], horizon: Horizon, X: Rows | None) -> None:
+def check_request(units: list[FittedSeries], horizon: Horizon, X: Rows | None) -> None:
     """Raise what the forecast would, about its dates and its X."""
     unit, steps, _ = units[0].locate(horizon)
     list(unit.stretches(steps, X))

@@ -9,17 +9,16 @@ import pandas as pd
 
 from sktime_skew._types import Array
 from sktime_skew.checks import check_samples
-from sktime_skew.fits.single import SingleFit
 from sktime_skew.frames.panel import Key, Rows, public_key
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.sampled import Sampled
 from sktime_skew.laws.stacked import side_by_side
 from sktime_skew.panels import dependence
+from sktime_skew.panels.cold_start import ColdStart
 from sktime_skew.panels.dependence import Link
-from sktime_skew.panels.newcomers import Newcomer
+from sktime_skew.panels.fitted_series import FittedSeries, Horizon
 from sktime_skew.panels.panel import Panel, Request
 from sktime_skew.panels.reductions import residuals
-from sktime_skew.panels.unit import Horizon, Unit
 
 # Calls a job on each series' arguments, perhaps on other processes.
 Run = Callable[[Callable[..., Any], dict[Key, Any]], dict[Key, Any]]
@@ -47,7 +46,7 @@ def future_labels(requests: dict[Key, Request], member: str, source: str = "fh")
 
 
 def _recent_errors(
-    units: list[Unit], streams: list[np.random.Generator]
+    units: list[FittedSeries], streams: list[np.random.Generator]
 ) -> list[tuple[Array, Array]]:
     """For each unit, its last times and its quantile residuals there."""
     results = []
@@ -83,9 +82,9 @@ def streams(panel: Panel, run: Run, random_state: Any, linked: bool) -> dict[Key
     return panel.grouped(map(Stream, generators, links))
 
 
-def _draw(unit: Unit, steps: Array, X: Rows | None, count: int, stream: Stream) -> Array:
+def _draw(unit: FittedSeries, steps: Array, X: Rows | None, count: int, stream: Stream) -> Array:
     last = unit.series.last
-    if stream.link is None or steps[0] <= last or isinstance(unit, Newcomer):
+    if stream.link is None or steps[0] <= last or isinstance(unit, ColdStart):
         return unit.sample(steps, X, count, stream.rng)
     future, least = unit.series.future(steps, X), max(count, dependence.FEWEST_DRAWS)
     check_samples(least, future.y.size)
@@ -94,7 +93,7 @@ def _draw(unit: Unit, steps: Array, X: Rows | None, count: int, stream: Stream) 
 
 
 def _series_paths(
-    units: list[Unit], horizon: Horizon, X: Rows | None, count: int, sources: list[Stream]
+    units: list[FittedSeries], horizon: Horizon, X: Rows | None, count: int, sources: list[Stream]
 ) -> Array:
     """Draws (count, steps, columns)."""
     located = zip((unit.locate(horizon) for unit in units), sources, strict=True)
@@ -157,15 +156,13 @@ def enough_paths(panel: Panel) -> int:
 
 
 def lead_time_total(
-    units: list[Unit], horizon: Horizon, X: Rows | None, count: int, sources: list[Stream]
+    units: list[FittedSeries], horizon: Horizon, X: Rows | None, count: int, sources: list[Stream]
 ) -> Law:
     """Of one series over time, with a cell for each column."""
     laws = []
     for whole, stream in zip(units, sources, strict=True):
         unit, steps, _ = whole.locate(horizon)
         future = unit.series.future(steps, X)
-        fit, exact = unit.fit, None
-        if isinstance(fit, SingleFit) and fit.transform is None:
-            exact = fit.model.total(fit.draws, future, steps - future.start)
+        exact = unit.fit.total(future, steps - future.start)
         laws.append(exact or Sampled(unit.sample(steps, X, count, stream.rng).sum(axis=1).T))
     return side_by_side(laws)

@@ -10,7 +10,7 @@ from scipy import special
 from sktime_skew._types import Array
 from sktime_skew.frames.panel import Rows
 from sktime_skew.laws.base import Law
-from sktime_skew.panels.unit import Horizon, Unit, predictive
+from sktime_skew.panels.fitted_series import FittedSeries, Horizon, predictive
 
 _COVARIANCE_PATHS = 10_000
 
@@ -28,13 +28,13 @@ def variance(law: Law) -> Array:
 
 
 def reduced(
-    reduce: Callable[[Law], Any] | None, units: list[Unit], horizon: Horizon, X: Rows | None
+    reduce: Callable[[Law], Any] | None, units: list[FittedSeries], horizon: Horizon, X: Rows | None
 ) -> tuple[pd.Index, Any]:
     labels, law = predictive(units, horizon, X)
     return labels, law if reduce is None else reduce(law)
 
 
-def covariances(seed: int, units: list[Unit], horizon: Horizon, X: Rows | None) -> Array:
+def covariances(seed: int, units: list[FittedSeries], horizon: Horizon, X: Rows | None) -> Array:
     """Of each column across time (rows, columns, rows): the paths' correlations, at the law's sds."""
     blocks, rng = [], np.random.default_rng(seed)
     for unit, steps, _ in (unit.locate(horizon) for unit in units):
@@ -49,7 +49,9 @@ def covariances(seed: int, units: list[Unit], horizon: Horizon, X: Rows | None) 
     return np.stack(blocks, axis=1)
 
 
-def residuals(unit: Unit, kind: str, rng: np.random.Generator, last: int | None = None) -> Array:
+def residuals(
+    unit: FittedSeries, kind: str, rng: np.random.Generator, last: int | None = None
+) -> Array:
     """One-step residuals (rows, columns), of all the rows or of the ``last`` few."""
     past = unit.series.past()
     rows = np.arange(len(past.y))[-(last or len(past.y)) :]

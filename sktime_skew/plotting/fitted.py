@@ -29,16 +29,13 @@ from sktime_skew.plotting._canvas import (
     times_of,
     whole,
 )
-from sktime_skew.results import members
 from sktime_skew.results.signal import signal
 
 _MAIN_REGRESSORS = 5
 
 
 def _shown(forecaster: Forecaster, n_history: int | None) -> int:
-    periods = [
-        part.period for part in members.parts(forecaster._fitted.units[()][0].fit) if part.period
-    ]
+    periods = [part.period for part in forecaster._fitted.units[()][0].parts() if part.period]
     return readable(n_history, min(round(26 * min(periods, default=READABLE)), READABLE))
 
 
@@ -130,7 +127,7 @@ def plot_signal(
     )
     levels = 0.5 + checks.level("coverage", coverage) * np.array([-0.5, 0.0, 0.5])
     place = unit.series.columns.index(past.name) if len(unit.series.columns) > 1 else 0
-    table = pd.DataFrame(signal(unit.fit, unit.series.past(), levels)[:, place], unit.labels())
+    table = pd.DataFrame(signal(unit.stages(), levels)[:, place], unit.labels())
     table = table[~np.isnan(unit.series.past().X).any(axis=1)].tail(
         max(_shown(forecaster, n_history), 1)
     )

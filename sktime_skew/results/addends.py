@@ -11,9 +11,9 @@ from sktime_skew.frames.calendar import is_coarse
 from sktime_skew.frames.grid import Grid
 from sktime_skew.frames.panel import Key, public_key
 from sktime_skew.frames.periods import steps_within, whole_periods
-from sktime_skew.panels.newcomers import Newcomer
+from sktime_skew.panels.cold_start import ColdStart
+from sktime_skew.panels.fitted_series import FittedSeries, Horizon
 from sktime_skew.panels.panel import Panel, Request
-from sktime_skew.panels.unit import Horizon, Unit
 
 
 class Addend(NamedTuple):
@@ -112,7 +112,7 @@ def addends(
     return _common(panel, requests, freq)
 
 
-def past_values(units: list[Unit], steps: Array, count: int, seed: int) -> Array:
+def past_values(units: list[FittedSeries], steps: Array, count: int, seed: int) -> Array:
     """Return y (draws, steps, columns) at past ``steps``, with one draw unless a value is missing.
 
     A gap is drawn as it would have been forecast from the value before it. Before its start a series is zero.
@@ -120,7 +120,7 @@ def past_values(units: list[Unit], steps: Array, count: int, seed: int) -> Array
     columns, rng = [], np.random.default_rng(seed)
     for unit in units:
         series, y = unit.series, unit.series.past().y
-        begun = (steps >= series.first) & (not isinstance(unit, Newcomer))
+        begun = (steps >= series.first) & (not isinstance(unit, ColdStart))
         values = np.where(begun[:, None], y[np.clip(steps - series.first, 0, len(y) - 1)], 0.0)[
             None
         ]
@@ -130,7 +130,7 @@ def past_values(units: list[Unit], steps: Array, count: int, seed: int) -> Array
             np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1) if len(missing) else ()
         ):
             first = series.first + np.flatnonzero(~gaps[: run[0] - series.first]).max(initial=0) + 1
-            before = unit.fit.rerun(series.until(first - 1).past())
+            before = unit.until(first - 1).fit
             drawn = np.zeros((count, *values.shape[1:]))
             paths = before.sample_paths(series.gap(first, run[-1]), count, rng)
             drawn[:, np.isin(steps, run)] = paths[:, run - first]

@@ -7,19 +7,15 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
-from sktime_skew.checks import instance
 from sktime_skew.defaults import Defaults
 from sktime_skew.fits.base import Fit
-from sktime_skew.fits.hurdle import HurdleFit
-from sktime_skew.fits.mixture import Mixture
-from sktime_skew.fits.single import SingleFit
+from sktime_skew.fits.stages import Single
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.bernoulli import Hurdle
 from sktime_skew.models.base import Data, Draws
 from sktime_skew.models.breaks.episodes import without
-from sktime_skew.panels.unit import Learner, Unit
+from sktime_skew.panels.fitted_series import FittedSeries, Learner
 from sktime_skew.results.changes import every_break
-from sktime_skew.results.members import episodes, opened
 
 _SUSPECT, _PASSES = 1e-3, 5  # a less likely value has no say on the others
 
@@ -55,23 +51,24 @@ def _chances(law: Law, y: Array, censored: Array | None) -> Array:
 
 def _left_out(fit: Fit, past: Data) -> Law:
     """The law of each row, given all the others."""
-    if isinstance(fit, Mixture):
-        return opened(fit).blend(_left_out, past)
-    if isinstance(fit, HurdleFit):
-        event, amount = (_left_out(*stage) for stage in fit.stages(past).values())
-        return Hurdle(event.mean(), amount, fit.shift)
-    fit = instance(fit, SingleFit)
+    stages = fit.stages(past)
+    first, *others = (stage.law(_of_member) for stage in stages)
+    return Hurdle(first.mean(), others[0], stages[1].shift) if others else first
+
+
+def _of_member(member: Single) -> Law:
     # At the point estimate: it has seen these values, which offsets its own error.
-    data, theta = fit.modelled(past), fit.posterior.point[None]
+    fit = member.fit
+    data, theta = fit.modelled(member.past), fit.posterior.point[None]
     draws = Draws(theta, np.ones(1), fit.model.filter(theta, data))
     return fit.restored(fit.model.left_out(draws, data))
 
 
-def _left_out_laws(unit: Unit, learner: Learner, defaults: Defaults) -> tuple[Law, Array]:
+def _left_out_laws(unit: FittedSeries, learner: Learner, defaults: Defaults) -> tuple[Law, Array]:
     """Each cell's law given the other values that are not suspect, and its value's chance."""
     past, fit = unit.series.past(), unit.fit
     y, refitted = past.y.ravel(), False
-    known = np.isnan(without(past, episodes(fit)).y[:, 0]).repeat(past.y.shape[1])
+    known = np.isnan(without(past, fit.breaks).y[:, 0]).repeat(past.y.shape[1])
     # The values of a run must not vouch for each other.
     runs = (
         [each for each in every_break(unit, defaults)[0] if len(each.values) > 1]
@@ -91,7 +88,7 @@ def _left_out_laws(unit: Unit, learner: Learner, defaults: Defaults) -> tuple[La
             clean = past._replace(y=np.where(gross, np.nan, y).reshape(past.y.shape))
             refitted = True
             with suppress(ValueError):
-                other = learner(unit.series).fit(clean, fit)
+                other = learner(unit.series).fit(clean, fit).filtered(clean)
                 other.rerun(past)  # it must allow the values that it did not see
                 fit = other
         suspect = now
@@ -99,7 +96,7 @@ def _left_out_laws(unit: Unit, learner: Learner, defaults: Defaults) -> tuple[La
 
 
 def anomalies(
-    unit: Unit, alpha: float, learner: Learner, defaults: Defaults
+    unit: FittedSeries, alpha: float, learner: Learner, defaults: Defaults
 ) -> dict[Any, pd.DataFrame]:
     """For each column of y."""
     (law, chances), y, labels = (

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -10,48 +9,42 @@ from sktime_skew._types import Array
 from sktime_skew.frames.calendar import days_of
 from sktime_skew.frames.panel import Key, Rows, public_key
 from sktime_skew.models.statespace.scales import ROUNDING
+from sktime_skew.panels.fitted_series import FittedSeries, Horizon
 from sktime_skew.panels.intake import Intake
 from sktime_skew.panels.panel import Panel
-from sktime_skew.panels.unit import Horizon, Unit
 
 _FAR = 1.0  # ranges beyond the least or the largest value seen
 
 
-def _far_regressors(unit: Unit, steps: Array, X: Rows | None) -> Iterator[str]:
-    series = unit.series
-    count = len(series.encoder.sources) - (series.encoder.censored is not None)
-    if X is None or not count or steps[-1] <= series.last:
+def _far_values(unit: FittedSeries, X: Array) -> Iterator[tuple[str, float, float, float]]:
+    """Yield each column of ``X`` that is far from what the series has seen: its value, and that range."""
+    if unit.state.X_range is None:
         return
-    past, future = series.past(), series.future(steps, X)
-    seen, asked = (
-        past.X[~np.isnan(past.y).all(axis=1), :count],
-        future.X[steps[steps > series.last] - future.start, :count],
-    )
-    for name, value, low, high in _far_values(series.encoder.sources, seen, asked):
+    encoder = unit.series.encoder
+    count = len(encoder.sources) - (encoder.censored is not None)
+    (low, high), X = unit.state.X_range[:, :count], X[:, :count]
+    beyond = np.fmax(low - X, X - high)
+    for k in np.flatnonzero((beyond > _FAR * (high - low) + ROUNDING * np.abs(high)).any(axis=0)):
+        yield encoder.names[k], X[np.nanargmax(beyond[:, k]), k], low[k], high[k]
+
+
+def _far_regressors(unit: FittedSeries, steps: Array, X: Rows | None) -> Iterator[str]:
+    ahead = steps[steps > unit.series.last] - unit.series.last - 1
+    if X is None or not len(ahead):
+        return
+    asked = unit.series.regressors(X, unit.series.last + 1, int(ahead[-1]) + 1)[ahead]
+    asked[:, unit.series.encoder.past_only_places] = np.nan
+    for name, value, low, high in _far_values(unit, asked):
         yield (
             f"Column {name!r} of X reaches {value:g}, far outside "
             f"the {low:g} to {high:g} that fit saw, so its effect there is a guess."
         )
 
 
-def _far_values(
-    names: list[Any], seen: Array, new: Array
-) -> Iterator[tuple[Any, float, float, float]]:
-    """Each column that has one, with its furthest value and the range that was seen."""
-    low, high = seen.min(axis=0), seen.max(axis=0)
-    beyond = np.nan_to_num(np.maximum(low - new, new - high))
-    for k in np.flatnonzero((beyond > _FAR * (high - low) + ROUNDING * np.abs(high)).any(axis=0)):
-        yield names[k], new[beyond[:, k].argmax(), k], low[k], high[k]
-
-
-def _far_updates(before: Unit, after: Unit) -> Iterator[str]:
-    encoder, known, now = before.series.encoder, before.series.past(), after.series.past()
-    count, new = (
-        len(encoder.sources) - (encoder.censored is not None),
-        now.rows(before.series.last + 1 - now.start),
-    )
-    seen, given = (data.X[~np.isnan(data.y).all(axis=1), :count] for data in (known, new))
-    for name, value, low, high in _far_values(encoder.sources, seen, given):
+def _far_updates(before: FittedSeries, after: FittedSeries) -> Iterator[str]:
+    for name, value, low, high in (
+        () if after.state.X_range is None else _far_values(before, after.state.X_range)
+    ):
         yield (
             f"Column {name!r} of X reaches {value:g} in this update, far outside the {low:g} to {high:g} "
             "seen before. If that is an error, update with the right row. If not, use update_params=True."
@@ -68,7 +61,7 @@ def warn_of_updates(before: Panel, after: Panel, intake: Intake) -> None:
                 return
 
 
-def _missing_holidays(unit: Unit, steps: Array) -> Iterator[str]:
+def _missing_holidays(unit: FittedSeries, steps: Array) -> Iterator[str]:
     series, calendar = unit.series, unit.series.encoder.calendar
     if calendar and calendar.empty_years:
         count = max(int(steps[-1]), series.last) + 1 - series.first
@@ -83,7 +76,9 @@ def _missing_holidays(unit: Unit, steps: Array) -> Iterator[str]:
             )
 
 
-def _uneven_ends(requests: dict[Key, tuple[list[Unit], Horizon, Rows | None]]) -> Iterator[str]:
+def _uneven_ends(
+    requests: dict[Key, tuple[list[FittedSeries], Horizon, Rows | None]],
+) -> Iterator[str]:
     """Numbered rows have no common time, so only dates can differ."""
     units, horizon, _ = next(iter(requests.values()))
     if len(requests) == 1 or not horizon.relative or units[0].series.grid.kind == "integer":
@@ -98,12 +93,12 @@ def _uneven_ends(requests: dict[Key, tuple[list[Unit], Horizon, Rows | None]]) -
         )
 
 
-def warn_of_requests(requests: dict[Key, tuple[list[Unit], Horizon, Rows | None]]) -> None:
+def warn_of_requests(requests: dict[Key, tuple[list[FittedSeries], Horizon, Rows | None]]) -> None:
     """Each kind of warning comes once, for the first series that has it."""
     found: dict[str, str] = {}
     for key, (units, horizon, X) in requests.items():
         series = units[0].series
-        if X is None and not series.encoder.calendar:
+        if X is None and not (series.encoder.calendar and series.encoder.calendar.empty_years):
             continue
         try:
             unit, steps, _ = units[0].locate(horizon)

@@ -6,21 +6,12 @@ from operator import attrgetter, methodcaller
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.checks import instance
-from sktime_skew.fits.base import Fit
-from sktime_skew.fits.hurdle import HurdleFit
-from sktime_skew.fits.mixture import Mixture
 from sktime_skew.fits.single import SingleFit
-from sktime_skew.models.base import Data, Naming, RowLaws, over_rows
-from sktime_skew.models.statespace.kalman import LinearSpec
-from sktime_skew.results.members import leading, weighted
+from sktime_skew.fits.stages import Single, Stage
+from sktime_skew.models.base import Data, RowLaws, over_rows
 from sktime_skew.results.response import TREND, Sources, mean_at, shared_out
 
 Tables = dict[str, Array]
-
-
-def part_laws(fit: SingleFit, past: Data, future: Data, naming: Naming) -> dict[str, RowLaws]:
-    return fit.model.part_laws(fit.draws, fit.modelled(past), future, naming)
 
 
 def _usual_effects(past: Data, laws: dict[str, RowLaws], sources: Sources) -> Tables:
@@ -32,9 +23,9 @@ def _usual_effects(past: Data, laws: dict[str, RowLaws], sources: Sources) -> Ta
     }
 
 
-def _averaged(tables: list[tuple[Tables, float]]) -> Tables:
+def _averaged(tables: list[Tables], weights: Array) -> Tables:
     result: Tables = {}
-    for each, weight in tables:
+    for each, weight in zip(tables, weights, strict=True):
         for name, values in each.items():
             result[name] = result.get(name, 0.0) + weight * values
     return result
@@ -51,30 +42,30 @@ def _on_scale_of_y(parts: Tables, fit: SingleFit) -> Tables:
 
 
 def components(
-    fit: Fit, past: Data, future: Data, rows: Array, levels: Array, sources: Sources | None = None
+    stages: list[Stage], rows: Array, levels: Array, sources: Sources | None = None
 ) -> Tables:
-    """Each one's mean and quantiles. A mixture averages them, on y's scale if its members' differ."""
-    if isinstance(fit, HurdleFit):
-        futures = fit.futures(future)
-        return {
-            f"{name}_{part}": table
-            for name, stage in fit.stages(past).items()
-            for part, table in components(*stage, futures[name], rows, levels, sources).items()
+    """Return each one's mean and quantiles. A stage averages them, on y's scale if its members' differ."""
+    found: Tables = {}
+    for stage in stages:
+        if not all(member.fit.model.is_linear for member in stage.members):
+            stage = Stage([stage.leader], stage.name)
+        tables = [_components(member, rows, levels, sources) for member in stage.members]
+        if not stage.alike:
+            tables = [
+                _on_scale_of_y(each, m.fit) for each, m in zip(tables, stage.members, strict=True)
+            ]
+        found |= {
+            stage.prefix("_") + name: each
+            for name, each in _averaged(tables, stage.weights).items()
         }
-    if isinstance(fit, Mixture):
-        tables = []
-        for member, data, weight in weighted(fit, past):
-            if not (isinstance(member, SingleFit) and isinstance(member.recipe.spec, LinearSpec)):
-                return components(*leading(fit, past), future, rows, levels, sources)
-            parts = components(member, data, future, rows, levels, sources)
-            tables.append((parts if fit.alike else _on_scale_of_y(parts, member), weight))
-        return _averaged(tables)
-    fit = instance(fit, SingleFit)
-    if not fit.model.parts():
+    return found
+
+
+def _components(member: Single, rows: Array, levels: Array, sources: Sources | None) -> Tables:
+    fit, past, future, *_ = member
+    if not fit.parts():
         raise ValueError("The model has no components: it is noise alone.")
-    laws = part_laws(
-        fit, past, future, attrgetter("component") if sources is None else sources.name
-    )
+    laws = fit.part_laws(past, future, attrgetter("component") if sources is None else sources.name)
     parts = {k: over_rows(each, rows, methodcaller("describe", levels)) for k, each in laws.items()}
     if sources is not None and TREND in parts:
         for name, usual in _usual_effects(past, laws, sources).items():
@@ -83,22 +74,27 @@ def components(
     return parts
 
 
-def contributions(fit: Fit, past: Data, future: Data, rows: Array, sources: Sources) -> Tables:
-    """What each part adds to y (cells,)."""
-    if isinstance(fit, Mixture):
-        members = weighted(fit, past)
-        return _averaged([(contributions(f, d, future, rows, sources), w) for f, d, w in members])
-    if isinstance(fit, HurdleFit):
-        futures, stages = fit.futures(future), fit.stages(past).items()
-        chance, size = (contributions(*each, futures[name], rows, sources) for name, each in stages)
-        return _of_a_product(chance, size | {TREND: size[TREND] + fit.shift})
-    fit = instance(fit, SingleFit)
-    laws = part_laws(fit, past, future, sources.name)
+def contributions(stages: list[Stage], rows: Array, sources: Sources) -> Tables:
+    """Return what each part adds to y (cells,)."""
+    first, *others = (
+        _averaged(
+            [_contributions(member, rows, sources) for member in stage.members], stage.weights
+        )
+        for stage in stages
+    )
+    if not others:
+        return first
+    return _of_a_product(first, others[0] | {TREND: others[0][TREND] + stages[1].shift})
+
+
+def _contributions(member: Single, rows: Array, sources: Sources) -> Tables:
+    fit, past, future, *_ = member
+    laws = fit.part_laws(past, future, sources.name)
     parts = {name: over_rows(each, rows, methodcaller("mean")) for name, each in laws.items()}
     for name, usual in _usual_effects(past, laws, sources).items():
         usual = np.tile(usual, len(rows))
         parts[name], parts[TREND] = parts[name] - usual, parts.get(TREND, 0.0) + usual
-    whole = part_laws(fit, past, future, lambda part: "")[""]
+    whole = fit.part_laws(past, future, lambda part: "")[""]
     variance = over_rows(whole, rows, lambda law: law.anchor()[1] ** 2)
     return shared_out(
         parts, partial(mean_at, fit, past.then(future), rows, variance), np.sqrt(variance)

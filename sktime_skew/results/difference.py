@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew.frames.panel import Rows
-from sktime_skew.panels.unit import Horizon, Unit
+from sktime_skew.panels.fitted_series import FittedSeries, Horizon
 from sktime_skew.results.signal import drawn, planned_means
 
 _DRAWS, _MOST_VALUES = 4000, 4_000_000
@@ -15,7 +15,7 @@ _COLUMNS = ["difference", "lower", "upper", "cumulative", "cumulative_lower", "c
 
 
 def difference(
-    unit: Unit,
+    unit: FittedSeries,
     horizon: Horizon,
     X: Rows | None,
     baseline: Rows | None,
@@ -29,7 +29,9 @@ def difference(
     with_it, without = (
         unit.fit.forecast(plan, rows).point().reshape(len(rows), -1) for plan in plans
     )
-    draws = drawn(partial(planned_means, plans, rng), unit.fit, unit.series.past(), count, rng)
+    # Every member of a stage is given the same X and design, so the leader's baseline serves all.
+    stages, others = (unit.stages(plan) for plan in plans)
+    draws = drawn(partial(planned_means, others[0].leader.future, rng), stages, count, rng)
     gaps, estimate, table = draws[:, rows] - draws[:, len(plans[0].y) + rows], with_it - without, []
     for values, centre in ((gaps, estimate), (gaps.cumsum(axis=1), estimate.cumsum(axis=0))):
         lower, upper = np.quantile(values, [(1 - coverage) / 2, (1 + coverage) / 2], axis=0)

@@ -1,7 +1,6 @@
 """What each regressor and holiday does to y."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -10,11 +9,10 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
-from sktime_skew.fits.base import Fit
-from sktime_skew.fits.mixture import Mixture
-from sktime_skew.fits.regressed import RegressedFit, confounded, with_regression
+from sktime_skew.fits.stages import Stage
 from sktime_skew.frames.regressors import Encoder, yes_or_no
-from sktime_skew.panels.unit import Unit
+from sktime_skew.models.design.regression import confounded
+from sktime_skew.panels.fitted_series import FittedSeries
 from sktime_skew.results.signal import as_forecast, drawn, lasting_means
 
 _DRAWS, _MOST_VALUES = 4000, 2_000_000
@@ -23,18 +21,18 @@ _FEW_DRAWS, _NUDGE = 200, 0.01
 _CURVE_POINTS, _DAYS_AROUND = 41, np.arange(-28, 22)
 
 
-def shown_regressors(unit: Unit) -> tuple[Encoder, Array]:
+def shown_regressors(unit: FittedSeries) -> tuple[Encoder, Array]:
     """Return the encoder that counts from the user's first levels, and its X where y is known."""
     past, own = unit.series.past(), unit.series.encoder
     return own.as_shown(), own.recoded(past.X[past.recorded], own.as_shown())
 
 
-def effect_names(unit: Unit) -> list[str]:
+def effect_names(unit: FittedSeries) -> list[str]:
     encoder = unit.series.encoder.as_shown()
     return [encoder.names[place] for place in encoder.effect_places()]
 
 
-def _no_effects(unit: Unit) -> dict[Any, pd.DataFrame]:
+def _no_effects(unit: FittedSeries) -> dict[Any, pd.DataFrame]:
     empty = pd.DataFrame(np.zeros((0, 3)), pd.Index([], object), ["effect", "lower", "upper"])
     return unit.by_column([empty] * len(unit.series.columns))
 
@@ -92,7 +90,7 @@ def _effect(
     return row
 
 
-def inseparable(unit: Unit) -> list[str]:
+def inseparable(unit: FittedSeries) -> list[str]:
     """A sentence for each pair of regressors, or of a regressor and an event, that move together."""
     encoder, X = shown_regressors(unit)
     places, origins, names = encoder.effect_places(), encoder.origins(), encoder.names
@@ -105,7 +103,9 @@ def inseparable(unit: Unit) -> list[str]:
     ]
 
 
-def effect_tables(unit: Unit, coverage: float, rng: np.random.Generator) -> dict[Any, pd.DataFrame]:
+def effect_tables(
+    unit: FittedSeries, coverage: float, rng: np.random.Generator
+) -> dict[Any, pd.DataFrame]:
     """For each column of y."""
     past, (encoder, X) = unit.series.past(), shown_regressors(unit)
     places, names = encoder.effect_places(), encoder.names
@@ -123,8 +123,9 @@ def effect_tables(unit: Unit, coverage: float, rng: np.random.Generator) -> dict
     ]
     rows = encoder.rows_with(X, dict(zip(places, values, strict=True)))
     means = partial(lasting_means, encoder.recoded(rows, unit.series.encoder), rng)
-    draws = drawn(means, unit.fit, past, min(_DRAWS, _MOST_VALUES // len(rows) + 100), rng)
-    members = as_forecast(means, unit.fit, past, _FEW_DRAWS, rng)
+    stages = unit.stages()
+    draws = drawn(means, stages, min(_DRAWS, _MOST_VALUES // len(rows) + 100), rng)
+    members = as_forecast(means, stages, _FEW_DRAWS)
     frames, levels = [], [(1 - coverage) / 2, (1 + coverage) / 2]
     spans = [slice(*pair) for pair in pairwise(np.cumsum([0, *map(len, values)]))]
     for j, y in enumerate(past.y.T):
@@ -154,11 +155,11 @@ def _times_seen(x: Array, is_event: bool) -> int:
     return int(np.count_nonzero(np.diff(np.sign(x), prepend=0) > 0 if is_event else x))
 
 
-def _around_event(unit: Unit, place: int, X: Array) -> tuple[Fit, Array, Array]:
-    """A fit, some days from an event, and rows of X for an ordinary day and then each of those."""
-    encoder, fit = unit.series.encoder.as_shown(), unit.fit
+def _around_event(unit: FittedSeries, place: int, X: Array) -> tuple[list[Stage], Array, Array]:
+    """Return the stages, some days from an event, and rows of X for an ordinary day and each of those."""
+    encoder, stages = unit.series.encoder.as_shown(), unit.stages()
     plain = encoder.rows_with(X, {place: np.zeros(1)})
-    if not (isinstance(fit, Mixture) and any(member.label.effects for member in fit.members)):
+    if stages[1:] or not any(member.label.effects for member in stages[0].members):
         name = encoder.names[place]
         sides = {
             day: [f"day {word} {each}" for each in (name, "a holiday")]
@@ -172,28 +173,25 @@ def _around_event(unit: Unit, place: int, X: Array) -> tuple[Fit, Array, Array]:
         }
         days = np.array(sorted(places))
         return (
-            fit,
+            stages,
             days,
             np.vstack([plain, plain + np.eye(X.shape[1])[[places[day] for day in days]]]),
         )
     # Each day gets a further column of X, which stands for the design's row on that day.
-    number, members = place - encoder.origins().index(None), list(fit.members)
-    for k, member in enumerate(members):
-        if isinstance(member.fit, RegressedFit):
-            regression = member.fit.regression
-            rows = dict(enumerate(regression.rows_around(number, place, _DAYS_AROUND), X.shape[1]))
-            regression = replace(regression, rows_for_effects=regression.rows_for_effects | rows)
-            members[k] = member._replace(fit=with_regression(member.fit, regression))
+    number = place - encoder.origins().index(None)
+    members = [
+        m._replace(fit=m.fit.around_event(m.past, number, _DAYS_AROUND)) for m in stages[0].members
+    ]
     marks = np.eye(len(_DAYS_AROUND) + 1, len(_DAYS_AROUND), -1)
     rows_of_X = np.hstack([np.repeat(plain, len(marks), axis=0), marks])
-    return replace(fit, members=members), _DAYS_AROUND, rows_of_X
+    return [stages[0]._replace(members=members)], _DAYS_AROUND, rows_of_X
 
 
 def effect_curves(
-    unit: Unit, name: Any, coverage: float, rng: np.random.Generator
+    unit: FittedSeries, name: Any, coverage: float, rng: np.random.Generator
 ) -> dict[Any, pd.DataFrame]:
     """For each column of y."""
-    past, fit, (encoder, X) = unit.series.past(), unit.fit, shown_regressors(unit)
+    encoder, X = shown_regressors(unit)
     origins = encoder.origins()
     places = {encoder.names[k]: k for k in encoder.effect_places()}
     if str(name) not in places:  # a level that only other series have
@@ -205,9 +203,9 @@ def effect_curves(
         and encoder.calendar.offsets[place - origins.index(None)]
     )
     if origins[place] is None and not is_side:
-        fit, values, rows = _around_event(unit, place, X)
+        stages, values, rows = _around_event(unit, place, X)
     else:
-        x = X[:, place]
+        stages, x = unit.stages(), X[:, place]
         values, usual = np.unique(x), x.mean()
         if _is_switch(encoder, X, place):
             values, usual = np.arange(2.0), 0.0
@@ -216,8 +214,8 @@ def effect_curves(
         rows = encoder.rows_with(X, {place: np.append(usual, values)})
     means = partial(lasting_means, encoder.recoded(rows, unit.series.encoder), rng)
     draws, members = (
-        drawn(means, fit, past, _DRAWS, rng),
-        as_forecast(means, fit, past, _FEW_DRAWS, rng),
+        drawn(means, stages, _DRAWS, rng),
+        as_forecast(means, stages, _FEW_DRAWS),
     )
 
     def change(means: Array) -> Array:

@@ -5,17 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_skew._types import Array, Named
-from sktime_skew.checks import instance
-from sktime_skew.fits.base import Fit
-from sktime_skew.fits.hurdle import HurdleFit
-from sktime_skew.fits.mixture import Mixture
-from sktime_skew.fits.regressed import RegressedFit
 from sktime_skew.fits.single import SingleFit
+from sktime_skew.fits.stages import Stage
 from sktime_skew.inference import mle
 from sktime_skew.inference.diagnostics import bulk_ess, r_hat, weighted_quantiles
 from sktime_skew.inference.posterior import thin
 from sktime_skew.models.base import Data, pick
-from sktime_skew.results.members import heaviest, leading, opened, title
+
+_CHAIN = 1000  # equally weighted draws that stand for weighted ones
+_DIC_DRAWS = 512
 
 
 class Report(NamedTuple):
@@ -26,80 +24,69 @@ class Report(NamedTuple):
     notes: list[str]
 
 
-def log_likelihood(fit: Fit, past: Data) -> float:
-    return sum(each.log_likelihood(data) for each, data in heaviest(fit, past).values())
+def log_likelihood(stages: list[Stage]) -> float:
+    return sum(stage.leader.fit.log_likelihood(stage.leader.past) for stage in stages)
 
 
-def deviance_residuals(fit: Fit, past: Data) -> Array:
-    fit, past = leading(fit, past)
-    if not isinstance(fit, SingleFit):
+def deviance_residuals(stages: list[Stage]) -> Array:
+    if stages[1:]:
         raise ValueError('This model has no deviance residuals. Use "pearson" or "quantile".')
+    fit, past, *_ = stages[0].leader
     return fit.model.deviance_residuals(fit.draws, fit.modelled(past))
 
 
-def _weights(fit: Mixture) -> dict[str, float]:
-    """Of every candidate, the heaviest first."""
-    kept = {member.label.name: member.weight for member in opened(fit).members}
-    return dict(
-        sorted((dict.fromkeys(fit.considered, 0.0) | kept).items(), key=lambda item: -item[1])
-    )
+def _weights(stage: Stage) -> dict[str, float]:
+    """Return the weight of every candidate, the heaviest first."""
+    kept = {member.label.name: member.weight for member in stage.members}
+    weights = dict.fromkeys(stage.considered, 0.0) | kept if stage.considered else {}
+    return dict(sorted(weights.items(), key=lambda item: -item[1]))
 
 
-def structure(fit: Fit) -> Named:
+def structure(stages: list[Stage]) -> Named:
     """Return the trend, seasons, autoregression or family; of a hurdle, those of its sizes."""
-    if isinstance(fit, Mixture):
-        return structure(opened(fit).leader.fit)
-    if isinstance(fit, HurdleFit):
-        return structure(fit.size)
-    return instance(fit, SingleFit).model.structure()
+    return stages[-1].leader.fit.model.structure()
 
 
-def parameters(fit: Fit) -> Named:
-    """The point estimates, and the fixed arguments."""
-    if isinstance(fit, Mixture):
-        weights = {"weights": _weights(fit)} if fit.is_a_choice else {}
-        regressed = [each for each in fit.members if isinstance(each.fit, RegressedFit)]
-        heaviest_first = sorted(regressed, key=lambda each: -each.weight)[:1]
-        shrinkage = {
-            name: value
-            for each in heaviest_first
-            for name, value in instance(each.fit, RegressedFit).regression.prior_variances().items()
-        }
-        return shrinkage | parameters(opened(fit).leader.fit) | weights
-    if isinstance(fit, HurdleFit):
-        stages = {"occurrence": parameters(fit.occurrence), "size": parameters(fit.size)}
-        found = {f"{stage}__{k}": v for stage, named in stages.items() for k, v in named.items()}
-        return structure(fit) | found
-    fit = instance(fit, SingleFit)
-    return structure(fit) | fit.model.fitted(fit.posterior.point)
-
-
-def chains(fit: Fit, past: Data) -> dict[str, Array]:
-    """Equally weighted draws (chains, draws) of each parameter."""
-    found: dict[str, Array] = {}
-    for prefix, (each, _) in heaviest(fit, past).items():
-        _, draws, weights, count = each.posterior[:4]
-        if np.ptp(weights) > 0:
-            rng = np.random.default_rng(each.options.seed)
-            draws = draws[pick(weights, each.options.n_draws or 1000, rng)]
-        found |= {prefix + k: v.reshape(count, -1) for k, v in each.model.report(draws).items()}
+def parameters(stages: list[Stage]) -> Named:
+    """Return the point estimates, and the fixed arguments."""
+    found = structure(stages)
+    for stage in stages:
+        fit = stage.leader.fit
+        own = fit.model.structure() | fit.model.fitted(fit.posterior.point)
+        own |= {"weights": _weights(stage)} if stage.considered else {}
+        found |= {stage.prefix("__") + name: value for name, value in own.items()}
     return found
 
 
-def report(fit: Fit, past: Data) -> Report:
-    if isinstance(fit, HurdleFit):
-        return _of_hurdle({name: report(*stage) for name, stage in fit.stages(past).items()})
-    if not isinstance(fit, Mixture):
-        return _of_single(instance(fit, SingleFit), past)
-    estimates, statistics, notes = report(*leading(fit, past))
-    if fit.is_a_choice:
-        statistics = {
-            f"weight: {name}": share for name, share in _weights(fit).items()
-        } | statistics
-    if opened(fit).members[1:]:
-        whose = f"The estimates and the likelihood are those of the heaviest model: {title(fit)}."
+def chains(stages: list[Stage]) -> dict[str, Array]:
+    """Return equally weighted draws (chains, draws) of each parameter."""
+    found: dict[str, Array] = {}
+    for stage in stages:
+        fit = stage.leader.fit
+        _, draws, weights, count = fit.posterior[:4]
+        if np.ptp(weights) > 0:
+            rng = np.random.default_rng(fit.options.seed)
+            draws = draws[pick(weights, fit.options.n_draws or _CHAIN, rng)]
+        found |= {
+            stage.prefix("__") + k: v.reshape(count, -1) for k, v in fit.model.report(draws).items()
+        }
+    return found
+
+
+def report(stages: list[Stage]) -> Report:
+    reports = {stage.name: _of_stage(stage) for stage in stages}
+    return _of_hurdle(reports) if stages[1:] else reports[""]
+
+
+def _of_stage(stage: Stage) -> Report:
+    estimates, statistics, notes = _of_single(*stage.leader[:2])
+    statistics = {
+        f"weight: {name}": weight for name, weight in _weights(stage).items()
+    } | statistics
+    if stage.members[1:]:
+        whose = f"The estimates and the likelihood are those of the heaviest model: {stage.title}."
         notes = [whose, *notes]
-    return Report(estimates, statistics, list(dict.fromkeys([*fit.notes, *fit.warnings, *notes])))
+    return Report(estimates, statistics, list(dict.fromkeys([*stage.notes, *notes])))
 
 
 def _of_hurdle(reports: dict[str, Report]) -> Report:
@@ -111,7 +98,8 @@ def _of_hurdle(reports: dict[str, Report]) -> Report:
     statistics |= {k: first[k] + second[k] for k in ("log-likelihood", "AIC", "BIC", "DIC")}
     for name, each in reports.items():
         statistics |= {f"{name} {k}": v for k, v in each.statistics.items() if k not in statistics}
-    return Report(estimates, statistics, [note for each in reports.values() for note in each.notes])
+    notes = [f"The {name} stage: {note}" for name, each in reports.items() for note in each.notes]
+    return Report(estimates, statistics, notes)
 
 
 def _estimates(fit: SingleFit, past: Data) -> dict[str, dict[str, float]]:
@@ -152,7 +140,7 @@ def _of_single(fit: SingleFit, past: Data) -> Report:
     statistics["DIC"] = statistics["AIC"]
     if size and fit.options.inference not in ("mle", "laplace"):
         point, draws, weights = fit.posterior[:3]
-        chosen, weights = thin(fit.model.space.to_open(draws), weights, 512)
+        chosen, weights = thin(fit.model.space.to_open(draws), weights, _DIC_DRAWS)
         values = fit.model.likelihood(fit.modelled(past))(np.vstack([point, draws[chosen]]))
         statistics["DIC"] = 4 * (values[0] - weights @ values[1:]) - 2 * value
     posterior = fit.posterior
@@ -161,5 +149,5 @@ def _of_single(fit: SingleFit, past: Data) -> Report:
     statistics |= fit.model.statistics(posterior.point, fit.modelled(past))
     texts = _choice(fit), posterior.problem, posterior.note, fit.warning
     notes = [text for text in texts if text]
-    notes += fit.model.notes(posterior.point, fit.modelled(past))
+    notes += fit.notes(past)
     return Report(_estimates(fit, past), statistics, notes)

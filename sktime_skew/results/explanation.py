@@ -8,7 +8,7 @@ import pandas as pd
 from sktime_skew._types import Array
 from sktime_skew.frames.panel import Rows
 from sktime_skew.frames.regressors import yes_or_no
-from sktime_skew.panels.unit import Horizon, Unit
+from sktime_skew.panels.fitted_series import FittedSeries, Horizon
 from sktime_skew.results.components import components, contributions
 from sktime_skew.results.response import TREND, Sources
 
@@ -24,7 +24,7 @@ _PART_NAMES = (
 )
 
 
-def sources_of(unit: Unit, X: Array) -> Sources:
+def sources_of(unit: FittedSeries, X: Array) -> Sources:
     names = [str(name) for name in unit.series.encoder.origins()]
     names = [f"X[{k}]" if k in _PART_NAMES or k.startswith("seasonal_") else k for k in names]
     flags = yes_or_no(X)
@@ -32,13 +32,15 @@ def sources_of(unit: Unit, X: Array) -> Sources:
 
 
 def explanation(
-    unit: Unit, horizon: Horizon, X: Rows | None, median: bool
+    unit: FittedSeries, horizon: Horizon, X: Rows | None, median: bool
 ) -> dict[Any, pd.DataFrame]:
     """For each column of y. The trend takes whatever the other parts leave of the forecast."""
     unit, steps, labels = unit.locate(horizon)
     series, ahead = unit.series, steps > unit.series.last
     past, rows = series.past_with(X, unit.past_rows(steps)), np.maximum(steps - series.first, 0)
-    found = contributions(unit.fit, past, series.future(steps, X), rows, sources_of(unit, past.X))
+    found = contributions(
+        unit.fit.stages(past, series.future(steps, X)), rows, sources_of(unit, past.X)
+    )
     order = sorted(
         found,
         key=lambda name: (name != TREND, name == "deviation", not name.startswith("seasonal_")),
@@ -51,9 +53,11 @@ def explanation(
 
 
 def component_cells(
-    unit: Unit, steps: Array, X: Rows | None, levels: Array, by_name: bool
+    unit: FittedSeries, steps: Array, X: Rows | None, levels: Array, by_name: bool
 ) -> dict[str, Array]:
     """Each component's mean and quantiles. ``by_name`` splits them as ``explanation`` does."""
     series, sources = unit.series, sources_of(unit, unit.series.past().X) if by_name else None
     past, future = series.past_with(X, unit.past_rows(steps)), series.future(steps, X)
-    return components(unit.fit, past, future, np.maximum(steps - series.first, 0), levels, sources)
+    return components(
+        unit.fit.stages(past, future), np.maximum(steps - series.first, 0), levels, sources
+    )

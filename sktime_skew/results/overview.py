@@ -6,13 +6,13 @@ import numpy as np
 
 from sktime_skew._types import Named
 from sktime_skew.defaults import Defaults
+from sktime_skew.fits.stages import Stage
 from sktime_skew.frames.spacing import seasonal_periods
 from sktime_skew.models.warped.reading import StatedSupport, kind_of
-from sktime_skew.panels.unit import Learner, Unit
+from sktime_skew.panels.fitted_series import FittedSeries, Learner
 from sktime_skew.results.anomalies import anomalies
 from sktime_skew.results.components import components
 from sktime_skew.results.explanation import sources_of
-from sktime_skew.results.members import leading, parts, title
 from sktime_skew.results.response import season_name
 
 COVERAGE = 0.9
@@ -21,18 +21,18 @@ _RECENT = 400  # rows that are checked
 _FEWEST_VALUES = 30  # for a poor score to be more than luck
 
 
-def seasons(unit: Unit) -> list[float]:
-    return sorted({round(part.period, 2) for part in parts(unit.fit) if part.period})
+def seasons(unit: FittedSeries) -> list[float]:
+    return sorted({round(part.period, 2) for part in unit.parts() if part.period})
 
 
-def seasons_shown(unit: Unit) -> list[float]:
+def seasons_shown(unit: FittedSeries) -> list[float]:
     """A model that looks for seasons has each that the dates allow. These stand out from their noise."""
     if not (unit.series.encoder.dated and seasons(unit)):
         return seasons(unit)
-    fit, past = leading(unit.fit, unit.series.past())
-    rows = np.flatnonzero(past.recorded)[-_RECENT:]
+    leader = unit.stages()[-1].leader
+    rows = np.flatnonzero(leader.past.recorded)[-_RECENT:]
     tables = components(
-        fit, past, past.rows(0, 0), rows, np.array([_ONE_SD]), sources_of(unit, past.X)
+        [Stage([leader])], rows, np.array([_ONE_SD]), sources_of(unit, leader.past.X)
     )
     means_and_tops = {period: tables[season_name(period)].T for period in seasons(unit)}
     return [
@@ -42,12 +42,12 @@ def seasons_shown(unit: Unit) -> list[float]:
     ]
 
 
-def naive_period(unit: Unit) -> int:
+def naive_period(unit: FittedSeries) -> int:
     periods = seasons(unit) or seasonal_periods(unit.series.grid)
     return min((round(p) for p in periods if 2 * p <= len(unit.series)), default=1)
 
 
-def figures_of(unit: Unit) -> list[Named]:
+def figures_of(unit: FittedSeries) -> list[Named]:
     """For each column: how its recent one-step forecasts did. NaN where there are too few."""
     past, period = unit.series.past(), naive_period(unit)
     rows, figures = np.arange(len(past.y))[period:][-_RECENT:], []
@@ -64,7 +64,7 @@ def figures_of(unit: Unit) -> list[Named]:
                 "length": int(np.sum(~np.isnan(y))),
                 "kind": kind_of(StatedSupport().read(past._replace(y=y[:, None])), y),
                 "seasons": ", ".join(f"{p:g}" for p in seasons_shown(unit)) or "none",
-                "model": title(unit.fit),
+                "model": unit.models()[-1].title,
                 "coverage": covered.mean() if known.any() else np.nan,
                 "score": ours / theirs if theirs else 1.0 if known.any() else np.nan,
             }
@@ -72,7 +72,7 @@ def figures_of(unit: Unit) -> list[Named]:
     return figures
 
 
-def warnings_of(unit: Unit, figures: Named, defaults: Defaults) -> list[str]:
+def warnings_of(unit: FittedSeries, figures: Named, defaults: Defaults) -> list[str]:
     found = unit.fit.problems() + unit.fit.forecast_warnings()
     if np.isnan(figures["score"]):
         return [*found, "There are too few values to check the forecasts."]
@@ -82,7 +82,9 @@ def warnings_of(unit: Unit, figures: Named, defaults: Defaults) -> list[str]:
     return found
 
 
-def overview(unit: Unit, name: str, learner: Learner, defaults: Defaults) -> dict[Any, Named]:
+def overview(
+    unit: FittedSeries, name: str, learner: Learner, defaults: Defaults
+) -> dict[Any, Named]:
     """For each column."""
     rows = unit.by_column(figures_of(unit))
     for column, odd in anomalies(unit, 0.01, learner, defaults).items():

@@ -1,26 +1,19 @@
 """The mean of y without its noise: over the past, and at the latest level for any X."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.checks import instance
-from sktime_skew.fits.base import Fit
-from sktime_skew.fits.hurdle import HurdleFit
-from sktime_skew.fits.mixture import Mixture, reweighed, weights_of
-from sktime_skew.fits.regressed import RegressedFit, with_regression
 from sktime_skew.fits.single import SingleFit
+from sktime_skew.fits.stages import Single, Stage, mean_draws
 from sktime_skew.models.base import Data, over_rows
-from sktime_skew.results.components import part_laws
-from sktime_skew.results.members import leading, opened, parts, weighted
 from sktime_skew.results.response import mean_at, through
 from sktime_skew.results.states import row_quantiles
 
-_STRATA = (np.arange(89) + 0.5) / 89
+_STRATA, _PARTNERS = (np.arange(89) + 0.5) / 89, np.arange(89) * 34 % 89  # a Fibonacci lattice
 
 
 def _mean_now(fit: SingleFit, past: Data, signal: Array, variance: Any = 0.0) -> Array:
@@ -34,27 +27,26 @@ def _size_now(fit: SingleFit, past: Data, signal: Array) -> Array:
     return law.mean() + np.sqrt(law.moments()[1])
 
 
-def _sets_the_spread(fit: Fit) -> bool:
-    return isinstance(fit, SingleFit) and fit.model.fixed_location
+def signal(stages: list[Stage], levels: Array) -> Array:
+    """Return quantiles (n, r, levels) of the mean of y, given all the past."""
+    if not stages[1:]:
+        return _of_stage(stages[0], levels)
+    # A hurdle's stages are independent, so their quantiles are paired on a lattice.
+    chance, size = (_of_stage(stage, _STRATA) for stage in stages)
+    pairs = chance * (size[..., _PARTNERS] + stages[1].shift)
+    return np.moveaxis(np.quantile(pairs, levels, axis=2, method="hazen"), 0, 2)
 
 
-def signal(fit: Fit, past: Data, levels: Array) -> Array:
-    """Quantiles (n, r, levels) of the mean of y, given all the past."""
-    if isinstance(fit, Mixture):
-        like = _sets_the_spread(leading(fit, past)[0])
-        members = [each for each in weighted(fit, past) if _sets_the_spread(each[0]) == like]
-        fits, data, weights = zip(*members, strict=True)
-        return np.average(
-            [signal(*pair, levels) for pair in zip(fits, data, strict=True)], 0, weights
-        )
-    if isinstance(fit, HurdleFit):  # its stages are independent: pair their quantiles on a lattice
-        chance, size = (signal(*stage, _STRATA) for stage in fit.stages(past).values())
-        pairs = chance * (size[..., np.arange(len(_STRATA)) * 34 % len(_STRATA)] + fit.shift)
-        return np.moveaxis(np.quantile(pairs, levels, axis=2, method="hazen"), 0, 2)
-    fit = instance(fit, SingleFit)
-    signals = row_quantiles(
-        part_laws(fit, past, past.rows(0, 0), lambda part: "")[""], past, levels
+def _of_stage(stage: Stage, levels: Array) -> Array:
+    of_spread = stage.leader.fit.model.fixed_location
+    stage = stage.where(lambda member: member.fit.model.fixed_location == of_spread)
+    return np.average(
+        [_of_single(*member[:3], levels) for member in stage.members], 0, stage.weights
     )
+
+
+def _of_single(fit: SingleFit, past: Data, future: Data, levels: Array) -> Array:
+    signals = row_quantiles(fit.part_laws(past, future, lambda part: "")[""], past, levels)
     to_y = _size_now if fit.model.fixed_location else _mean_now
     means = through(partial(to_y, fit, past), signals.swapaxes(1, 2)).swapaxes(1, 2)
     return np.sort(means, axis=2)  # the mean falls as a rate rises
@@ -62,7 +54,7 @@ def signal(fit: Fit, past: Data, levels: Array) -> Array:
 
 def _passing_variance(fit: SingleFit, past: Data) -> Array:
     """Of each column's seasons and deviations, over the history."""
-    laws = part_laws(fit, past, past.rows(0, 0), lambda part: "" if part.lasting else "passing")
+    laws = fit.part_laws(past, past.rows(0, 0), lambda part: "" if part.lasting else "passing")
     if "passing" not in laws:
         return np.zeros(past.y.shape[1])
     seen = np.flatnonzero(past.recorded)
@@ -71,68 +63,46 @@ def _passing_variance(fit: SingleFit, past: Data) -> Array:
     return np.asarray(means.var(axis=1) + np.mean(sds**2, axis=1))
 
 
-def has_effects(fit: Fit) -> bool:
-    return any(part.component in ("regression", "holidays") for part in parts(fit))
+def _has_effects(member: Single) -> bool:
+    return any(part.component in ("regression", "holidays") for part in member.fit.parts())
 
 
-# A fit's draws (count, ...) of the mean of y, from the fit, its past and their number.
-Means = Callable[[SingleFit, Data, int], Array]
+# A member's draws (count, ...) of the mean of y, given their number.
+Means = Callable[[Single, int], Array]
 
 
-def drawn(means: Means, fit: Fit, past: Data, count: int, rng: np.random.Generator) -> Array:
-    """For an interval. Only members that know of X count, and none shrinks the user's regressors."""
-    if isinstance(fit, Mixture):
-        fit = opened(fit)
-        weights = weights_of(fit.members) * [has_effects(member.fit) for member in fit.members]
-        informed = replace(fit, members=reweighed(fit.members, weights)) if weights.any() else fit
-        return informed.draw(lambda f, d, n: drawn(means, f, d, n, rng), past, count, rng)
-    if isinstance(fit, HurdleFit):
-        chance, size = (drawn(means, *stage, count, rng) for stage in fit.stages(past).values())
-        return chance * (size + fit.shift)
-    single = fit.open_minded(past) if isinstance(fit, RegressedFit) else instance(fit, SingleFit)
-    return means(single, past, count)
+def drawn(means: Means, stages: list[Stage], count: int, rng: np.random.Generator) -> Array:
+    """Return draws for an interval, from the members that know of X, with no shrinkage of regressors."""
+
+    def unshrunk(member: Single, count: int) -> Array:
+        return means(member._replace(fit=member.fit.with_diffuse_prior(member.past)), count)
+
+    return mean_draws([stage.where(_has_effects) for stage in stages], unshrunk, count, rng)
 
 
-def as_forecast(
-    means: Means, fit: Fit, past: Data, count: int, rng: np.random.Generator
-) -> list[tuple[Array, float]]:
-    """For an estimate that agrees with the forecasts: the draws and weight of each member that knows of X."""
-    if not (isinstance(fit, Mixture) and any(member.label.effects for member in fit.members)):
+def as_forecast(means: Means, stages: list[Stage], count: int) -> list[tuple[Array, float]]:
+    """Return the draws and weight of each member that knows of X, as the forecasts use them."""
+    if stages[1:] or not any(member.label.effects for member in stages[0].members):
         return []  # nothing is shrunk, so the draws of the interval serve
-    found = []
-    for member, data, weight in weighted(fit, past):
-        if isinstance(member, RegressedFit):  # at the mean of its coefficients
-            certain = replace(member.regression, design=replace(member.regression.design, signs={}))
-            member = with_regression(
-                member, replace(certain, precision=1e20 * np.eye(len(certain.mean)))
-            )
-        if has_effects(member):
-            found.append((means(instance(member, SingleFit), data, count), weight))
-    return found
+    return [
+        (means(member._replace(fit=member.fit.at_mean_coefficients()), count), member.weight)
+        for member in filter(_has_effects, stages[0].members)
+    ]
 
 
-def lasting_means(
-    X: Array, rng: np.random.Generator, fit: SingleFit, past: Data, count: int
-) -> Array:
-    """Joint draws (count, rows of X, r) of the mean of y, at the latest level."""
-    return _to_y(
-        fit, past, fit.model.signals(fit.draws, past, X, count, rng), _passing_variance(fit, past)
-    )
+def lasting_means(X: Array, rng: np.random.Generator, member: Single, count: int) -> Array:
+    """Return joint draws (count, rows of X, r) of the mean of y, at the latest level."""
+    fit, past, *_ = member
+    return _to_y(fit, past, fit.signals(past, X, count, rng), _passing_variance(fit, past))
 
 
-def planned_means(
-    plans: list[Data], rng: np.random.Generator, fit: SingleFit, past: Data, count: int
-) -> Array:
-    """Joint draws (count, rows of each plan in turn, r) of the mean of y under each future of X."""
-    steps, X = len(plans[0].y), np.vstack([plan.X for plan in plans])
-    if isinstance(fit, RegressedFit):  # its effects may be delayed, or differ by the time
-        level = with_regression(fit, None).model.signals(fit.draws, past, X[:1], count, rng)
-        columns = np.vstack([fit.regression.columns(plan) for plan in plans])
-        signals = level + (fit.regression.draws(count, rng) @ columns.T)[..., None]
-    else:
-        signals = fit.model.signals(fit.draws, past, X, count, rng)
+def planned_means(other: Data, rng: np.random.Generator, member: Single, count: int) -> Array:
+    """Return joint draws (count, rows of each, r) of y's mean under the member's future and an ``other``."""
+    fit, past, future, *_ = member
+    plans = [future, other]
+    steps, signals = len(future.y), fit.planned_signals(past, plans, count, rng)
     # The trend and the seasons of each step are the same under every plan.
-    whole = part_laws(fit, past, plans[-1], lambda part: "")[""]
+    whole = fit.part_laws(past, plans[-1], lambda part: "")[""]
     moments = over_rows(
         whole, len(past.y) + np.arange(steps), lambda law: np.column_stack(law.anchor())
     )

@@ -1,73 +1,82 @@
 """The states of a fit: their moments, their quantiles and draws of their path."""
 
 from operator import methodcaller
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from sktime_skew._types import Array
-from sktime_skew.checks import instance
-from sktime_skew.fits.base import Fit
-from sktime_skew.fits.mixture import Mixture, blended, weights_of
-from sktime_skew.fits.single import SingleFit
+from sktime_skew.fits.stages import Single, Stage, blended
 from sktime_skew.laws.normal_mixture import mixture_moments
 from sktime_skew.models.base import Data, RowLaws, over_rows
-from sktime_skew.results.coefficients import coefficients
-from sktime_skew.results.members import heaviest, stages, weighted
+from sktime_skew.models.warped.slopes import Slopes
 
 
 def row_quantiles(laws: RowLaws, past: Data, levels: Array) -> Array:
-    """As (n, cells of a row, levels)."""
+    """Return the quantiles (n, cells of a row, levels) of every past row."""
     values = over_rows(laws, np.arange(len(past.y)), methodcaller("quantiles", levels))
     return values.reshape(len(past.y), -1, len(levels))
 
 
-def state_names(fit: Fit, past: Data) -> list[str]:
-    pairs = heaviest(fit, past).items()
-    names = [prefix[:-1] + name for prefix, (each, _) in pairs for name in each.model.state_names]
-    return names + (design.names if (design := coefficients(fit, past)) else [])
+def _slopes(stages: list[Stage]) -> Slopes | None:
+    """Return those of the heaviest member with a design, unless the leader has them among its states."""
+    if stages[1:] or stages[0].leader.label.pooled:
+        return None
+    fit, past, *_ = stages[0].where(lambda member: member.label.effects).leader
+    return fit.slopes(past)
 
 
-def _singles(stage: Mixture, past: Data) -> list[tuple[SingleFit, Data]]:
-    fits = [(instance(fit, SingleFit), data) for fit, data, _ in weighted(stage, past)]
-    return [(fit, fit.modelled(data)) for fit, data in fits]
+def state_names(stages: list[Stage]) -> list[str]:
+    names = [
+        stage.prefix("_") + name for stage in stages for name in stage.leader.fit.model.state_names
+    ]
+    return names + (slopes.names if (slopes := _slopes(stages)) else [])
 
 
-def state_moments(fit: Fit, past: Data, kind: str) -> Array:
-    """Their means and variances (2, n, states)."""
-    found: list[Any] = []
-    for stage, seen in stages(fit, past).values():
-        each = [one.model.states(one.draws, data, kind) for one, data in _singles(stage, seen)]
-        moments = np.stack(each, axis=-1)
-        found.append(mixture_moments(weights_of(stage.present), *moments) if each[1:] else each[0])
-    if design := coefficients(fit, past):
-        found.append(design.moments(kind))
+def state_moments(stages: list[Stage], kind: str) -> Array:
+    """Return their means and variances (2, n, states)."""
+    found = []
+    for stage in map(Stage.with_one_state, stages):
+        each = [
+            fit.model.states(fit.draws, fit.modelled(past), kind) for fit, past, *_ in stage.members
+        ]
+        found.append(
+            np.array(
+                mixture_moments(stage.weights, *np.stack(each, axis=-1)) if each[1:] else each[0]
+            )
+        )
+    if slopes := _slopes(stages):
+        found.append(slopes.moments(kind))
     return np.concatenate(found, axis=2)
 
 
-def state_quantiles(fit: Fit, past: Data, kind: str, levels: Array) -> Array:
-    """As (n, states, levels)."""
+def state_quantiles(stages: list[Stage], kind: str, levels: Array) -> Array:
+    """Return their quantiles (n, states, levels)."""
 
-    def laws(stage: Mixture, seen: Data) -> RowLaws:
-        each = [one.model.state_laws(one.draws, data, kind) for one, data in _singles(stage, seen)]
-        return lambda rows: blended([at(rows) for at in each], weights_of(stage.present))
+    def laws(stage: Stage) -> RowLaws:
+        each = [
+            fit.model.state_laws(fit.draws, fit.modelled(past), kind)
+            for fit, past, *_ in stage.members
+        ]
+        return lambda rows: blended([at(rows) for at in each], stage.weights)
 
-    found = [row_quantiles(laws(*each), past, levels) for each in stages(fit, past).values()]
-    if design := coefficients(fit, past):
-        mean, variance = design.moments(kind)[..., None]
+    found = [
+        row_quantiles(laws(stage.with_one_state()), stage.leader.past, levels) for stage in stages
+    ]
+    if slopes := _slopes(stages):
+        mean, variance = slopes.moments(kind)[..., None]
         found.append(mean + np.sqrt(variance) * special.ndtri(levels))
     return np.hstack(found)
 
 
-def sample_states(fit: Fit, past: Data, count: int, rng: np.random.Generator) -> Array:
-    """As (count, n, states)."""
+def sample_states(stages: list[Stage], count: int, rng: np.random.Generator) -> Array:
+    """Return draws (count, n, states) of their smoothed path."""
 
-    def draws(member: Fit, data: Data, count: int) -> Array:
-        one = instance(member, SingleFit)
-        return one.model.sample_states(one.draws, one.modelled(data), count, rng)
+    def draws(member: Single, count: int) -> Array:
+        fit = member.fit
+        return fit.model.sample_states(fit.draws, fit.modelled(member.past), count, rng)
 
-    found = [stage.draw(draws, seen, count, rng) for stage, seen in stages(fit, past).values()]
-    if design := coefficients(fit, past):
-        found.append(design.draws(count, rng))
+    found = [stage.with_one_state().draw(draws, count, rng) for stage in stages]
+    if slopes := _slopes(stages):
+        found.append(slopes.draws(count, rng))
     return np.concatenate(found, axis=2)

@@ -12,12 +12,11 @@ from sktime_skew.defaults import Defaults
 from sktime_skew.frames.calendar import is_weekly, starts_weeks
 from sktime_skew.frames.panel import Key, public_key
 from sktime_skew.inference.diagnostics import residual_checks
+from sktime_skew.panels.fitted_series import FittedSeries
 from sktime_skew.panels.reductions import residuals
-from sktime_skew.panels.unit import Unit
 from sktime_skew.results import overview
 from sktime_skew.results.effects import effect_tables, inseparable
 from sktime_skew.results.estimates import Report, report
-from sktime_skew.results.members import episodes, parts
 
 _MOST_EFFECTS, _MOST_SERIES = 15, 5
 _WORDS = {"signal": "a given state", "deviation": "passing deviations", "trend": "a trend"}
@@ -40,8 +39,8 @@ def _listed(items: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
-def _sentence(unit: Unit, name: str, figures: Named) -> str:
-    terms, labels = parts(unit.fit), unit.labels()[[0, -1]].astype(str)
+def _sentence(unit: FittedSeries, name: str, figures: Named) -> str:
+    terms, labels = unit.parts(), unit.labels()[[0, -1]].astype(str)
     words = list(dict.fromkeys(_WORDS[p.component] for p in terms if p.component in _WORDS))
     periods = [f"{period:g}" for period in overview.seasons_shown(unit)]
     if periods:
@@ -58,10 +57,10 @@ def _sentence(unit: Unit, name: str, figures: Named) -> str:
     )
 
 
-def _report(unit: Unit) -> Report:
+def _report(unit: FittedSeries) -> Report:
     """The fit's, with its episodes by their labels."""
-    found, notes = report(unit.fit, unit.series.past()), []
-    for start, values, *_ in episodes(unit.fit):
+    found, notes = report(unit.stages()), []
+    for start, values, *_ in unit.fit.breaks:
         first, last = unit.series.grid.labels(np.array([start, start + len(values) - 1])).astype(
             str
         )
@@ -81,7 +80,7 @@ def _report(unit: Unit) -> Report:
     return found._replace(notes=found.notes + notes + inseparable(unit))
 
 
-def section(unit: Unit, name: str, rng: np.random.Generator, defaults: Defaults) -> Section:
+def section(unit: FittedSeries, name: str, rng: np.random.Generator, defaults: Defaults) -> Section:
     checked: Named = {}
     found = _report(unit)
     errors, figures = residuals(unit, "quantile", rng), overview.figures_of(unit)[0]

@@ -8,7 +8,7 @@ import pandas as pd
 from sktime_skew import checks
 from sktime_skew._types import Array
 from sktime_skew.frames.panel import Rows
-from sktime_skew.panels.unit import Horizon, Unit, predictive
+from sktime_skew.panels.fitted_series import FittedSeries, Horizon, predictive
 
 
 def limits(coverage: Any) -> dict[str, float]:
@@ -27,7 +27,7 @@ def level_names(names: list[Any]) -> list[Any]:
 
 
 def cells(
-    levels: Array, units: list[Unit], horizon: Horizon, X: Rows | None
+    levels: Array, units: list[FittedSeries], horizon: Horizon, X: Rows | None
 ) -> tuple[pd.Index, Array]:
     """One series' labels, and the step, mean and quantiles of each of its rows and columns."""
     labels, law = predictive(units, horizon, X)

@@ -15,8 +15,8 @@ from sktime_skew.laws.base import Law
 from sktime_skew.laws.sampled import Sampled
 from sktime_skew.laws.stacked import stack
 from sktime_skew.panels import paths
+from sktime_skew.panels.fitted_series import Horizon
 from sktime_skew.panels.panel import Panel, Request
-from sktime_skew.panels.unit import Horizon
 from sktime_skew.results.addends import Addend, addends, past_values
 
 Answerable = Callable[[dict[Key, Request]], dict[Key, Request]]

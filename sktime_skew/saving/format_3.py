@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special, stats
 
 from sktime_skew.records import TAG
-from sktime_skew.saving import released_holidays, released_regression  # noqa: F401 (they register records)
+from sktime_skew.saving import released_holidays  # noqa: F401 (it registers records)
 
 Plain = dict[str, Any]
 _WARP = re.compile(r"(?:(.*), )?(\w+) warp(, with effects)?(, still level)?")

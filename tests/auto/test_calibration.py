@@ -188,7 +188,7 @@ def test_wide_swings_that_are_a_series_nature_are_not_left_out():
     finder = BreakFinder(
         seasonality=Seasonality(horizon=21), periods=[], support=Support(), holidays=[]
     )
-    (found,) = finder.sure(Data(y.to_numpy()[:, None], np.zeros((4000, 0))))
+    _, (found,) = finder.sure(Data(y.to_numpy()[:, None], np.zeros((4000, 0))))
     assert (found.start, len(found.values)) == (2000, 20)
 
 

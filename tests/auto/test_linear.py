@@ -15,7 +15,7 @@ from sktime_skew.auto.backtest import score
 from sktime_skew.auto.families import linear
 from sktime_skew.auto.features import read
 from sktime_skew.defaults import DEFAULTS, Defaults
-from sktime_skew.fits.mixture import Label, Member
+from sktime_skew.fits.linear_general import general_members
 from sktime_skew.forecasters._base.arguments import Context
 from sktime_skew.kernels.box_cox_mixture import LOC
 from sktime_skew.kernels.scores import LEVELS
@@ -23,7 +23,6 @@ from sktime_skew.laws.base import Law
 from sktime_skew.laws.warp import Support, Warp
 from sktime_skew.laws.warped import Warped
 from sktime_skew.models.base import Data
-from sktime_skew.results.linear_models import general_members
 
 AIRLINE = load_airline()[:70] + 0.5
 STEP = pd.Series(np.random.default_rng(0).normal(20, 1, 60) + 30 * (np.arange(60) >= 35))
@@ -44,8 +43,8 @@ def only(candidate, features, backtest):
 
 
 def general_fit(fit):
-    (member,) = general_members(fit, Member(Label(), 1.0, fit))
-    return member.fit
+    ((general, _, _),) = general_members(fit)
+    return general
 
 
 def future(features, steps):

@@ -11,7 +11,7 @@ from sktime_skew.auto.features import Features
 from sktime_skew.checks import attempt
 from sktime_skew.defaults import Defaults
 from sktime_skew.fits.base import Fit
-from sktime_skew.fits.mixture import Label
+from sktime_skew.fits.stages import Label
 
 
 class Entry(NamedTuple):
@@ -24,21 +24,9 @@ class Entry(NamedTuple):
     build: Callable[[Array], Fit]  # from the candidates' weights
 
     @classmethod
-    def of(
-        cls,
-        label: Label,
-        log_prior: float,
-        scores: Array,
-        fit: Fit | Callable[[], Fit],
-    ) -> "Entry":
-        """Of one candidate: its ``fit``, or a function that builds it."""
-        return cls(
-            label,
-            (label.name,),
-            np.array([log_prior]),
-            scores[None],
-            lambda _: fit if isinstance(fit, Fit) else fit(),
-        )
+    def of(cls, label: Label, log_prior: float, scores: Array, fit: Fit) -> "Entry":
+        """Return the entry of one candidate."""
+        return cls(label, (label.name,), np.array([log_prior]), scores[None], lambda _: fit)
 
 
 class Proposal(NamedTuple):

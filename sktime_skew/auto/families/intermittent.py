@@ -11,8 +11,8 @@ from sktime_skew.auto.backtest import backtest
 from sktime_skew.auto.families.base import Entry, OneByOne, fading, if_it_matters
 from sktime_skew.auto.features import Features
 from sktime_skew.defaults import up_to
-from sktime_skew.fits.mixture import Label
-from sktime_skew.fits.single import SingleSpec
+from sktime_skew.fits.stages import Label
+from sktime_skew.fits.warped import WarpedFit
 from sktime_skew.models.base import Data
 from sktime_skew.models.statespace.spec import Fading, NoisePriors, StartPriors
 from sktime_skew.models.warped.priors import WarpedScales
@@ -21,7 +21,7 @@ from sktime_skew.models.warped.spec import WarpedSpec
 from sktime_skew.records import record
 
 _MEAN_EXCESS = 0.6  # of a standard normal over a threshold that it passes a third of the time
-_STILL = (1e-3, 0.1)  # the prior of a level that does not move
+_CONSTANT = (1e-3, 0.1)  # the prior of a level that does not move
 
 
 @record("intermittent spec")
@@ -50,7 +50,7 @@ def _spec(features: Features) -> IntermittentSpec:
         features.settings.components,
         trend="level",
         fading=[Fading("spell", (defaults.spell_sd, width), (defaults.spell_time, width))],
-        noise_priors=NoisePriors((defaults.sales_noise, width), _STILL),
+        noise_priors=NoisePriors((defaults.sales_noise, width), _CONSTANT),
         start_priors=StartPriors(level=width, regression=1.0),
     )
     no_season = Seasonality(horizon=seasonality.horizon, year=seasonality.year)
@@ -74,9 +74,7 @@ class Intermittent(OneByOne):
         return if_it_matters(fading(suitability, defaults), defaults)
 
     def entries(self, features: Features, log_prior: float) -> list[Entry]:
-        fit = SingleSpec(model=_spec(features), options=features.settings.options).fit(
-            features.data
-        )
+        fit = WarpedFit.estimated(_spec(features), features.settings.options, features.data)
         fit, scores = backtest(fit, features.data, features.origins)
         log_prior += features.defaults.strong_odds
         return [Entry.of(Label("intermittent DLM"), log_prior, scores, fit)]

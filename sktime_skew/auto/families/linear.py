@@ -16,7 +16,7 @@ from sktime_skew.auto.families.base import Entry, Family, Proposal, fading, if_i
 from sktime_skew.auto.features import Features
 from sktime_skew.defaults import Defaults, up_to
 from sktime_skew.fits.linear import SCALES, LinearFit, LinearPosterior, row_flags
-from sktime_skew.fits.mixture import Label
+from sktime_skew.fits.stages import Label
 from sktime_skew.kernels import shared_gains as gains
 from sktime_skew.kernels.arrays import zeros
 from sktime_skew.kernels.lanes import WIDTH
@@ -271,7 +271,7 @@ def steady_evidence(features: Features, backtest: LinearBacktest) -> Array:
     return features.defaults.temper * np.minimum(gaps, 0).ravel()
 
 
-def _entry(proposal: Proposal, backtest: LinearBacktest) -> Entry:
+def linear_entry(proposal: Proposal, backtest: LinearBacktest) -> Entry:
     features, (seasons, scales) = proposal.features, backtest.scores.shape[:2]
     odds = log_priors(features, scales) + steady_evidence(features, backtest)
     return Entry(
@@ -289,4 +289,4 @@ class Linear(Family):
 
     def backtest(self, batch: Sequence[Proposal]) -> Sequence[list[Entry] | ValueError]:
         backtests = backtest_linear([proposal.features for proposal in batch])
-        return [[_entry(*pair)] for pair in zip(batch, backtests, strict=True)]
+        return [[linear_entry(*pair)] for pair in zip(batch, backtests, strict=True)]

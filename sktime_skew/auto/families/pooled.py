@@ -10,10 +10,9 @@ from sktime_skew.auto.features import Features
 from sktime_skew.auto.pooling import learning
 from sktime_skew.auto.pooling.likeness import most_like
 from sktime_skew.auto.pooling.prior import PooledPrior
-from sktime_skew.checks import instance
 from sktime_skew.defaults import up_to
-from sktime_skew.fits.mixture import Label
-from sktime_skew.fits.single import SingleSpec
+from sktime_skew.fits.stages import Label
+from sktime_skew.fits.warped import WarpedFit
 from sktime_skew.kernels.scores import PINBALL
 from sktime_skew.models.warped.reading import read_warp
 
@@ -64,11 +63,8 @@ class Pooled(OneByOne):
 
     def entries(self, features: Features, log_prior: float) -> list[Entry]:
         settings, defaults, data = features.settings, features.defaults, features.data
-        prior, epoch, model = (
-            instance(settings.pooled_prior, PooledPrior),
-            settings.epoch,
-            features.warped[0],
-        )
+        prior, epoch, model = settings.pooled_prior, settings.epoch, features.warped[0]
+        assert prior is not None
         if not _shortness(features, prior):  # its own seasons are better known
             prior = replace(prior, shapes={}, groups=[])
         scaled = learning.on_pooling_scale(model, prior.scale, data)
@@ -79,7 +75,7 @@ class Pooled(OneByOne):
         )
         prior = most_like(prior, warp.forward(features.y)[0], steps, shared, defaults)
         spec = learning.pooled_spec(scaled, prior, data, epoch)
-        fit = SingleSpec(model=spec, options=settings.options).fit(data)
+        fit = WarpedFit.estimated(spec, settings.options, data)
         log_prior += learning.log_odds(
             spec, fit.recipe.scales.latent.unit[0], prior, len(features.seen)
         )

@@ -7,8 +7,8 @@ from sktime_skew.auto.families.base import Entry, OneByOne, fading, if_it_matter
 from sktime_skew.auto.families.volatility import GAMERMAN
 from sktime_skew.auto.features import Features
 from sktime_skew.defaults import up_to
-from sktime_skew.fits.mixture import Label
 from sktime_skew.fits.single import SingleSpec
+from sktime_skew.fits.stages import Label
 from sktime_skew.models.gamma_beta.spec import GammaBetaSpec
 
 _MEMORIES = 4  # in the series' length, for the level that moves
@@ -30,25 +30,25 @@ class Rare(OneByOne):
         return if_it_matters(fading(suitability, defaults) + defaults.strong_odds, defaults)
 
     def entries(self, features: Features, log_prior: float) -> list[Entry]:
-        """A level that stands still, and one that moves. Quantiles of rare events are nearly all
+        """A constant level, and one that moves. Quantiles of rare events are nearly all
         zero, so it is the likelihood that tells them apart.
         """
         data, fits = features.data, {}
-        for still, discount in ((True, 1.0), (False, 1 - _MEMORIES / len(data.y))):
+        for constant, discount in ((True, 1.0), (False, 1 - _MEMORIES / len(data.y))):
             model = GammaBetaSpec(
                 regressors=[], discount=discount, initial_shape=0.5, initial_rate=1.0
             )
-            fits[still] = SingleSpec(model=model, options=features.settings.options).fit(data)
+            fits[constant] = SingleSpec(model=model, options=features.settings.options).fit(data)
         logs = {
-            still: fit.log_likelihood(data) + still * features.defaults.still_odds
-            for still, fit in fits.items()
+            constant: fit.log_likelihood(data) + constant * features.defaults.constant_odds
+            for constant, fit in fits.items()
         }
         return [
             Entry.of(
-                Label("gamma-beta counts", still=still, source=GAMERMAN),
-                log_prior + logs[still] - max(logs.values()),
+                Label("gamma-beta counts", constant=constant, source=GAMERMAN),
+                log_prior + logs[constant] - max(logs.values()),
                 flat_backtest(fit, features),
                 fit,
             )
-            for still, fit in fits.items()
+            for constant, fit in fits.items()
         ]

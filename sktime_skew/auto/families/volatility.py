@@ -9,8 +9,8 @@ from sktime_skew.auto.backtest import flat_backtest
 from sktime_skew.auto.families.base import Entry, OneByOne, fading, if_it_matters
 from sktime_skew.auto.features import Features
 from sktime_skew.defaults import up_to
-from sktime_skew.fits.mixture import Label
 from sktime_skew.fits.single import SingleSpec
+from sktime_skew.fits.stages import Label
 from sktime_skew.models.base import ModelSpec
 from sktime_skew.models.gamma_beta.spec import GammaBetaSpec
 from sktime_skew.models.heavy_tailed.skew_t import SkewTSpec
@@ -26,13 +26,13 @@ def _correlations(values: Array, lags: list[int]) -> Array:
 
 
 def _models(features: Features) -> dict[Label, ModelSpec]:
-    still = replace(features.settings.components, trend="level", state_var=0.0)
+    constant = replace(features.settings.components, trend="level", state_var=0.0)
     return {
         Label("gamma-beta volatility", source=GAMERMAN): GammaBetaSpec(
             regressors=[], family="power_exponential"
         ),
         Label("skew-t shocks with a drifting scale", source=_SKEW_T): SkewTSpec(
-            components=still, skewed="observation"
+            components=constant, skewed="observation"
         ),
     }
 

@@ -1,27 +1,27 @@
 """The warped DLM under each warp that applies. It alone has effects of X and of the dates."""
 
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sktime_skew._types import Array
 from sktime_skew.auto.backtest import backtest
-from sktime_skew.auto.design import Found, find_design, fitted_effects, under_warp
+from sktime_skew.auto.design import find_design, fitted_effects, under_warp
+from sktime_skew.auto.estimates import Estimates
 from sktime_skew.auto.families import linear
 from sktime_skew.auto.families.base import Entry, OneByOne, fading, if_it_matters
 from sktime_skew.auto.features import Features
-from sktime_skew.checks import instance
 from sktime_skew.defaults import Defaults, up_to
-from sktime_skew.fits.mixture import Label
-from sktime_skew.fits.single import SingleFit, SingleSpec
+from sktime_skew.fits.stages import Label
+from sktime_skew.fits.warped import WarpedFit
 from sktime_skew.models.base import Data
 from sktime_skew.models.warped.seasonality import FEWEST_CYCLES
 from sktime_skew.models.warped.spec import WarpedSpec
 
 _SEASONS_FOR_A_CYCLE = 16  # four cycles of four seasons each
-_STILL = {"level_var": 1e-4, "slope_var": 1e-4, "slow_var": 1e-2, "damping": 0.5}  # factors
+# The factors that turn an estimate into that of a constant level.
+_CONSTANT = {"level_var": 1e-4, "slope_var": 1e-4, "slow_var": 1e-2, "damping": 0.5}
 
 
 def _working_days(features: Features) -> float:
@@ -61,88 +61,75 @@ def _suitability(features: Features) -> float:
 class Candidate(NamedTuple):
     label: Label
     log_prior: float
-    fit: SingleFit  # it may have no filter state until it is known to be kept
+    fit: WarpedFit
 
 
-def filtered(fit: SingleFit, data: Data) -> SingleFit:
-    return fit.rerun(data) if fit.draws.state is None else fit
+def constant_factors(fit: WarpedFit) -> Array:
+    return np.array([_CONSTANT.get(name, 1.0) for name in fit.model.space.names])
 
 
-def still_factors(fit: SingleFit) -> Array:
-    return np.array([_STILL.get(name, 1.0) for name in fit.model.space.names])
+def _with_constant_level(fit: WarpedFit) -> WarpedFit:
+    factors, least = constant_factors(fit), fit.model.space.lower
+    return fit.with_parameters(lambda theta: np.maximum(theta * factors, least))
 
 
-def _stilled(fit: SingleFit) -> SingleFit:
-    factors = still_factors(fit)
-    point, draws, theta = (
-        np.maximum(each * factors, fit.model.space.lower)
-        for each in (*fit.posterior[:2], fit.draws.theta)
-    )
-    posterior = fit.posterior._replace(point=point, draws=draws)
-    return replace(fit, posterior=posterior, draws=fit.draws._replace(theta=theta, state=None))
-
-
-def _standing_still(moving: list[Candidate], data: Data, defaults: Defaults) -> list[Candidate]:
-    """The same fits with a level that does not move, if that does about as well.
+def _constant_levels(moving: list[Candidate], data: Data, defaults: Defaults) -> list[Candidate]:
+    """Return the same fits with a level that does not move, if that does about as well.
 
     No estimate of a variance is quite zero, and over a long sum a little wandering counts for much.
     """
     first = moving[0].fit
-    points = np.array([first.posterior.point, _stilled(first).posterior.point])
-    as_it_is, still = first.model.likelihood(data)(points)
-    odds = defaults.still_odds + min(still - as_it_is, 0.0)
+    points = np.array([first.posterior.point, _with_constant_level(first).posterior.point])
+    as_it_is, constant = first.model.likelihood(first.at_chosen(data))(points)
+    odds = defaults.constant_odds + min(constant - as_it_is, 0.0)
     if odds < -defaults.design_handicap:
         return []
     return [
-        each._replace(
-            label=each.label._replace(still=True),
-            log_prior=each.log_prior + odds,
-            fit=_stilled(each.fit),
-        )
-        for each in moving
+        Candidate(label._replace(constant=True), log_prior + odds, _with_constant_level(fit))
+        for label, log_prior, fit in moving
     ]
 
 
-class Estimates(NamedTuple):
-    specs: list[WarpedSpec]
-    plain: SingleFit  # of the first, with no design
-    design: Found | None
-
-
 def estimated(features: Features, specs: list[WarpedSpec]) -> Features:
-    """With the first of the ``specs`` estimated, any design, and the breaks that its effects leave."""
+    """Return the features with the first spec estimated, any design, and the breaks that then remain."""
     settings = features.settings
-    plain = SingleSpec(model=specs[0], options=settings.options).fit(features.data)
+    plain = WarpedFit.estimated(specs[0], settings.options, features.data)
     design = None if settings.design is None else find_design(settings.design, plain, features)
     if design is not None:
-        features = features.given(fitted_effects(design.fit, design.fit.regression))
-        spec = design.fit.recipe.spec.restarting_at(features.data.shifts)
-        plain, design = plain.rerun(features.data), design._replace(fit=design.fit.with_spec(spec))
-    return replace(features, found=Estimates(specs, plain, design))
+        features = features.given(fitted_effects(design.fit, design.regression))
+    return replace(features, estimates=Estimates(specs, plain, design))
+
+
+def with_columns(features: Features) -> Data:
+    """Return the data less their breaks, with the columns of any design."""
+    design = features.estimates and features.estimates.design
+    return features.data._replace(columns=design.columns) if design else features.data
 
 
 def candidates(features: Features, log_prior: float) -> list[Candidate]:
-    """Each warp without a design, and with one if the data support it.
+    """Return each warp without a design, and with one if the data support it.
 
     ``log_prior`` is that of the family without a design. The evidence for a design adds to it.
     Under the normal approximation only the first warp is estimated. The priors are relative to
     each warp's scales, so its estimate carries over to the others.
     """
-    settings, defaults, data = features.settings, features.defaults, features.data
+    assert features.estimates is not None
+    settings, defaults, data = features.settings, features.defaults, with_columns(features)
     model = ("probit" if features.support.binary else "warped DLM") if settings.automatic else ""
-    specs, plain, design = instance(features.found, Estimates)
-    fits, share = [plain], -float(np.log(len(specs)))
+    specs, plain, design = features.estimates
+    fits, each_warp = [plain], -float(np.log(len(specs)))
     for spec in specs[1:]:
         if settings.options.inference == "laplace":
             fits.append(plain.moved_to(spec, data))
         else:
-            fits.append(SingleSpec(model=spec, options=settings.options).fit(data))
+            fits.append(WarpedFit.estimated(spec, settings.options, data))
     labels = [Label(model, warp=spec.warp) for spec in specs]
     found = [
-        Candidate(label, share + log_prior, fit) for label, fit in zip(labels, fits, strict=True)
+        Candidate(label, each_warp + log_prior, fit)
+        for label, fit in zip(labels, fits, strict=True)
     ]
     if design is not None:
-        odds = share + float(np.logaddexp(log_prior, design.log_odds))
+        odds = each_warp + float(np.logaddexp(log_prior, design.log_odds))
         regressed = [design.fit, *(under_warp(design, fit, data) for fit in fits[1:])]
         found += [
             Candidate(label._replace(effects=True), odds, fit)
@@ -150,9 +137,9 @@ def candidates(features: Features, log_prior: float) -> list[Candidate]:
             if fit is not None
         ]
     if settings.design is not None and settings.warp == "auto":
-        found += _standing_still(found[-len(specs) :], data, defaults)
+        found += _constant_levels(found[-len(specs) :], data, defaults)
     # With the user's regressors, even a hopeless model stays, to report their effects.
-    least = -np.inf if data.X.shape[1] else defaults.least_prior + share
+    least = -np.inf if data.X.shape[1] else defaults.least_prior + each_warp
     return [each for each in found if each.log_prior >= least]
 
 
@@ -171,10 +158,8 @@ class Warped(OneByOne):
         return estimated(features, features.warped)
 
     def entries(self, features: Features, log_prior: float) -> list[Entry]:
-        entries, data = [], features.data
+        entries, data = [], with_columns(features)
         for each in candidates(features, log_prior):
             fit, scores = backtest(each.fit, data, features.origins)
-            entries.append(
-                Entry.of(each.label, each.log_prior, scores, partial(filtered, fit, data))
-            )
+            entries.append(Entry.of(each.label, each.log_prior, scores, fit))
         return entries

@@ -7,9 +7,7 @@ import numpy as np
 from sktime_skew._types import Array
 from sktime_skew.auto.pooling.model import PooledSpec, PooledTerms, cells_of
 from sktime_skew.auto.pooling.prior import PooledPrior, PoolingScale, SeriesMoments
-from sktime_skew.checks import instance
-from sktime_skew.fits.regressed import RegressedFit
-from sktime_skew.fits.single import SingleFit
+from sktime_skew.fits.warped import WarpedFit
 from sktime_skew.kernels.scores import FARTHEST
 from sktime_skew.laws.warp import Support
 from sktime_skew.laws.warped import Shape
@@ -65,11 +63,11 @@ def on_pooling_scale(model: WarpedSpec, pooling_scale: PoolingScale, data: Data)
     return replace(model, warp=pooling_scale.warp, least_shift=shift)
 
 
-def _shapes(fit: SingleFit, data: Data, epoch: int) -> dict[float, SeriesMoments]:
+def _shapes(fit: WarpedFit, data: Data, epoch: int) -> dict[float, SeriesMoments]:
     """Each season's average over its last few cycles."""
-    seasonality = instance(fit.model, WarpedModel).spec.seasonality
-    periods, shapes = {part.period for part in fit.model.parts() if part.period}, {}
-    laws = fit.model.part_laws(fit.draws, data, data.rows(0, 0), lambda part: str(part.period))
+    seasonality = fit.model.spec.seasonality
+    periods, shapes = {part.period for part in fit.parts() if part.period}, {}
+    laws = fit.part_laws(data, data.rows(0, 0), lambda part: str(part.period))
     for period in periods if len(data.y) > FEWEST_CYCLES * min(periods, default=0) else ():
         rows = np.arange(len(data.y))[
             -round(period) * int(np.clip(len(data.y) / period / 2, 1, 4)) - 1 :
@@ -83,16 +81,14 @@ def _shapes(fit: SingleFit, data: Data, epoch: int) -> dict[float, SeriesMoments
     return shapes
 
 
-def _effects(fit: SingleFit, names: list[str], data: Data) -> dict[str, SeriesMoments]:
+def _effects(fit: WarpedFit, names: list[str], data: Data) -> dict[str, SeriesMoments]:
     """Of the columns that varied: the slope from the least value seen to the largest."""
-    fit = (
-        fit.open_minded(data) if isinstance(fit, RegressedFit) else fit
-    )  # shrunk ones would not average out
+    fit = fit.with_diffuse_prior(data)  # shrunk ones would not average out
     seen = data.X[data.recorded]
     varied, least = np.flatnonzero(np.ptp(seen, axis=0)), seen.min(axis=0)
     spans = np.ptp(seen, axis=0)[varied]
     X = np.vstack([least, least + spans[:, None] * np.eye(len(least))[varied]])
-    signals = fit.model.signals(fit.draws, data, X, _DRAWS, np.random.default_rng(0))[..., 0]
+    signals = fit.signals(data, X, _DRAWS, np.random.default_rng(0))[..., 0]
     gaps = ((signals[:, 1:] - signals[:, :1]) / spans).T
     return {
         names[k]: SeriesMoments.of(draws.mean(), draws.var())
@@ -102,17 +98,19 @@ def _effects(fit: SingleFit, names: list[str], data: Data) -> dict[str, SeriesMo
 
 def _shocks(model: WarpedModel, theta: Array, data: Data, epoch: int) -> SeriesMoments:
     """The last one-step errors, with a mean square of one."""
-    errors, precisions = model.gains(theta, data).gains[0, -_SHOCKS:, -2:].T
+    errors, precisions = (
+        model.run(model.inputs(data), theta[None], gains=True).gains[0, -_SHOCKS:, -2:].T
+    )
     cells = (epoch + data.start + np.arange(len(data.y))[-_SHOCKS:]) % _SHOCKS
     shocks = np.bincount(cells, (errors * np.sqrt(precisions)).clip(-FARTHEST, FARTHEST), _SHOCKS)
     return SeriesMoments.of(shocks / (np.sqrt(np.mean(shocks**2)) + 1e-300))
 
 
 def read_pooled_prior(
-    fit: SingleFit, data: Data, pooling_scale: PoolingScale, epoch: int
+    fit: WarpedFit, data: Data, pooling_scale: PoolingScale, epoch: int
 ) -> PooledPrior:
     """From a ``fit`` on that ``pooling_scale``."""
-    model = instance(fit.model, WarpedModel)
+    model = fit.model
     unit, (shape, sizes, *_) = model.scales.unit[0], model.read.errors
     parameters = {}
     for k, parameter in enumerate(model.linear.parameters):
@@ -133,7 +131,7 @@ def read_pooled_prior(
         sizes={len(sizes): SeriesMoments.of(np.roll(sizes, epoch))},
         effects=_effects(fit, model.spec.components.regressors, data),
         parameters=parameters,
-        shocks=_shocks(model, fit.posterior.point, data, epoch),
+        shocks=_shocks(model, fit.posterior.point, fit.modelled(data), epoch),
     )
 
 

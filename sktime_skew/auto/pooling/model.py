@@ -68,8 +68,8 @@ class PooledTerms(NamedTuple):
 class PooledModel(WarpedModel):
     spec: "PooledSpec"
 
-    def _prepare(self, data: Data) -> tuple[System, Array]:
-        return super()._prepare(self.spec.pooled.extend(data, self.spec.seasonality))
+    def _system(self, data: Data) -> System:
+        return super()._system(self.spec.pooled.extend(data, self.spec.seasonality))
 
     def _part(self, block: Block) -> Part:
         part, pooled = super()._part(block), self.spec.pooled

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew.auto.backtest import backtest
-from sktime_skew.auto.families.warped import candidates, estimated, filtered
+from sktime_skew.auto.families.warped import candidates, estimated, with_columns
 from sktime_skew.auto.features import read
 from sktime_skew.auto.pooling.learning import (
     on_pooling_scale,
@@ -20,14 +20,15 @@ from sktime_skew.auto.pooling.learning import (
 from sktime_skew.auto.pooling.likeness import grouped
 from sktime_skew.auto.pooling.prior import PooledPrior, PoolingScale, merge
 from sktime_skew.auto.spec import SelectorSpec
-from sktime_skew.checks import instance
 from sktime_skew.frames.panel import Key, Rows, public_key
 from sktime_skew.frames.series import Series
 from sktime_skew.frames.spacing import epoch, local_epoch, seasonal_periods
+from sktime_skew.panels.fitted_series import labelled
 from sktime_skew.panels.intake import Intake, Reader
 from sktime_skew.panels.panel import Panel
 from sktime_skew.panels.paths import Run
-from sktime_skew.panels.unit import Learner, labelled
+
+Learner = Callable[[Series], SelectorSpec]
 
 MOST_DONORS, FEWEST_VALUES = 200, 8
 # Of the series, by when they end. Each cutoff costs a fit of every donor, so there are few.
@@ -78,7 +79,7 @@ def _pooled_prior_of(
     past = series.past()
     if np.sum(~np.isnan(past.y)) < FEWEST_VALUES or np.nanmin(past.y) == np.nanmax(past.y):
         return None
-    settings = instance(learner(series), SelectorSpec).settings
+    settings = learner(series).settings
     with labelled(series, past):
         features = read(settings, past)
     if not suits(pooling_scale, features.support):
@@ -86,9 +87,10 @@ def _pooled_prior_of(
     spec = on_pooling_scale(features.warped[0], pooling_scale, features.data)
     features = estimated(features, [spec])
     # A donor lends its effects whatever its backtest says of them: many series average out.
-    donor = [each for each in candidates(features, 0.0) if not each.label.still][-1]
-    fit = filtered(backtest(donor.fit, features.data, features.origins)[0], features.data)
-    return read_pooled_prior(fit, features.data, pooling_scale, settings.epoch)
+    donor = [each for each in candidates(features, 0.0) if not each.label.constant][-1]
+    data = with_columns(features)
+    fit = backtest(donor.fit, data, features.origins)[0].rerun(data)
+    return read_pooled_prior(fit, data, pooling_scale, settings.epoch)
 
 
 def learn(
@@ -98,7 +100,7 @@ def learn(
     if not donors:
         return before
     first = next(iter(donors.values()))
-    settings = instance(learner(first), SelectorSpec).settings
+    settings = learner(first).settings
     if before is None:
         values = [donor.past().y for donor in donors.values()]
         pooling_scale = read_pooling_scale(values, seasonal_periods(first.grid), settings.stated)

@@ -44,6 +44,7 @@ from sktime_skew.laws.base import Law
 from sktime_skew.laws.stacked import stack
 from sktime_skew.panels import paths
 from sktime_skew.panels.failures import EverySeriesFailed
+from sktime_skew.panels.fitted_series import FittedSeries, Horizon
 from sktime_skew.panels.intake import Intake, Reader, absorb
 from sktime_skew.panels.panel import Panel, Request, check_request
 from sktime_skew.panels.parallel import for_each, in_chunks
@@ -54,7 +55,6 @@ from sktime_skew.panels.reductions import (
     reduced,
     variance,
 )
-from sktime_skew.panels.unit import Horizon, Learner
 from sktime_skew.pipelines.pipeline import ProbabilisticPipeline
 from sktime_skew.results import totals
 from sktime_skew.results.cautions import warn_of_requests, warn_of_updates
@@ -246,7 +246,7 @@ class SktimeAdapter(BaseForecaster):
         """With whatever its series share, before these rows are estimated from."""
         return panel
 
-    def _portable_learner(self, panel: Panel) -> Learner:
+    def _portable_learner(self, panel: Panel) -> Callable[[Series], Any]:
         blank = type(self)(**self.get_params(deep=False))  # for workers: it holds no data
         progress = bool(self.progress) and panel.is_single
         return partial(blank._learner, panel.seed, progress, panel.shared, panel.horizon)
@@ -498,7 +498,7 @@ class SktimeAdapter(BaseForecaster):
         state["fitted"] = {name: self.__dict__[name] for name in _KEPT if name in self.__dict__}
         state["fh"] = None if self._fh is None else (self._fh.to_pandas(), self._fh.is_relative)
         state["form"] = {k: self._y_metadata[k] for k in ("mtype", "scitype", "feature_names")}
-        return saving.write(state, self._panel, pretrained)
+        return saving.write(state, self._panel.each(FittedSeries.stored), pretrained)
 
     def __setstate__(self, state: saving.Plain) -> None:
         panel, pretrained = saving.read(state)
@@ -510,7 +510,7 @@ class SktimeAdapter(BaseForecaster):
         if panel is not None:
             self.__dict__.update({k: v for k, v in state["fitted"].items() if k in _KEPT})
             self._y_metadata, self._y_mtype_last_seen = state["form"], state["form"]["mtype"]
-            self._hold(panel.with_one_nan())._is_vectorized = False
+            self._hold(panel.with_one_nan().each(FittedSeries.restored))._is_vectorized = False
             if state["fh"] is not None:
                 self._check_fh(ForecastingHorizon(*state["fh"]))
             self._state = "fitted"

@@ -15,9 +15,9 @@ from sktime_skew.forecasters._base.adapter import SktimeAdapter
 from sktime_skew.frames.panel import Key, key_index, public_key
 from sktime_skew.frames.series import check_rows
 from sktime_skew.panels import paths
+from sktime_skew.panels.fitted_series import FittedSeries, Horizon
 from sktime_skew.panels.panel import Panel
 from sktime_skew.panels.reductions import reduced
-from sktime_skew.panels.unit import Horizon, Unit
 from sktime_skew.results import anomalies as odd_values
 from sktime_skew.results import overview as figures
 from sktime_skew.results.changes import changes as break_table
@@ -30,7 +30,7 @@ from sktime_skew.results.summary import Summary, section
 
 
 def _each_unit(
-    job: Callable[..., dict[Any, Any]], units: list[Unit], *arguments: Any
+    job: Callable[..., dict[Any, Any]], units: list[FittedSeries], *arguments: Any
 ) -> dict[Any, Any]:
     """One series' results by column. An argument that is a list has an entry for each unit."""
     results: dict[Any, Any] = {}
@@ -348,7 +348,9 @@ def overview(self: SktimeAdapter) -> pd.DataFrame:
     )
 
 
-def _section(unit: Unit, name: str, rng: np.random.Generator, defaults: Defaults) -> dict[Any, Any]:
+def _section(
+    unit: FittedSeries, name: str, rng: np.random.Generator, defaults: Defaults
+) -> dict[Any, Any]:
     return {tuple(unit.series.columns): section(unit, name, rng, defaults)}
 
 

@@ -259,7 +259,7 @@ def in_use(forecaster: Any, name: str) -> list[Any]:
     """Return an argument's value for each series: the one that was chosen, or else the one given."""
     units = forecaster._panel.every_unit() if hasattr(forecaster, "_panel") else []
     given = getattr(forecaster, name)
-    return [structure(unit.fit).get(name, given) for unit in units] or [given]
+    return [structure(unit.models()).get(name, given) for unit in units] or [given]
 
 
 def ignored(forecaster: Any, has_X: bool) -> Iterator[str]:

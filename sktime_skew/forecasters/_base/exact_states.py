@@ -3,14 +3,13 @@
 A forecaster that has one of these members names it in its class body.
 """
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from sktime_skew import checks
 from sktime_skew._types import Array
-from sktime_skew.checks import instance
 from sktime_skew.distributions import ClosedSkewNormal, SkewNormalMixture, UnifiedSkewNormal
 from sktime_skew.fits.single import SingleFit
 from sktime_skew.forecasters._base.members import STATE_KINDS, Forecaster
@@ -41,8 +40,8 @@ def row_at(series: Series, time: Any) -> int:
 
 
 def single_fit(forecaster: Forecaster, member: str) -> tuple[Series, SingleFit]:
-    series, fit = forecaster._fitted.only_series(member)[0]
-    return series, instance(fit, SingleFit)
+    unit = forecaster._fitted.only_series(member)[0]
+    return unit.series, unit.models()[0].leader.fit
 
 
 def _as_distribution(weights: Array, joints: list[Joint]) -> Any:
@@ -76,7 +75,7 @@ def state_distribution(self: Forecaster, kind: str = "smoothed", time: Any = Non
     given = fit.posterior.point[None], seen.then(Data(y, X)), None if whole else row
     if isinstance(model := fit.model, DLM):
         return _as_distribution(*model.state_law(*given))
-    spec = instance(fit.recipe.spec, ProbitSpec)
+    spec = cast(ProbitSpec, fit.recipe.spec)
     return UnifiedSkewNormal._from_joint(ExactProbit(spec, fit.recipe.scales).state_law(*given))
 
 
@@ -95,4 +94,4 @@ def skew_distribution(self: Forecaster, time: Any = None) -> Any:
     """
     series, fit = single_fit(self, "skew_distribution()")
     seen = fit.modelled(series.past()).rows(0, row_at(series, time) + 1)
-    return _as_distribution(*instance(fit.model, DLM).skew_law(fit.posterior.point[None], seen))
+    return _as_distribution(*cast(DLM, fit.model).skew_law(fit.posterior.point[None], seen))

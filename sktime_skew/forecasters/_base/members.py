@@ -18,8 +18,8 @@ from sktime_skew.frames.panel import Key
 from sktime_skew.frames.series import check_rows
 from sktime_skew.laws.base import Law
 from sktime_skew.panels import paths
+from sktime_skew.panels.fitted_series import FittedSeries, Horizon
 from sktime_skew.panels.reductions import residuals
-from sktime_skew.panels.unit import Horizon, Unit
 from sktime_skew.results import estimates, tables, totals
 from sktime_skew.results.explanation import component_cells
 from sktime_skew.results.states import sample_states, state_moments, state_names, state_quantiles
@@ -48,7 +48,7 @@ class Forecaster(SktimeAdapter):
     def log_likelihood_(self) -> float:
         """Of all the data seen, at the point estimate, on the scale of y; summed over series."""
         units = self._fitted.every_unit()
-        return sum(estimates.log_likelihood(unit.fit, unit.series.past()) for unit in units)
+        return sum(estimates.log_likelihood(unit.stages()) for unit in units)
 
     @property
     def failures_(self) -> dict[Any, str]:
@@ -123,11 +123,11 @@ class Forecaster(SktimeAdapter):
         over = [totals.SERIES, "time"] if over_time else totals.SERIES
         return self._total(fh, X, over, freq)
 
-    def _history(self, key: Key, unit: Unit) -> pd.DataFrame:
+    def _history(self, key: Key, unit: FittedSeries) -> pd.DataFrame:
         return pd.DataFrame(unit.series.past().y, unit.labels(), unit.series.columns)
 
-    def _state_names(self, unit: Unit) -> list[str]:
-        if not (names := state_names(unit.fit, unit.series.past())):
+    def _state_names(self, unit: FittedSeries) -> list[str]:
+        if not (names := state_names(unit.stages())):
             raise ValueError("The model has no states: it is noise alone.")
         return [self._fitted.named(unit, name) for name in names]
 
@@ -146,9 +146,9 @@ class Forecaster(SktimeAdapter):
         """
         checks.option("kind", kind, STATE_KINDS)
 
-        def frame(key: Key, unit: Unit) -> pd.DataFrame:
+        def frame(key: Key, unit: FittedSeries) -> pd.DataFrame:
             columns = pd.MultiIndex.from_product([["mean", "var"], self._state_names(unit)])
-            moments = state_moments(unit.fit, unit.series.past(), kind)
+            moments = state_moments(unit.stages(), kind)
             return pd.DataFrame(np.hstack(list(moments)), unit.labels(), columns)
 
         states = self._fitted.over_units(frame)
@@ -171,9 +171,9 @@ class Forecaster(SktimeAdapter):
         checks.option("kind", kind, STATE_KINDS)
         levels = checks.levels("alpha", alpha)
 
-        def frame(key: Key, unit: Unit) -> pd.DataFrame:
+        def frame(key: Key, unit: FittedSeries) -> pd.DataFrame:
             columns = panel.product(self._state_names(unit), levels)
-            values = state_quantiles(unit.fit, unit.series.past(), kind, np.array(levels))
+            values = state_quantiles(unit.stages(), kind, np.array(levels))
             return pd.DataFrame(values.reshape(len(values), -1), unit.labels(), columns)
 
         return self._fitted.over_units(frame)
@@ -188,12 +188,10 @@ class Forecaster(SktimeAdapter):
         """
         streams, results = self._fitted.streams(random_state), {}
         units = self._fitted.every_unit()
-        size = sum(len(u.series) * len(state_names(u.fit, u.series.past())) for u in units)
+        size = sum(len(u.series) * len(state_names(u.stages())) for u in units)
         count = check_samples(n_samples, size)
         for key, units in self._fitted.units.items():
-            parts = [
-                sample_states(unit.fit, unit.series.past(), count, next(streams)) for unit in units
-            ]
+            parts = [sample_states(unit.stages(), count, next(streams)) for unit in units]
             longest = max(part.shape[1] for part in parts)
             padding = [((0, 0), (longest - part.shape[1], 0), (0, 0)) for part in parts]
             padded = [
@@ -244,7 +242,7 @@ class Forecaster(SktimeAdapter):
         levels = 0.5 + checks.level("coverage", coverage) * np.array([-0.5, 0.5, 0.0])
         requests = self._checked_requests(fh, X)
 
-        def frame(key: Key, unit: Unit) -> pd.DataFrame:
+        def frame(key: Key, unit: FittedSeries) -> pd.DataFrame:
             _, horizon, regressors = requests[key]
             unit, steps, labels = unit.locate(horizon)
             columns, parts = unit.series.columns, {}
@@ -270,9 +268,9 @@ class Forecaster(SktimeAdapter):
         checks.option("kind", kind, ("quantile", "pearson", "deviance"))
         streams = self._fitted.streams()
 
-        def frame(key: Key, unit: Unit) -> pd.DataFrame:
+        def frame(key: Key, unit: FittedSeries) -> pd.DataFrame:
             if kind == "deviance":
-                values = estimates.deviance_residuals(unit.fit, unit.series.past())
+                values = estimates.deviance_residuals(unit.stages())
             else:
                 values = residuals(unit, kind, next(streams))
             return pd.DataFrame(values, unit.labels(), unit.series.columns)
@@ -310,12 +308,12 @@ class Forecaster(SktimeAdapter):
     def _get_fitted_params(self) -> Named:
         found: dict[Key, Named] = {}
         for key, units in self._fitted.units.items():
-            values = [estimates.log_likelihood(unit.fit, unit.series.past()) for unit in units]
+            values = [estimates.log_likelihood(unit.stages()) for unit in units]
             found[key] = {"log_likelihood": sum(values)}
             for unit in units:
                 found[key] |= {
                     self._fitted.named(unit, k): v
-                    for k, v in estimates.parameters(unit.fit).items()
+                    for k, v in estimates.parameters(unit.models()).items()
                 }
         if self._fitted.is_single:
             return found[()]
@@ -329,7 +327,7 @@ class Forecaster(SktimeAdapter):
         draws = {
             self._fitted.named(u, name): v
             for u in units
-            for name, v in estimates.chains(u.fit, u.series.past()).items()
+            for name, v in estimates.chains(u.stages()).items()
         }
         if not draws:
             raise ValueError("Every parameter is fixed, so there are no draws.")

@@ -36,6 +36,17 @@ class Jump(NamedTuple):
     log_odds: float
 
 
+class Places(NamedTuple):
+    """Where the values of a search stand in their series."""
+
+    shifts: Array  # the rows of the shifts that are known
+    since: int  # the first row at which a break may start
+    before: int  # how many earlier rows the series has
+
+
+WHOLE = Places(np.zeros(0, int), 0, 0)
+
+
 def length_prior(defaults: Defaults) -> Array:
     """How many passing breaks of each length, from zero, a series is expected to have."""
     shares = np.arange(2, _LONGEST + 1) ** -defaults.episode_decay
@@ -43,15 +54,21 @@ def length_prior(defaults: Defaults) -> Array:
 
 
 @lru_cache(maxsize=256)
-def _log_priors(count: int, defaults: Defaults) -> tuple[Array, Array]:
+def _log_priors(count: int, before: int, defaults: Defaults) -> tuple[Array, Array]:
     """Of a passing break by its length, and of a shift by its row.
 
     A break that the end of the series cuts short, or its start, looks like a shift.
     """
     passing = length_prior(defaults)
-    outlasting = np.append(passing[::-1].cumsum()[::-1], np.zeros(count))[: count + 1]
-    by_row = defaults.shifts + outlasting + outlasting[::-1]
-    return np.log(passing[: max(count // 3, 2) + 1] / count + 1e-300), np.log(by_row[:-1] / count)
+    outlasting, rows, total = (
+        np.append(passing[::-1].cumsum()[::-1], 0),
+        np.arange(count),
+        count + before,
+    )
+    by_row = defaults.shifts + outlasting.take([before + rows, count - rows], mode="clip").sum(
+        axis=0
+    )
+    return np.log(passing[: max(count // 3, 2) + 1] / total + 1e-300), np.log(by_row / total)
 
 
 def _log_sum(logs: Array, axis: int | None = None) -> Array:
@@ -62,14 +79,15 @@ def _log_sum(logs: Array, axis: int | None = None) -> Array:
 class Background:
     """One pass over the values ``y``, whose level starts afresh at the ``fresh`` rows."""
 
-    def __init__(self, y: Array, fresh: Array, defaults: Defaults) -> None:
+    def __init__(self, y: Array, fresh: Array, defaults: Defaults, places: Places = WHOLE) -> None:
+        self.since = max(places.since, 1)
         self.rows, self.defaults, self.counted = len(y), defaults, ~np.isnan(y)
         seen = np.flatnonzero(self.counted)
         self.counted[seen[np.minimum(seen.searchsorted(np.flatnonzero(fresh)), len(seen) - 1)]] = (
             False
         )
         self.count = np.count_nonzero(self.counted)
-        self.by_length, self.by_row = _log_priors(len(y), defaults)
+        self.by_length, self.by_row = _log_priors(len(y), places.before, defaults)
         table = zeros(len(GRID), len(y) + 1, kernels.COLUMNS)
         self.passes = kernels.Passes(GRID, table, zeros(len(GRID), 4))
         kernels.run_passes(y, fresh, self.counted, self.passes)
@@ -141,7 +159,7 @@ class Background:
         lengths = np.arange(2, len(self.by_length))
 
         def best(firsts: Array, ends: Array) -> tuple[int, int, float] | None:
-            inside = (firsts > 0) & (ends < self.rows)
+            inside = (firsts >= self.since) & (ends < self.rows)
             return self._best(firsts[inside], ends[inside]) if inside.any() else None
 
         pairs = [(edge + 0 * lengths, edge + lengths) for edge in edges]
@@ -156,13 +174,17 @@ class Background:
         """Of the breaks whose Gaussian log odds, at their best place, pass the ``least``."""
         best = np.full((3, 3), least)
         priors = self.by_length[: _SEARCHED + 1], self.by_row
-        kernels.likeliest(self.passes, self.count, self.defaults.break_size, *priors, best)
+        kernels.likeliest(
+            self.passes, self.count, self.defaults.break_size, *priors, self.since, best
+        )
         spike, episode, shift = (
             [int(first), int(end)] * (odds > least) for odds, first, end in best.tolist()
         )
         found = [self.judged(spike[0], spike[1], 0.0)] if spike else []
         if shift:
-            near = np.arange(max(shift[0] - _NEAR, 1), min(shift[0] + _NEAR + 1, self.rows))
+            near = np.arange(
+                max(shift[0] - _NEAR, self.since), min(shift[0] + _NEAR + 1, self.rows)
+            )
             found.append(self.judged(*self._best(near, np.full(len(near), self.rows))))
         if (episode or shift) and (passing := self._episode(episode + shift[:1])):
             found.append(passing)
@@ -176,12 +198,15 @@ def _span(jumps: list[Jump], count: int) -> tuple[int, int] | None:
     return (int(firsts[0]), int(ends.max())) if touch else None
 
 
-def find_jumps(values: Array, least: float, defaults: Defaults) -> list[Jump]:
+def find_jumps(
+    values: Array, least: float, defaults: Defaults, places: Places = WHOLE
+) -> list[Jump]:
     """Those whose log odds pass the ``least``, in order of time."""
     unit, count = np.abs(values - values[0]).mean(), len(values)
     whole, fresh = (values - values[0]) / unit, np.arange(count) == 0
+    fresh[places.shifts[places.shifts < count]] = True
     found, pending, y = list[Jump](), list[Jump](), whole.copy()
-    before = background = Background(y, fresh, defaults)
+    before = background = Background(y, fresh, defaults, places)
     while len(found) < min(_MOST_BREAKS, count // 5) and 2 * background.count > count:
         if (jump := background.likeliest(least - _SPREAD)) is None:
             break
@@ -192,7 +217,7 @@ def find_jumps(values: Array, least: float, defaults: Defaults) -> list[Jump]:
                 jump = jump._replace(log_odds=jump.log_odds + np.log(count))  # its place was known
             y[jump.first : jump.end] = np.nan
         pending.append(jump)
-        background = Background(y, fresh, defaults)
+        background = Background(y, fresh, defaults, places)
         # While several far values remain, each passes for a heavy tail. They are judged together.
         together = sum(each.log_odds for each in pending)
         judged = [each._replace(log_odds=together) for each in pending]

@@ -1,5 +1,7 @@
-"""The breaks of a series, found in the same way at ``fit`` and at each ``update``."""
+"""The breaks of a series: in all of it at ``fit``, and in its last rows when an update calls for that."""
 
+from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,17 +11,33 @@ from sktime_skew._types import Array
 from sktime_skew.defaults import Defaults, not_saved
 from sktime_skew.laws.warp import Support, Warp
 from sktime_skew.models.base import Data
-from sktime_skew.models.breaks.episodes import Episode
-from sktime_skew.models.breaks.evidence import Jump, find_jumps, length_prior
+from sktime_skew.models.breaks.episodes import Episode, without
+from sktime_skew.models.breaks.evidence import Jump, Places, find_jumps, length_prior
 from sktime_skew.models.breaks.residuals import Residuals, residuals
 from sktime_skew.models.design.blocks import Design
-from sktime_skew.models.statespace.spec import HOLIDAY
 from sktime_skew.models.warped.seasonality import FEWEST_CYCLES, Seasonality
 from sktime_skew.records import record, saved
 
 _AROUND = 14  # values on a side, over which a shift is measured
 _LIKE, _PLAIN = 1 / 4, 6.0  # of a jump's size, and of the median one's, in another year
 _SAME_TIME = 7.5 / 365  # of a year: a feast on the nth weekday of a month moves this far
+
+
+_ALIKE = 0.5  # of a break's size, from which another is like it
+# A search of the last rows reads at least so many before them, and so many cycles. It reads last year
+# too, unless steps are finer than a day.
+_LEAST_BACKGROUND, _CYCLES, _LONGEST_YEAR = 200, 4, 366
+
+
+class Window(NamedTuple):
+    """What a search of a series' last rows takes as given."""
+
+    known: list[Episode]  # the breaks that are settled
+    since: float  # the step from which a new one may start
+    before: int  # how many earlier rows the series has
+
+
+WHOLE = Window([], -np.inf, 0)
 
 
 @saved("fitted effects")
@@ -29,13 +47,12 @@ class FittedEffects(NamedTuple):
     coefficients: Array
 
     def taken_off(self, data: Data, support: Support) -> Array:
-        y, effect = data.y[:, 0], np.hstack(self.design.opening_columns(data)) @ self.coefficients
+        """Return y as it would have been without the effects."""
+        columns = self.design.evaluated(data).columns or {}
+        effect = np.hstack([columns[block] for block in self.design.blocks]) @ self.coefficients
+        y = data.y[:, 0]
         rest = self.warp.inverse(self.warp.forward(y)[0] - effect).clip(*support.bounds)
         return np.where(y <= support.floor, y, rest)
-
-
-def holiday_columns(kinds: dict[int, str]) -> list[int]:
-    return [place for place, kind in kinds.items() if kind == HOLIDAY]
 
 
 def _merged(jumps: list[Jump], count: int) -> list[Jump]:
@@ -78,46 +95,70 @@ class BreakFinder:
     support: Support
     holidays: list[int]  # the columns of X that are events, whose days are never breaks
     effects: FittedEffects | None = None
+    ordinary: tuple[float, ...] = ()  # the sizes of the breaks at fit that were too common to count
     defaults: Defaults = not_saved()
 
-    def _residuals(self, data: Data) -> Residuals | None:
+    @property
+    def year(self) -> float:
+        return self.seasonality.year or max(self.seasonality.waves, default=np.inf)
+
+    @property
+    def background(self) -> int:
+        """How many rows before a break show what is usual: some cycles of each season, and last year."""
+        years = [(FEWEST_CYCLES + _SAME_TIME) * self.year] if self.year <= _LONGEST_YEAR else []
+        return round(
+            max(_LEAST_BACKGROUND, *(_CYCLES * period for period in self.periods), *years, 0)
+        )
+
+    def _residuals(self, data: Data, before: int) -> Residuals | None:
         usable = ~np.asarray(data.X[:, self.holidays].any(axis=1))
         if data.censored is not None:
             usable &= ~data.censored
         y = data.y[:, 0] if self.effects is None else self.effects.taken_off(data, self.support)
         X, steps = (
             np.delete(data.X, self.holidays, axis=1),
-            self.seasonality.steps(data) - data.start,
+            self.seasonality.steps(data) - data.start + before,
         )
         return residuals(y, X, usable, self.periods, self.support, steps)
 
-    def _chance_to_last(self, length: int, others: list[Jump], count: int) -> float:
+    def _chance_to_last(self, length: int, others: list[int]) -> float:
         """That a jump which has been seen for so many values is a shift.
 
-        Each kind of break is likelier in a series that has had it before.
+        Each kind of break is likelier in a series that has had it before. The ``others`` are the
+        lengths of its other breaks, with zero for a shift.
         """
-        kinds = [0 if each.end == count else min(each.end - each.first, 2) for each in others]
-        shifts, spikes, episodes = 1 + np.bincount(np.array(kinds, int), minlength=3)
+        shifts, spikes, episodes = 1 + np.bincount(
+            np.minimum(np.array(others, int), 2), minlength=3
+        )
         prior = length_prior(self.defaults)
         passing = spikes * prior[1] * (length == 1) + episodes * prior[max(length, 2) :].sum()
         return float(1 / (1 + passing / (shifts * self.defaults.shifts)))
 
-    def find(self, data: Data, least: float, wary: bool = False) -> list[Episode]:
-        """The breaks whose probability passes the ``least``.
+    def find(
+        self, data: Data, least: float, wary: bool = False, window: Window = WHOLE
+    ) -> list[Episode]:
+        """Return the breaks whose probability passes the ``least``.
 
         If ``wary``, a brief one at a time that only one year has shown is taken to be the year's.
         """
-        if (left := self._residuals(data)) is None:
+        known, since, before = window
+        y, data = data.y[:, 0], without(data, known)
+        if (left := self._residuals(data, before)) is None:
             return []
-        y, rows, count = data.y[:, 0], left.rows, len(left.rows)
-        jumps = _merged(find_jumps(left.values, float(special.logit(least)), self.defaults), count)
+        rows, count = left.rows, len(left.rows)
+        shifts = [step - data.start for step in data.shifts]
+        places = Places(
+            rows.searchsorted(shifts), int(rows.searchsorted(since - data.start)), before
+        )
+        jumps = _merged(
+            find_jumps(left.values, float(special.logit(least)), self.defaults, places), count
+        )
         shut = y[rows] <= self.support.floor
         # A run that holds a third of all that ever happened is the series, and no episode in it.
         jumps = [
             j for j in jumps if j.end == count or 3 * np.sum(~shut[j.first : j.end]) < np.sum(~shut)
         ]
-        year = self.seasonality.year or max(self.seasonality.waves, default=np.inf)
-        for period in {year, *(p for p in self.periods if count < 3 * p)}:
+        for period in {self.year, *(p for p in self.periods if count < 3 * p)}:
             if (
                 rows[-1] - rows[0] > FEWEST_CYCLES * period
             ):  # but a stock-out is no part of a season
@@ -130,11 +171,13 @@ class BreakFinder:
         for jump in jumps:
             first, end, size, chance = *jump[:3], 0.0
             if end == count:
-                others = [each for each in jumps if each is not jump]
-                opened, lasts = (
-                    self._chance_to_last(k, others, count) for k in (first, count - first)
+                others = [(j.end - j.first) * (j.end < count) for j in jumps if j is not jump]
+                others += [len(each.values) for each in known]
+                opened, lasts = (self._chance_to_last(k, others) for k in (first, count - first))
+                opening = opened < self.defaults.settled or np.all(
+                    y[rows[:first]] <= self.support.floor
                 )
-                if opened < self.defaults.settled or np.all(y[rows[:first]] <= self.support.floor):
+                if opening and since <= data.start and not before:
                     first, end, size = 0, first, -size  # it is the opening values that are odd
                 elif lasts < self.defaults.settled:
                     chance = lasts * (count - first > 1)  # or one typing error would rule the mean
@@ -148,15 +191,32 @@ class BreakFinder:
             )
         return sorted(episodes, key=lambda episode: episode.start)
 
-    def sure(self, data: Data) -> list[Episode]:
-        """Those that the models are told of. Their own levels and tails allow for the others.
+    def _are_rare(self, found: list[Episode], others: list[float]) -> list[bool]:
+        """Episodes and shifts that are common are the series' nature, and must widen its forecasts."""
+        sizes = np.abs([*others, *(each.size for each in found if len(each.values) != 1)])
+        return [
+            len(each.values) == 1
+            or int(np.sum(sizes > _ALIKE * abs(each.size))) <= self.defaults.common
+            for each in found
+        ]
 
-        Episodes and shifts that are common are the series' nature, and must widen its forecasts.
+    def sure(self, data: Data) -> tuple["BreakFinder", list[Episode]]:
+        """Return the finder for later rows, and the breaks that the models are told of.
+
+        Their own levels and tails allow for the others.
         """
         found = self.find(data, self.defaults.sure, wary=True)
-        sizes = np.abs([each.size for each in found if len(each.values) != 1])
-        return [
-            each
-            for each in found
-            if len(each.values) == 1 or np.sum(sizes > abs(each.size) / 2) <= self.defaults.common
-        ]
+        rare = self._are_rare(found, [])
+        ordinary = tuple(each.size for each, kept in zip(found, rare, strict=True) if not kept)
+        return replace(self, ordinary=ordinary) if ordinary or self.ordinary else self, list(
+            compress(found, rare)
+        )
+
+    def revised(
+        self, data: Data, episodes: list[Episode], since: int, before: int
+    ) -> list[Episode]:
+        """Return the ``episodes``, with those from the step ``since`` on found afresh in the last rows."""
+        known = [each._replace(chance=0.0) for each in episodes if each.start < since]
+        found = self.find(data, self.defaults.sure, True, Window(known, since, before))
+        others = [*self.ordinary, *(each.size for each in known if len(each.values) != 1)]
+        return known + list(compress(found, self._are_rare(found, others)))

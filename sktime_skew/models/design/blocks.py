@@ -5,7 +5,7 @@ A new kind of block is one function here, and one line in ``proposals.py`` that 
 
 from collections.abc import Callable
 from dataclasses import field
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +14,10 @@ from sktime_skew._types import Array
 from sktime_skew.models.base import Data, Part
 from sktime_skew.models.design.leads import Lead
 from sktime_skew.models.warped.seasonality import Seasonality
-from sktime_skew.records import SameObject, record, saved
+from sktime_skew.records import record, saved
 
 # A saved design is rebuilt from these, so they are part of the saved format.
-_BUMPS = np.linspace(0, 1, 7)  # the centres of a curve's bumps, as shares of the range seen
+_BUMPS = np.linspace(0, 1, 7)  # the centres of a curve's bumps, in scaled values
 STRAIGHT = (
     3.0  # ranges past the edge for which a line holds, so that one wild value does bounded harm
 )
@@ -79,7 +79,7 @@ class Design:
     span: float = 1.0  # days in a step, and at least one
     steps: tuple[int, int] = (0, 1)  # the first and last that it was chosen on
     straight: float = _LEVELS_OFF  # as STRAIGHT
-    bend_doubt: float | None = None  # as in Defaults; with none, a line is doubted as a curve is
+    extrapolation_sd: float | None = None  # as in Defaults; with none, a line's is that of a curve
     leads: dict[int, Lead] = field(default_factory=dict)  # of the columns whose future is not known
 
     @cached_property
@@ -89,21 +89,13 @@ class Design:
             [0, *(max(block.lags, int(_HALF_LIVES * block.half_life)) for block in self.blocks)]
         )
 
-    def columns(self, data: Data, earlier: Array | None = None) -> list[Array]:
-        """Each block's columns (n, width). ``earlier`` holds the rows of X just before ``data``."""
-        return list(map(Rows(self, data, earlier).columns, self.blocks))
-
-    def opening_columns(self, data: Data) -> list[Array]:
-        """As ``columns``, for rows that start a series. All its designs share them."""
-        made, rows = _made(SameObject(self.ranges), SameObject(data.X), data.start), None
-        for block in self.blocks:
-            if block not in made:
-                rows = rows or Rows(self, data, None)
-                made[block] = rows.columns(block)
-        return [made[block] for block in self.blocks]
+    def evaluated(self, data: Data, earlier: Array | None = None) -> Data:
+        """Return the data with each block's columns. ``earlier`` holds the rows of X just before them."""
+        rows = Rows(self, data, earlier)
+        return data._replace(columns={block: rows.columns(block) for block in self.blocks})
 
     def lasting_columns(self, X: Array) -> list[Array | None]:
-        """As ``columns``, if each row of X held for good, at an average time.
+        """Return each block's columns if each row of X held for good, at an average time.
 
         A block that then adds nothing, or does not depend on X alone, is ``None``.
         """
@@ -117,26 +109,20 @@ class Design:
                 results.append(values * _column(rows, block) if block.modifier else values)
         return results
 
-    def shares(self, X: Array) -> Array:
-        """X as shares of the range seen."""
+    def scaled(self, X: Array) -> Array:
+        """Return X scaled so that the range seen runs from zero to one."""
         low, _, high = self.ranges
         return (X[:, : len(low)] - low) / np.where(high > low, high - low, 1.0)
 
     def gaps(self, X: Array, column: int) -> Array:
-        """A column's gaps from its mean, as shares of its range."""
-        return self.shares(X)[:, column] - self.shares(self.ranges[1:2])[0, column]
+        """Return a column's scaled gaps from its mean."""
+        return self.scaled(X)[:, column] - self.scaled(self.ranges[1:2])[0, column]
 
 
-# The columns are too large to keep with each fit, so only the last two series have theirs.
-@lru_cache(maxsize=2)
-def _made(ranges: SameObject, X: SameObject, start: int) -> dict[Block, Array]:
-    return {}
-
-
-def bounded(share: Array, straight: float) -> Array:
-    """A share of the range seen, levelled off where it lies far outside."""
-    near = share.clip(-straight, 1 + straight)
-    return near + _LEVELS_OFF * np.tanh((share - near) / _LEVELS_OFF)
+def bounded(scaled: Array, straight: float) -> Array:
+    """Return scaled values, levelled off where they lie far outside the range seen."""
+    near = scaled.clip(-straight, 1 + straight)
+    return near + _LEVELS_OFF * np.tanh((scaled - near) / _LEVELS_OFF)
 
 
 class Rows:
@@ -146,13 +132,13 @@ class Rows:
         self, design: Design, data: Data, earlier: Array | None, lasting: bool = False
     ) -> None:
         self.design, self.data, self.lasting = design, data, lasting
-        mean, count = design.shares(design.ranges[1:2]), 0 if lasting else design.memory
-        known = np.zeros((0, mean.shape[1])) if earlier is None else design.shares(earlier)
-        shares = np.vstack([np.repeat(mean, count, axis=0), known, design.shares(data.X)])
+        mean, count = design.scaled(design.ranges[1:2]), 0 if lasting else design.memory
+        known = np.zeros((0, mean.shape[1])) if earlier is None else design.scaled(earlier)
+        scaled = np.vstack([np.repeat(mean, count, axis=0), known, design.scaled(data.X)])
         self.mean, self.bases = mean[0], dict[Block, Array]()
         for column, lead in design.leads.items():
-            shares[:, column] = mean[0, column] + lead.filled(shares[:, column] - mean[0, column])
-        self.shares = bounded(np.where(np.isnan(shares), mean, shares), design.straight)[
+            scaled[:, column] = mean[0, column] + lead.filled(scaled[:, column] - mean[0, column])
+        self.scaled = bounded(np.where(np.isnan(scaled), mean, scaled), design.straight)[
             len(known) :
         ]
 
@@ -168,8 +154,8 @@ class Rows:
         )
 
     def x(self, column: int, half_life: float = 0.0, lag: int = 0) -> Array:
-        """A regressor as a share of its range: lagged, or as a fading average."""
-        values, count = self.shares[:, column], len(self.data.y)
+        """Return a scaled regressor: lagged, or as a fading average."""
+        values, count = self.scaled[:, column], len(self.data.y)
         if self.lasting:
             return values
         if half_life and count:
@@ -256,17 +242,17 @@ def _log(rows: Rows, block: Block) -> Array:
 
 def _curve(rows: Rows, block: Block) -> Array:
     """Smooth bumps, which hold their value outside the range seen."""
-    shares = np.append(
+    scaled = np.append(
         rows.x(block.sources[0], block.half_life).clip(0, 1), rows.mean[block.sources[0]]
     )
-    bumps = np.exp(-0.5 * ((shares[:, None] - _BUMPS) / (1.2 * _BUMPS[1])) ** 2)
+    bumps = np.exp(-0.5 * ((scaled[:, None] - _BUMPS) / (1.2 * _BUMPS[1])) ** 2)
     return bumps[:-1] - bumps[-1]
 
 
 def _ramps(rows: Rows, block: Block) -> Array:
     """Smooth steps up. With coefficients of one sign, they make a curve that never turns."""
-    shares = np.append(rows.x(block.sources[0]).clip(0, 1), rows.mean[block.sources[0]])
-    steps = np.tanh((shares[:, None] - _BUMPS) / _BUMPS[1]) / 2
+    scaled = np.append(rows.x(block.sources[0]).clip(0, 1), rows.mean[block.sources[0]])
+    steps = np.tanh((scaled[:, None] - _BUMPS) / _BUMPS[1]) / 2
     return steps[:-1] - steps[-1]
 
 

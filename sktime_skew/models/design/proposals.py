@@ -167,11 +167,13 @@ def refinements(spec: DesignSpec, design: Design, X: Array, chosen: Sequence[Off
     return [(kept, odds) for block, odds in offers if (kept := _keeping_sign(block, spec.signs))]
 
 
-def _seen_apart(design: Design, data: Data) -> list[int]:
+def seen_apart(design: Design, data: Data) -> list[int]:
     """The events, less any whose only showing fell while one of the user's yes/no columns was on.
 
     Nothing tells such an event's own effect from the noise in that column's effect.
     """
+    if not design.events:
+        return []
     X = data.X[:, : design.ranges.shape[1]]
     is_on = Rows(design, data, None).columns(Block("event", tuple(range(len(design.events))))) > 0
     is_on[~data.recorded] = False
@@ -181,29 +183,41 @@ def _seen_apart(design: Design, data: Data) -> list[int]:
     return np.flatnonzero((showings != 1) | is_on[~flagged].any(axis=0)).tolist()
 
 
-def events(spec: DesignSpec, design: Design, data: Data) -> list[Offer]:
-    """What all events share, and what each adds to that. A rare one then borrows from the rest."""
+def each_event(spec: DesignSpec, design: Design, basis: str, events: list[int]) -> list[Offer]:
+    """Return a block for each of these events alone: its "event" day, or the "window" round it."""
+    odds = _odds(0.0 if basis == "event" else spec.defaults.refinement_odds, len(design.events))
+    return [(Block(basis, (k,)), odds) for k in events]
+
+
+def events(spec: DesignSpec, design: Design, apart: list[int], refined: list[int]) -> list[Offer]:
+    """Return what all events share, and what each adds to that. A rare one then borrows from the rest.
+
+    Those seen ``apart`` have an effect of their own, and the ``refined`` ones may have more.
+    """
     every, usual = tuple(range(len(design.events))), spec.defaults.refinement_odds
     if not every:
         return []
-    offers, apart = [(Block("any event", every), 0.0)], tuple(_seen_apart(design, data))
-    offers += [(Block("event", apart), spec.defaults.stated_odds)] if apart else []
-    offers += [(Block("event", (k,)), _odds(0.0, len(every))) for k in apart]
-    offers += [(Block("window", (k,)), _odds(usual, len(every))) for k in apart]
+    some = every if refined == apart else tuple(refined)
+    offers = [(Block("any event", every), 0.0)]
+    offers += [(Block("event", tuple(apart)), spec.defaults.stated_odds)] if apart else []
+    offers += each_event(spec, design, "event", refined) + each_event(
+        spec, design, "window", refined
+    )
     if design.span > 1:
         return offers
-    offers += [(Block(basis, every), 0.0) for basis in ("any side", "each side")]
+    offers += [(Block("any side", every), 0.0), (Block("each side", some), 0.0)]
     modifiers = ["weekend", "like Sunday", "pattern"]
     if design.seasonality.each_day > 1:
         modifiers.append("hour")
         offers += [
-            (Block(basis, every, modifier="time of day"), usual) for basis in ("any side", "event")
+            (Block(basis, events, modifier="time of day"), usual)
+            for basis, events in (("any side", every), ("event", some))
         ]
     offers += [(Block("any event", every, modifier=each), 0.0) for each in modifiers]
     return [
         *offers,
-        (Block("event", every, modifier="weekend"), usual),
-        (Block("event", every, modifier="like Sunday"), usual),
+        (Block("event", some, modifier="weekend"), usual),
+        (Block("event", some, modifier="like Sunday"), usual),
     ]
 
 
@@ -266,7 +280,7 @@ def empty_design(spec: DesignSpec, seasonality: Seasonality, data: Data, z: Arra
         signs=spec.signs,
         steps=(data.start, data.start + max(len(z) - 1, 1)),
         straight=STRAIGHT,
-        bend_doubt=spec.defaults.bend_doubt,
+        extrapolation_sd=spec.defaults.extrapolation_sd,
     )
     varied = [k for k in spec.past_only if not constant[k]]
     design = replace(design, leads={k: Lead.read(design.gaps(data.X, k)) for k in varied})

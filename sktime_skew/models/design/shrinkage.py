@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.linalg import lapack
 
 from sktime_skew._types import Array
-from sktime_skew.kernels.shrinkage import best_variance
+from sktime_skew.kernels.shrinkage import Blocks, sweep
 
 _SWEEPS = 4
-_NEGLIGIBLE = 0.1  # a block fades out as its chance falls to this
+_MATTERS = 0.2  # the chance of a block whose change calls for another sweep
 
 
 class Shrinkage(NamedTuple):
@@ -24,19 +23,20 @@ class Shrinkage(NamedTuple):
     noise: float  # the variance of what is left of y
 
 
-def _best(products: Array, block: slice, variance: float, count: float) -> tuple[float, float]:
-    """The best variance of one block given the others, and its gain in log likelihood.
+def _blocks(widths: list[int], prior_odds: Array) -> Blocks:
+    work = np.empty((max(widths) + 4, max(widths)))
+    variances, log_odds = np.zeros((2, len(widths)))
+    return Blocks(np.cumsum([0, *widths]), prior_odds, variances, log_odds, work)
 
-    ``products`` holds the sums of products of the columns and, last, of y, once the blocks at their
-    present variances are taken out. ``count`` is the number of rows.
-    """
-    inner, cross = products[block, block], products[block, -1].copy()
-    if len(cross) > 1:
-        values, vectors, _ = lapack.dsyev(inner)
-        cross = cross @ vectors
-    else:
-        values = inner[0].copy()
-    return best_variance(values, cross, products[-1, -1], variance, float(count))
+
+def log_odds_alone(table: Array, widths: list[int], prior_odds: Array, count: float) -> Array:
+    """Return each block's log odds if it were the only one, from whitened columns and y (n, k + 1)."""
+    odds = []
+    for width, end, prior in zip(widths, np.cumsum(widths), prior_odds, strict=True):
+        own, block = table[:, [*range(end - width, end), -1]], _blocks([width], np.array([prior]))
+        sweep(own.T @ own, block, np.zeros(1, np.int64), float(count), False)
+        odds.append(block.log_odds[0])
+    return np.array(odds)
 
 
 def _change(products: Array, block: slice, change: float) -> None:
@@ -53,23 +53,18 @@ def shrink(
 
     The ``first`` blocks get the first turn, so that a refinement explains only what they cannot.
     """
-    edges = np.cumsum([0, *widths])
-    blocks, products = (
-        [slice(*pair) for pair in zip(edges, edges[1:], strict=False)],
-        products.copy(),
-    )
-    variances = np.zeros(len(blocks))
-    odds = prior_odds + [_best(products, block, 0.0, count)[1] for block in blocks]
-    for sweep in range(_SWEEPS):
-        moved = False
-        for k in np.argsort(-odds) if sweep else np.lexsort((-odds, ~first)):
-            best, gain = _best(products, blocks[k], variances[k], count)
-            odds[k] = prior_odds[k] + gain
-            chance = special.expit(odds[k])
-            new = best * max(chance - _NEGLIGIBLE, 0) / (1 - _NEGLIGIBLE) if gain > 0 else 0.0
-            if abs(new - variances[k]) > 0.2 * variances[k]:
-                _change(products, blocks[k], new - variances[k])
-                variances[k], moved = new, moved or chance > 0.2
+    blocks, products, count = _blocks(widths, prior_odds), products.copy(), float(count)
+    edges, _, variances, odds, _ = blocks
+    sweep(products, blocks, np.arange(len(widths)), count, False)
+    for turn in range(_SWEEPS):
+        order, moved = np.argsort(-odds) if turn else np.lexsort((-odds, ~first)), False
+        while True:
+            place, new = sweep(products, blocks, order, count, True)
+            if place == len(order):
+                break
+            k, order = order[place], order[place + 1 :]
+            _change(products, slice(*edges[k : k + 2]), new - variances[k])
+            variances[k], moved = new, moved or special.expit(odds[k]) > _MATTERS
         if not moved:
             break
     return Shrinkage(variances, special.expit(odds), odds, float(products[-1, -1] / count))

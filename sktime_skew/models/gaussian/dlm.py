@@ -108,6 +108,12 @@ class DLM(KalmanModel):
         moments = Moments(mean[:, rows], var[:, rows])
         return self._law(draws.weights, moments, deviance[:, rows], self._offset(past, rows))
 
+    def next_steps(self, draws: Draws, new: Data) -> Law:
+        """Return the one-step laws, with a skewed start as the rows before the ``new`` ones left it."""
+        moments = self._moments(draws.theta, new, "predicted", self._observed, draws.state)
+        offset = self._offset(new, np.arange(len(new.y)))
+        return self._law(draws.weights, moments, self._deviance(draws.state)[:, None], offset)
+
     def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
         mean, var = self._moments(draws.theta, future, "filtered", self._observed, draws.state)
         moments, deviance = Moments(mean[:, rows], var[:, rows]), self._deviance(draws.state)

@@ -123,6 +123,9 @@ class CommonScale(KalmanModel):
     def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
         return self._law(draws.at_most(250_000 // len(rows) + 1), past, rows, None)
 
+    def next_steps(self, draws: Draws, new: Data) -> Law:
+        return self._law(draws, new, np.arange(len(new.y)), draws.state)
+
     def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
         if not self.spec.wanders or rows[-1] == 0:
             draws = draws.at_most(250_000 // len(rows) + 1)

@@ -199,6 +199,9 @@ class ShockModel(KalmanModel):
             scale = scale * scale_step(noise.discount[picks], rng)
             yield ScriptStep(state_scale, state_scale * variance, level, *noises, weight)
 
+    def next_steps(self, draws: Draws, new: Data) -> Law:
+        return self._next_law(draws, new, np.arange(len(new.y)), draws.state)
+
     def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
         [noise] = self._ahead(draws, 1)
         steady = self.form.heavy == NOTHING and np.all(noise.discount == 1)

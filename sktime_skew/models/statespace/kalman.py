@@ -2,12 +2,11 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
 from sktime_skew._types import Array, Named
-from sktime_skew.checks import instance
 from sktime_skew.kernels.kalman import Trace
 from sktime_skew.kernels.system import System
 from sktime_skew.laws.base import Law
@@ -30,10 +29,8 @@ class LinearSpec(ModelSpec):
 
     components: Components
 
-    def restarting_at(self, shifts: tuple[int, ...]) -> Self:
-        if list(shifts) == self.components.shifts:
-            return self
-        return replace(self, components=replace(self.components, shifts=list(shifts)))
+    def with_shift_state(self) -> Self:
+        return replace(self, components=replace(self.components, shift_state=True))
 
     def calibrate(self, data: Data) -> Any:
         return read_scales(self.components.seasons, data)
@@ -60,6 +57,8 @@ def signal_cov(variances: Array) -> Array:
 
 class KalmanModel(KalmanPasses):
     """A linear system, seen through some filter made of the Kalman steps."""
+
+    is_linear = True
 
     def __init__(self, spec: LinearSpec, scales: Scales, noise_may_vary: bool = False) -> None:
         super().__init__(spec.components, scales, noise_may_vary)
@@ -131,12 +130,8 @@ class KalmanModel(KalmanPasses):
 
         return {name: partial(one, place) for place, name in enumerate(names)}
 
-    def signal_laws(self, draws: Draws, past: Data, future: Data | None) -> RowLaws:
-        """Return the laws of the signal in the ``future``; with none, one step ahead in the past."""
-        if future is None:
-            return self._laws(draws, past, "predicted", *self._part_loadings(lambda part: "")[1:])
-        whole = self.part_laws(draws, past, future, lambda part: "")[""]
-        return lambda rows: whole(len(past.y) + rows)
+    def next_signals(self, draws: Draws, past: Data) -> RowLaws:
+        return self._laws(draws, past, "predicted", *self._part_loadings(lambda part: "")[1:])
 
     def _smoothed(
         self, draws: Draws, past: Data, future: Data, loadings: Loadings, offset: Array
@@ -202,8 +197,8 @@ class KalmanModel(KalmanPasses):
         return moved(self._every_step(draws, past), shift.ravel(), (variance / before).ravel())
 
     def _every_step(self, draws: Draws, past: Data) -> NormalMixture:
-        law = instance(self.one_step(draws, past, np.arange(len(past.y))), NormalMixture)
-        return law
+        """Return the one-step law of every row, which these models give as normal mixtures."""
+        return cast(NormalMixture, self.one_step(draws, past, np.arange(len(past.y))))
 
     def left_out(self, draws: Draws, past: Data) -> Law:
         """What later rows say of the signal is its smoothed law over its filtered one."""

@@ -286,19 +286,18 @@ class Linear:
         padded[:, :p] = offset
         transition = window(template.transition, data)
         system = template._replace(observation=F, offset=padded, transition=transition)
-        if not (self.noises.varying or self.spec.shifts):
+        fresh = [step - data.start for step in data.shifts if 0 <= step - data.start < len(data.y)]
+        if not (self.noises.varying or fresh):
             return system
         varying = np.full((len(data.y), len(system.noisy)), np.nan)
         for states, steps in self.noises.varying.values():
             inside = np.isin(system.noisy[:, 0], states)
             i, j = (system.noisy[inside] - states.start).T
             varying[:, inside] = window(steps, data)[:, i, j]
-        for block in structure.of("shift"):
-            fresh = np.isin(data.start + np.arange(len(data.y)), self.spec.shifts)
-            pair = np.argmax(system.noisy[:, 0] == block.states[0])
-            varying[:, pair] = (
-                fresh * max(WEAK * self.scales.overall[block.series], self.scales.span) ** 2
-            )
+        for block in structure.of("shift") or structure.of("level"):
+            pair = np.flatnonzero((system.noisy == block.states[0]).all(axis=1))
+            size = max(WEAK * self.scales.overall[block.series], self.scales.span)
+            varying[np.ix_(np.array(fresh, dtype=int), pair)] = size**2
         return system._replace(varying=varying)
 
     def dense(self, system: System, theta: Array) -> tuple[Array, Array, Array]:

@@ -15,6 +15,11 @@ HOLIDAY, CURVE, WAVE = "holiday", "curve", "wave"
 FIRST_SEASON = "first_season"  # in `shrunk`, it makes the size of the starting season a parameter
 
 
+def holiday_columns(kinds: dict[int, str]) -> list[int]:
+    """Return the columns of X that are events, given the ``kinds`` of those that are worked out."""
+    return [place for place, kind in kinds.items() if kind == HOLIDAY]
+
+
 def as_argument(periods: list[float]) -> float | list[float]:
     """Return these seasonal periods as a user would write them for ``sp``."""
     plain = [period if period % 1 else int(period) for period in periods] or [1]
@@ -83,7 +88,9 @@ class Components:
     shrunk: dict[str, SdPrior] = field(default_factory=dict)  # kinds whose prior sd is estimated
     known: dict[int, tuple[float, float]] = field(default_factory=dict)  # priors' means and sds
     fading: list[Fading] = field(default_factory=list)
-    shifts: list[int] = field(default_factory=list)  # steps at which the level starts afresh
+    shift_state: bool = (
+        False  # whether lasting shifts have a state. If not, they restart the level.
+    )
     trend: str | None = "level"
     seasons: list[Season] = field(default_factory=list)
     clock: Clock | None = None  # that the seasons keep to

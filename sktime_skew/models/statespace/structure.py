@@ -173,7 +173,7 @@ class Structure:
                     k,
                 )
             )
-        if spec.shifts:
+        if spec.shift_state:
             plan.append(("shift", "shift", ["shift"], 1.0, 1.0, 0, 0))
         for column, name in enumerate(spec.regressors):
             noisy = int(spec.dynamic_regression and column not in spec.kinds)

@@ -6,6 +6,7 @@ forecast, as far as it held out of sample.
 """
 
 from dataclasses import field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -69,8 +70,17 @@ def _comparisons(
     return guesses, [level(rows) - level(rows, back) for rows in spans for back in (day, 7 * day)]
 
 
+class RecentRows(NamedTuple):
+    """The state that a correction reads."""
+
+    table: Array  # the last rows, one for each step of the clock
+    end: int  # the step after them
+
+
 @record("correction")
 class Correction:
+    """The features and the coefficients of a correction. No row changes them."""
+
     day: int  # steps in a day; one where the series' own past is left to the filter
     horizon: int
     centres: Array  # of the regressors that are known only for the past
@@ -79,8 +89,6 @@ class Correction:
     bounds: tuple[float, float]  # of the latent values that are seen as they are
     coefficients: Array = field(default_factory=lambda: np.zeros(0))
     limit: float = 0.0  # on the size of the correction
-    end: int = 0  # the step after the last row seen
-    recent: Array = field(default_factory=lambda: np.zeros((0, PAST_ONLY)))  # the table's last rows
 
     @classmethod
     def blank(
@@ -121,23 +129,22 @@ class Correction:
         columns = fixed + by_distance + [each * fading for each in by_distance]
         return np.nan_to_num(np.stack(np.broadcast_arrays(*columns, means)[:-1], axis=-1))
 
-    def after(self, table: Array, clock: Array) -> "Correction":
-        """With the rows of ``table`` seen. ``clock`` holds their steps, as the seasons count them."""
+    def remembered(
+        self, recent: RecentRows | None, table: Array, clock: Array
+    ) -> RecentRows | None:
+        """Return the ``recent`` rows followed by a ``table``, whose steps on the ``clock`` are given."""
         if not len(table):
-            return self
-        rows, end = _by_the_clock(table, clock), int(clock[-1]) + 1
-        if len(self.recent) and abs(clock[0] - self.end) <= self.day // 24:  # they follow on
-            earlier = np.arange(self.end - len(self.recent), self.end)
-            rows = _by_the_clock(np.vstack([self.recent, table]), np.append(earlier, clock))
-        recent = rows[-max(7 * self.day * (_WEEKS + 1), _LAGS) :].copy()
-        if end == self.end and np.array_equal(recent, self.recent, equal_nan=True):
-            return self
-        return replace(self, recent=recent, end=end)
+            return recent
+        if recent is not None:
+            earlier = np.arange(recent.end - len(recent.table), recent.end)
+            table, clock = np.vstack([recent.table, table]), np.append(earlier, clock)
+        kept = max(7 * self.day * (_WEEKS + 1), _LAGS)
+        return RecentRows(_by_the_clock(table, clock)[-kept:].copy(), int(clock[-1]) + 1)
 
-    def ahead(self, means: Array, effects: Array, clock: Array) -> Array:
-        """For the next steps, given the filter's ``means`` and the design's ``effects`` (steps,)."""
-        origin, steps = np.array([len(self.recent)]), np.maximum(clock - self.end, 0)
-        features = self.features(self.recent, origin, steps, means[None], effects[None])
+    def ahead(self, recent: RecentRows, means: Array, effects: Array, clock: Array) -> Array:
+        """Return the next steps' correction, given the filter's ``means`` and the design's ``effects``."""
+        origin, steps = np.array([len(recent.table)]), np.maximum(clock - recent.end, 0)
+        features = self.features(recent.table, origin, steps, means[None], effects[None])
         return (features[0] @ self.coefficients).clip(-self.limit, self.limit)
 
 

@@ -1,18 +1,19 @@
 """The warped DLM's parameters and tables, and the passes of its filter over a series."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.checks import instance
 from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
 from sktime_skew.kernels.kalman import new_batch
 from sktime_skew.kernels.system import System, state_size
 from sktime_skew.kernels.warped import (
     DRIFTS,
+    FADE,
+    GAIN,
+    INFLUENCE,
     TABLES,
     Observations,
     Work,
@@ -22,9 +23,7 @@ from sktime_skew.models import parameters as par
 from sktime_skew.models.base import (
     Data,
     Likelihood,
-    for_the_last_data,
 )
-from sktime_skew.models.design.regression import Regression
 from sktime_skew.models.origins import Origins, choose_origins
 from sktime_skew.models.statespace.kalman import KalmanModel
 from sktime_skew.models.warped import tables
@@ -32,6 +31,14 @@ from sktime_skew.models.warped.priors import WarpedScales, state_regressors, wit
 from sktime_skew.models.warped.settings import WarpedSettings
 
 _NOWHERE = np.zeros(0, np.int64)
+_MOST_GAIN = 0.3  # of the log scale; with more, one error would swing it
+
+
+class Inputs(NamedTuple):
+    """Some rows as the kernel takes them. All draws share them."""
+
+    system: System
+    rows: Observations
 
 
 class Pass(NamedTuple):
@@ -41,7 +48,8 @@ class Pass(NamedTuple):
     ahead: Array  # (draws, origins, steps, 3) the mean, variance and score of each forecast
     record: Array  # (draws, n, columns), if asked for
     gains: Array  # (draws, n, p + tables + 2), if asked for
-    inputs: tuple[System, Observations, Array, Array]  # with the first draw's G and later loadings
+    transition: Array  # the entries of the first draw's G
+    loadings: Array  # its loadings of later signals on the state
 
 
 class WarpedFilter(KalmanModel):
@@ -55,7 +63,7 @@ class WarpedFilter(KalmanModel):
         )
         super().__init__(replace(spec, components=components), scales.latent, True)
         self.spec, self.read = spec, scales
-        self.last_results: dict[Any, Any] = {}
+
         seasonality, unit = spec.seasonality, float(scales.latent.unit[0])
         self.tables = self._tables()
         extra = []
@@ -72,6 +80,14 @@ class WarpedFilter(KalmanModel):
                     extra.append(par.variance(name, prior[0] * unit, prior[1], 1e-13))
         self.space, self.size = self.linear.space(extra), state_size(self.system)
         self.firsts = self.size + 1 + 2 * np.cumsum([0, *(table.size for table in self.tables)])
+        # Days that recur are too many, and too seldom seen, to whiten a design's columns by.
+        self.seasonal_tables = sum(table.part.component == "seasonal" for table in self.tables)
+        # Where the other means stand in a packed state: the Kalman part's, then the seasons' cells.
+        cells = np.arange(self.firsts[0], self.firsts[self.seasonal_tables], 2)
+        self.mean_places = np.append(1 + np.arange(len(self.system.mean)), cells)
+        moves = len(self.linear.structure.observation) > 1 or bool(self.linear.spec.clock)
+        self.regressed = np.full(len(self.system.mean), moves)
+        self.regressed[[block.states[0] for block, _ in self.linear.regressed]] = True
         self.exact = not (self.tables or spec.learns_errors)  # a selection normal, as in the paper
 
     def _tables(self) -> list[tables.Table]:
@@ -84,121 +100,101 @@ class WarpedFilter(KalmanModel):
             found += tables.recurring(seasonality.year < 60, *self.spec.recurs, defaults)
         return found
 
-    @for_the_last_data
+    def _system(self, data: Data) -> System:
+        X = state_regressors(data, self.columns, self.spec.seasonality, self.read.patterns)
+        return self.linear.during(self.system, data._replace(X=X - self.read.centres))
+
     def _prepare(self, data: Data) -> tuple[System, Array]:
         """For the shared kernels, y is zero where it is observed: the sites carry the values."""
-        X = (
-            state_regressors(data, self.columns, self.spec.seasonality, self.read.patterns)
-            - self.read.centres
-        )
-        return self.linear.during(self.system, data._replace(X=X)), 0 * self.intervals(data)[:, :1]
+        return self._system(data), 0 * self.intervals(data)[:, :1]
 
-    @for_the_last_data
     def offset(self, data: Data) -> Array:
-        """What is added to the state's signal (n or 1, 1): a known offset, and the design's effect."""
-        known, regression = self.linear.obs_offset(data), self.spec.regression
-        return (
-            known
-            if regression is None
-            else known + self.design_columns(data) @ regression.mean[:, None]
-        )
+        """Return what is added to the state's signal (n or 1, 1): a known offset, and the design's effect."""
+        known = self.linear.obs_offset(data)
+        return known if data.effect is None else known + data.effect[:, None]
 
-    @for_the_last_data
-    def design_columns(self, data: Data) -> Array:
-        return instance(self.spec.regression, Regression).columns(data)
-
-    @for_the_last_data
     def intervals(self, data: Data) -> Array:
-        """Each row's edge, width and side (n, 3), less the latent's offset."""
-        censored = False if data.censored is None else data.censored
-        edge, width, side = self.read.support.intervals(self.read.warp, data.y[:, 0], censored)
-        return np.column_stack([edge - self.offset(data)[:, 0], width, side])
+        """Return each row's edge, width and side (n, 3), less the latent's offset."""
+        intervals = np.full((len(data.y), 3), np.nan)
+        if not np.isnan(data.y).all():
+            censored = False if data.censored is None else data.censored
+            intervals.T[:] = self.read.support.intervals(self.read.warp, data.y[:, 0], censored)
+            intervals[:, :1] -= self.offset(data)
+        return intervals
 
     def _tuning(self, theta: Array) -> tuple[Array, Array]:
         """What the kernel takes as ``Work.tuning``, and each table's starting variance."""
         values, count = iter(theta[:, len(self.linear.parameters) :].T), len(self.tables)
         tuning, starts = np.zeros((len(theta), DRIFTS + 2 * count)), np.zeros((len(theta), count))
-        tuning[:, :DRIFTS] = 0.0, 1.0, np.inf
         if self.spec.learns_errors:
-            gain, time, influence = next(values), next(values), next(values)
-            tuning[:, :DRIFTS] = np.column_stack(
-                [np.minimum(gain, 0.3), np.exp(-1 / time), influence]
-            )
+            tuning[:, GAIN] = np.minimum(next(values), _MOST_GAIN)
+            tuning[:, FADE], tuning[:, INFLUENCE] = np.exp(-1 / next(values)), next(values)
+        else:
+            tuning[:, FADE], tuning[:, INFLUENCE] = 1.0, np.inf
         for k, table in enumerate(self.tables):
             starts[:, k] = next(values)
             tuning[:, DRIFTS + 2 * k] = next(values) if table.drift else 0.0
             tuning[:, DRIFTS + 1 + 2 * k] = table.recurs
         return tuning, starts
 
-    @for_the_last_data
     def _cells(self, data: Data) -> Array:
-        """Where each row's cell of each table stands in a state (n, tables); -1 for none."""
-        cells = np.reshape(
-            [table.cells(data) for table in self.tables], (len(self.tables), len(data.y))
-        ).T
-        if self.spec.regression is not None and self.spec.regression.event_rows:
+        """Return where each row's cell of each table stands in a state (n, tables); -1 for none."""
+        places = np.empty((len(data.y), len(self.tables)), np.int64)
+        for k, table in enumerate(self.tables):
+            cells = table.cells(data)
             # A named event's effect belongs to the design, and not to the days that recur.
-            named = data.X[:, list(self.spec.regression.event_rows)].any(axis=1)
-            cells[
-                np.ix_(named, np.array([table.drift is None for table in self.tables], bool))
-            ] = -1
-        return np.ascontiguousarray(np.where(cells < 0, -1, self.firsts[:-1] + 2 * cells), np.int64)
+            named = data.named_days is not None and table.drift is None and data.named_days
+            places[:, k] = np.where((cells < 0) | named, -1, self.firsts[k] + 2 * cells)
+        return places
 
-    def runner(
-        self,
-        data: Data,
-        origins: Origins | None = None,
-        recording: bool = False,
-        gains: bool = False,
-    ) -> Callable[..., Pass]:
-        """A function from draws, and any state to go on from, to a pass over ``data``."""
-        system, p, robust = self._prepare(data)[0], len(self.system.mean), self.spec.learns_errors
-        regressed = np.full(
-            p, len(self.linear.structure.observation) > 1 or bool(self.linear.spec.clock)
-        )
-        regressed[[block.states[0] for block, _ in self.linear.regressed]] = True
+    def inputs(self, data: Data, origins: Origins | None = None) -> Inputs:
+        """Return the rows of ``data`` as the kernel takes them, with any ``origins`` of a backtest."""
         at, steps = (_NOWHERE, _NOWHERE) if origins is None else origins[:2]
-        limit = self.spec.far_error if robust else np.inf
-        rows = Observations(self.intervals(data), self._cells(data), regressed, at, steps, limit)
-        batch, far = new_batch(system, zeros(0, 0)), int(steps.max(initial=0))
-        loadings, noise, sizes = zeros(far + 2, p), zeros(far + 1, p + 1), np.diff(self.firsts) // 2
-
-        def run(theta: Array, state: Array | None = None) -> Pass:
-            groups, (tuning, starts) = to_lanes(theta), self._tuning(theta)
-            states = zeros(len(groups), self.firsts[-1]) if state is None else to_lanes(state)
-            if state is None:
-                states[:, self.size + 2 :: 2] = np.repeat(to_lanes(starts), sizes, axis=1)
-            ahead = zeros(len(groups), len(at), len(steps), 3)
-            record = zeros(len(groups), len(data.y) * recording, TABLES + 2 * len(sizes))
-            tuning, kept = (
-                to_lanes(tuning),
-                zeros(len(groups), len(data.y) * gains, p + len(sizes) + 2),
-            )
-            for g in (slice(k, k + 1) for k in range(len(groups))):  # one a call, for Ctrl-C
-                work = Work(tuning[g], loadings, noise, ahead[g], record[g], kept[g])
-                run_warped(
-                    system,
-                    groups[g],
-                    rows,
-                    batch._replace(states=states[g]),
-                    work,
-                    state is not None,
-                )
-            state, forecasts, rows_kept, gains_kept = (
-                from_lanes(part, len(theta)) for part in (states, ahead, record, kept)
-            )
-            inputs = system, rows, batch.filters.G[:, 0].copy(), loadings[..., 0].copy()
-            return Pass(state, forecasts, rows_kept, gains_kept, inputs)
-
-        return run
-
-    def gains(
-        self, theta: Array, data: Data, origins: Origins | None = None, state: Array | None = None
-    ) -> Pass:
-        """One draw's pass, with the gains that whiten a design's columns."""
-        return self.runner(data, origins, gains=True)(
-            theta[None], None if state is None else state[None]
+        limit = self.spec.far_error if self.spec.learns_errors else np.inf
+        rows = Observations(
+            self.intervals(data), self._cells(data), self.regressed, at, steps, limit
         )
+        return Inputs(self._system(data), rows)
+
+    def run(
+        self,
+        inputs: Inputs,
+        theta: Array,
+        state: Array | None = None,
+        record: bool = False,
+        gains: bool = False,
+    ) -> Pass:
+        """Return each draw's pass over some rows, on from its ``state`` or else from the start."""
+        (system, rows), (tuning, starts) = inputs, self._tuning(theta)
+        groups, tuning, p, tables = (
+            to_lanes(theta),
+            to_lanes(tuning),
+            len(system.mean),
+            len(self.tables),
+        )
+        count, n, far = len(groups), len(rows.intervals), max(rows.steps, default=0)
+        if state is None:
+            states, sizes = zeros(count, self.firsts[-1]), np.diff(self.firsts) // 2
+            states[:, self.size + 2 :: 2] = np.repeat(to_lanes(starts), sizes, axis=1)
+        else:
+            states = to_lanes(state)
+        batch, loadings, noise = new_batch(system, states), zeros(far + 2, p), zeros(far + 1, p + 1)
+        results = (
+            zeros(count, len(rows.origins), len(rows.steps), 3),
+            zeros(count, n * record, TABLES + 2 * tables),
+            zeros(count, n * gains, p + tables + 2),
+        )
+        for g in (slice(k, k + 1) for k in range(count)):  # one group a call, for Ctrl-C
+            work = Work(tuning[g], loadings, noise, *(each[g] for each in results))
+            run_warped(
+                system, groups[g], rows, batch._replace(states=states[g]), work, state is not None
+            )
+        kept = [from_lanes(each, len(theta)) for each in (states, *results)]
+        return Pass(*kept, batch.filters.G[:, 0].copy(), loadings[..., 0].copy())  # type: ignore[call-arg]
+
+    def recorded(self, theta: Array, data: Data) -> Pass:
+        """Return each draw's pass over a whole history, with the record of each row."""
+        return self.run(self.inputs(data), theta, record=True)
 
     def origins(self, data: Data, horizon: int) -> Origins:
         linear = self.linear
@@ -214,9 +210,9 @@ class WarpedFilter(KalmanModel):
 
     def terms(self, data: Data) -> tuple[Likelihood, Array]:
         origins = self.origins(data, self.spec.horizon)
-        run = self.runner(data, origins)
+        inputs = self.inputs(data, origins)
         return (
-            lambda theta: run(theta).ahead[..., 2].reshape(len(theta), -1),
+            lambda theta: self.run(inputs, theta).ahead[..., 2].reshape(len(theta), -1),
             origins.weights.ravel(),
         )
 
@@ -227,4 +223,4 @@ class WarpedFilter(KalmanModel):
         )
 
     def filter(self, theta: Array, data: Data, state: Array | None = None) -> Array:
-        return self.runner(data)(theta, state).state
+        return self.run(self.inputs(data), theta, state).state

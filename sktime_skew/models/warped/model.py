@@ -1,11 +1,11 @@
 """The warped DLM's forecasts, smoother and parts."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from sktime_skew._types import Array, Named
-from sktime_skew.checks import instance
 from sktime_skew.kernels.warped import (
     DRIFTS,
     MEAN,
@@ -22,18 +22,30 @@ from sktime_skew.models.base import (
     Part,
     RowLaws,
 )
-from sktime_skew.models.design.description import describe
-from sktime_skew.models.design.regression import Regression
 from sktime_skew.models.errors import FEWEST_PATHS
 from sktime_skew.models.statespace.kalman import mixed
 from sktime_skew.models.statespace.passes import Loadings, Moments
 from sktime_skew.models.statespace.spec import HOLIDAY, as_argument
 from sktime_skew.models.statespace.structure import Block
 from sktime_skew.models.warped import tables
-from sktime_skew.models.warped.correction import Correction
-from sktime_skew.models.warped.filter import WarpedFilter
+from sktime_skew.models.warped.correction import RecentRows
+from sktime_skew.models.warped.filter import Inputs, WarpedFilter
 from sktime_skew.models.warped.propagation import propagate
-from sktime_skew.models.warped.whitening import whiten
+
+_MOST_DRAWS, _MOST_SMOOTHED, _MOST_PAST_CELLS = 64, 8, 20_000  # bounds on time and memory
+
+
+class Beyond(NamedTuple):
+    """What a fit knows of the next rows, beyond its filter's state."""
+
+    recent: RecentRows | None = None  # for the correction
+    errors: Array | None = None  # (n, k) how independent standard normals make the design's errors
+    variance: Array | None = None  # (n,) from the unknown future of columns that lead
+    observed: bool = False  # whether the rows have values, so that each is one step ahead
+
+    def one_step(self) -> "Beyond":
+        """Return what holds of rows that have values. The correction is for forecasts alone."""
+        return Beyond(errors=self.errors, observed=True)
 
 
 class WarpedModel(WarpedFilter):
@@ -46,7 +58,7 @@ class WarpedModel(WarpedFilter):
         if self.exact:
             return float(self._sites(theta[None], data, True)[1][0] + jacobian)
         edge, width, side = intervals[rows].T[..., None]
-        latent = self._latent(Draws(theta[None], np.ones(1), None), data, rows, None)
+        latent = self._past_latent(Draws(theta[None], np.ones(1), None), data, rows)
         return float(latent.log_between(edge, width, side).sum() + jacobian)
 
     def sizes(self, data: Data) -> Array:
@@ -54,58 +66,73 @@ class WarpedModel(WarpedFilter):
             self.spec.seasonality.phases(len(self.read.errors.sizes), data)
         ]
 
-    def _design_errors(self, draws: Draws, future: Data) -> Array:
-        """How independent standard normals (n, k + 1) make the errors of the design's forecast.
-
-        The level has taken up part of each column, so only the rest of the column counts.
-        """
-        regression = instance(self.spec.regression, Regression)
-        run = self.gains(draws.theta[0], future, state=regression.state)
-        unexplained = whiten(
-            self, run, self.design_columns(future), regression.column_states
-        ).columns
-        return np.column_stack([unexplained @ regression.root, regression.unseen_sd(future.X)])
-
-    def _correction(self, means: Array, future: Data) -> Array:
-        regression = self.spec.regression
-        effects = np.zeros(len(means)) if regression is None else regression.effect(future)
-        return instance(self.read.correction, Correction).ahead(
-            means, effects, self.spec.seasonality.steps(future)
+    def _correction(self, recent: RecentRows | None, means: Array, future: Data) -> Array | float:
+        if recent is None or self.read.correction is None:
+            return 0.0
+        effects = np.zeros(len(means)) if future.effect is None else future.effect
+        return self.read.correction.ahead(
+            recent, means, effects, self.spec.seasonality.steps(future)
         )
 
-    def _latent(self, draws: Draws, data: Data, rows: Array, state: Array | None) -> ShapedMixture:
-        """The latent's law at ``rows``, less its offset."""
-        record = self.runner(data, None, True)(draws.theta, state).record
-        if state is not None and self.read.correction is not None:
-            record[..., MEAN] += self._correction(draws.weights @ record[..., MEAN], data)
-        record = record[:, rows]
-        variance = record[..., VARIANCE] * self.sizes(data)[rows] ** 2
-        if state is not None and self.spec.regression is not None:
-            variance += np.sum(self._design_errors(draws, data)[rows] ** 2, axis=1)
-            variance += self.spec.regression.unforeseen_variance(len(data.y))[rows]
-        sd = np.sqrt(variance)
-        shape = self.read.errors.shape_at(0 * rows if state is None else rows)
+    def _past_latent(self, draws: Draws, past: Data, rows: Array) -> ShapedMixture:
+        """Return the latent's one-step law at ``rows``, less its offset."""
+        record = self.recorded(draws.theta, past).record[:, rows]
+        sd = np.sqrt(record[..., VARIANCE]) * self.sizes(past)[rows]
+        shape = self.read.errors.shape_at(0 * rows)
         return ShapedMixture(draws.weights, record[..., MEAN].T.copy(), sd.T.copy(), shape)
 
-    def _law(self, draws: Draws, data: Data, rows: Array, state: Array | None) -> Law:
-        draws = draws.at_most(max(20_000 // len(rows), 2)) if state is None else draws.at_most(64)
-        latent = self._latent(draws, data, rows, None if state is None else draws.state)
-        latent.loc += np.broadcast_to(self.offset(data), data.y.shape)[rows]
+    def _next_latent(
+        self, draws: Draws, data: Data, inputs: Inputs, rows: Array, beyond: Beyond
+    ) -> ShapedMixture:
+        """Return the latent's law at ``rows`` after the state, less its offset."""
+        record = self.run(inputs, draws.theta, draws.state, record=True).record
+        mean, variance = record[..., MEAN], record[..., VARIANCE] * self.sizes(data) ** 2
+        mean = mean + self._correction(beyond.recent, draws.weights @ mean, data)
+        if beyond.errors is not None:
+            variance += np.sum(beyond.errors**2, axis=1)
+        if beyond.variance is not None:
+            variance += beyond.variance
+        shape = self.read.errors.shape_at(0 * rows if beyond.observed else rows)
+        return ShapedMixture(draws.weights, mean.T[rows], np.sqrt(variance.T[rows]), shape)
+
+    def _of_y(self, latent: ShapedMixture, data: Data, rows: Array) -> Law:
+        offset = self.offset(data)
+        latent.loc += offset if len(offset) == 1 else offset[rows]
         return Warped(latent, self.read.warp, self.read.support)
 
     def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
-        return self._law(draws, past, rows, None)
+        draws = draws.at_most(max(_MOST_PAST_CELLS // len(rows), 2))
+        return self._of_y(self._past_latent(draws, past, rows), past, rows)
+
+    def law_after(
+        self, draws: Draws, data: Data, inputs: Inputs, rows: Array, beyond: Beyond
+    ) -> Law:
+        """Return the law of y at ``rows`` after the state."""
+        latent = self._next_latent(draws.at_most(_MOST_DRAWS), data, inputs, rows, beyond)
+        return self._of_y(latent, data, rows)
 
     def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
-        return self._law(draws, future, rows, draws.state)
+        return self.law_after(draws, future, self.inputs(future), rows, Beyond())
 
     def sample_paths(
         self, draws: Draws, future: Data, count: int, rng: np.random.Generator
     ) -> Array:
-        """Gaussian paths, each step of which is then given the errors' size, shape and persistence."""
+        return self.paths_after(draws, future, self.inputs(future), Beyond(), count, rng)
+
+    def paths_after(
+        self,
+        draws: Draws,
+        future: Data,
+        inputs: Inputs,
+        beyond: Beyond,
+        count: int,
+        rng: np.random.Generator,
+    ) -> Array:
+        """Return Gaussian paths, each step of which is then given the errors' size, shape and persistence."""
         if self.read.errors.persistence is not None and count < FEWEST_PATHS:
-            return rng.permutation(self.sample_paths(draws, future, FEWEST_PATHS, rng))[:count]
-        draws = draws.at_most(64)
+            paths = self.paths_after(draws, future, inputs, beyond, FEWEST_PATHS, rng)
+            return rng.permutation(paths)[:count]
+        draws = draws.at_most(_MOST_DRAWS)
         picks, state, n = draws.pick(count, rng), draws.state[:, : self.size], len(future.y)
         mean, var = self._moments(draws.theta, future, "filtered", self._observed, state)
         paths = self._draw_states(
@@ -113,7 +140,7 @@ class WarpedModel(WarpedFilter):
         )
         gaps, var = paths[..., 0] - mean[picks, :, 0, 0], var[picks, :, 0]
         drifts = self._tuning(draws.theta)[0][picks, DRIFTS::2]
-        for k, cells in enumerate(self._cells(future).T):
+        for k, cells in enumerate(inputs.rows.cells.T):
             for cell in np.unique(cells[cells >= 0]):
                 visits = np.flatnonzero(cells == cell)
                 steps = np.repeat(drifts[:, k, None], len(visits), axis=1)
@@ -122,9 +149,8 @@ class WarpedModel(WarpedFilter):
                     np.sqrt(steps) * rng.standard_normal(steps.shape), axis=1
                 )
                 var[:, visits] += np.cumsum(steps, axis=1)
-        latent = self._latent(draws, future, np.arange(n), draws.state)
-        if self.spec.regression is not None:
-            errors = self._design_errors(draws, future)
+        latent = self._next_latent(draws, future, inputs, np.arange(n), beyond)
+        if (errors := beyond.errors) is not None:
             gaps *= np.sqrt(
                 (latent.sd.T[picks] ** 2 - np.sum(errors**2, axis=1)).clip(0) / (var + 1e-300)
             )
@@ -142,7 +168,7 @@ class WarpedModel(WarpedFilter):
 
     def _sites(self, theta: Array, data: Data, smoothed: bool) -> tuple[Array, Array]:
         """Each row's Gaussian stand-in (draws, n, 1, 2), and the log-likelihood of an exact model."""
-        run, intervals = self.runner(data, None, True)(theta), self.intervals(data)
+        run, intervals = self.recorded(theta, data), self.intervals(data)
         sites = run.record[:, :, None, SITE : SITE + 2]
         if not (smoothed and self.exact and intervals[~np.isnan(intervals[:, 0]), 1].any()):
             return sites, -0.5 * run.state[:, 0]
@@ -178,41 +204,39 @@ class WarpedModel(WarpedFilter):
         return Part("seasonal", [*periods, *seasonality.long[1:]][block.source - plain])
 
     def parts(self) -> list[Part]:
-        design = [] if self.spec.regression is None else self.spec.regression.parts()
-        design += [] if self.read.correction is None else [Part("correction")]
-        return super().parts() + [table.part for table in self.tables] + list(dict.fromkeys(design))
+        return super().parts() + [table.part for table in self.tables]
 
     def part_laws(
-        self, draws: Draws, past: Data, future: Data, naming: Naming
+        self,
+        draws: Draws,
+        past: Data,
+        future: Data,
+        naming: Naming,
+        added: dict[str, Array] | None = None,
+        recent: RecentRows | None = None,
     ) -> dict[str, RowLaws]:
-        """A table's part is its value just after each row, since a table is not smoothed."""
-        whole, draws = past.then(future), draws.at_most(8)
+        """Return the laws of the parts, with the means and variances (n, 2) of any that are ``added``.
+
+        A table's part is its value just after each row, since a table is not smoothed.
+        """
+        whole, draws = past.then(future), draws.at_most(_MOST_SMOOTHED)
         names, loadings, offset = self._part_loadings(naming)
         mean, var = self._given(draws, whole, "smoothed", loadings)
         moments = np.stack([mean[..., 0] + offset, var], axis=-1)
         parts = {name: moments[:, :, k] for k, name in enumerate(names)}
-        record = self.runner(whole, None, True)(draws.theta).record
+        record = self.recorded(draws.theta, whole).record
         for k, name in enumerate(naming(table.part) for table in self.tables):
             parts[name] = parts.get(name, 0.0) + record[..., TABLES + 2 * k :][..., :2]
-        if self.read.correction is not None and len(future.y):
-            added = np.zeros((len(whole.y), 2))
-            added[len(past.y) :, 0] = self._correction(
-                draws.weights @ record[:, len(past.y) :, MEAN], future
+        others = list((added or {}).items())
+        if recent is not None and len(future.y):
+            means, correction = (
+                draws.weights @ record[:, len(past.y) :, MEAN],
+                np.zeros((len(whole.y), 2)),
             )
-            name = naming(Part("correction"))
-            parts[name] = parts.get(name, 0 * moments[:, :, 0]) + added
-        if (regression := self.spec.regression) is not None:
-            columns, labels = (
-                regression.columns(whole),
-                np.array([naming(part) for part in regression.parts()]),
-            )
-            for name in dict.fromkeys(labels.tolist()):
-                some = labels == name
-                effect = columns[:, some] @ regression.mean[some]
-                variance = np.sum((columns[:, some] @ regression.root[some]) ** 2, axis=1)
-                parts[name] = parts.get(name, 0 * moments[:, :, 0]) + np.column_stack(
-                    [effect, variance]
-                )
+            correction[len(past.y) :, 0] = self._correction(recent, means, future)
+            others.insert(0, (naming(Part("correction")), correction))
+        for name, values in others:
+            parts[name] = parts.get(name, 0 * moments[:, :, 0]) + values
         return {
             name: partial(
                 mixed, draws.weights, Moments(part[..., :1, None], part[..., 1:]), np.zeros(1)
@@ -220,11 +244,9 @@ class WarpedModel(WarpedFilter):
             for name, part in parts.items()
         }
 
-    def signal_laws(self, draws: Draws, past: Data, future: Data | None) -> RowLaws:
-        if future is not None:
-            return super().signal_laws(draws, past, future)
-        draws, loadings = draws.at_most(8), self._part_loadings(lambda part: "")[1]
-        record = self.runner(past, None, True)(draws.theta).record
+    def next_signals(self, draws: Draws, past: Data) -> RowLaws:
+        draws, loadings = draws.at_most(_MOST_SMOOTHED), self._part_loadings(lambda part: "")[1]
+        record = self.recorded(draws.theta, past).record
         mean = record[..., [MEAN]] + self.offset(past) - self.linear.obs_offset(past)
         variance = self._given(draws, past, "predicted", loadings).var
         variance += record[..., TABLES + 1 :: 2].sum(axis=-1, keepdims=True)
@@ -236,18 +258,9 @@ class WarpedModel(WarpedFilter):
         latent = ShapedMixture(np.ones(1), mean[:, None], sd[:, None], self.read.errors.shape)
         return Warped(latent, self.read.warp, self.read.support)
 
-    def signals(
-        self, draws: Draws, past: Data, X: Array, count: int, rng: np.random.Generator
-    ) -> Array:
-        result, spec = super().signals(draws, past, X, count, rng), self.spec
-        if spec.regression is not None:
-            coefficients = spec.regression.draws(count, rng)
-            result += (coefficients @ spec.regression.lasting_columns(X).T)[..., None]
-        return result
-
     def left_out(self, draws: Draws, past: Data) -> Law:
         """The profiles and the errors' size have seen the earlier rows; the rest, all other rows."""
-        record = self.runner(past, None, True)(draws.theta).record[0]
+        record = self.recorded(draws.theta, past).record[0]
         starts = self._tuning(draws.theta)[1][0]
         sites = record[None, :, None, SITE : SITE + 2]
         shift, variance, before = (
@@ -300,10 +313,4 @@ class WarpedModel(WarpedFilter):
         )
 
     def notes(self, theta: Array, data: Data) -> list[str]:
-        spec = self.spec
-        found = (
-            []
-            if spec.regression is None
-            else describe(spec.regression, spec.components.regressors, len(spec.components.kinds))
-        )
-        return [spec.stated.describe(self.read.support), *found]
+        return [self.spec.stated.describe(self.read.support)]

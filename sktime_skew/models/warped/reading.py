@@ -84,15 +84,6 @@ def on_support(support: Support, y: Array) -> Array:
     return ~((y < support.floor) | (y > support.ceiling) | (support.discrete & (y % 1 > 0)))
 
 
-def widened(support: Support, seen: Array) -> Support:
-    """Less whatever the values ``seen`` contradict."""
-    return Support(
-        support.discrete and bool(np.all(seen % 1 == 0)),
-        support.floor if np.all(seen >= support.floor) else -np.inf,
-        support.ceiling if np.all(seen <= support.ceiling) else np.inf,
-    )
-
-
 def applicable(
     seen: Array, support: Support, period: int, memory: float, defaults: Defaults
 ) -> list[str]:

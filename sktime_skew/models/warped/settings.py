@@ -8,8 +8,8 @@ from sktime_skew._types import Array
 from sktime_skew.defaults import Defaults, not_saved
 from sktime_skew.laws.warp import Support
 from sktime_skew.models.base import Data
-from sktime_skew.models.design.regression import Regression
 from sktime_skew.models.statespace.kalman import LinearSpec
+from sktime_skew.models.statespace.spec import holiday_columns
 from sktime_skew.models.warped.priors import WarpedScales
 from sktime_skew.models.warped.reading import StatedSupport
 from sktime_skew.models.warped.seasonality import Seasonality
@@ -28,7 +28,7 @@ class WarpedSettings(LinearSpec):
     support: Support | None = None  # of all the values, with those left out; by default it is read
     in_state: list[int] | None = None  # the columns of X with a state; by default all but holidays
     past_only: list[int] = field(default_factory=list)  # the columns of X whose future is not known
-    regression: Regression | None = None  # the design, which is out of the state
+
     # The filter needs these, so a saved fit keeps them.
     far_error: float
     recurs: tuple[float, float]
@@ -37,8 +37,12 @@ class WarpedSettings(LinearSpec):
     def recent_table(self, scales: WarpedScales, data: Data) -> Array:
         """What a correction sees (n, 2 + past_only): the latent, the design's effect, and those columns."""
         z = scales.warp.forward(data.y[:, 0])[0]
-        effect = np.zeros(len(z)) if self.regression is None else self.regression.effect(data)
+        effect = np.zeros(len(z)) if data.effect is None else data.effect
         return np.column_stack([z - scales.latent.first, effect, data.X[:, self.past_only]])
+
+    @property
+    def holiday_columns(self) -> list[int]:
+        return holiday_columns(self.components.kinds)
 
     @property
     def warp_memory(self) -> float:

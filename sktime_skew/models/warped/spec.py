@@ -1,12 +1,9 @@
 """The scales that a warped DLM reads from a series, and the model that they make."""
 
-import copy
-from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
 
-from sktime_skew.laws.warp import Support
 from sktime_skew.models.base import Data
 from sktime_skew.models.statespace.scales import Scales, read_scales, regressor_scales
 from sktime_skew.models.statespace.spec import HOLIDAY, WAVE
@@ -18,9 +15,9 @@ from sktime_skew.models.warped.priors import (
     state_regressors,
     with_waves,
 )
-from sktime_skew.models.warped.reading import read_warp, widened
+from sktime_skew.models.warped.reading import read_warp
 from sktime_skew.models.warped.settings import WarpedSettings
-from sktime_skew.records import SameObject, record
+from sktime_skew.records import record
 
 
 @record("warped spec")
@@ -40,7 +37,7 @@ class WarpedSpec(WarpedSettings):
             self.components, self.seasonality, self.in_state, self.defaults
         )
         z = warp.forward(y)[0]
-        z = rest = z if self.regression is None else z - self.regression.effect(data)
+        z = rest = z if data.effect is None else z - data.effect
         patterns: tuple[Pattern, ...] = ()
         for period in self.seasonality.long:
             pattern, rest = Pattern.read(rest, data, period, self.seasonality)
@@ -68,36 +65,5 @@ class WarpedSpec(WarpedSettings):
         scales = Scales(first, opening_sd, unit, overall, x_mean * ~shrunk, x_sd, span=span)
         return WarpedScales(support, warp, scales, x_mean * shrunk, season, patterns)
 
-    def contradicted(self, scales: WarpedScales, new: Data) -> bool:
-        return widened(scales.support, new.y[~np.isnan(new.y)]) != scales.support
-
-    def following(self, scales: WarpedScales, data: Data, whole: bool) -> WarpedScales:
-        support = scales.support
-        if whole:  # less whatever the values contradict
-            support = widened(self.support or support, data.y[~np.isnan(data.y)])
-        scales = scales if support == scales.support else scales._replace(support=support)
-        if scales.correction is None:
-            return scales
-        correction = scales.correction.after(
-            self.recent_table(scales, data), self.seasonality.steps(data)
-        )
-        return scales if correction is scales.correction else scales._replace(correction=correction)
-
     def build(self, scales: WarpedScales) -> WarpedModel:
-        model = copy.copy(_built(self, scales.support, SameObject(scales.latent, scales)))
-        model.read = scales
-        return model
-
-
-# Learned errors and a correction change the scales, but not the filter's inputs.
-@lru_cache(maxsize=8)
-def _built(spec: WarpedSpec, support: Support, latent: SameObject) -> WarpedModel:
-    model = copy.copy(_with_matrices(SameObject(spec.components, spec), latent))
-    model.spec, model.last_results = spec, {}
-    return model
-
-
-# A design's coefficients change those inputs, but not the matrices.
-@lru_cache(maxsize=8)
-def _with_matrices(components: SameObject, latent: SameObject) -> WarpedModel:
-    return components.payload.model(components.payload, latent.payload)
+        return self.model(self, scales)

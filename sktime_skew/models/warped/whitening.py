@@ -7,39 +7,62 @@ import numpy as np
 from sktime_skew._types import Array
 from sktime_skew.kernels import whiten as kernels
 from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
-from sktime_skew.models.warped.filter import Pass, WarpedFilter
+from sktime_skew.models.warped.filter import Inputs, Pass, WarpedFilter
 
 
 class Whitened(NamedTuple):
+    """What is left of the latent and of each column, once the filter has forecast it one step ahead."""
+
     columns: Array  # (n, k) their innovations
     errors: Array  # (n,) the latent's innovations; for an interval, those of its Gaussian site
     precisions: Array  # (n,) of those, and zero where y is missing
     ahead: Array  # (origins, steps, k) the columns' errors in the backtest
-    state: Array  # the filter's, after the last row
-    column_states: Array  # (k, means)
+    column_states: Array  # (k, means) the filter's means for each column, after the last row
 
 
-def mean_places(model: WarpedFilter) -> Array:
-    """Where the means stand in a warped model's packed state: the Kalman part's, then the cells'."""
-    return np.concatenate(
-        [1 + np.arange(len(model.system.mean)), np.arange(model.firsts[0], model.firsts[-1], 2)]
+def _whitened(
+    model: WarpedFilter,
+    inputs: Inputs,
+    given: kernels.Gains,
+    columns: Array,
+    states: Array | None,
+) -> tuple[Array, Array, Array]:
+    """Return the columns' innovations, their errors in the backtest, and their last states."""
+    (system, rows), count, values = inputs, columns.shape[1], to_lanes(columns.T)
+    states = zeros(len(values), len(model.mean_places)) if states is None else to_lanes(states)
+    ahead = zeros(len(values), len(rows.origins), len(rows.steps))
+    kernels.whiten(
+        system, rows, given, kernels.Columns(values, states, ahead, zeros(len(system.mean)))
+    )
+    return (
+        from_lanes(values, count).T,
+        from_lanes(ahead, count).transpose(1, 2, 0),
+        from_lanes(states, count),
     )
 
 
-def whiten(model: WarpedFilter, run: Pass, columns: Array, states: Array | None = None) -> Whitened:
-    """Over the rows of a ``run`` of ``model.gains``, on from any ``states`` of the ``columns`` (n, k)."""
-    system, rows, transition, loadings = run.inputs
-    p, count, gains = len(system.mean), columns.shape[1], run.gains[0]
-    cells = np.where(rows.cells < 0, -1, p + (rows.cells - model.firsts[0]) // 2)
-    values = to_lanes(columns.T)
-    start = zeros(len(values), len(mean_places(model))) if states is None else to_lanes(states)
-    work = kernels.Columns(
-        values, start, zeros(len(values), len(rows.origins), len(rows.steps)), zeros(p)
+def _cells(model: WarpedFilter, inputs: Inputs) -> Array:
+    """Return where each row's seasonal cells stand among a column's means."""
+    cells = inputs.rows.cells[:, : model.seasonal_tables]
+    return np.where(cells < 0, -1, len(model.system.mean) + (cells - model.firsts[0]) // 2)
+
+
+def whiten(
+    model: WarpedFilter, inputs: Inputs, run: Pass, columns: Array, states: Array | None = None
+) -> Whitened:
+    """Return the innovations of the ``columns`` (n, k) under a ``run``'s gains, on from any ``states``."""
+    gains = run.gains[0]
+    given = kernels.Gains(
+        run.transition, np.ascontiguousarray(gains), _cells(model, inputs), run.loadings
     )
-    given = kernels.Gains(transition, np.ascontiguousarray(gains[:, :-2]), cells, loadings)
-    kernels.whiten(system, rows, given, work)
-    ahead = np.moveaxis(from_lanes(work.ahead, count), 0, -1)
-    white = from_lanes(values, count).T
-    return Whitened(
-        white, gains[:, -2], gains[:, -1], ahead, run.state[0], from_lanes(start, count)
-    )
+    white, ahead, states = _whitened(model, inputs, given, columns, states)
+    return Whitened(white, gains[:, -2], gains[:, -1], ahead, states)
+
+
+def unexplained(
+    model: WarpedFilter, inputs: Inputs, transition: Array, columns: Array, states: Array
+) -> Array:
+    """Return future ``columns`` (n, k) less their forecasts from their ``states``."""
+    gains = np.zeros((len(columns), len(model.system.mean) + model.seasonal_tables))
+    given = kernels.Gains(transition, gains, _cells(model, inputs), gains[:0])
+    return _whitened(model, inputs, given, columns, states)[0]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_share
+from helpers import assert_share, leading
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -20,12 +20,6 @@ Y = (2 * X["a"] - X["b"] + 0.2 * RNG.normal(size=170).cumsum() + RNG.normal(size
 )
 Y[[20, 21, 90]] = np.nan
 PLAIN = {"warp": "identity", "errors": "normal", "episodes": False, "lags": None, "curved": []}
-
-
-def parts_of(forecaster):
-    series, fit = forecaster._panel.units[()][0]
-    fit = fit.leader.fit
-    return fit, fit.recipe.spec.regression, series
 
 
 def at_the_point(fit, data):
@@ -49,12 +43,13 @@ def dense_covariance(fit, count):
 
 
 def test_the_forecast_and_coefficients_are_those_of_the_joint_normal():
-    fit, regression, series = parts_of(WarpedDLM(**PLAIN).fit(Y[:160], X))
-    regression = replace(regression, weight=1.0)
-    spec = replace(fit.recipe.spec, regression=regression, far_error=1e3)
-    past = series.past()
+    fit, past = leading(WarpedDLM(**PLAIN).fit(Y[:160], X))
+    regression, spec = replace(fit.regression, weight=1.0), replace(fit.recipe.spec, far_error=1e3)
     future = past.rows(0, 10)._replace(y=np.full((10, 1), np.nan), X=X[160:].to_numpy(), start=160)
-    fit = at_the_point(replace(fit, recipe=replace(fit.recipe, spec=spec)), past)
+    future = regression.design.evaluated(future)
+    fit = at_the_point(
+        replace(fit, recipe=replace(fit.recipe, spec=spec), regression=regression), past
+    )
     D = np.vstack([regression.columns(past), regression.columns(future)])
     cov, seen, first = (
         dense_covariance(fit, 170) + D @ D.T,
@@ -62,13 +57,13 @@ def test_the_forecast_and_coefficients_are_those_of_the_joint_normal():
         fit.model.linear.shift,
     )
     solved = np.linalg.solve(cov[np.ix_(seen, seen)], np.c_[Y[seen] - first, cov[seen, 160:]])
-    assert_allclose(fit.recipe.spec.regression.mean, D[seen].T @ solved[:, 0], rtol=1e-6)
+    assert_allclose(fit.coefficients.law.mean, D[seen].T @ solved[:, 0], rtol=1e-6)
     mean, variance = fit.forecast(future, np.arange(10)).inner.moments()
     assert_allclose(mean, first + cov[160:, seen] @ solved[:, 0], rtol=1e-6)
     assert_allclose(variance, np.diag(cov[160:, 160:] - cov[160:, seen] @ solved[:, 1:]), rtol=1e-5)
 
     # Learning row by row ends where learning at once does.
-    stepwise = fit.rerun(past.rows(0, 100)).advance(past.rows(100, 160), lambda: past.rows(0, 160))
+    stepwise = fit.rerun(past.rows(0, 100)).advance(past.rows(100, 160))
     assert_allclose(
         stepwise.forecast(future, np.arange(10)).inner.moments(), [mean, variance], rtol=1e-6
     )
@@ -76,9 +71,10 @@ def test_the_forecast_and_coefficients_are_those_of_the_joint_normal():
 
 def test_whitening_the_latent_gives_the_filters_own_errors_with_profiles_too():
     y = pd.Series(np.tile([0.0, 3, 1, 5], 40) + RNG.normal(size=160) - 9)
-    fit, _, series = parts_of(WarpedDLM(sp=4, seasonal="profile", **PLAIN).fit(y))
-    data, model = series.past(), fit.model
-    white = whiten(model, model.gains(fit.posterior.point, data), data.y - model.offset(data))
+    fit, data = leading(WarpedDLM(sp=4, seasonal="profile", **PLAIN).fit(y))
+    model, inputs = fit.model, fit.model.inputs(data)
+    run = model.run(inputs, fit.posterior.point[None], gains=True)
+    white = whiten(model, inputs, run, data.y - model.offset(data))
     assert_allclose(white.columns[:, 0], white.errors, atol=1e-9)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import Z
+from helpers import Z, leading
 from numpy.testing import assert_allclose
 from sktime.datasets import load_lynx
 
@@ -54,14 +54,12 @@ def test_the_lynx_cycle_is_found():
 def test_looking_ahead_in_the_kernel_is_filtering_over_missing_values():
     y = load_late_flights("h")[:700]
     X = pd.DataFrame({"x": np.arange(700) % 5}, y.index)
-    series, fit = (
-        WarpedDLM(warp="sqrt", regression="dynamic", episodes=False).fit(y, X)._panel.units[()][0]
-    )
-    fit = fit.leader.fit
-    data, theta, steps = series.past(), fit.posterior.point[None], np.array([0, 3, 20])
-    ahead = fit.model.runner(data, Origins(np.array([600]), steps, None))(theta).ahead[0, 0]
+    fit, data = leading(WarpedDLM(warp="sqrt", regression="dynamic", episodes=False).fit(y, X))
+    theta, steps = fit.posterior.point[None], np.array([0, 3, 20])
+    inputs = fit.model.inputs(data, Origins(np.array([600]), steps, None))
+    ahead = fit.model.run(inputs, theta).ahead[0, 0]
     data = data._replace(y=np.where(np.arange(700)[:, None] < 600, data.y, np.nan))
-    record = fit.model.runner(data, None, True)(theta).record[0, 600 + steps]
+    record = fit.model.recorded(theta, data).record[0, 600 + steps]
     assert_allclose(ahead[:, 0], record[:, 0])
     drifts = sum(v[0] for name, v in fit.model.report(theta).items() if "drift" in name)
     assert np.all(

@@ -7,24 +7,24 @@ from sktime_skew._types import Array
 from sktime_skew.frames.panel import Rows
 from sktime_skew.laws.base import Law
 from sktime_skew.laws.sampled import Sampled
-from sktime_skew.panels.unit import Horizon, Unit
+from sktime_skew.panels.fitted_series import FittedSeries, Horizon
 
 _MOST_OTHERS, _DRAWS = 40, 4000
 
 
-class Newcomer(Unit):
+class ColdStart(FittedSeries):
     """It takes its dates from the first of the ``others``, and is made afresh for each forecast."""
 
-    others: list[Unit]
+    others: list[FittedSeries]
 
     @classmethod
-    def like(cls, others: list[Unit]) -> "Newcomer":
+    def like(cls, others: list[FittedSeries]) -> "ColdStart":
         """The ``others`` end at one time."""
-        newcomer = cls(others[0].series, others[0].fit)
+        newcomer = cls(*others[0])
         newcomer.others = others[:: -(-len(others) // _MOST_OTHERS)]
         return newcomer
 
-    def locate(self, horizon: Horizon) -> tuple[Unit, Array, pd.Index]:
+    def locate(self, horizon: Horizon) -> tuple[FittedSeries, Array, pd.Index]:
         _, steps, labels = super().locate(horizon)
         if steps[0] <= self.series.last:
             raise ValueError("A series with no history has no past to predict.")

@@ -1,11 +1,13 @@
 """The draws of a linear fit as general state-space fits, which can smooth and explain."""
 
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.fits.linear import LinearFit
-from sktime_skew.fits.mixture import Member
-from sktime_skew.fits.single import Recipe, SingleFit, build
+from sktime_skew.fits.single import Recipe, SingleFit
+from sktime_skew.fits.stages import Label
 from sktime_skew.inference.posterior import Options, Posterior, effective_size
 from sktime_skew.kernels import shared_gains as gains
 from sktime_skew.laws.transformed import Transform
@@ -29,17 +31,22 @@ _OTHERS = {
 }
 
 
-def general_members(linear: LinearFit, share: Member) -> list[Member]:
-    """One for each model among the draws. Together they stand for this ``share`` of a mixture."""
+if TYPE_CHECKING:
+    from sktime_skew.fits.linear import LinearFit
+
+
+# The general models far outweigh the fit itself, so only the last few series have theirs.
+@lru_cache(maxsize=4)
+def general_members(linear: "LinearFit") -> list[tuple[SingleFit, float, Label]]:
+    """Return each model among the draws as a general fit, with its weight and its label."""
     labels, members = linear.labels(), []
     for label in dict.fromkeys(labels):
         places = np.flatnonzero([each == label for each in labels])
-        fit, weight = _general(linear, label.name, places), len(places) / len(labels)
-        members.append(Member(label, share.weight * weight, fit, share.episodes))
+        members.append((_general(linear, label.name, places), len(places) / len(labels), label))
     return members
 
 
-def _spec(linear: LinearFit, theta: Array, transform: int) -> CommonScaleSpec:
+def _spec(linear: "LinearFit", theta: Array, transform: int) -> CommonScaleSpec:
     trend = "linear" if theta[gains.DAMPING] == 1 else "damped"
     sds = np.sqrt(theta[[gains.START_LEVEL, gains.START_SLOPE]])
     components = Components(
@@ -48,7 +55,7 @@ def _spec(linear: LinearFit, theta: Array, transform: int) -> CommonScaleSpec:
         trend=trend if theta[gains.SLOPE_VAR] else "level",
         seasons=[(linear.period, [])] if theta[gains.SEASON_VAR] else [],
         ar_order=int(theta[gains.AR_VAR] > 0),
-        shifts=list(linear.shifts),
+        shift_state=bool(linear.shifts),
         shrunk={FIRST_SEASON: (1.0, 1.0)},
         start_priors=StartPriors(*sds),
     )
@@ -61,13 +68,13 @@ def _spec(linear: LinearFit, theta: Array, transform: int) -> CommonScaleSpec:
     )
 
 
-def _general(linear: LinearFit, name: str, places: Array) -> SingleFit:
+def _general(linear: "LinearFit", name: str, places: Array) -> SingleFit:
     transform, theta = linear.scales[places[0]], linear.theta[places]
     centre, unit = linear.standards[transform, :, None]
     span = float(unit[0] * np.sqrt(gains.SHIFT_VARIANCE))
     scales = Scales(centre, unit, unit, unit, np.zeros(0), np.zeros(0), span=span)
     recipe = Recipe(spec=_spec(linear, theta[0], transform), scales=scales)
-    space = build(recipe).space
+    space = recipe.model.space
 
     def converted(draws: Array) -> Array:
         columns = {key: draws[:, place] * unit**2 for key, place in _VARIANCES.items()}
