@@ -35,8 +35,11 @@ LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
 PACKAGE = ROOT / "sktime_skew"
 
 
-def imported(path):
-    for node in ast.walk(ast.parse(path.read_text())):
+def imported(path, for_types=True):
+    tree = ast.parse(path.read_text())
+    if not for_types:
+        tree.body = [k for k in tree.body if not ast.unparse(k).startswith("if TYPE_CHECKING")]
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -89,11 +92,13 @@ def test_private_imports_from_sktime_are_in_the_adapter():
 
 
 def test_no_modules_import_each_other_in_a_circle():
+    """An import under TYPE_CHECKING does not run, and lets a part name the whole that it belongs to."""
     modules = {
         ".".join(p.relative_to(ROOT).with_suffix("").parts): p for p in PACKAGE.rglob("*.py")
     }
     graph = {
-        name: {".".join(parts[:k]) for parts in imported(path) for k in (-1, None)} & modules.keys()
+        name: {".".join(parts[:k]) for parts in imported(path, False) for k in (-1, None)}
+        & modules.keys()
         for name, path in modules.items()
     }
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(modules)

@@ -62,6 +62,11 @@ class Fit(ABC):
         return self
 
     @property
+    def derivable(self) -> bool:
+        """Whether ``rerun`` gives its state. That of a converted file may come from another method."""
+        return True
+
+    @property
     def breaks(self) -> list[Episode]:
         """The breaks that its models are told of."""
         return []

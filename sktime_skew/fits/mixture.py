@@ -71,6 +71,10 @@ class Mixture(Fit):
         return [member for member in self.members if member.weight > _ABSENT]
 
     @property
+    def derivable(self) -> bool:
+        return all(member.fit.derivable for member in self.members)
+
+    @property
     def breaks(self) -> list[Episode]:
         return self.episodes
 

@@ -71,6 +71,7 @@ def first_state(fit: Fit, past: Data, monitor: Monitor | None = None, again: boo
     risk, end, checkpoint = fit.break_risk, past.start + len(past.y), None
     if risk is not None and (at := _checkpoint_step(risk, end)) > past.start:
         checkpoint = at, fit.rerun(past.rows(0, at - past.start))
+    if checkpoint is not None and (again or fit.derivable):
         fit = checkpoint[1].advance(past.rows(at - past.start))
     else:
         fit = fit.rerun(past) if again else fit.filtered(past)

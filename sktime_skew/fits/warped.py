@@ -49,6 +49,7 @@ class WarpedFit(SingleFit):
     regression: Regression | None = None
     coefficients: Coefficients | None = None
     recent: RecentRows | None = None
+    converted: bool = False  # whether its state came from the file of an earlier release
 
     @classmethod
     def estimated(
@@ -71,8 +72,24 @@ class WarpedFit(SingleFit):
 
     # The step.
 
+    @property
+    def derivable(self) -> bool:
+        return not self.converted
+
+    def _unfiltered(self) -> Self:
+        draws = self.draws._replace(state=None)
+        return replace(self, draws=draws, coefficients=None, recent=None, converted=False)
+
     def stored(self) -> Self:
-        return replace(self, draws=self.draws._replace(state=None), coefficients=None, recent=None)
+        return replace(self, recent=None) if self.converted else self._unfiltered()
+
+    def filtered(self, past: Data) -> Self:
+        if not self.converted:
+            return super().filtered(past)
+        derived = self.rerun(past)
+        assert self.coefficients is not None and derived.coefficients is not None
+        coefficients = replace(self.coefficients, transition=derived.coefficients.transition)
+        return replace(self, coefficients=coefficients, recent=derived.recent)
 
     def at_chosen(self, data: Data) -> Data:
         """Return the data as the filters see them: with the design's effect at the chosen coefficients."""
@@ -100,7 +117,7 @@ class WarpedFit(SingleFit):
         return replace(self, draws=draws, coefficients=coefficients, recent=recent)
 
     def rerun(self, past: Data) -> Self:
-        return self.stored().advance(past)
+        return self._unfiltered().advance(past)
 
     # Forecasts.
 

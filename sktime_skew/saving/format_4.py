@@ -12,28 +12,35 @@ _WARPED = ("warped spec", "pooled spec", "intermittent spec")
 _SINGLE_FITS = ("single fit", "fit with a design", "regressed fit")
 
 
-def _regression(old: Plain, resolved: bool) -> Plain:
-    """Return the model of a design. Unless it can be ``resolved`` from its rows, it keeps what they gave."""
+def _design_state(old: Plain) -> Plain:
+    """Return a design's model and state. Its filters were stored at the coefficients' signed mean."""
     kept = {
-        name: old[name]
-        for name in ("design", "widths", "chances", "scales", "chosen", "precision", "weight")
+        name: old[name] for name in ("design", "widths", "chances", "scales", "precision", "weight")
     }
-    summed_up = None if resolved else (old["end"], old["mean"])
-    return {
+    regression = kept | {
         TAG: "regression",
+        "chosen": old["mean"],
         "event_columns": list(old["event_rows"]),
-        "summed_up": summed_up,
-    } | kept
+    }
+    coefficients = {
+        TAG: "coefficients",
+        "regression": regression,
+        "precision": old["precision"],
+        "score": 0 * old["mean"],
+        "filter_state": old["state"][None],
+        "column_states": old["column_states"],
+        "signed": True,
+    }
+    return {"regression": regression, "coefficients": coefficients, "converted": True}
 
 
 def _warped_fit(old: Plain) -> Plain:
-    """Its design was in its spec, and its state is now filtered again as the file opens."""
-    recipe = old["recipe"] | {TAG: "warped recipe"}
-    if regression := recipe["spec"].pop("regression", None):
-        # Signs were applied to the stored coefficients, and are now applied at each forecast.
-        regression = _regression(regression, any(regression["design"].get("signs", {}).values()))
-    draws = old["draws"] | {"state": None}
-    return old | {TAG: "warped fit", "recipe": recipe, "draws": draws, "regression": regression}
+    """Return a warped fit. One with a design keeps its state, which today's filter would not quite give."""
+    new: Plain = old | {TAG: "warped fit", "recipe": old["recipe"] | {TAG: "warped recipe"}}
+    if regression := new["recipe"]["spec"].pop("regression", None):
+        new["recipe"]["spec"]["whitens_recurring_days"] = True
+        return new | _design_state(regression)
+    return new | {"draws": old["draws"] | {"state": None}, "regression": None}
 
 
 def _break_risk(old: Plain, episodes: list[Plain]) -> Plain:

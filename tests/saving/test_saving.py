@@ -177,8 +177,14 @@ def test_released_formats_still_open(folder, name):
     if folder.name == "format_2" and name in SUMMED_MEANS:
         assert_allclose(found[:, -1], SUMMED_MEANS[name], rtol=1e-5)
         found, expected = found[:, :-1], expected[:, :-1]
-    # The exact probit's quasi-random points come from scipy, whose scrambling may change.
-    assert_allclose(found, expected, rtol=1e-2 if "exact" in name else 1e-6)
+    if folder.name == f"format_{FORMAT}" or name == "classifier":
+        # The exact probit's quasi-random points come from scipy, whose scrambling may change.
+        assert_allclose(found, expected, rtol=1e-2 if "exact" in name else 1e-6)
+        return
+    # The promise is 1% of an interval's width. The later half follows an update, which is by today's method.
+    half, widths = len(found) // 2, np.maximum(np.ptp(expected, axis=1, keepdims=True), 1e-9)
+    gaps = np.abs(found - expected) / widths
+    assert gaps[:half].max() < (1e-2 if "exact" in name else 1e-3) and gaps[half:].max() < 0.05
 
 
 @pytest.mark.parametrize(

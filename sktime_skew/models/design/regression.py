@@ -62,8 +62,6 @@ class Regression:
     precision: Array  # (k, k) their precision then. Outliers are judged against these two.
     weight: float  # of a whitened row
     event_columns: list[int]  # of X. Their days are the design's, and no days that recur.
-    # If the rows before a step are summed up already: that step, and the mean that goes with ``precision``.
-    summed_up: tuple[int, Array] | None = None
     # Further columns of X, each of which stands for a row of the design.
     stand_ins: dict[int, Array] = field(default_factory=dict)
 
@@ -146,7 +144,6 @@ class Regression:
             chosen=mean / growth,
             precision=prior + (self.precision - prior) * np.outer(growth, growth),
             weight=self.weight * max(freedom, _LEAST_FREEDOM),
-            summed_up=None,
         )
 
     def _lead_responses(self, mean: Array, count: int) -> dict[int, Array]:

@@ -20,7 +20,7 @@ from sktime_skew.models.base import Data
 from sktime_skew.models.design.regression import Normal, Regression, inverse_root
 from sktime_skew.models.warped.filter import Inputs, WarpedFilter
 from sktime_skew.models.warped.whitening import Whitened, whiten
-from sktime_skew.records import frozen
+from sktime_skew.records import record
 
 _CERTAIN = 1e20  # a precision
 
@@ -39,7 +39,7 @@ def row_weights(white: Whitened, regression: Regression, limit: float) -> Array:
     return regression.weight * white.precisions * robust_weights(errors, limit)
 
 
-@frozen
+@record("coefficients")
 class Coefficients:
     """What the rows so far say of the coefficients of a ``regression``."""
 
@@ -50,15 +50,15 @@ class Coefficients:
     filter_state: Array | None = None  # (1, size) at the point estimate, whose gains whiten
     transition: Array | None = None  # that filter's G
     column_states: Array | None = None  # (k, means) its means for each column
+    signed: bool = False  # whether the user's signs are in Λ and s already
 
     @classmethod
     def prior(cls, regression: Regression) -> "Coefficients":
         """Return the state before the first row."""
-        precision, mean = np.eye(len(regression.chosen)), 0 * regression.chosen
-        if regression.summed_up is not None:
-            precision, mean = regression.precision, regression.summed_up[1]
         return cls(
-            regression=regression, precision=precision, score=precision @ (mean - regression.chosen)
+            regression=regression,
+            precision=np.eye(len(regression.chosen)),
+            score=-regression.chosen,
         )
 
     def after(
@@ -69,8 +69,6 @@ class Coefficients:
         run = model.run(inputs, point[None], self.filter_state, gains=True)
         white = whiten(model, inputs, run, columns, self.column_states)
         weights = row_weights(white, regression, model.spec.far_error)
-        if regression.summed_up is not None:
-            weights[: max(regression.summed_up[0] - rows.start, 0)] = 0.0
         x = white.columns * np.sqrt(weights)[:, None]
         return Coefficients(
             regression=regression,
@@ -83,9 +81,9 @@ class Coefficients:
 
     def certain(self) -> "Coefficients":
         """Return the state with the coefficients fixed at their mean."""
-        regression = replace(self.regression, design=replace(self.regression.design, signs={}))
         precision = _CERTAIN * np.eye(len(self.score))
-        score = precision @ (self.law.mean - regression.chosen)
+        score = precision @ (self.law.mean - self.regression.chosen)
+        regression = replace(self.regression, design=replace(self.regression.design, signs={}))
         return replace(self, regression=regression, precision=precision, score=score)
 
     @cached_property
@@ -97,4 +95,6 @@ class Coefficients:
     @cached_property
     def law(self) -> Normal:
         """Their posterior as a forecast uses it, with the signs that the user gave."""
+        if self.signed:
+            return self.unsigned
         return self.regression.within_signs(self.unsigned, self.precision)

@@ -80,10 +80,12 @@ class WarpedFilter(KalmanModel):
                     extra.append(par.variance(name, prior[0] * unit, prior[1], 1e-13))
         self.space, self.size = self.linear.space(extra), state_size(self.system)
         self.firsts = self.size + 1 + 2 * np.cumsum([0, *(table.size for table in self.tables)])
-        # Days that recur are too many, and too seldom seen, to whiten a design's columns by.
-        self.seasonal_tables = sum(table.part.component == "seasonal" for table in self.tables)
+        self.whitened_tables = sum(
+            spec.whitens_recurring_days or table.part.component == "seasonal"
+            for table in self.tables
+        )
         # Where the other means stand in a packed state: the Kalman part's, then the seasons' cells.
-        cells = np.arange(self.firsts[0], self.firsts[self.seasonal_tables], 2)
+        cells = np.arange(self.firsts[0], self.firsts[self.whitened_tables], 2)
         self.mean_places = np.append(1 + np.arange(len(self.system.mean)), cells)
         moves = len(self.linear.structure.observation) > 1 or bool(self.linear.spec.clock)
         self.regressed = np.full(len(self.system.mean), moves)

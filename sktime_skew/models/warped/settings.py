@@ -28,6 +28,9 @@ class WarpedSettings(LinearSpec):
     support: Support | None = None  # of all the values, with those left out; by default it is read
     in_state: list[int] | None = None  # the columns of X with a state; by default all but holidays
     past_only: list[int] = field(default_factory=list)  # the columns of X whose future is not known
+    whitens_recurring_days: bool = (
+        False  # they are too many, and too seldom seen, to repay the cost
+    )
 
     # The filter needs these, so a saved fit keeps them.
     far_error: float

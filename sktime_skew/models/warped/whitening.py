@@ -43,7 +43,7 @@ def _whitened(
 
 def _cells(model: WarpedFilter, inputs: Inputs) -> Array:
     """Return where each row's seasonal cells stand among a column's means."""
-    cells = inputs.rows.cells[:, : model.seasonal_tables]
+    cells = inputs.rows.cells[:, : model.whitened_tables]
     return np.where(cells < 0, -1, len(model.system.mean) + (cells - model.firsts[0]) // 2)
 
 
@@ -63,6 +63,6 @@ def unexplained(
     model: WarpedFilter, inputs: Inputs, transition: Array, columns: Array, states: Array
 ) -> Array:
     """Return future ``columns`` (n, k) less their forecasts from their ``states``."""
-    gains = np.zeros((len(columns), len(model.system.mean) + model.seasonal_tables))
+    gains = np.zeros((len(columns), len(model.system.mean) + model.whitened_tables))
     given = kernels.Gains(transition, gains, _cells(model, inputs), gains[:0])
     return _whitened(model, inputs, given, columns, states)[0]
