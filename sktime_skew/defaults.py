@@ -61,7 +61,7 @@ class Defaults:
     season_change: float = tuned(0.1, "A season's change in a step", "sds", M3)
     first_season: float = tuned(4.0, "The first season's size", "sds", M3)
     first_slope: float = tuned(0.7, "The first slope's size", "sds", M3)
-    discount: float = tuned(0.8, "Share of the errors' size that a step remembers", "share", M3)
+    discount: float = tuned(0.8, "Share of the errors' size that a step remembers", "fraction", M3)
     start_level: float = tuned(20.0, "The first level's sd", "sds", M3)
     scale_shape: float = tuned(0.12, "Shape of the scale's gamma prior", "", M3)
     temper: float = tuned(0.5, "Power on a linear model's likelihood", "", M3)
@@ -82,9 +82,9 @@ class Defaults:
     origins: int = tuned(350, "Fewest origins of a long series' backtest", "origins", COST)
     half_life: float = tuned(0.6, "Age at which an origin counts half", "lengths", FIELD)
     sharpness: float = tuned(2.0, "How much a gap in the log loss counts", "", M3)
-    least_weight: float = tuned(0.04, "Taken off the weight of each warped model", "share", COST)
+    least_weight: float = tuned(0.04, "Taken off the weight of each warped model", "fraction", COST)
     least_with_effects: float = tuned(
-        0.3, "Weight that models with the user's regressors keep", "share", SIMULATED
+        0.3, "Weight that models with the user's regressors keep", "fraction", SIMULATED
     )
     least_prior: float = tuned(-12.0, "Below this a family is not fitted", "log odds", COST)
     fade: float = tuned(
@@ -117,9 +117,9 @@ class Defaults:
     clustering: float = tuned(
         1.7, "Sign of wild spells that chance could give", "z statistic", SIMULATED
     )
-    rare: float = tuned(0.05, "Steps with an event, where events are rare", "share", SIMULATED)
-    in_company: float = tuned(0.25, "Rare events that do not come alone", "share", SIMULATED)
-    few_zeros: float = tuned(0.15, "Zeros too few for the intermittent model", "share", PARTS)
+    rare: float = tuned(0.05, "Steps with an event, where events are rare", "fraction", SIMULATED)
+    in_company: float = tuned(0.25, "Rare events that do not come alone", "fraction", SIMULATED)
+    few_zeros: float = tuned(0.15, "Zeros too few for the intermittent model", "fraction", PARTS)
     short_for_intermittent: int = tuned(
         50, "Length that cannot show its own pattern", "steps", PARTS
     )
@@ -184,8 +184,8 @@ class Defaults:
     period_odds: float = tuned(
         25.0, "Evidence for a season that the index does not imply", "log odds", SIMULATED
     )
-    period_share: float = tuned(
-        0.25, "Least part of the whitened variance that it has", "share", SIMULATED
+    period_fraction: float = tuned(
+        0.25, "Least part of the whitened variance that it has", "fraction", SIMULATED
     )
     extrapolation_sd: float = tuned(
         0.05,
@@ -252,7 +252,9 @@ class Defaults:
     # The self-check.
     fewest_origins: int = tuned(15, "Origins that it needs", "origins", SIMULATED)
     worse_than_naive: float = tuned(1.2, "Error that brings a warning", "naive errors", FIELD)
-    least_coverage: float = tuned(0.68, "Coverage of 90% intervals that brings one", "share", FIELD)
+    least_coverage: float = tuned(
+        0.68, "Coverage of 90% intervals that brings one", "fraction", FIELD
+    )
 
 
 DEFAULTS = Defaults()

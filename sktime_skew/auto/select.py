@@ -79,21 +79,21 @@ def weigh(log_priors: Array, scores: Array, features: Features) -> Array:
 def _members(features: Features, entries: list[Entry], weights: Array) -> list[Member]:
     """Every member costs time in each forecast, so a light one fades to nothing."""
     each_own = np.split(weights, np.cumsum([len(entry.names) for entry in entries[:-1]], dtype=int))
-    shares = np.maximum([own.sum() - features.defaults.least_weight for own in each_own], 0)
-    shares, design = shares / shares.sum(), features.settings.design
+    kept = np.maximum([own.sum() - features.defaults.least_weight for own in each_own], 0)
+    kept, design = kept / kept.sum(), features.settings.design
     # The user's regressors are likely to matter, however a short backtest falls.
     informed = np.array([entry.label.effects or entry.label.pooled for entry in entries])
     least = 1.0 if design and design.signs else features.defaults.least_with_effects
-    if features.data.X.shape[1] and informed.any() and shares[informed].sum() < least:
+    if features.data.X.shape[1] and informed.any() and kept[informed].sum() < least:
         best = max(np.flatnonzero(informed), key=lambda k: each_own[k].sum())
-        own = informed * shares if shares[informed].any() else np.eye(len(entries))[best]
-        shares = least * own / own.sum() + (1 - least) * ~informed * shares / max(
-            shares[~informed].sum(), 1e-300
+        own = informed * kept if kept[informed].any() else np.eye(len(entries))[best]
+        kept = least * own / own.sum() + (1 - least) * ~informed * kept / max(
+            kept[~informed].sum(), 1e-300
         )
     return [
-        Member(entry.label, share, entry.build(own))
-        for entry, own, share in zip(entries, each_own, shares.tolist(), strict=True)
-        if share
+        Member(entry.label, weight, entry.build(own))
+        for entry, own, weight in zip(entries, each_own, kept.tolist(), strict=True)
+        if weight
     ]
 
 

@@ -143,14 +143,14 @@ class Backtest:
         """Judge the intervals against what they promised, which for whole numbers is more than was asked."""
         if (losses := self._losses[model]).is_point:
             return f"{model} gives no intervals, so it is scored as a point."
-        share, promised = losses.covered.mean(), losses.promised.mean()
+        held, promised = losses.covered.mean(), losses.promised.mean()
         misses = losses.covered - losses.promised
         by_fold = np.bincount(np.unique(self._cells["fold"], return_inverse=True)[1], misses)
         folds = separate_folds(self._cells["fold"].unique(), self.horizon)
         error = by_fold.std() * len(by_fold) / len(misses) / np.sqrt(max(folds - 1, 1))
         error = max(error, np.sqrt(max(promised * (1 - promised), 0) / len(misses)))
-        gap = abs(share - promised)
-        side = "too narrow" if share < promised else "too wide"
+        gap = abs(held - promised)
+        side = "too narrow" if held < promised else "too wide"
         said = (
             "about right"
             if gap <= _NEAR
@@ -158,7 +158,7 @@ class Backtest:
             if gap > 2 * error and folds >= FEWEST_FOLDS
             else f"perhaps {side}"
         )
-        text = f"The {self.coverage:.0%} intervals of {model} are {said}: they held {share:.0%} of values"
+        text = f"The {self.coverage:.0%} intervals of {model} are {said}: they held {held:.0%} of values"
         more = promised > self.coverage + _VISIBLE
         return text + (
             f", and promised {promised:.0%}, since values can lie on a limit." if more else "."

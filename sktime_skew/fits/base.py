@@ -49,6 +49,10 @@ class Fit(ABC):
     def stages(self, past: Data, future: Data | None = None) -> list[Stage]:
         """Return the single models that it is made of, with the rows that each is given."""
 
+    def prepared(self, new: Data) -> Data:
+        """Return the next rows with whatever ``next_steps`` and ``advance`` would each work out."""
+        return new
+
     def total(self, future: Data, rows: Array) -> Law | None:
         """Return the law of the sum over ``rows``, if it has a closed form."""
         return None

@@ -29,6 +29,12 @@ _SPELLS = {
     "autoregressive_var": LogNormal(0.04, 1.0),
     "ar_coef[1]": Beta(24, 0.9),
 }
+_HALF_LIVES = 3  # that the history spans, in the rate of events that the level starts from
+_FIRST_LEVEL_SD = 0.35  # round that rate, on the latent scale
+_LASTING_SPELLS = 0.95  # the autoregression of a short series' spells
+_COUNT_DISCOUNT = Beta(7, 2.5)  # the size of a sale follows the last few sales
+# A gamma forecast has a mean only while the level's shape exceeds one, and these keep it so.
+_FIRST_SHAPE, _AMOUNT_DISCOUNT = 3.0, Uniform(0.9, 1)
 
 
 def _events(data: Data) -> Data:
@@ -54,12 +60,16 @@ def as_occurrence(model: ProbitSpec, y: Array) -> ProbitSpec:
     pass in days, as rain does.
     """
 
-    weights = 0.5 ** (3 * np.arange(len(y))[::-1, None] / len(y))  # recent rows count for more
+    weights = 0.5 ** (
+        _HALF_LIVES * np.arange(len(y))[::-1, None] / len(y)
+    )  # recent rows count for more
     rate = (np.sum(weights * (y > 0)) + 0.25) / (np.sum(weights * ~np.isnan(y)) + 0.5)
-    start = START_PRIORS._replace(level=0.35, level_mean=_LATENT_SD * float(special.ndtri(rate)))
+    start = START_PRIORS._replace(
+        level=_FIRST_LEVEL_SD, level_mean=_LATENT_SD * float(special.ndtri(rate))
+    )
     components = replace(model.components, default_priors=_SPELLS, start_priors=start)
     if len(y) < _LONG and components.ar_order == 1 and components.ar_partials is None:
-        components = replace(components, ar_partials=np.array([0.95]))
+        components = replace(components, ar_partials=np.array([_LASTING_SPELLS]))
     return replace(model, components=components)
 
 
@@ -67,9 +77,9 @@ def as_size(model: GammaBetaSpec) -> GammaBetaSpec:
     """A gamma-beta model with the priors of the sizes of events."""
 
     if model.family == "poisson":
-        return replace(model, default_priors={"discount": Beta(7, 2.5)})
-    # A gamma forecast has a mean only while the level's shape exceeds one; these keep it so.
-    shape, priors = model.initial_shape or 3.0, {"discount": Uniform(0.9, 1)}
+        return replace(model, default_priors={"discount": _COUNT_DISCOUNT})
+
+    shape, priors = model.initial_shape or _FIRST_SHAPE, {"discount": _AMOUNT_DISCOUNT}
     return replace(model, initial_shape=shape, default_priors=priors)
 
 

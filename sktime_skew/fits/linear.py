@@ -105,10 +105,10 @@ class LinearFit(Fit):
         if self.skewness is not None:
             steps, skewness = self.skewness
             ahead = np.log1p(np.maximum(np.arange(len(y) - count, len(y)) - len(self.y), 0))
-            shares = np.array(
+            weights = np.array(
                 [np.interp(ahead, np.log1p(steps), row) for row in np.eye(len(steps))]
             )
-            add_skew(components, (skewness @ shares).T.reshape(variances.shape))
+            add_skew(components, (skewness @ weights).T.reshape(variances.shape))
         return BoxCoxMixture(components, self.knee), variances
 
     def next_steps(self, new: Data) -> BoxCoxMixture:

@@ -82,10 +82,14 @@ class Mixture(Fit):
     def break_risk(self) -> BreakRisk | None:
         return self.risk
 
+    def prepared(self, new: Data) -> Data:
+        if self.design is None or new.columns is not None:
+            return new
+        return self.design.evaluated(new, self._X_before(new))
+
     def _given(self, data: Data) -> Callable[[Member], Data]:
         """Return each member's view of the data: with the design's columns, and without the breaks."""
-        if self.design is not None:
-            data = self.design.evaluated(data, self._X_before(data))
+        data = self.prepared(data)
         shared = without(data, self.episodes)
 
         def given(member: Member) -> Data:

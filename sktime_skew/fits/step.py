@@ -143,6 +143,7 @@ def _until_alarm(state: State, rows: Data, history: History) -> tuple[State, int
     """Return the state after the rows up to the first that calls for a search, and how many they are."""
     fit, monitor, risk, since = state.fit, state.monitor, state.fit.break_risk, None
     assert monitor is not None and risk is not None
+    rows = fit.prepared(rows)
     scores, expected = innovations(fit.next_steps(rows), rows)
     for t in range(len(rows.y)):
         monitor = monitor.after(rows.start + t, scores[t], rows.y[t], expected[t])

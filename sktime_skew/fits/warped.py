@@ -101,12 +101,15 @@ class WarpedFit(SingleFit):
 
     def advance(self, new: Data) -> Self:
         model, regression, coefficients, recent = self.model, self.regression, None, None
-        rows = self.at_chosen(self.recipe.spec.check(new))
+        rows = self.recipe.spec.check(new)
+        if regression is not None:
+            columns = regression.columns(rows)
+            rows = regression.with_effect(rows, columns @ regression.chosen)
         inputs = model.inputs(rows)
         draws = self._with_state(model.run(inputs, self.draws.theta, self.draws.state).state)
         if regression is not None:
             coefficients = (self.coefficients or Coefficients.prior(regression)).after(
-                model, self.posterior.point, rows, inputs, regression.columns(rows)
+                model, self.posterior.point, rows, inputs, columns
             )
         if (correction := model.read.correction) is not None:
             table, clock = (

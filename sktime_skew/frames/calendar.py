@@ -197,11 +197,8 @@ class Calendar(NamedTuple):
                 f"The holidays were read for {_YEARS_BEFORE} years before the data at fit and "
                 f"{_YEARS_AFTER} after, and these dates lie outside. Fit again, or give the dates."
             )
-        counts = [
-            np.searchsorted(days, last, "right") - np.searchsorted(days, first)
-            for days in self.days
-        ]
-        return np.reshape(counts, (len(self.days), len(first))).T.astype(float)
+        counts = [days.searchsorted(last, "right") - days.searchsorted(first) for days in self.days]
+        return np.array(counts, float).reshape(len(self.days), len(first)).T
 
     def label_of_weeks(self, grid: Grid, series: list[Rows]) -> str:
         """The end of a week at which its timestamp stands, if the events plainly show it; else "auto"."""

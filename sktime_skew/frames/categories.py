@@ -13,6 +13,7 @@ from sktime_skew._types import Array
 from sktime_skew.frames.cells import as_levels
 
 FEW_LEVELS, _MOST_LEVELS = 50, 2000
+_NEARLY_UNIQUE = 0.8  # levels for each row, past which a column is an id
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def commonest_first(past: Iterable[Any], others: Iterable[Any]) -> list[Any]:
 
 
 def check_levels(name: Any, count: int, rows: int) -> None:
-    if count > max(FEW_LEVELS, 0.8 * rows):
+    if count > max(FEW_LEVELS, _NEARLY_UNIQUE * rows):
         raise ValueError(
             f"Column {name!r} of X has {count:,} levels in {rows:,} rows, so it is an id and no regressor. "
             "Drop it, or put it in the index if it names the series."

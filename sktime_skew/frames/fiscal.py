@@ -8,6 +8,7 @@ import numpy as np
 from sktime_skew._types import Array
 
 _WEEKS_OF_A_YEAR = [(4, 4, 5) * 4, (4, 5, 4) * 4, (5, 4, 4) * 4, (4,) * 13, (13,) * 4]
+_CONSECUTIVE = 0.8  # of the periods; with more gaps, many fiscal years would fit
 
 
 class FiscalYear(NamedTuple):
@@ -48,6 +49,9 @@ def fiscal_year(days: Array) -> FiscalYear | None:
         for start in starts:
             year = FiscalYear(int(days[0]) - start, starts, slack)
             periods = year.periods(days)
-            if np.array_equal(year.days(periods), days) and np.mean(np.diff(periods) == 1) > 0.8:
+            if (
+                np.array_equal(year.days(periods), days)
+                and np.mean(np.diff(periods) == 1) > _CONSECUTIVE
+            ):
                 return year
     return None

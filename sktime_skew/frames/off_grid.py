@@ -29,8 +29,8 @@ def _offsets(labels: pd.Index) -> tuple[Array, int]:
     if not isinstance(labels, pd.DatetimeIndex) or labels.freq or len(labels) < _FEWEST_ROWS:
         return none
     stamps = wall(labels)
-    step, share = _commonest(np.diff(stamps))
-    if share < _USUAL_GAPS or share == 1 or not 0 < step < 28 * DAY:
+    step, fraction = _commonest(np.diff(stamps))
+    if fraction < _USUAL_GAPS or fraction == 1 or not 0 < step < 28 * DAY:
         return none
     if step < DAY:
         stamps = elapsed(labels) // 1000

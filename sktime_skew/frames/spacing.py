@@ -28,6 +28,10 @@ _MONTHLY = {  # the months in a step, and the day of the month
     offsets.YearBegin: (12, 0),
     offsets.YearEnd: (12, 30),
 }
+# Opening times leave part of the cycle shut and few of their own slots empty, and no slot by chance.
+_ALWAYS_OPEN, _MOST_MISSING, _BY_CHANCE = 0.95, 0.3, 0.01
+_FULL = 0.8  # of the months' set days, that have a row
+_ABOUT_A_YEAR = 0.02  # 52 weeks are within this of one
 
 
 def _repeating(stamps: Array, cycle: int, step: int) -> Array | None:
@@ -42,7 +46,10 @@ def _repeating(stamps: Array, cycle: int, step: int) -> Array | None:
     used = len(slots) * step / cycle
     return (
         slots
-        if cycles >= 2 and used < 0.95 and missing < 0.3 and len(slots) * missing**cycles < 0.01
+        if cycles >= 2
+        and used < _ALWAYS_OPEN
+        and missing < _MOST_MISSING
+        and len(slots) * missing**cycles < _BY_CHANCE
         else None
     )
 
@@ -64,7 +71,7 @@ def _days_of_the_month(into: Array, at_end: Array, months: Array) -> Grid | None
     """Two or three set days of each month, of which one may be its last."""
     for days in (np.where(at_end, 30, into), into):
         slots = np.unique(days)
-        full = len(into) > 0.8 * len(slots) * np.ptp(months) and len(into) > 2 * len(slots)
+        full = len(into) > _FULL * len(slots) * np.ptp(months) and len(into) > 2 * len(slots)
         if len(slots) <= 3 and full and np.all(slots[:-1] < 27):
             return Grid("monthly", slots=tuple(slots.tolist()))
     return None
@@ -191,7 +198,9 @@ def steps_a_year(grid: Grid) -> float | None:
         return None
     first, last = days_of(grid, 0, 2 + 2 * round(max([1, *periods])), "end")[0][[0, -2]]
     year = 365.25 * 2 * round(max([1, *periods])) / max(last - first, 1)
-    return next((period for period in periods if abs(period / year - 1) < 0.02), float(year))
+    return next(
+        (period for period in periods if abs(period / year - 1) < _ABOUT_A_YEAR), float(year)
+    )
 
 
 def local_epoch(grid: Grid, label: str) -> int:

@@ -16,6 +16,9 @@ _SHRINKS = np.linspace(-1.0, 2.5, 8)  # of the log variances, for a start
 _NUDGE, _LONGEST_STEP, _MOST_STEPS = 1e-3, 2.0, 40
 # A gain in the log posterior too small to matter. At 0.5 the climb can stall on a ridge.
 _ENOUGH = 0.15
+_LEAST_PRECISION = 0.02  # of a prior on the open scale, so that a flat tail gives no huge step
+_SUMMARY_DRAWS = 94  # enough for the intervals of the parameters
+_PULLED_IN = 0.7  # of a carried draw's distance from the mode
 
 
 def score_mode(
@@ -42,7 +45,7 @@ def score_mode(
         slopes = np.nan_to_num(terms(space.from_open(z + nudges)) - values) / _NUDGE
         here, (up, down) = space.log_prior(z), space.log_prior(z + np.array([nudges, -nudges]))
         gradient = slopes @ weights + (up - down) / (2 * _NUDGE)
-        prior = np.maximum((2 * here - up - down) / _NUDGE**2, 0.02)
+        prior = np.maximum((2 * here - up - down) / _NUDGE**2, _LEAST_PRECISION)
         cov = np.linalg.inv((slopes * weights) @ slopes.T + np.diag(prior))
         step = cov @ gradient
         last_z, last_height = z, height
@@ -63,7 +66,9 @@ def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> 
             space, *terms, space.to_open(space.typical if warm is None else warm)
         )
     # Pairs of opposite points. They ignore the seed, so that a forecast does too.
-    half = standard_points(max(options.n_draws or 0, 94) // 2 + 1, space.size, 0) @ root.T
+    half = (
+        standard_points(max(options.n_draws or 0, _SUMMARY_DRAWS) // 2 + 1, space.size, 0) @ root.T
+    )
     draws = space.from_open(centre + np.stack([half, -half], axis=1).reshape(-1, space.size))
     problem = "" if converged else "The optimiser did not converge. Use a simpler model."
     return Posterior(
@@ -77,4 +82,4 @@ def carried(space: Space, posterior: Posterior, count: int) -> Array:
     The posterior of a log variance has a cliff above its mode, and the normal law runs on past it.
     """
     centre = space.to_open(posterior.point)
-    return space.from_open(centre + 0.7 * (space.to_open(posterior.draws[:count]) - centre))
+    return space.from_open(centre + _PULLED_IN * (space.to_open(posterior.draws[:count]) - centre))

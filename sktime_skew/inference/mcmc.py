@@ -14,6 +14,10 @@ from sktime_skew.models.parameters import Space
 DEFAULT_DRAWS = 4000
 _WINDOWS = 4
 _MOST_R_HAT = 1.05
+_DISPERSED = 1.5  # sds of the starts, so that chains which disagree can show it
+_LEAST_WARMUP = 200  # sweeps
+_BLOCK_ROWS, _BLOCK_SWEEPS = 100_000, 250  # the most in one call, which Ctrl-C cannot stop
+_PRIOR_SWEEPS = 30  # for each parameter: what the last estimate of the proposal is worth
 
 
 def metropolis(space: Space, target: Likelihood, z: Array, rng: np.random.Generator) -> Sampler:
@@ -45,13 +49,13 @@ def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> 
     space, chains, rng = model.space, options.n_chains, np.random.default_rng(options.seed)
     target = log_posterior(space, model.likelihood(data))
     centre, root = at_the_mode(model, data, warm)
-    starts = centre + 1.5 * rng.standard_normal((chains, space.size)) @ root.T
+    starts = centre + _DISPERSED * rng.standard_normal((chains, space.size)) @ root.T
     sampler = model.sampler(data, space.from_open(starts), rng)
     sampler = sampler or metropolis(space, target, starts, rng)
     default = DEFAULT_DRAWS * (1 + space.size // 8)
     each = max(-(-(options.n_draws or default) // chains), 4)
-    warmup = max(each // 2, 200) if options.n_warmup is None else options.n_warmup
-    block = int(np.clip(100_000 // len(data.y), 1, 250))  # short enough for Ctrl-C
+    warmup = max(each // 2, _LEAST_WARMUP) if options.n_warmup is None else options.n_warmup
+    block = int(np.clip(_BLOCK_ROWS // len(data.y), 1, _BLOCK_SWEEPS))
     hidden = None if options.progress else True
     with tqdm(total=warmup + each, desc="sweeps", disable=hidden, delay=1, leave=False) as bar:
 
@@ -64,7 +68,7 @@ def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> 
 
         for window in filter(len, np.array_split(range(warmup), _WINDOWS)):
             z = space.to_open(run(len(window))).reshape(-1, space.size)
-            trust = len(z) / (len(z) + 30 * space.size)
+            trust = len(z) / (len(z) + _PRIOR_SWEEPS * space.size)
             centre = centre + trust * (z.mean(axis=0) - centre)
             gaps = z - centre
             root = cholesky(trust * gaps.T @ gaps / len(z) + (1 - trust) * root @ root.T)

@@ -11,6 +11,9 @@ from sktime_skew.models.base import Data, Likelihood, Model
 
 _SHORT = 100
 _DROP = 1.9207  # of the log-likelihood at a 95% limit: half the chi-squared quantile
+_WIDEST = 3.0  # the largest standard error on the closed scale, where the likelihood is flat
+_PAIRS = 256  # of opposite draws, from which intervals are read
+_AT_ZERO = 0.01  # of its mean draw, below which an estimate lies on its bound
 
 
 def _on_closed_scale(model: Model, data: Data) -> Likelihood:
@@ -32,11 +35,11 @@ def estimate(model: Model, data: Data, options: Options, warm: Array | None) -> 
         climbs,
     )
     # Errors are normal on the closed scale, so intervals read from these draws keep their bounds.
-    root = match_normal(target, mode, np.where(space.free, 1e4, 3.0))[1]
-    errors = standard_points(256, space.size, 0) @ root.T
+    root = match_normal(target, mode, np.where(space.free, 1e4, _WIDEST))[1]
+    errors = standard_points(_PAIRS, space.size, 0) @ root.T
     draws = space.from_closed(mode.x + np.concatenate([errors, -errors]))
     problem = "The optimiser did not converge. Fix some parameters, or use a simpler model."
-    point, weights = space.from_closed(mode.x), np.full(512, 1 / 512)
+    point, weights = space.from_closed(mode.x), np.full(len(draws), 1 / len(draws))
     return Posterior(point, draws, weights, problem="" if mode.converged else problem)
 
 
@@ -57,7 +60,9 @@ def limits_at_zero(model: Model, data: Data, posterior: Posterior) -> dict[str, 
         return best - target(top[None])[0] + _DROP
 
     limits = {}
-    at_zero = posterior.point - space.lower < 0.01 * (posterior.draws - space.lower).mean(axis=0)
+    at_zero = posterior.point - space.lower < _AT_ZERO * (posterior.draws - space.lower).mean(
+        axis=0
+    )
     for k in np.flatnonzero(space.vanishes & at_zero).tolist():
         beyond = next((x for x in top[k] + np.array([1, 4, 16]) if above_limit(x, k) < 0), None)
         limits[space.names[k]] = np.inf

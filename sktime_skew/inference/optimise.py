@@ -12,6 +12,13 @@ from sktime_skew.models.base import Likelihood
 _LENGTHS = np.array([1.0, 1.5, 2.5, 4.0, 0.6, 0.3, 0.08, 0.01])
 _LONGEST_STEP = 2.0
 _MOST_ITERATIONS = 200
+_NUDGE, _WIDEST_NUDGE = 0.02, 5e-3  # of a finite difference: in sds, and at most
+_FLAT = 1e-2  # a curvature nearer zero may be rounding
+_OFF_A_SADDLE = 0.3  # the least step along an axis that curves upward
+_PROBE, _DROPS = (
+    1.5,
+    (0.1, 20),
+)  # sds out at which an axis is measured, and the falls that are believed
 
 
 class Mode(NamedTuple):
@@ -62,19 +69,21 @@ def maximise(function: Likelihood, starts: Array, tolerance: float, climbs: int)
 
 
 def _climb(function: Likelihood, x: Array, tolerance: float) -> Mode:
-    h = np.full(len(x), 5e-3)
+    h = np.full(len(x), _WIDEST_NUDGE)
     value, gradient, bend = _derivatives(function, x, h)
     for _ in range(_MOST_ITERATIONS):
         curvatures, axes = np.linalg.eigh(bend)
         slopes = gradient @ axes
         moves = slopes / np.maximum(np.abs(curvatures), np.abs(slopes) / _LONGEST_STEP + 1e-5)
-        saddle = curvatures < -1e-2
+        saddle = curvatures < -_FLAT
         if saddle.any():  # a variance at zero is a turning point even when it is not a maximum
-            moves = np.where(saddle, np.copysign(np.maximum(np.abs(moves), 0.3), slopes), moves)
+            moves = np.where(
+                saddle, np.copysign(np.maximum(np.abs(moves), _OFF_A_SADDLE), slopes), moves
+            )
         step, gain = axes @ moves, slopes @ moves / 2
         if gain < tolerance and not saddle.any():
             return Mode(x + step * (np.abs(step).max() < 0.5), value, axes, curvatures, True)
-        h = np.clip(0.02 / np.sqrt(np.abs(np.diag(bend)) + 1e-9), 1e-7, 5e-3)
+        h = np.clip(_NUDGE / np.sqrt(np.abs(np.diag(bend)) + 1e-9), 1e-7, _WIDEST_NUDGE)
         if gain < 0.5 and curvatures[0] > 0:
             trial = _derivatives(function, x + step, h)
             if trial[0] > value:
@@ -99,10 +108,10 @@ def match_normal(function: Likelihood, mode: Mode, limits: Array) -> tuple[Array
     No axis is wider than the ellipse whose radii are ``limits``.
     """
     widest = 1 / np.linalg.norm(mode.axes / limits[:, None], axis=0)
-    extent = 1.5 / np.sqrt(np.maximum(mode.curvatures, widest**-2))
+    extent = _PROBE / np.sqrt(np.maximum(mode.curvatures, widest**-2))
     offsets = (mode.axes * extent).T
     drops = mode.value - function(mode.x + np.concatenate([offsets, -offsets])).reshape(2, -1)
-    up, down = np.minimum(extent / np.sqrt(2 * np.clip(drops, 0.1, 20)), widest)
+    up, down = np.minimum(extent / np.sqrt(2 * np.clip(drops, *_DROPS)), widest)
     scaled = mode.axes * (up + down) / 2
     return mode.x + mode.axes @ (up - down), cholesky(scaled @ scaled.T)
 

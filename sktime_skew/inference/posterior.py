@@ -15,6 +15,9 @@ from sktime_skew.records import saved
 
 LONG_SERIES = 2000
 STARTS = 16  # points that are tried for each climb to the mode
+_ROUGH = 0.1  # the tolerance of a search that only gives another its start
+_WIDEST = 4.0  # the largest sd on the open scale, where the posterior is flat
+_RIDGE = 0.02  # keeps the covariance of a few standardised draws invertible
 
 
 @saved("inference options")
@@ -75,7 +78,7 @@ def find_mode(
     """On a long series, the search is made on its opening, and only finished on all of it."""
     seen = np.flatnonzero(~np.isnan(data.y).all(axis=1))
     if len(seen) > 2 * LONG_SERIES:
-        rough = maximise(target_of(data.rows(0, seen[LONG_SERIES // 2])), starts, 0.1, climbs)
+        rough = maximise(target_of(data.rows(0, seen[LONG_SERIES // 2])), starts, _ROUGH, climbs)
         starts, climbs = np.vstack([rough.x, starts[[0, -1]]]), 1
     return maximise(target_of(data), starts, tolerance, climbs)
 
@@ -95,7 +98,7 @@ def normal_approximation(
         return target if rows is data else log_posterior(space, likelihood_of(rows))
 
     mode = find_mode(target_of, data, starts, tolerance, climbs)
-    return match_normal(target, mode, np.where(space.free, 1e4, 4.0))
+    return match_normal(target, mode, np.where(space.free, 1e4, _WIDEST))
 
 
 def at_the_mode(model: Model, data: Data, warm: Array | None) -> tuple[Array, Array]:
@@ -121,5 +124,5 @@ def thin(z: Array, weights: Array, count: int) -> tuple[Array, Array]:
     chosen = order[ranks]
     gaps, base = gaps[chosen], copies / count
     gaps -= (mean := base @ gaps)
-    cov = (base * gaps.T) @ gaps + 0.02 * np.eye(z.shape[1])
+    cov = (base * gaps.T) @ gaps + _RIDGE * np.eye(z.shape[1])
     return chosen, normalise(np.log(base) - np.clip(gaps @ np.linalg.solve(cov, mean), -1, 1))

@@ -15,6 +15,9 @@ _TAIL_DF = 5.0
 _SCOUTING_WIDTH = 1.5  # of the draws near the mode, in the sds of the normal approximation
 _CLUSTERS, _EM_STEPS = 5, 6
 _FLATTENED_SIZE = 10  # effective draws for each parameter, which the weights are flattened to reach
+_POWERS = 0.85 ** np.arange(30)  # that are tried on the weights, down to a hundredth
+_NEGLIGIBLE = 1e-3  # of an even weight
+_RIDGE = 0.05  # of each variance, so that a cluster of few draws does not collapse
 
 
 class Round(NamedTuple):
@@ -58,7 +61,7 @@ def scouting(space: Space, centre: Array, root: Array, size: int, seed: int) -> 
 
 def flattened(log_weights: Array, size: float) -> Array:
     """Return the weights to the highest power, up to one, that leaves this effective ``size``."""
-    for power in 0.85 ** np.arange(30):
+    for power in _POWERS:
         if effective_size(weights := normalise(power * log_weights)) >= size:
             break
     return weights
@@ -72,7 +75,8 @@ def clustered(z: Array, log_weights: Array, size: int, seed: int) -> list[Round]
     """
     d = z.shape[1]
     weights = flattened(log_weights, min(_FLATTENED_SIZE * d, len(z) / 4))
-    z, weights = z[weights > 1e-3 / len(z)], weights[weights > 1e-3 / len(z)]
+    heavy = weights > _NEGLIGIBLE / len(z)
+    z, weights = z[heavy], weights[heavy]
     counts, gaps = weights * effective_size(weights), z - weights @ z
     variances = weights @ gaps**2 + 1e-12
     # The first centre is the heaviest draw, and each next one is heavy and far from the others.
@@ -80,7 +84,7 @@ def clustered(z: Array, log_weights: Array, size: int, seed: int) -> list[Round]
     for _ in range(_CLUSTERS):
         centre = z[np.argmax(weights * distances.min(axis=0, initial=1e9))]
         distances = np.vstack([distances, ((z - centre) ** 2 / variances).sum(axis=1)])
-    scores, overall = -0.5 * distances, (weights * gaps.T) @ gaps + np.diag(0.05 * variances)
+    scores, overall = -0.5 * distances, (weights * gaps.T) @ gaps + np.diag(_RIDGE * variances)
     for _ in range(_EM_STEPS):
         members = normalise(scores.T).T * counts
         sizes = members.sum(axis=1) + 1e-9

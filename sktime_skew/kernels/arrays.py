@@ -124,19 +124,31 @@ def as_lanes(typing: Any, floats: Any) -> Any:
     return _viewed_type(floats)(floats), lambda c, builder, _, v: _view(c, builder, floats, v[0])
 
 
+def zeros_of_each(*shapes: tuple[int, ...]) -> list[Array]:
+    """Return zeroed lanes of each shape. They start on a cache line: a load split across two costs double."""
+    sizes = [math.prod(shape) * WIDTH for shape in shapes]
+    buffer = np.zeros(sum(sizes) + WIDTH)
+    first, arrays = -buffer.__array_interface__["data"][0] % 64 // 8, []
+    for shape, size in zip(shapes, sizes, strict=True):
+        arrays.append(np.ndarray((*shape, WIDTH), float, buffer, 8 * first))
+        first += size
+    return arrays
+
+
 def zeros(*shape: int) -> Array:
-    """Zeroed lanes that start on a cache line: a load split across two costs double."""
-    size = math.prod(shape) * WIDTH
-    buffer = np.zeros(size + WIDTH)
-    first = -buffer.__array_interface__["data"][0] % 64 // 8
-    return buffer[first : first + size].reshape(*shape, WIDTH)
+    """Return zeroed lanes of this shape."""
+    return zeros_of_each(shape)[0]
 
 
 def to_lanes(rows: Array) -> Array:
-    """Rows (draws, ...) as groups (groups, ..., WIDTH). The last row fills any spare lanes."""
+    """Return rows (draws, ...) as groups (groups, ..., WIDTH). The last row fills any spare lanes."""
+    if len(rows) in (1, WIDTH):
+        lanes = np.empty((1, *rows.shape[1:], WIDTH))
+        lanes[0] = rows.transpose(*range(1, rows.ndim), 0)
+        return lanes
     groups = -(-len(rows) // WIDTH)
     if len(rows) % WIDTH:
-        rows = rows[np.minimum(np.arange(groups * WIDTH), len(rows) - 1)]
+        rows = rows.take(np.arange(groups * WIDTH), axis=0, mode="clip")
     grouped = rows.reshape(groups, WIDTH, *rows.shape[1:])
     return np.array(grouped.transpose(0, *range(2, grouped.ndim), 1), float, order="C")
 

@@ -100,8 +100,8 @@ def _between(first: Lanes, end: Lanes, level: Lanes, ar: Lanes) -> tuple[Lanes, 
 def _log_ratio(score: Lanes, information: Lanes, sums: Lanes, size: float, count: int) -> Lanes:
     """The log Bayes factor, if the break's prior sd is ``size`` one-step sds."""
     variance = size * size * sums[UNIT]
-    share = score * score / ((information + 1.0 / variance) * sums[SQUARES])
-    rest = 1.0 - smaller(share, broadcast(1.0 - 1e-12))
+    explained = score * score / ((information + 1.0 / variance) * sums[SQUARES])
+    rest = 1.0 - smaller(explained, broadcast(1.0 - 1e-12))
     return -0.5 * (count * log(rest) + log(1.0 + variance * information))
 
 

@@ -1,4 +1,11 @@
-"""The Kalman filter when a gamma-beta scale multiplies every variance (West and Harrison)."""
+"""The Kalman filter when a gamma-beta scale multiplies every variance (West and Harrison).
+
+The precision φ has the law Gamma(shape, rate). With the discount w, and the Kalman filter's e and Q:
+
+    prior       A = w shape,  B = w rate
+    forecast    e is Student's t with 2 A degrees of freedom, and the squared scale Q B / A
+    posterior   shape = A + 1/2,  rate = B + c,  where c = e² / (2 Q)
+"""
 
 import numpy as np
 

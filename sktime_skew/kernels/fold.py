@@ -227,17 +227,17 @@ def _partner(values: Lanes) -> Lanes:
 
 
 @helper
-def _merge(filters: Filters, packed: Lanes, share: Lanes) -> None:
+def _merge(filters: Filters, packed: Lanes, peak_weight: Lanes) -> None:
     """Match the moments of a mixture with this ``share`` of the partner's ``packed`` state."""
     (p, c), gap = filters.mean.shape, filters.gain
     for i in range(p):
         gap[i] = _partner(packed[c * c + i * c]) - filters.mean[i, 0]
-        filters.mean[i, 0] += share * gap[i]
+        filters.mean[i, 0] += peak_weight * gap[i]
     k = c * c + p * c
     for i in range(p):
         for j in range(i, p):
-            between = (1.0 - share) * gap[i] * gap[j]
-            filters.cov[i, j] += share * (_partner(packed[k]) - filters.cov[i, j] + between)
+            between = (1.0 - peak_weight) * gap[i] * gap[j]
+            filters.cov[i, j] += peak_weight * (_partner(packed[k]) - filters.cov[i, j] + between)
             k += 1
 
 
@@ -260,16 +260,16 @@ def _collapse_peak(filters: Filters, folding: Folding, nodes: Lanes, separate: b
 
 
 @helper
-def _regroup(filters: Filters, folding: Folding, nodes: Lanes, share: Lanes) -> Lanes:
+def _regroup(filters: Filters, folding: Folding, nodes: Lanes, peak_weight: Lanes) -> Lanes:
     """Gather both lanes' nodes into the new peaks. Returns each peak's new ``share``."""
     before, given, saving = folding.spare[0], folding.spare[1], len(nodes) > 0
     exchange(filters, before, saving)
-    received = _partner(share * _collapse_peak(filters, folding, nodes, not saving))
+    received = _partner(peak_weight * _collapse_peak(filters, folding, nodes, not saving))
     exchange(filters, given, saving)
     exchange(filters, before, not saving)
-    share = share * _collapse_peak(filters, folding, nodes, saving) + received
-    _merge(filters, given, received / share)
-    return share
+    peak_weight = peak_weight * _collapse_peak(filters, folding, nodes, saving) + received
+    _merge(filters, given, received / peak_weight)
+    return peak_weight
 
 
 @helper
@@ -309,7 +309,7 @@ def run_fold(
     """As ``run_filter``. From state ``first`` on come each V, each S, and each series' P S.
 
     After its r values, a row of ``y`` holds the time-varying parameters, NaN for the others. A
-    packed state ends with each V's unconditional mean and variance, the peak's share, and the
+    packed state ends with each V's unconditional mean and variance, the peak's weight, and the
     log-likelihood. Filtered moments are recorded for the two peaks together. Unless the lanes are
     ``paired``, each is a draw of its own, with one peak; only its log-likelihood is then of use.
     """

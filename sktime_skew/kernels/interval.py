@@ -12,7 +12,7 @@ _NARROW = 0.05  # below this a series in the width is good to 1e-8, and the tail
 @helper
 def within(start: Lanes, width: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """For a standard normal from ``start`` to ``start + width``: its log chance of lying there, its
-    mean there, and the share of its variance that knowing this removes.
+    mean there, and the variance reduction: one less its variance there.
 
     The width may be infinite. At a width of zero the first result is the log density.
     """
@@ -31,12 +31,12 @@ def within(start: Lanes, width: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     inner, outer = mills(absolute(near)), ratio * mills(far)
     mass = if_less(0.0, near, inner - outer, 1.0 - density * (inner + outer))
     mean = density * (1.0 - ratio) / mass
-    share = if_less(1e4, near, 1.0, mean * mean + density * (far * ratio - near) / mass)
+    reduction = if_less(1e4, near, 1.0, mean * mean + density * (far * ratio - near) / mass)
     return (
         if_less(_NARROW, extent, log(mass) + if_less(0.0, near, log_density, 0.0), log_mass),
         if_less(_NARROW, extent, if_less(middle, 0.0, -mean, mean), middle * (1.0 - loss)),
         if_less(
-            _NARROW, extent, smaller(larger(share, broadcast(0.0)), broadcast(1.0)), 1.0 - loss
+            _NARROW, extent, smaller(larger(reduction, broadcast(0.0)), broadcast(1.0)), 1.0 - loss
         ),
     )
 

@@ -1,4 +1,14 @@
-"""The Kalman filter. Every state-space model here is built from these steps."""
+"""The Kalman filter. Every state-space model here is built from these steps.
+
+With the state x ~ N(m, P), x = G x + offset + N(0, W), and each series' value y = F x:
+
+    predict, add_noise   m = G m + offset,  P = G P Gᵀ + W
+    project              e = y − F m,  K = P Fᵀ,  Q = F K
+    correct              m += K e / Q,  P −= K Kᵀ / Q
+    observe              that, and the deviance gains log(2π Q) + e² / Q
+
+The code calls K the ``gain`` and e the ``error``. m and e have a column for each skewed variable too.
+"""
 
 from typing import NamedTuple
 
@@ -45,9 +55,12 @@ def new_trace(system: System, steps: int = 0, moments: int = 0) -> Trace:
     )
 
 
+_NO_TRACE = Trace(*(np.zeros((0,) * axes) for axes in (4, 4, 3, 4, 4, 3)))
+_NO_SITES = zeros(0, 0, 2)
+
+
 def new_batch(system: System, states: Array, trace: Trace | None = None) -> Batch:
-    trace = new_trace(system) if trace is None else trace
-    return Batch(states, new_filters(system), trace, np.ones((1, 2, WIDTH)), zeros(0, 0, 2))
+    return Batch(states, new_filters(system), trace or _NO_TRACE, np.ones((1, 2, WIDTH)), _NO_SITES)
 
 
 @inlined
@@ -86,10 +99,10 @@ def predict(system: System, filters: Filters, t: int) -> None:
     p, c = mean.shape
     set_step(system, filters, t)
     row = moved[p]  # one row of G times the covariance
-    still, moving = system.still
+    constant, moving = system.constant
     for i in range(p):
         first, end, first_column, changed = starts[i], starts[i + 1], system.first_column[i], i
-        if still <= i < moving:  # coefficients keep their covariances with each other
+        if constant <= i < moving:  # coefficients keep their covariances with each other
             first_column, changed = system.first_column[moving], moving
         g, source = G[first], columns[first]
         for j in range(first_column, source):
@@ -114,7 +127,7 @@ def predict(system: System, filters: Filters, t: int) -> None:
             target[j] = value
     for i in range(p):
         new, old = moved[i], cov[i]
-        for j in range(moving if still <= i < moving else i, p):
+        for j in range(moving if constant <= i < moving else i, p):
             old[j] = new[j]
         for j in range(c):
             mean[i, j] = moved[i, p + j]

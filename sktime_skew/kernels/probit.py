@@ -2,6 +2,10 @@
 
 The sign of each latent z is replaced by a Gaussian pseudo-observation, its site. A forward pass
 filters the sites. The backward pass refits each in turn, given all the others.
+
+If the others leave z ~ N(m, v), and its sign is s, then with u = s m / √v and h = φ(u) / Φ(u):
+
+    site value = m + s √v / (h + u),    site variance = v (1 / (h (h + u)) − 1)
 """
 
 import numpy as np

@@ -28,6 +28,8 @@ NORMAL, STUDENT, LAPLACE = range(3)  # any later noise has a table
 DISCOUNT, OBS_VAR = 2, 3  # in Mixing, after each noise's 1 / df
 # A table's log variances are GRID_UNIT sinh(u), for even steps of u out to GRID_REACH either way.
 GRID_UNIT, GRID_REACH, GRID_SIZE = 0.1, 7.0, 2001
+_STEP_SDS = (2.0, 0.6, 0.15)  # a law near the normal is a narrow peak with a long tail
+_TAIL_STEP = 0.7  # the sd of a Metropolis step in the tail, on the open scale
 
 
 class Mixing(NamedTuple):
@@ -118,7 +120,7 @@ def _draw_from_table(
     proposed = _look_up(tables, kind, new)
     if prior - proposed < rng.standard_exponential():
         x, prior = new, proposed
-    for sd in (2.0, 0.6, 0.15):  # a law near the normal is a narrow peak with a long tail
+    for sd in _STEP_SDS:
         new = x + sd * rng.standard_normal()
         proposed = _look_up(tables, kind, new)
         loss = 0.5 * (size * (new - x) + square * (np.exp(-new) - np.exp(-x)))
@@ -136,7 +138,7 @@ def _draw_weights(
     for which in range(1 if mixing.places[0] == mixing.places[1] else 2):
         place = mixing.places[which]
         if mixing.learning and place >= 0:
-            density = _nudge(target, theta, place, 0.7, rng)
+            density = _nudge(target, theta, place, _TAIL_STEP, rng)
             df = 1.0 / theta[place]
             for kind in range(2):
                 size = rank if kind == 0 else 1.0

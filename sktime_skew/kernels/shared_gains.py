@@ -4,6 +4,9 @@ The state is a level, a damped slope, an AR(1) deviation and one seasonal effect
 unknown scale that drifts multiplies every variance (West and Harrison, 1997). So the covariances
 depend only on the parameters and on which rows are observed, and one table of gains serves every
 series and every transform. A series then runs the mean's recursion alone, at O(states) a step.
+
+    shared       P = G P Gᵀ + W,  Q = F P Fᵀ + V,  K = P Fᵀ / Q,  P −= Q K Kᵀ,  shape = w shape + 1/2
+    each series  m = G m,  e = y − F m,  m += K e,  rate = w rate + e² / (2 Q)
 """
 
 from typing import NamedTuple
@@ -28,6 +31,7 @@ OBSERVED, SHIFTED = 1, 2  # the flags of a row
 SHIFT_VARIANCE = 1e8  # of the level at a shift: it starts afresh
 LEAST_DF = 2.5
 _LEAST_RATE = 1e-12  # keeps the scale of a constant series above zero
+_TAIL_OF_STUDENT = 1.3  # times 1 / df: the tail whose central intervals match a Student's t
 
 
 @helper
@@ -175,7 +179,7 @@ def observe(theta: Lanes, row: Lanes, kept: Lanes, error: Lanes) -> None:
 def student(theta: Lanes, row: Lanes, kept: Lanes) -> tuple[Lanes, Lanes]:
     """The expected scale, and the sinh-arcsinh tail that stands for its Student law."""
     inverse = 1.0 / row[SHAPE]
-    tail = 1.0 + 1.3 * smaller(0.5 * inverse, broadcast(1.0 / LEAST_DF))
+    tail = 1.0 + _TAIL_OF_STUDENT * smaller(0.5 * inverse, broadcast(1.0 / LEAST_DF))
     return theta[DISCOUNT] * kept[RATE] * inverse, tail
 
 

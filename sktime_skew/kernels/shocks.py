@@ -3,6 +3,13 @@
 A shock is a mixture over nodes of normals or skew-normals, so the one-step density and its first
 two derivatives are sums. They give the state's exact posterior mean and covariance, which are
 carried on as a normal law.
+
+With p the one-step density of the error, g = −(log p)′ its score, I = g′, and K = P Fᵀ (Masreliez, 1975):
+
+    m += K g + D shift,    P += −I K Kᵀ + link (K Dᵀ + D Kᵀ) + variance D Dᵀ
+
+D is the direction of a state shock. ``shift`` and ``variance`` are that shock's posterior moments, and
+``link`` is what ties it to the rest of the state. With normal shocks this is the Kalman filter.
 """
 
 from typing import NamedTuple

@@ -2,6 +2,12 @@
 
 It carries the gradient and curvature of the later data's log-likelihood in the state, so it needs
 no inverse, and singular state noise is no special case.
+
+With r the gradient, N the curvature, and e, K and Q as the filter recorded them, going back:
+
+    smooth      mean = m + P r,  covariance = P − P N P
+    absorb      r += Fᵀ (e − Kᵀ r) / Q,  N = Lᵀ N L + Fᵀ F / Q,  where L = I − K F / Q
+    step_back   r = Gᵀ r,  N = Gᵀ N G
 """
 
 from typing import NamedTuple
@@ -87,7 +93,7 @@ def absorb(
 ) -> tuple[Lanes, Lanes]:
     """Add one observation to the evidence, leaving N times its Kalman gain in ``filters.gain``.
 
-    Returns its score given all the others, and the share that later ones add to its precision.
+    Returns its score given all the others, and the fraction that later ones add to its precision.
     """
     F, row, N = system.observation, at_time(system.observation, t), evidence.curvature
     gain, precision = batch.trace.gain[t, series], batch.trace.precision[t, series]

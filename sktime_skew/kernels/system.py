@@ -7,7 +7,7 @@ block of W, correlated series can be observed one at a time, and no matrix is ev
 from typing import NamedTuple
 
 from sktime_skew._types import Array
-from sktime_skew.kernels.arrays import zeros
+from sktime_skew.kernels.arrays import zeros_of_each
 from sktime_skew.kernels.jit import helper
 from sktime_skew.kernels.lanes import Lanes, broadcast, sqrt
 from sktime_skew.kernels.special import exp
@@ -29,7 +29,7 @@ class System(NamedTuple):
     row_starts: Array  # (p + 1,) G in compressed rows; each row stores at least one entry
     columns: Array  # (entries,)
     first_column: Array  # (p,) the least column that each row, or any below it, uses
-    still: tuple[int, int]  # the first and the end of a run of states that G leaves as they are
+    constant: tuple[int, int]  # the first and the end of a run of states that G leaves as they are
     transition: Array  # (time, entries)
     observation: Array  # (time, r, p) F
     offset: Array  # (time, p), added to the state
@@ -59,17 +59,9 @@ class Filters(NamedTuple):
 
 def new_filters(system: System) -> Filters:
     p, c = system.mean.shape
-    return Filters(
-        zeros(len(system.columns)),
-        zeros(p, p),
-        zeros(p, c),
-        zeros(p, p),
-        zeros(c, c),
-        zeros(p),
-        zeros(c),
-        zeros(p + 1, p + c),
-        zeros(len(system.noisy)),
-    )
+    entries, pairs = len(system.columns), len(system.noisy)
+    shapes = (entries,), (p, p), (p, c), (p, p), (c, c), (p,), (c,), (p + 1, p + c), (pairs,)
+    return Filters(*zeros_of_each(*shapes))
 
 
 @helper
@@ -94,22 +86,22 @@ def _autoregress(
     filters: Filters, theta: Lanes, first: int, place: int, order: int, state: int
 ) -> None:
     """Durbin and Levinson's recursion: G's row, and the stationary covariance if state >= 0."""
-    G, work, share = filters.G, filters.scratch, broadcast(1.0)
+    G, work, unexplained = filters.G, filters.scratch, broadcast(1.0)
     work[0, 0] = 1.0  # row 0 holds the autocorrelations
     for k in range(order):
         partial = theta[first + k] if first >= 0 else G[place + k]
-        work[0, k + 1] = partial * share
+        work[0, k + 1] = partial * unexplained
         for j in range(k):
             work[0, k + 1] += G[place + j] * work[0, k - j]
             work[1, j] = G[place + j] - partial * G[place + k - 1 - j]
         for j in range(k):
             G[place + j] = work[1, j]
         G[place + k] = partial
-        share *= 1.0 - partial * partial
+        unexplained *= 1.0 - partial * partial
     if state >= 0:
         for i in range(order):
             for j in range(order):
-                covariance = filters.W[state, state] / share * work[0, abs(i - j)]
+                covariance = filters.W[state, state] / unexplained * work[0, abs(i - j)]
                 filters.cov[state + i, state + j] = covariance
 
 

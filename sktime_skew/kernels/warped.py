@@ -22,6 +22,11 @@ from sktime_skew.kernels.system import Filters, System, exchange, start
 # an error moves the state. Then each table's drift at a visit, and the chance that a far error recurs.
 GAIN, FADE, INFLUENCE, DRIFTS = range(4)
 MEAN, VARIANCE, SITE, SITE_VARIANCE, TABLES = range(5)  # of a recorded row; then each table's two
+_MOST_EXCESS = 30.0  # sds of a far error that a cell may take up
+_LEAST_LOG_SCALE, _MOST_LOG_SCALE = (
+    -8.0,
+    12.0,
+)  # so that a run of ties, or one wild value, is soon forgotten
 
 
 class Observations(NamedTuple):
@@ -91,10 +96,10 @@ def _likelihood(
     """As ``within``, for row t under this law. A point's density is in the latent's own units."""
     edge, width, side = rows.intervals[t, 0], rows.intervals[t, 1], rows.intervals[t, 2]
     inverse = 1.0 / sqrt(variance)
-    log_mass, error, share = within(side * (edge - mean) * inverse, width * inverse)
+    log_mass, error, reduction = within(side * (edge - mean) * inverse, width * inverse)
     if width == 0.0:
         log_mass += log(inverse)
-    return log_mass, side * error, share
+    return log_mass, side * error, reduction
 
 
 @helper
@@ -141,7 +146,21 @@ def _forecast(
 def run_warped(
     system: System, draws: Array, rows: Observations, given: Batch, space: Work, resume: bool
 ) -> None:
-    """Filter for each group of draws. After its Kalman part, a state has the log scale and the cells."""
+    """Filter for each group of draws. After its Kalman part, a state has the log scale and the cells.
+
+    The Kalman part is x ~ N(m, P), a row's cells are cⱼ ~ N(μⱼ, vⱼ), and the log scale is h. At each row:
+
+        predict     m = G m,  P = G P Gᵀ + W,  vⱼ += driftⱼ,  h *= fade
+        forecast    f = F m + Σ μⱼ,  Q = F P Fᵀ + Σ vⱼ,  and the latent is N(f, Q eʰ)
+        observe     u and r are the mean and the variance reduction of the standardised latent, given
+                    that it lay in the row's interval. For an exact value, u is its error and r is one.
+        innovation  e = clip(u, ±influence) √(Q eʰ)
+        correct     m += P Fᵀ e / Q,  P −= r P Fᵀ F P / Q,  μⱼ += vⱼ e / Q,  vⱼ −= r vⱼ² / Q
+        rescale     h += gain (min(u², limit²) − r)
+
+    The ``excess`` d that the clip cut off recurs at cell j with the chance pⱼ, so that
+    μⱼ += pⱼ d and vⱼ += pⱼ (1 − pⱼ) d² / eʰ.
+    """
     theta, batch, work = as_lanes(draws), as_lanes(given), as_lanes(space)
     filters, one, p, tables = batch.filters, broadcast(1.0), len(system.mean), rows.cells.shape[1]
     scale_place = 1 + p + p * (p + 1) // 2
@@ -176,36 +195,38 @@ def run_warped(
             signal = -filters.error[0]
             mean, variance = _with_tables(rows, kept, t, signal, dense)
             scaled = variance * exp(log_scale)
-            surprise, share, excess = broadcast(0.0), broadcast(0.0), broadcast(0.0)
+            innovation, reduction, excess = broadcast(0.0), broadcast(0.0), broadcast(0.0)
             if not np.isnan(rows.intervals[t, 0]):
-                log_mass, whole, share = _likelihood(rows, t, mean, scaled)
+                log_mass, whole, reduction = _likelihood(rows, t, mean, scaled)
                 filters.deviance[0, 0] -= 2.0 * log_mass
                 error = _clipped(whole, tuning[INFLUENCE])
-                surprise, share = error * sqrt(scaled), larger(share, broadcast(1e-12))
-                excess = _clipped(whole - error, broadcast(30.0)) * sqrt(scaled)
-                filters.error[0] = surprise / share
+                innovation, reduction = error * sqrt(scaled), larger(reduction, broadcast(1e-12))
+                excess = _clipped(whole - error, broadcast(_MOST_EXCESS)) * sqrt(scaled)
+                filters.error[0] = innovation / reduction
                 if work.gains.shape[1]:
                     gains = work.gains[group, t]
                     for i in range(p):
-                        gains[i] = filters.gain[i] * share / variance
+                        gains[i] = filters.gain[i] * reduction / variance
                     for table in range(tables):
                         if rows.cells[t, table] >= 0:
-                            gains[p + table] = kept[rows.cells[t, table] + 1] * share / variance
+                            gains[p + table] = kept[rows.cells[t, table] + 1] * reduction / variance
                     gains[p + tables], gains[p + tables + 1] = (
-                        whole * sqrt(scaled) / share,
-                        share / scaled,
+                        whole * sqrt(scaled) / reduction,
+                        reduction / scaled,
                     )
-                correct(filters, share / variance)
+                correct(filters, reduction / variance)
                 log_scale += tuning[GAIN] * (
-                    smaller(whole * whole, broadcast(rows.limit**2)) - share
+                    smaller(whole * whole, broadcast(rows.limit**2)) - reduction
                 )
-                log_scale = smaller(larger(log_scale, broadcast(-8.0)), broadcast(12.0))
+                log_scale = smaller(
+                    larger(log_scale, broadcast(_LEAST_LOG_SCALE)), broadcast(_MOST_LOG_SCALE)
+                )
             for table in range(tables):
                 cell = rows.cells[t, table]
                 if cell >= 0:
                     gain = kept[cell + 1] / variance
-                    kept[cell] += gain * surprise
-                    kept[cell + 1] *= 1.0 - gain * share
+                    kept[cell] += gain * innovation
+                    kept[cell + 1] *= 1.0 - gain * reduction
                     # What the limit cut off belongs to this cell with the chance that it recurs.
                     recurs = tuning[DRIFTS + 1 + 2 * table]
                     kept[cell] += recurs * excess
@@ -214,8 +235,11 @@ def run_warped(
                         work.record[group, t, TABLES + 2 * table] = kept[cell]
                         work.record[group, t, TABLES + 2 * table + 1] = kept[cell + 1]
             if work.record.shape[1]:  # the site is the Gaussian value that moves the state as much
-                row, share = work.record[group, t], larger(share, broadcast(1e-12))
+                row, reduction = work.record[group, t], larger(reduction, broadcast(1e-12))
                 row[MEAN], row[VARIANCE] = mean, scaled
-                row[SITE], row[SITE_VARIANCE] = signal + surprise / share, variance / share - dense
+                row[SITE], row[SITE_VARIANCE] = (
+                    signal + innovation / reduction,
+                    variance / reduction - dense,
+                )
         exchange(filters, kept, group >= 0)
         kept[scale_place] = log_scale

@@ -2,6 +2,10 @@
 
 Given the gains, the filter is linear. So it turns any column into innovations, at O(states) a row,
 and least squares on the innovations is generalised least squares on the columns.
+
+A column x has its own means a for the states and c for the cells. With the row's gains K and k:
+
+    a = G a,    innovation = x − F a − Σ c,    a += K innovation,    c += k innovation
 """
 
 from typing import NamedTuple

@@ -25,6 +25,8 @@ _TAIL_SHARE = 0.25
 if TYPE_CHECKING:
     from sktime_skew.laws.terms import Term
 
+_STEADY = 0.85  # the sd over the mean, below which those tails move a mean by under a fifth
+
 
 class Law(ABC):
     """The separate laws of ``size`` cells. Arguments have shape (cells, points).
@@ -76,7 +78,7 @@ class Law(ABC):
         """
         mean, variance = self.moments()
         # By Cauchy and Schwarz, those tails move the mean by at most 0.23 sds.
-        cells = np.flatnonzero(np.isfinite(mean) & ~(np.sqrt(variance) < 0.85 * np.abs(mean)))
+        cells = np.flatnonzero(np.isfinite(mean) & ~(np.sqrt(variance) < _STEADY * np.abs(mean)))
         if self.discrete or len(cells) == 0:
             return mean
         law, lowest = self.take(cells), np.full((len(cells), 1), self.lower)

@@ -50,9 +50,9 @@ class Hurdle(Law):
             return np.where(x > 0, positive, np.log(self.cdf(np.minimum(x, 0))))
 
     def ppf(self, p: Array) -> Array:
-        share = 1 - (1 - p) / self.p
-        positive = share > 1e-12
-        values = self.amount.ppf(np.where(positive, share, 0.5)) + self.shift
+        level = 1 - (1 - p) / self.p
+        positive = level > 1e-12
+        values = self.amount.ppf(np.where(positive, level, 0.5)) + self.shift
         return np.where(positive, np.maximum(values, 0), 0.0)
 
     def moments(self) -> tuple[Array, Array]:

@@ -98,5 +98,5 @@ class Simulated(Blend):
         mean = np.where(
             np.isfinite(mean), mean, (values.sum(axis=1) + values[:, [0, -1]].mean(axis=1)) / 20
         )
-        share = np.interp(np.log(np.maximum(values[:, -1], 1e-300) / median), self._WILD, [1, 0])
-        return median * np.maximum(mean / median, 1e-300) ** share
+        trust = np.interp(np.log(np.maximum(values[:, -1], 1e-300) / median), self._WILD, [1, 0])
+        return median * np.maximum(mean / median, 1e-300) ** trust

@@ -50,11 +50,11 @@ def given(
 def toward(law: NormalMixture, mean: Array, variance: Array) -> NormalMixture:
     """Given normal evidence that takes it to these moments. Strong evidence leaves little skew."""
     before, width = node_moments(law)
-    share = np.clip(1 - variance / (width + 1e-300), 1e-6, 1 - 1e-12)
-    value, noise = before + (mean - before) / share, width * (1 / share - 1) + 1e-200
+    reduction = np.clip(1 - variance / (width + 1e-300), 1e-6, 1 - 1e-12)
+    value, noise = before + (mean - before) / reduction, width * (1 / reduction - 1) + 1e-200
     _, loc, sd, slope, _ = law.parts
     # Evidence that barely narrows the law would, by its far value, pick out one component.
-    value = np.clip(value, *(before + side * 4 * np.sqrt(width / share) for side in (-1, 1)))
+    value = np.clip(value, *(before + side * 4 * np.sqrt(width / reduction) for side in (-1, 1)))
     law = given(law, value[:, None] - loc, sd**2 + noise[:, None], slope, sd**2)
     reached, width = node_moments(law)
     return moved(law, mean - reached, variance / (width + 1e-300))

@@ -38,10 +38,10 @@ def _positive_stable(x: Array, a: float) -> Array:
     result[far] = np.log(series / np.pi) - a * x[far]
     # The integrand's peak narrows toward both ends, so the angle is spaced by its logit.
     logit, step = np.linspace(-14, 8, 1200, retstep=True)
-    share, k = special.expit(logit), a / (1 - a)
-    share_term, rest, whole = (np.log(np.sin(np.pi * share * part)) for part in (a, 1 - a, 1))
-    log_z = np.minimum(k * share_term + rest - whole / (1 - a) - k * x[~far, None], 600)
-    result[~far] = log_sum_exp(np.log(k * step * share * (1 - share)) + log_z - np.exp(log_z))
+    angle, k = special.expit(logit), a / (1 - a)
+    angle_term, rest, whole = (np.log(np.sin(np.pi * angle * part)) for part in (a, 1 - a, 1))
+    log_z = np.minimum(k * angle_term + rest - whole / (1 - a) - k * x[~far, None], 600)
+    result[~far] = log_sum_exp(np.log(k * step * angle * (1 - angle)) + log_z - np.exp(log_z))
     return result
 
 

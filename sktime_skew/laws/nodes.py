@@ -11,6 +11,12 @@ from sktime_skew.laws.normal_mixture import normalise
 
 HALF_NORMAL_MEAN = np.sqrt(2 / np.pi)
 _STEPS = np.arange(-4.0, 12.0)
+_HEAVIEST = 0.42  # 1 / df, a little short of an infinite variance
+_SPACING, _STRETCH_FROM, _STRETCH = (
+    1.05,
+    7.5,
+    1.1,
+)  # in sds; then the node from which, and how fast, it grows
 
 
 class Nodes(NamedTuple):
@@ -81,16 +87,16 @@ def widened(tail: Array, scale_uncertainty: Array) -> Array:
 
     A gamma precision of shape n / 2 is a t with 1 / df = 1 / n, and the two are taken to add.
     """
-    return np.maximum(np.minimum(tail + scale_uncertainty, np.maximum(tail, 0.42)), 1e-12)
+    return np.maximum(np.minimum(tail + scale_uncertainty, np.maximum(tail, _HEAVIEST)), 1e-12)
 
 
 def student(tail: Array, scale_uncertainty: Array) -> Nodes:
     """Student's t of unit scale with 1 / df = ``tail``, widened by ``scale_uncertainty`` about its scale."""
     total = widened(tail, scale_uncertainty)[:, None]
     # The trapezoid rule in the log variance; the last few nodes reach out to gross outliers.
-    stretch = np.exp((_STEPS - 7.5) / 1.1)
-    x = 1.05 * np.sqrt(2 * total / (1 + total)) * (_STEPS + stretch)
-    weight = normalise(np.log1p(stretch / 1.1) - (x + np.expm1(-x)) / (2 * total))
+    stretch = np.exp((_STEPS - _STRETCH_FROM) / _STRETCH)
+    x = _SPACING * np.sqrt(2 * total / (1 + total)) * (_STEPS + stretch)
+    weight = normalise(np.log1p(stretch / _STRETCH) - (x + np.expm1(-x)) / (2 * total))
     return _symmetric(weight, np.exp(x), np.exp(x * np.clip(1 - tail[:, None] / total, 0, 1)))
 
 

@@ -101,10 +101,10 @@ class NormalMixture(Law):
         """Of a gently curved function, by Gauss-Hermite quadrature. It ignores any skew."""
         weights, loc, sd = self.parts[:3]
         centre, first, second = function(self.anchor()[0]), np.zeros(self.size), np.zeros(self.size)
-        for node, share in zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True):
+        for node, node_weight in zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True):
             gaps = function(loc + node * sd) - centre[:, None]
-            first += share * (weights * gaps).sum(axis=1)
-            second += share * (weights * gaps * gaps).sum(axis=1)
+            first += node_weight * (weights * gaps).sum(axis=1)
+            second += node_weight * (weights * gaps * gaps).sum(axis=1)
         return centre + first, second - first**2
 
     def log_mgf(self, s: float) -> Array:

@@ -5,6 +5,8 @@ import numpy as np
 from sktime_skew._types import Array
 from sktime_skew.laws.base import Law
 
+_BANDWIDTH = 0.6  # in interquartile ranges: Silverman's rule, for a kernel that is a t with 4 df
+
 
 class Sampled(Law):
     """Each cell's draws, equally weighted: ``values`` is (cells, draws)."""
@@ -18,17 +20,17 @@ class Sampled(Law):
         law.discrete = self.discrete
         return law
 
-    def _share(self, x: Array, inclusive: bool) -> Array:
+    def _fraction_below(self, x: Array, inclusive: bool) -> Array:
         pairs = zip(self.values, x, strict=True)
         counts = [np.searchsorted(row, at, "right" if inclusive else "left") for row, at in pairs]
         return np.reshape(counts, x.shape) / self.values.shape[1]
 
     def cdf(self, x: Array) -> Array:
-        return self._share(x, True)
+        return self._fraction_below(x, True)
 
     def mass(self, x: Array) -> Array:
-        share = self.cdf(x) - self._share(x, False)
-        return share * (self.discrete | (share > 1.5 / self.values.shape[1]))
+        mass = self.cdf(x) - self._fraction_below(x, False)
+        return mass * (self.discrete | (mass > 1.5 / self.values.shape[1]))
 
     def log_pdf(self, x: Array) -> Array:
         """Away from ties, a kernel estimate whose heavy tails leave no value impossible."""
@@ -36,7 +38,7 @@ class Sampled(Law):
         for point in range(0 if self.discrete else x.shape[1]):
             spread = np.diff(self.ppf(np.tile([0.25, 0.75], (self.size, 1))))
             spread = np.where(spread > 0, spread, self.values.std(axis=1)[:, None]) + 1e-100
-            width = 0.6 * spread * self.values.shape[1] ** -0.2
+            width = _BANDWIDTH * spread * self.values.shape[1] ** -0.2
             gaps = np.clip((x[:, point, None] - self.values) / width, -1e50, 1e50)
             smooth = np.mean(0.375 * (1 + gaps**2 / 4) ** -2.5 / width, axis=1)
             density[:, point] = np.where(density[:, point] > 0, density[:, point], smooth)

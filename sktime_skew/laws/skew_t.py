@@ -37,10 +37,10 @@ class SkewStudent(Law):
             -(df + 1) / 2 * np.log1p(z * z / df) - special.betaln(df / 2, 0.5) - np.log(df) / 2
         )
         tilt = self.slant * z * np.sqrt((df + 1) / (df + z * z))
-        share = special.stdtr(df + 1, tilt)
+        tilted = special.stdtr(df + 1, tilt)
         with np.errstate(divide="ignore"):  # only a nearly normal tail can underflow
-            log_share = np.where(share > 1e-300, np.log(share), special.log_ndtr(tilt))
-        return student + log_share + np.log(2 / self.scale)
+            log_tilted = np.where(tilted > 1e-300, np.log(tilted), special.log_ndtr(tilt))
+        return student + log_tilted + np.log(2 / self.scale)
 
     def moments(self) -> tuple[Array, Array]:
         df = np.maximum(self.df, 1 + 1e-9)

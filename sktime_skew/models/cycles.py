@@ -18,6 +18,8 @@ _PERIODS = np.geomspace(3, 150, 32)
 _LASTS = np.array([0.1, 0.5, 1.0, 2.5])
 _BESIDE, _HARMONICS = 0.1, 12  # a hump within this share of one of so many belongs to the season
 _HEIGHTS = np.array([0.3, 3.0, 20.0, 150.0, 1000.0])  # of its hump, over the spectrum beneath it
+# The grid of models with no cycle: autoregressions, damped slopes, and the variance of added noise.
+_MEMORIES, _DAMPINGS, _NOISES = (0.6, 0.9), (0.4, 0.8), (0.0, 1.0, 10.0, 100.0, 1e4)
 
 
 class Cycle(NamedTuple):
@@ -32,9 +34,9 @@ def _resonance(frequencies: Array, damping: Array | float) -> Array:
 def _backgrounds(frequencies: Array) -> Array:
     """Spectra (models, frequencies) with no cycle."""
     walk = _resonance(frequencies, 1.0)
-    levels = [_resonance(frequencies, 0.6), _resonance(frequencies, 0.9), walk]
-    levels += [walk * _resonance(frequencies, slope) for slope in (0.4, 0.8)]
-    return np.array([noise + level for level in levels for noise in (0.0, 1.0, 10.0, 100.0, 1e4)])
+    levels = [*(_resonance(frequencies, memory) for memory in _MEMORIES), walk]
+    levels += [walk * _resonance(frequencies, slope) for slope in _DAMPINGS]
+    return np.array([noise + level for level in levels for noise in _NOISES])
 
 
 @cache

@@ -21,6 +21,8 @@ _NORMAL = special.ndtri((np.arange(1000) + 0.5) / 1000)
 _FEWEST_ERRORS = 10
 FEWEST_PATHS = 200  # from which a model's own correlation over time is read
 _GOLDEN = (np.sqrt(5) - 1) / 2
+# The shapes that errors may have: from a little lighter than the normal to about a t with 3 df.
+_SKEWS, _TAILS = np.linspace(-1.5, 1.5, 49), np.linspace(0.8, 2.2, 29)
 
 
 @saved("persistence")
@@ -51,9 +53,9 @@ class Persistence(NamedTuple):
         pairs = np.triu_indices(len(steps), 1)
         own = np.mean((scores[:, steps].T @ scores[:, steps])[pairs]) / len(scores)
         gap = self.trust * (max(self.correlations[pairs].mean(), 0) - own)
-        share = np.clip(gap / (1 - own) if gap > 0 else -gap / own, 0, 1)
+        weight = np.clip(gap / (1 - own) if gap > 0 else -gap / own, 0, 1)
         noise = rng.standard_normal((len(scores), 1) if gap > 0 else scores.shape)
-        return np.sqrt(1 - share) * scores + np.sqrt(share) * noise
+        return np.sqrt(1 - weight) * scores + np.sqrt(weight) * noise
 
 
 @saved("error model")
@@ -68,9 +70,9 @@ class Errors(NamedTuple):
 
     def shape_at(self, steps: Array) -> Shape:
         """With an entry for each of ``steps``, which count from zero."""
-        share = np.minimum(np.log1p(steps) / np.log(self.distance), 1.0)
+        weight = np.minimum(np.log1p(steps) / np.log(self.distance), 1.0)
         near = self.shape if self.near is None else self.near
-        return Shape(*(a + share * (b - a) for a, b in zip(near, self.shape, strict=True)))
+        return Shape(*(a + weight * (b - a) for a, b in zip(near, self.shape, strict=True)))
 
 
 class Moments(NamedTuple):
@@ -124,9 +126,7 @@ NORMAL = Moments(*map(np.array, (0.0, 1.0, 0.0, 3.0)))
 @cache
 def _shapes() -> tuple[Shape, Moments]:
     """A grid of shapes with a mean of zero and an sd of one, and their moments once they are cut off."""
-    skew, tail = (
-        grid.ravel() for grid in np.meshgrid(np.linspace(-1.5, 1.5, 49), np.linspace(0.8, 2.2, 29))
-    )
+    skew, tail = (grid.ravel() for grid in np.meshgrid(_SKEWS, _TAILS))
     errors = Shape(0.0, 1.0, skew[:, None], tail[:, None]).error(_NORMAL)
     mean, sd = errors.mean(axis=1), errors.std(axis=1)
     moments = Moments.of(_powers((errors - mean[:, None]) / sd[:, None]).sum(axis=-1))
@@ -174,10 +174,12 @@ def learn_errors(
     )
     # The far steps overlap in what they show, so together they count as one.
     near, far = steps == 0, steps >= min(steps.max(), 2)
-    shares = np.array([relative * some / (relative @ some) for some in (near, far)]) * near.sum()
+    row_weights = (
+        np.array([relative * some / (relative @ some) for some in (near, far)]) * near.sum()
+    )
     expected = Moments.of(_powers(prior.shape.error(_NORMAL)).sum(axis=-1))
     moments = learn_moments(
-        _powers(errors / sizes[phases]) @ shares.T, np.zeros(2), expected, defaults
+        _powers(errors / sizes[phases]) @ row_weights.T, np.zeros(2), expected, defaults
     )
     first, later = (_shape_with(*each) for each in zip(*moments, strict=True))
     return Errors(later, sizes, first, max(float(np.exp(np.log1p(steps[far]).mean() / 2)), 2.0))

@@ -12,6 +12,7 @@ from sktime_skew.models.base import Data
 from sktime_skew.models.warped.seasonality import Seasonality
 
 _LONGEST_CACHED = 1000
+_STEPS_WORTH = 1.5  # the steps from one origin overlap, and together count as so many forecasts
 
 
 class Origins(NamedTuple):
@@ -65,6 +66,8 @@ def _origins(
         stride += 1
     rows = np.arange(n - 1, first + opening - 1, -stride)[::-1].copy()
     recency, targets = 0.5 ** ((n - rows) / (defaults.half_life * span)), rows[:, None] + steps
-    weights = np.r_[seen, False][np.minimum(targets, n)] * recency[:, None] * 1.5 / len(steps)
+    weights = (
+        np.r_[seen, False][np.minimum(targets, n)] * recency[:, None] * _STEPS_WORTH / len(steps)
+    )
     weights *= np.searchsorted(shifts, rows)[:, None] == np.searchsorted(shifts, targets, "right")
     return Origins(rows, steps, weights / (recency.mean() if len(rows) else 1.0))

@@ -153,8 +153,8 @@ class Space:
     def from_closed(self, x: Array) -> Array:
         inner = np.clip(x, -75, 75)
         shape = np.where(self.vanishes, (0.1 * np.sinh(inner)) ** 2, np.exp(inner))
-        share = np.clip(np.sin(x / 2) ** 2, 1e-12, 1 - 1e-12)
-        shape = np.where(self.both, share, np.where(self.free, x, shape))
+        scaled = np.clip(np.sin(x / 2) ** 2, 1e-12, 1 - 1e-12)
+        shape = np.where(self.both, scaled, np.where(self.free, x, shape))
         return self.origin + self.unit * shape
 
     def to_closed(self, theta: Array) -> Array:

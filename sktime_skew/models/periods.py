@@ -51,5 +51,9 @@ def hidden_period(y: Array, X: Array, known: list[float], defaults: Defaults) ->
     # Whittle's likelihood gains a line's ratio. Each line costs as two parameters do in Schwarz's rule.
     odds = np.bincount(owners, ratios[places] - np.log(len(left)))
     period = int(np.argmax(odds > 0.9 * odds.max()))  # the shortest that does about as well
-    share = _PADDING * ratios[places[owners == period]].sum() / (ratios[free].sum() + 1e-300)
-    return period if odds[period] > defaults.period_odds and share > defaults.period_share else None
+    fraction = _PADDING * ratios[places[owners == period]].sum() / (ratios[free].sum() + 1e-300)
+    return (
+        period
+        if odds[period] > defaults.period_odds and fraction > defaults.period_fraction
+        else None
+    )

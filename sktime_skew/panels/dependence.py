@@ -18,6 +18,7 @@ RECENT = 400  # errors of each series
 MOST_STEPS = 2000
 FEWEST_DRAWS = 500  # from which a series' own dependence over time is read
 _TERMS = 6
+_FARTHEST, _FAR_DRAW = 3.5, 500  # errors are cut at so many sds, and draws at one in so many
 
 
 class Link(NamedTuple):
@@ -31,7 +32,7 @@ class Link(NamedTuple):
 
 def standardised(errors: Array) -> Array:
     seen = ~np.isnan(errors)
-    gaps = np.clip(np.nan_to_num(errors), -3.5, 3.5)
+    gaps = np.clip(np.nan_to_num(errors), -_FARTHEST, _FARTHEST)
     gaps = seen * (gaps - gaps.sum(axis=0) / np.maximum(seen.sum(axis=0), 1))
     return gaps / (np.linalg.norm(gaps, axis=0) + 1e-100)
 
@@ -107,7 +108,7 @@ def coupled(paths: Array, link: Link, rng: np.random.Generator) -> Array:
     draws = np.ascontiguousarray(paths.reshape(count, -1).T)
     ordered, result = np.sort(draws), np.empty_like(draws)
     # A few far draws would rule a correlation.
-    bounds = ordered[:, [count // 500]], ordered[:, [-1 - count // 500]]
+    bounds = ordered[:, [count // _FAR_DRAW]], ordered[:, [-1 - count // _FAR_DRAW]]
     scores = _root(_copula(draws.clip(*bounds), ordered.clip(*bounds))) @ shocks
     np.put_along_axis(result, np.argsort(scores), ordered, axis=1)
     return result.T.reshape(paths.shape)

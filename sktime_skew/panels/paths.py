@@ -23,6 +23,8 @@ from sktime_skew.panels.reductions import residuals
 # Calls a job on each series' arguments, perhaps on other processes.
 Run = Callable[[Callable[..., Any], dict[Key, Any]], dict[Key, Any]]
 _BATCH_VALUES = 20_000_000  # drawn at once
+_OPENING, _OPENING_PART = 14, 5  # the opening is so many rows, or that part of a short series
+_ALL_PATHS, _PATHS = 100_000, (1000, 5000)  # of a panel, and bounds on those of each series
 
 
 class Stream(NamedTuple):
@@ -55,7 +57,7 @@ def _recent_errors(
         labels = series.grid.labels(series.last + np.arange(1 - count, 1))
         errors = residuals(unit, "quantile", rng, count)
         # The opening forecasts are vague, so their errors say nothing.
-        errors[: max(min(len(series) // 5, 14) + count - len(series), 0)] = np.nan
+        errors[: max(min(len(series) // _OPENING_PART, _OPENING) + count - len(series), 0)] = np.nan
         results.append((np.asarray(getattr(labels, "asi8", labels)), errors))
     return results
 
@@ -152,7 +154,7 @@ def sample(
 
 
 def enough_paths(panel: Panel) -> int:
-    return int(np.clip(100_000 // len(panel.units), 1000, 5000))
+    return int(np.clip(_ALL_PATHS // len(panel.units), *_PATHS))
 
 
 def lead_time_total(

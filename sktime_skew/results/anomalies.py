@@ -18,6 +18,7 @@ from sktime_skew.panels.fitted_series import FittedSeries, Learner
 from sktime_skew.results.changes import every_break
 
 _SUSPECT, _PASSES = 1e-3, 5  # a less likely value has no say on the others
+_GROSS = 0.01  # the chance of so odd a value anywhere in the series
 
 
 def _tails(law: Law, y: Array) -> tuple[Array, Array]:
@@ -79,7 +80,7 @@ def _left_out_laws(unit: FittedSeries, learner: Learner, defaults: Defaults) -> 
     for _ in range(_PASSES):
         law = _left_out(fit, past._replace(y=np.where(suspect, np.nan, y).reshape(past.y.shape)))
         chances = _chances(law, y, past.censored)
-        now, gross = (chances < _SUSPECT) | in_runs, (chances < 0.01 / len(y)) & ~known
+        now, gross = (chances < _SUSPECT) | in_runs, (chances < _GROSS / len(y)) & ~known
         if now.sum() > np.sum(~np.isnan(y)) / 3 or (
             np.array_equal(now, suspect) and (refitted or not gross.any())
         ):

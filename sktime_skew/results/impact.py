@@ -63,7 +63,7 @@ def _verdict(steps: pd.DataFrame, coverage: float) -> str:
     figures, chance = _figures(steps), steps["probability"].iloc[-1]
     actual, expected, effect, lower, upper = figures.loc["total"]
     percent = figures.loc["percent", "effect"]
-    share = "" if percent != percent else f", or {abs(percent):.1f}%"
+    in_percent = "" if percent != percent else f", or {abs(percent):.1f}%"
     if lower > 0 or upper < 0:
         finding = f"y was clearly {'higher' if lower > 0 else 'lower'} than expected."
         caution = (
@@ -75,7 +75,7 @@ def _verdict(steps: pd.DataFrame, coverage: float) -> str:
     return (
         f"{finding} Over {len(steps)} steps it added up to {_number(actual)}, where "
         f"{_number(expected)} was expected without the change. That is {_number(abs(effect))} "
-        f"{'more' if effect > 0 else 'less'}{share}. "
+        f"{'more' if effect > 0 else 'less'}{in_percent}. "
         f"The {coverage:.0%} interval of the difference runs from {_number(lower)} to {_number(upper)}. Had "
         f"nothing changed, a gap this large would come about {100 * chance:.2g}% of the time; this is not "
         f"the chance that there was no effect. {caution}"

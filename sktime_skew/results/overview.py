@@ -19,6 +19,7 @@ COVERAGE = 0.9
 _ONE_SD, _PLAIN = 0.8413, 1.2  # a season is shown if its size is so many times its sd
 _RECENT = 400  # rows that are checked
 _FEWEST_VALUES = 30  # for a poor score to be more than luck
+_ODD = 0.01  # the chance below which a value counts as an anomaly
 
 
 def seasons(unit: FittedSeries) -> list[float]:
@@ -87,7 +88,7 @@ def overview(
 ) -> dict[Any, Named]:
     """For each column."""
     rows = unit.by_column(figures_of(unit))
-    for column, odd in anomalies(unit, 0.01, learner, defaults).items():
+    for column, odd in anomalies(unit, _ODD, learner, defaults).items():
         row = rows[column]
         status = " ".join(warnings_of(unit, row, defaults))
         row |= {"model": row["model"] or name, "anomalies": len(odd)}

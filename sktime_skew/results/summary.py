@@ -140,7 +140,7 @@ def _of_panel(title: str, sections: dict[Key, Section], failures: dict[Key, str]
         columns="period"
     )
 
-    def shares(column: str) -> str:
+    def counted(column: str) -> str:
         counts = table[column].replace("", title).value_counts()
         some = [f"{name} ({count:,})" for name, count in counts.head(4).items()]
         if len(counts) > len(some):
@@ -149,8 +149,8 @@ def _of_panel(title: str, sections: dict[Key, Section], failures: dict[Key, str]
 
     spread = table[["length", "coverage", "score"]].quantile([0, 0.1, 0.5, 0.9, 1]).T
     blocks: list[Block] = [
-        f"{title}, fitted to {len(table):,} series. Kinds: {shares('kind')}. "
-        f"Seasons: {shares('seasons')}. Models: {shares('model')}.",
+        f"{title}, fitted to {len(table):,} series. Kinds: {counted('kind')}. "
+        f"Seasons: {counted('seasons')}. Models: {counted('model')}.",
         f"One step ahead: coverage of {overview.COVERAGE:.0%} intervals, "
         "and error over seasonal naive's (score).",
         spread.set_axis(["least", "10%", "median", "90%", "most"], axis=1),

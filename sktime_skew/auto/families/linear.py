@@ -48,7 +48,7 @@ def prior_draws(period: int, defaults: Defaults) -> Array:
     def variance(sd: Array | float, width: float, k: int) -> Array:
         return (sd * np.exp(width * normal[k])) ** 2
 
-    def share(median: Array | float, k: int) -> Array:
+    def on_unit_interval(median: Array | float, k: int) -> Array:
         return special.expit(special.logit(median) + defaults.memory_width * normal[k])
 
     theta, noise = (
@@ -58,10 +58,10 @@ def prior_draws(period: int, defaults: Defaults) -> Array:
     theta[gains.OBS_VAR] = variance(noise, defaults.noise_width, 0)
     theta[gains.LEVEL_VAR] = variance(noise * form["signal"], defaults.noise_width, 1)
     theta[gains.SLOPE_VAR] = variance(form["slope"], defaults.slope_width, 2)
-    theta[gains.DISCOUNT] = share(defaults.discount, 3)
+    theta[gains.DISCOUNT] = on_unit_interval(defaults.discount, 3)
     theta[gains.AR_VAR] = variance(form["autoregression"], defaults.slope_width, 5)
-    theta[gains.AR_COEF] = share((form["autoregression"] > 0) / 2, 6)
-    theta[gains.DAMPING] = share(form["damping"], 7)
+    theta[gains.AR_COEF] = on_unit_interval((form["autoregression"] > 0) / 2, 6)
+    theta[gains.DAMPING] = on_unit_interval(form["damping"], 7)
     theta[gains.START_LEVEL] = defaults.start_level**2
     theta[gains.START_SLOPE] = (form["slope"] > 0) * defaults.first_slope**2
     theta[gains.SCALE_SHAPE], theta[gains.BURN_IN] = defaults.scale_shape, max(period, 1)

@@ -38,9 +38,9 @@ def _working_days(features: Features) -> float:
     x, y = (np.diff(values[year:] - values[:-year]) for values in (days, features.y))
     x, y = x[~np.isnan(y)], y[~np.isnan(y)]
     y = y / (np.abs(y).max(initial=0) + 1e-300)
-    share = (x @ y) ** 2 / ((x @ x) * (y @ y) + 1e-300)
+    explained = (x @ y) ** 2 / ((x @ x) * (y @ y) + 1e-300)
     return 1 - up_to(
-        np.sqrt(len(y) / 2 * share / (1 - share + 1e-12)), features.defaults.working_days
+        np.sqrt(len(y) / 2 * explained / (1 - explained + 1e-12)), features.defaults.working_days
     )
 
 

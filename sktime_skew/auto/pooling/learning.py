@@ -25,6 +25,17 @@ _MOST_EFFECTS = 100  # in the pooled model's state
 _SHIFT = 0.3
 _SHOCKS = 52  # rows
 _FEW = 2.0  # series' worth of uncertainty, added to what a panel shows of its own spread
+_SOME_ZEROS = 0.1  # of the series: if more have a zero, the log needs a shift
+_RECENT_HORIZONS, _RECENT_ROWS = 8, 50  # a series' size is its mean over the longer of these
+_EXPLAINED = 0.97  # of the variance of the shapes, by the directions that are kept
+_NOVEL = (
+    0.1  # of the mean shape's variance, or of a mean effect: what a new series may differ by anyway
+)
+_UNIT_VARIANCE = 0.03  # of a log unit, beyond what the donors show
+_LEAST_BETWEEN = 0.2  # of the estimates' variance, that is put down to real differences
+# The pooled model's odds add up a base, the part of the usual length that a series lacks (at least
+# _LEAST_UNSEEN), its unseen season times _SEASON_ODDS, and the square of _SHORT over its length.
+_BASE_ODDS, _LEAST_UNSEEN, _SEASON_ODDS, _SHORT = 0.3, 0.03, 30, 20
 
 
 def read_pooling_scale(
@@ -39,7 +50,7 @@ def read_pooling_scale(
     return PoolingScale(
         "log" if logs else "identity",
         bool(binary > 0.5),
-        _SHIFT * (logs and zeros > 0.1),
+        _SHIFT * (logs and zeros > _SOME_ZEROS),
         periods,
         True,
     )
@@ -54,7 +65,7 @@ def suits(pooling_scale: PoolingScale, support: Support) -> bool:
 def _recent_mean(model: WarpedSettings, data: Data) -> float:
     """Never zero: a run of zeros counts half a unit."""
     y = np.abs(data.y[:, 0])
-    recent = y[~np.isnan(y)][-max(8 * model.seasonality.horizon, 50) :]
+    recent = y[~np.isnan(y)][-max(_RECENT_HORIZONS * model.seasonality.horizon, _RECENT_ROWS) :]
     return float(recent.mean() or 0.5 / len(recent))
 
 
@@ -138,8 +149,8 @@ def read_pooled_prior(
 def _directions(moments: SeriesMoments) -> tuple[Array, float]:
     """The average shape and the main ways in which series differ, and the variance left over."""
     sizes = np.mean(moments.root**2, axis=1)
-    kept = np.cumsum(sizes) - sizes < 0.97 * sizes.sum()
-    unseen = (sizes.sum() + 0.1 * np.mean(moments.mean**2)) * _FEW / (moments.series + _FEW)
+    kept = np.cumsum(sizes) - sizes < _EXPLAINED * sizes.sum()
+    unseen = (sizes.sum() + _NOVEL * np.mean(moments.mean**2)) * _FEW / (moments.series + _FEW)
     return np.vstack([moments.mean, moments.root[kept]]), float(sizes[~kept].sum() + unseen)
 
 
@@ -148,13 +159,15 @@ def _unit(size: SeriesMoments, mean: float) -> tuple[float, float]:
     cov = size.root.T @ size.root
     slope = cov[0, 1] / (cov[0, 0] + 1 / size.series) * size.series / (size.series + 2 * _FEW)
     gap = np.clip(np.log(mean) - size.mean[0], *(np.array([-3, 3]) * np.sqrt(cov[0, 0])))
-    return size.mean[1] + slope * gap, cov[1, 1] - slope * cov[0, 1] + 0.03 + 1 / size.series
+    return size.mean[1] + slope * gap, cov[1, 1] - slope * cov[
+        0, 1
+    ] + _UNIT_VARIANCE + 1 / size.series
 
 
 def _effect(moments: SeriesMoments) -> tuple[float, float]:
     """The mean and sd of the true effects: the estimates' variance, less their own errors'."""
     (mean, error), total = moments.mean, moments.variance[0]
-    between = max(total - error, 0.2 * total) + (0.1 * mean) ** 2
+    between = max(total - error, _LEAST_BETWEEN * total) + (_NOVEL * mean) ** 2
     return mean, np.sqrt(
         between + (total + error + mean**2 / moments.series) * _FEW / moments.series
     )
@@ -230,9 +243,9 @@ def log_odds(spec: PooledSpec, unit: float, pooled_prior: PooledPrior, count: in
     """
     shapes = spec.pooled.shapes.items()
     unseen = sum(np.mean(shape[0] ** 2) / (1 + count / period) ** 2 for period, shape in shapes)
-    news = max(1 - count / pooled_prior.length.mean[0], 0.0) + 0.03
-    season = 30 * news * unseen / unit**2
-    return float(np.log(0.3 + news + season + (20 / count) ** 2))
+    unseen_length = max(1 - count / pooled_prior.length.mean[0], 0.0) + _LEAST_UNSEEN
+    season = _SEASON_ODDS * unseen_length * unseen / unit**2
+    return float(np.log(_BASE_ODDS + unseen_length + season + (_SHORT / count) ** 2))
 
 
 def shared_dates(pooled_prior: PooledPrior, data: Data, epoch: int) -> float:

@@ -22,6 +22,11 @@ from sktime_skew.priors import LogNormal
 from sktime_skew.records import record, saved
 
 _STRENGTH_SD = 0.2  # of an average shape's coefficient
+_UNIT_ERROR, _UNIT_BIAS = (
+    3.0,
+    0.02,
+)  # the variance of a series' own log unit: over its rows, and at least
+_LEAST_SEASON = 0.15  # in units: the sd of what a season has beyond the pooled shapes
 
 
 def cells_of(period: float, steps: Array) -> Array:
@@ -95,12 +100,14 @@ class PooledSpec(WarpedSpec):
             z, inside, Seasonality(horizon=self.seasonality.horizon), []
         )
         (mean, variance), count = self.pooled.unit, float(np.sum(inside))
-        trust = variance / (variance + 3 / max(count - 2, 0.01) + 0.02)
+        trust = variance / (variance + _UNIT_ERROR / max(count - 2, 1e-2) + _UNIT_BIAS)
         unit = np.exp(mean + trust * np.clip(np.log(series_unit) - mean, -4, 4))
         if read.support.binary:
             first, opening_sd, unit = read.latent[:3]
         opening_sd = np.maximum(opening_sd, 2 * unit)
-        season = max(self.pooled.rest, 0.15 * unit[0]) if self.pooled.shapes else read.season
+        season = (
+            max(self.pooled.rest, _LEAST_SEASON * unit[0]) if self.pooled.shapes else read.season
+        )
         latent = read.latent._replace(
             first=first, opening_sd=opening_sd, unit=unit, overall=opening_sd
         )

@@ -34,6 +34,10 @@ MOST_DONORS, FEWEST_VALUES = 200, 8
 # Of the series, by when they end. Each cutoff costs a fit of every donor, so there are few.
 _CUTOFF_SHARES = np.array([0.0, 0.2, 0.7])
 _UNLIKE = 5  # times larger or smaller than the donors, beyond their own range
+_LONG_QUANTILE, _SHORTER = (
+    0.9,
+    3,
+)  # a series this many times shorter than the long ones teaches little
 
 
 def gather(
@@ -45,7 +49,7 @@ def gather(
         key: lengths.get(key, 0) + int(np.sum(~np.isnan(rows.values[:, 0])))
         for key, rows in y.items()
     }
-    least = np.quantile(list(lengths.values()), 0.9) / 3
+    least = np.quantile(list(lengths.values()), _LONG_QUANTILE) / _SHORTER
     # They are ranked by their values, so that neither their names nor their order picks the sample.
     sizes = {key: np.nansum(units[0].series.past().y) for key, units in panel.units.items()}
     sizes = {key: np.nansum(rows.values) for key, rows in y.items()} | sizes

@@ -35,11 +35,11 @@ class SeriesMoments(NamedTuple):
 
 def _merged(parts: list[SeriesMoments]) -> SeriesMoments:
     counts = np.array([moments.series for moments in parts])
-    shares = counts / counts.sum()
-    mean = shares @ [moments.mean for moments in parts]
+    weights = counts / counts.sum()
+    mean = weights @ [moments.mean for moments in parts]
     rows = [
         np.vstack([moments.root, moments.mean - mean]) * w**0.5
-        for moments, w in zip(parts, shares, strict=True)
+        for moments, w in zip(parts, weights, strict=True)
     ]
     _, sizes, directions = np.linalg.svd(np.vstack(rows), full_matrices=False)
     return SeriesMoments(

@@ -49,8 +49,8 @@ WHOLE = Places(np.zeros(0, int), 0, 0)
 
 def length_prior(defaults: Defaults) -> Array:
     """How many passing breaks of each length, from zero, a series is expected to have."""
-    shares = np.arange(2, _LONGEST + 1) ** -defaults.episode_decay
-    return np.r_[0, defaults.spikes, defaults.episodes * shares / shares.sum()]
+    weights = np.arange(2, _LONGEST + 1) ** -defaults.episode_decay
+    return np.r_[0, defaults.spikes, defaults.episodes * weights / weights.sum()]
 
 
 @lru_cache(maxsize=256)

@@ -27,6 +27,8 @@ _ALIKE = 0.5  # of a break's size, from which another is like it
 # A search of the last rows reads at least so many before them, and so many cycles. It reads last year
 # too, unless steps are finer than a day.
 _LEAST_BACKGROUND, _CYCLES, _LONGEST_YEAR = 200, 4, 366
+_SAME_STEP = 1.2  # steps within which a jump of another cycle is at the same time
+_BRIEF = 1 / 8  # of a cycle: a jump that short may be a feast that only one year has shown
 
 
 class Window(NamedTuple):
@@ -79,13 +81,13 @@ def _recurs(jump: Jump, left: Residuals, period: float, if_unseen: bool) -> bool
     places = np.arange(1, count - length + 1)
     lead = np.minimum(places, _AROUND // 2)
     inside, before = sums[places + length] - sums[places], sums[places] - sums[places - lead]
-    shares = (inside / length - before / lead) / jump.size
+    likenesses = (inside / length - before / lead) / jump.size
     cycles = (left.rows[places] - left.rows[jump.first]) / period
-    slack = max(_SAME_TIME, 1.2 / period, (jump.end < count) * length / period)
+    slack = max(_SAME_TIME, _SAME_STEP / period, (jump.end < count) * length / period)
     again = (np.abs(cycles) > 0.5) & (np.abs(cycles - cycles.round()) < slack)
     if not again.any():
-        return if_unseen and jump.end < count and length < period / 8
-    return bool(shares[again].max() > np.clip(_PLAIN * np.median(np.abs(shares)), _LIKE, 1))
+        return if_unseen and jump.end < count and length < period * _BRIEF
+    return bool(likenesses[again].max() > np.clip(_PLAIN * np.median(np.abs(likenesses)), _LIKE, 1))
 
 
 @record("break finder")

@@ -10,12 +10,16 @@ from sktime_skew.laws.warp import Support
 
 _RECENT = 7  # values, whose median stands for the level
 # A fixed share for each step, which spreads a rounded value over its interval.
-_SHARES = np.random.default_rng(0).random(4099)
+_JITTER = np.random.default_rng(0).random(4099)
+_LEAST_WINDOW = 15  # rows of the running median, so that a week-long episode does not move it
+_SELDOM_OPEN = 0.2  # of the busiest phase's part of rows above the floor
+_SMALL = 0.1  # the quantile of the positive values, half of which keeps a zero from the log
+_ROBUST, _ROBUST_SDS = 0.8, 1.28  # the quantile that measures a size, and its value in normal sds
 
 
-def _quantile(x: Array, share: float) -> Any:
+def _quantile(x: Array, fraction: float) -> Any:
     """Along the last axis, as ``np.quantile``, which takes thirty times as long on a short series."""
-    ordered, (whole, part) = np.sort(x), divmod(share * (x.shape[-1] - 1), 1)
+    ordered, (whole, part) = np.sort(x), divmod(fraction * (x.shape[-1] - 1), 1)
     low = ordered[..., int(whole)]
     return low + part * (ordered[..., int(whole) + 1] - low) if part else low
 
@@ -36,7 +40,7 @@ def _season(x: Array, rows: Array, period: int) -> Array:
 
 def _adjusted(x: Array, rows: Array, X: Array, periods: list[int]) -> Array:
     """Less the seasons and the regressors, each read off the distances from a running median."""
-    window = min(max([15, *(2 * period + 1 for period in periods)]), len(x))
+    window = min(max([_LEAST_WINDOW, *(2 * period + 1 for period in periods)]), len(x))
     gaps, effect = x - ndimage.median_filter(x, window, mode="reflect"), np.zeros(len(x))
     for period in periods:
         effect += _season(gaps - effect, rows, period)
@@ -78,17 +82,17 @@ def residuals(
     # A phase that is nearly always at the floor, as a closed day is, says nothing.
     for period in periods if np.any(y <= floor) else ():
         phases = steps[rows] % period
-        share = np.bincount(phases, y[rows] > floor, period) / np.maximum(
+        fraction = np.bincount(phases, y[rows] > floor, period) / np.maximum(
             np.bincount(phases, None, period), 1
         )
-        rows = rows[share[phases] >= 0.2 * share.max()]
-    seen, active, shares = y[rows], y[rows] > floor, _SHARES[steps[rows] % len(_SHARES)]
+        rows = rows[fraction[phases] >= _SELDOM_OPEN * fraction.max()]
+    seen, active, jitter = y[rows], y[rows] > floor, _JITTER[steps[rows] % len(_JITTER)]
     if active.sum() < 2 * _RECENT or len(np.unique(seen)) < 5:
         return None
-    spread = seen + (shares - 0.5) * (support.discrete & (seen >= floor + 1))
+    spread = seen + (jitter - 0.5) * (support.discrete & (seen >= floor + 1))
     scales = [(1.0, spread, np.ones(len(seen)))]
     if floor >= 0 and seen.min() >= 0:
-        base = spread + _quantile(seen[seen > 0], 0.1) / 2 * (seen.min() == 0)
+        base = spread + _quantile(seen[seen > 0], _SMALL) / 2 * (seen.min() == 0)
         scales = [(0.5, np.sqrt(base), 0.5 / np.sqrt(base)), (0.0, np.log(base), 1 / base)]
     moving, lag = (
         active | np.concatenate([[False], active[:-1]]),
@@ -97,13 +101,13 @@ def residuals(
 
     def roughness(scale: tuple[float, Array, Array]) -> float:
         changes = np.abs(scale[1][lag:] - scale[1][:-lag])[active[lag:] | active[:-lag]]
-        return float(np.log(_quantile(changes, 0.8) + 1e-300) - np.log(scale[2][active]).mean())
+        return float(np.log(_quantile(changes, _ROBUST) + 1e-300) - np.log(scale[2][active]).mean())
 
     power, x, _ = min(scales, key=roughness)
     r = _adjusted(x, steps[rows] - steps.min(), X[rows], periods)
-    sd = float(_quantile(np.abs(_distances(r)[moving]), 0.8)) / 1.28
+    sd = float(_quantile(np.abs(_distances(r)[moving]), _ROBUST)) / _ROBUST_SDS
     if sd < 1e-9 * np.ptp(r) or sd == 0:
         return None
     # As in the warped DLM, a value at the floor stands for a latent one somewhere below it.
-    depth = 0.0 if active.all() else sd * ~active * special.ndtri(0.5 + shares / 2)
+    depth = 0.0 if active.all() else sd * ~active * special.ndtri(0.5 + jitter / 2)
     return Residuals(rows, r - depth, x - depth, power)

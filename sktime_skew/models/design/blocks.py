@@ -29,6 +29,7 @@ _WINDOW_ROOT = np.linalg.cholesky(
     np.exp(-np.abs(np.subtract.outer(_WINDOW[1:-1], _WINDOW[1:-1])) / 8)
 )
 _YEAR = 365.2425
+_BUMP_SD = 1.2 * _BUMPS[1]  # a little over their spacing, so that their sum can be a line
 
 
 @saved("block")
@@ -245,7 +246,7 @@ def _curve(rows: Rows, block: Block) -> Array:
     scaled = np.append(
         rows.x(block.sources[0], block.half_life).clip(0, 1), rows.mean[block.sources[0]]
     )
-    bumps = np.exp(-0.5 * ((scaled[:, None] - _BUMPS) / (1.2 * _BUMPS[1])) ** 2)
+    bumps = np.exp(-0.5 * ((scaled[:, None] - _BUMPS) / _BUMP_SD) ** 2)
     return bumps[:-1] - bumps[-1]
 
 

@@ -30,6 +30,7 @@ _SHAPES = {
     "month": "a monthly cycle",
     "fortnight": "a two-week cycle",
 }
+_PLAIN_LINE = 0.9  # the chance from which a line is mentioned, since every regressor has one
 
 
 def _duration(steps: float, design: Design) -> str:
@@ -71,7 +72,7 @@ def describe(regression: Regression, names: list[str], events: int) -> list[str]
     first_event = len(names) - events
     for block, chance in zip(design.blocks, regression.chances, strict=True):
         # The user's own columns are likely beforehand, so theirs must be plain.
-        if chance < (0.9 if block.is_a_line else 0.5) or block.basis == "day":
+        if chance < (_PLAIN_LINE if block.is_a_line else 0.5) or block.basis == "day":
             continue
         words = _words(block, design, names)
         if block.part.component in ("regression", "correction"):

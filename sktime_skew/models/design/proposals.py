@@ -22,6 +22,9 @@ _KNOWN = 30.0  # the log odds of a column that the user knows to matter
 _FEWEST_STEPS_A_DAY = 12
 _BANDS = ((1, 3), (4, 7), (8, 12), (13, 24))  # of harmonics
 _MONTH_ENDS = (1, 2, 3, -3, -2, -1)
+_LAGS_FOR_DRIFT = 8  # that a series must span, to show whether a regressor drifts over one
+_MOST_LAGS = 8  # of a delay that the user did not ask for; longer ones are fading averages
+_QUICK, _SLOW = 1 / 8, 1 / 3  # the half-lives of those, in days or in horizons
 
 
 @frozen
@@ -52,7 +55,7 @@ def _suspicion(x: Array, horizon: int, defaults: Defaults) -> float:
     """
     if np.isin(x, (0, 1)).all():
         return 0.0
-    lag, gaps = max(min(horizon, len(x) // 8), 1), (x - x.mean()) / np.ptp(x)
+    lag, gaps = max(min(horizon, len(x) // _LAGS_FOR_DRIFT), 1), (x - x.mean()) / np.ptp(x)
     drift = np.clip(1 - np.mean((gaps[lag:] - gaps[:-lag]) ** 2) / (2 * np.mean(gaps**2)), 0, 1)
     rows = np.sum(gaps**2) ** 2 / np.sum(gaps**4)
     return float(defaults.wander_odds * drift + defaults.few_rows_odds / rows)
@@ -79,10 +82,12 @@ def _delays(
             yield Block("line", (column,), lags=spec.lags[column]), spec.defaults.stated_odds
             yield Block("line", (column,), spec.lags[column] / 6), usual
         return
-    for lags in (1, min(max(seasonality.horizon // 2, 2), 8)):
+    for lags in (1, min(max(seasonality.horizon // 2, 2), _MOST_LAGS)):
         yield Block("line", (column,), lags=lags), usual
     for half_life in (
-        (day / 8, float(day)) if day > 1 else (seasonality.horizon / 8, seasonality.horizon / 3)
+        (day * _QUICK, float(day))
+        if day > 1
+        else (seasonality.horizon * _QUICK, seasonality.horizon * _SLOW)
     ):
         yield Block("line", (column,), half_life), usual
         if curves and day > 1:
@@ -102,7 +107,7 @@ def _interactions(
         yield Block("line", (column,), modifier="weekend hour"), usual
     if curves and "hour" in modifiers:
         for modifier in ("time of day", "weekend", "pattern"):
-            yield Block("curve", (column,), day / 8, modifier=modifier), usual
+            yield Block("curve", (column,), day * _QUICK, modifier=modifier), usual
     for other in flags[:3]:
         if other != column and (column not in flags or column > other):
             yield Block("line", (column,), modifier="column", other=other), usual

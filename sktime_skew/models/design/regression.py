@@ -68,7 +68,10 @@ class Regression:
     def columns(self, data: Data) -> Array:
         """Return the design's columns (n, k), from those that ``data`` carries."""
         assert data.columns is not None
-        return np.hstack([data.columns[block] for block in self.design.blocks]) * self.scales
+        return (
+            np.concatenate([data.columns[block] for block in self.design.blocks], axis=1)
+            * self.scales
+        )
 
     def with_effect(self, data: Data, effect: Array) -> Data:
         """Return the data with the design's ``effect`` (n,), and with the days of its events marked."""
@@ -179,9 +182,10 @@ class Regression:
 
     def extrapolation_sd(self, mean: Array, X: Array) -> Array:
         """Return the sd (n,) that regressors outside their range add. A curve adds more than a line."""
-        scaled = np.nan_to_num(self.design.scaled(X))
-        if not np.any((scaled < 0) | (scaled > 1)):
+        low, _, high = self.design.ranges
+        if not ((X[:, : len(low)] < low) | (X[:, : len(low)] > high)).any():
             return np.zeros(len(X))
+        scaled = np.nan_to_num(self.design.scaled(X))
         outside = np.abs(bounded(scaled, self.design.straight) - scaled.clip(0, 1))
         if self.design.extrapolation_sd is not None:
             bent = np.zeros(outside.shape[1])

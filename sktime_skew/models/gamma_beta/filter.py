@@ -30,6 +30,15 @@ TOO_VAGUE = (
     "initial_shape=0 needs a value that informs the level, such as a count above zero, and a "
     "later one to estimate from. Give more data, or a positive initial_shape."
 )
+_DISCOUNT_PRIOR = 6, 1.2  # a beta law: most levels remember several steps
+# Each of these is a median and a log sd.
+_SHOCK_PRIOR = 10.0, 2.5  # the shock's sd may be 2% of the rate, or 400%
+_SHAPE_PRIOR, _POWER_PRIOR = (
+    (2.0, 1.5),
+    (1.5, 0.7),
+)  # both lie between the exponential and the normal
+_EFFECT_SD = 0.5  # of the log rate, for a holiday or a season
+_SEARCH_WIDTH = 0.1  # of a prior's sd: the size of a first step in the search
 
 
 class _Values(NamedTuple):
@@ -85,15 +94,13 @@ class GammaBetaFilter(Model):
     def _parameter(self, name: str) -> par.Parameter:
         scales = self.scales
         if name == "discount":
-            return par.bounded(name, 0, 1, 6, 1.2)
-        if name == "shape" and self.has_shocks:  # the shock's sd may be 2% of the rate, or 400%
-            return par.positive(name, 10.0, 2.5)
+            return par.bounded(name, 0, 1, *_DISCOUNT_PRIOR)
+        if name == "shape" and self.has_shocks:
+            return par.positive(name, *_SHOCK_PRIOR)
         if name in LARGEST:
-            return par.positive(
-                name, 2.0 if name == "shape" else 1.5, 1.5 if name == "shape" else 0.7
-            )
+            return par.positive(name, *(_SHAPE_PRIOR if name == "shape" else _POWER_PRIOR))
         if name == "location" and self.spec.family == "inverse_gaussian":
-            return par.positive(name, scales.mean, 1.0)._replace(width=0.1)
+            return par.positive(name, scales.mean, 1.0)._replace(width=_SEARCH_WIDTH)
         if name == "location" and not self.kind.centred:
             return par.bounded(name, scales.least - 5 * scales.sd, scales.least, 4, 1)
         if name == "location":
@@ -101,9 +108,9 @@ class GammaBetaFilter(Model):
         place = self.effects.index(name)
         if place < len(self.columns):
             column = self.columns[place]
-            unit = 0.5 if self.spec.kinds.get(column) == HOLIDAY else 1 / scales.x_sd[column]
-            return par.real(name, 0, unit, unit / 10)
-        return par.real(name, 0, 0.5, 0.05)
+            unit = _EFFECT_SD if self.spec.kinds.get(column) == HOLIDAY else 1 / scales.x_sd[column]
+            return par.real(name, 0, unit, _SEARCH_WIDTH * unit)
+        return par.real(name, 0, _EFFECT_SD, _SEARCH_WIDTH * _EFFECT_SD)
 
     def _design(self, data: Data) -> tuple[Array, Array]:
         """The regressors and waves (n, effects), and the log exposure (n, 1)."""

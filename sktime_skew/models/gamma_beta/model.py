@@ -32,6 +32,13 @@ from sktime_skew.models.gamma_beta.links import log_factor
 from sktime_skew.models.statespace.spec import HOLIDAY
 
 _PATHS, _STRATA = 4096, 128
+_MOST_VALUES, _SAMPLES = (
+    4_000_000,
+    (200, 4000),
+)  # bounds on the memory and the number of simulated paths
+_WORTH_A_WARNING = 0.01  # a chance of an infinite count
+# Counts are overdispersed past this ratio to Poisson noise, plus what chance gives over the root of n.
+_OVERDISPERSED, _BY_CHANCE, _FEWEST_ROWS = 1.5, 8, 30
 
 
 class _Step(NamedTuple):
@@ -44,7 +51,7 @@ class _Step(NamedTuple):
 
 
 def _samples(data: Data) -> int:
-    return int(np.clip(4_000_000 // len(data.y), 200, 4000))
+    return int(np.clip(_MOST_VALUES // len(data.y), *_SAMPLES))
 
 
 class GammaBeta(GammaBetaFilter):
@@ -105,7 +112,7 @@ class GammaBeta(GammaBetaFilter):
         log_rate = np.log(discount * rate) - log_g[rows]
         law = gamma_mixture(values.family, draws.weights, discount * shape, log_rate)
         lost = 1 - getattr(law.take(np.arange(1)), "finite_mass", [1.0])[0]
-        if lost > 0.01:
+        if lost > _WORTH_A_WARNING:
             warnings.warn(
                 f"The Borel-Tanner model gives a {lost:.0%} chance that the count is infinite. "
                 "Forecasts are conditional on a finite outcome.",
@@ -310,7 +317,7 @@ class GammaBeta(GammaBetaFilter):
     def _overdispersion(self, theta: Array, data: Data) -> str:
         """A Poisson level can pass for noise by forgetting fast. Then errors alternate, or are too big."""
         y, rows = data.y[:, 0], np.flatnonzero(~np.isnan(data.y[:, 0]))[3:]
-        if len(rows) < 30:
+        if len(rows) < _FEWEST_ROWS:
             return ""
         values = self._values(theta[None])
         effects = np.exp(np.clip(self._log_g(values, self._design(data))[rows, 0], -50, 50))
@@ -321,7 +328,7 @@ class GammaBeta(GammaBetaFilter):
         poisson = level * np.convolve(1 / effects, [1, 4, 1], "valid")
         excess = np.mean(bends[level > 0] ** 2 / poisson[level > 0]) if np.any(level > 0) else 0.0
         noise = -(np.diff(rates)[1:] @ np.diff(rates)[:-1]) * 6 / (poisson.sum() + 1e-300)
-        if min(excess, noise) < 1.5 + 8 / np.sqrt(np.sum(level > 0) + 1):
+        if min(excess, noise) < _OVERDISPERSED + _BY_CHANCE / np.sqrt(np.sum(level > 0) + 1):
             return ""
         return (
             f"The counts are overdispersed: they scatter {noise:.1f} times as much as Poisson's, so "

@@ -14,6 +14,7 @@ _OPENING = 12
 # A Pareto bound that nobody stated lies below the least value, by so many of its expected gaps. At
 # the least value itself, one new value in n + 1 would be impossible.
 _ROOM = 5.0
+_SDS_A_GAP = 1.25  # a normal law's sd, over its mean absolute deviation
 
 
 @record("gamma-beta spec")
@@ -35,12 +36,12 @@ class GammaBetaSpec(GammaBetaSettings):
         # A spread needs two distinct values, but a rate can be read off zeros.
         wait = len(moves) and not FAMILIES[self.family].discrete
         rows, median = rows[: max(_OPENING, moves[0] + 1 if wait else 0)], float(np.median(y))
-        sd = float(np.mean(np.abs(y - median)) * 1.25 or abs(median) / 2 or 1.0)
+        sd = float(np.mean(np.abs(y - median)) * _SDS_A_GAP or abs(median) / 2 or 1.0)
         x_sd, opening = regressor_scales(data)[1], (data.y[rows], data.X[rows], data.clock()[rows])
         X = data.X[~np.isnan(data.y[:, 0])]
-        still = np.flatnonzero(are_constant(X)).tolist()
+        constants = np.flatnonzero(are_constant(X)).tolist()
         idle = tuple(
-            (k, float(X[0, k])) for k in still if k not in self.kinds and k != self.exposure
+            (k, float(X[0, k])) for k in constants if k not in self.kinds and k != self.exposure
         )
         least = float(y.min())
         if self.family == "pareto" and "family" in self.chosen:

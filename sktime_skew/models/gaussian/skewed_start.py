@@ -15,6 +15,7 @@ from sktime_skew.models.statespace.linear import Linear
 from sktime_skew.records import saved
 
 MOST_DIRECTIONS = 8
+_MOST_LEAN = 0.8  # a search that starts nearer a bound stays there
 
 
 class Start(NamedTuple):
@@ -79,7 +80,7 @@ def lean(y: Array) -> float:
     gaps = opening - opening.mean()
     if len(opening) < 3 or not gaps.any():
         return 0.0
-    return float(0.8 * np.tanh(np.mean((gaps / gaps.std()) ** 3)))
+    return float(_MOST_LEAN * np.tanh(np.mean((gaps / gaps.std()) ** 3)))
 
 
 def _first_states(linear: Linear) -> Array:

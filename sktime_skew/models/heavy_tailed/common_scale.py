@@ -34,14 +34,19 @@ from sktime_skew.models.statespace.scales import Scales
 from sktime_skew.records import record
 
 _LEAST_DF = 2.5  # of a forecast, so that it has a variance
+_MOST_CELLS = 250_000  # draws times rows, as a bound on memory
 
 
 def _student(weights: Array, mean: Array, var: Array, df: Array) -> NormalMixture:
     """Mixed over draws. ``mean`` and ``var`` are (draws, n, m), and ``df`` is (draws, n or 1)."""
     scales = nodes.student(1 / df.ravel(), np.zeros(df.size))
-    shares, factors = (part.reshape(*df.shape, 1, -1) for part in (scales.weight, scales.variance))
+    node_weights, factors = (
+        part.reshape(*df.shape, 1, -1) for part in (scales.weight, scales.variance)
+    )
     parts = np.broadcast_arrays(
-        weights[:, None, None, None] * shares, mean[..., None], np.sqrt(var[..., None] * factors)
+        weights[:, None, None, None] * node_weights,
+        mean[..., None],
+        np.sqrt(var[..., None] * factors),
     )
     weights, loc, sd = (part.transpose(1, 2, 0, 3).reshape(mean[0].size, -1) for part in parts)
     return NormalMixture(weights, loc, sd, tail=1 / df.min())
@@ -121,14 +126,14 @@ class CommonScale(KalmanModel):
         return _student(draws.weights, mean[:, rows], var[:, rows], df[:, df_rows])
 
     def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
-        return self._law(draws.at_most(250_000 // len(rows) + 1), past, rows, None)
+        return self._law(draws.at_most(_MOST_CELLS // len(rows) + 1), past, rows, None)
 
     def next_steps(self, draws: Draws, new: Data) -> Law:
         return self._law(draws, new, np.arange(len(new.y)), draws.state)
 
     def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
         if not self.spec.wanders or rows[-1] == 0:
-            draws = draws.at_most(250_000 // len(rows) + 1)
+            draws = draws.at_most(_MOST_CELLS // len(rows) + 1)
             return self._law(draws, future, rows, draws.state)
         rng, later = np.random.default_rng(self.spec.seed), rows[rows > 0]
         picks, form = draws.pick(PATHS, rng), ShockForm(NOTHING, False, True, self.linear.p)

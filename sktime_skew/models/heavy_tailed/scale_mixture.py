@@ -31,6 +31,19 @@ NOISES = ("normal", "t", "laplace", *TABULATED)  # in the kernel's order
 PARTS = ("state", "obs")  # likewise
 _SPACING = 3  # sweeps for each kept draw: the latent scales slow the chains
 _BURN_IN, _MOST_CHAINS = 40, 16
+_TAIL_PRIOR = 1.5, 2.5  # a beta law of 2 / df, whose median is near 6 degrees of freedom
+_DISCOUNTS, _DISCOUNT_PRIOR = (
+    (0.5, 0.9999),
+    (15, 1),
+)  # a beta law over that range: scales drift slowly
+# Bounds on time and memory.
+_LONG, _MOST_STATES, _MOST_SHOCKS, _FEWEST_DRAWS, _MOST_AVERAGED = (
+    5000,
+    2_000_000,
+    20_000_000,
+    16,
+    512,
+)
 
 
 class _Chains(NamedTuple):
@@ -93,11 +106,13 @@ class ScaleMixture(ShockModel):
         tails = list(map(spec.tail, PARTS, self.noises))
         self.tails, self.fixed = [name for name, _ in tails], dict(tails)
         estimated = [
-            par.bounded(name, 0, 0.5, 1.5, 2.5) for name, tail in self.fixed.items() if tail is None
+            par.bounded(name, 0, 0.5, *_TAIL_PRIOR)
+            for name, tail in self.fixed.items()
+            if tail is None
         ]
         self.fixed["discount"] = spec.discount
         if spec.discount is None:
-            estimated.append(par.bounded("discount", 0.5, 0.9999, 15, 1))
+            estimated.append(par.bounded("discount", *_DISCOUNTS, *_DISCOUNT_PRIOR))
         self.space = linear.space(estimated)
         self.form = ShockForm(
             NOTHING if self.noises[0] == "normal" else EVERY_STATE, False, False, linear.p, True
@@ -227,7 +242,7 @@ class ScaleMixture(ShockModel):
     ) -> tuple[Array, Array]:
         """Parameters, with draws (count, n, 3) of delta, gamma and 1 / lambda given them."""
         theta = draws.theta[
-            draws.pick(min(count, _MOST_CHAINS if len(past.y) < 5000 else CHAINS), rng)
+            draws.pick(min(count, _MOST_CHAINS if len(past.y) < _LONG else CHAINS), rng)
         ]
         chains, weights, rounds = self._chains(past, theta, False), [], -(-count // len(theta))
         for turn in range(_BURN_IN + rounds):
@@ -248,7 +263,11 @@ class ScaleMixture(ShockModel):
         return theta[:, : len(self.linear.parameters)], factors
 
     def _averaged(self, past: Data) -> int:
-        return int(np.clip(2_000_000 // (len(past.y) * len(self.system.mean)), 16, 512))
+        return int(
+            np.clip(
+                _MOST_STATES // (len(past.y) * len(self.system.mean)), _FEWEST_DRAWS, _MOST_AVERAGED
+            )
+        )
 
     def states(self, draws: Draws, past: Data, kind: str) -> tuple[Array, Array]:
         if kind != "smoothed":
@@ -297,7 +316,7 @@ class ScaleMixture(ShockModel):
 
     def shocks(self, draws: Draws, past: Data) -> dict[str, Array]:
         """Posterior geometric means, which exist however heavy the tails."""
-        count = int(np.clip(20_000_000 // (3 * len(past.y)), 16, 1024))
+        count = int(np.clip(_MOST_SHOCKS // (3 * len(past.y)), _FEWEST_DRAWS, 2 * _MOST_AVERAGED))
         theta, weights = self._latent(draws, past, count, np.random.default_rng(self.spec.seed))
         level_shift, outlier, variance = np.exp(np.log(weights).mean(axis=0)).T
         typical = np.exp(np.mean(np.log(self._heavy_noise(theta[:_MOST_CHAINS])[1] + 1e-300)))

@@ -30,6 +30,7 @@ from sktime_skew.models.statespace.kalman import KalmanModel, signal_cov, with_s
 from sktime_skew.models.statespace.passes import Loadings, Moments
 
 _TILT = 0.3  # the share of a forecast's paths that seek out the rare, wide observation noises
+_MOST_CELLS = 4_000_000  # draws times rows times nodes, as a bound on memory
 
 
 class Noise(NamedTuple):
@@ -178,7 +179,7 @@ class ShockModel(KalmanModel):
         """Fewer draws, where a law over all of them and their nodes would not fit in memory."""
         noise = self._filter_noise(draws.theta[:1])
         nodes = noise.obs.weight.size * noise.state.weight.size
-        return draws.at_most(4_000_000 // (cells * nodes) + 1)
+        return draws.at_most(_MOST_CELLS // (cells * nodes) + 1)
 
     def one_step(self, draws: Draws, past: Data, rows: Array) -> Law:
         return self._next_law(self._fewer(draws, len(rows)), past, rows, None)

@@ -147,7 +147,7 @@ class ParticleProbit(CloudProbit):
         if method != "lookahead":  # the last state was sampled, so it leaves no variance behind
             noises = np.isin(system.slots[:, 0], (VARIANCE, CORRELATION))
             system = system._replace(
-                transition=0 * system.transition, still=(0, 0), slots=system.slots[noises]
+                transition=0 * system.transition, constant=(0, 0), slots=system.slots[noises]
             )
             batch.factors[0, 0] = method == "optimal"
         run_filter(system, to_lanes(theta), y, batch, packed is not None, False)

@@ -44,6 +44,17 @@ _NODES = {1: (7, 12, 32), 2: (5, 7, 12), 3: (4, 4, 5)}
 _PERSISTENCES, _SIZES = (0.88, 0.97), ((0.6, 1.0), (0.8, 0.3), (1.5, 0.3), (2.0, 0.05))
 _BLOCK = 128  # steps of a forecast whose nodes are held in memory at once
 MOST_COMPONENTS = max(_NODES)
+_MOST_MEMORY, _NEARLY_FLAT = (
+    0.99,
+    1.2,
+)  # the skewed state is stationary, under a nearly flat beta law
+_SHOCK_SD, _PRIOR_WIDTH, _LOADING_SD = (
+    0.4,
+    1.2,
+    0.7,
+)  # it may be as large as any other part, in units
+_MOST_CELLS = 1_000_000  # draws times rows times nodes, as a bound on memory
+_BLUR = 0.1  # in sds: about half the gap between nodes
 
 
 def _paired(rows: Array) -> Array:
@@ -102,14 +113,20 @@ class SkewComponent(KalmanModel):
         loading = np.nan_to_num(np.abs(given[:, LOADINGS:]) / units).max()
         sd = 1 / (loading or 1.0) if np.isnan(given[0, VARIANCE]) else np.sqrt(given[0, VARIANCE])
         if column == TRANSITION:
-            return par.bounded(self._label("skew_transition", i), -0.99, 0.99, 1.2, 1.2)
+            return par.bounded(
+                self._label("skew_transition", i),
+                -_MOST_MEMORY,
+                _MOST_MEMORY,
+                _NEARLY_FLAT,
+                _NEARLY_FLAT,
+            )
         if column == MEAN:
             return par.real(self._label("skew_mean", i), 0, 2 * sd, sd)
         if column == VARIANCE:
-            return par.variance(self._label("skew_var", i), 0.4 * sd, 1.2, 1e-8)
+            return par.variance(self._label("skew_var", i), _SHOCK_SD * sd, _PRIOR_WIDTH, 1e-8)
         name = self._label("skew_loading", i) + self.linear.structure.suffix(column - LOADINGS)
         unit = units[column - LOADINGS] / sd
-        return par.real(name, 0, 0.7 * unit, 0.4 * unit)
+        return par.real(name, 0, _LOADING_SD * unit, _SHOCK_SD * unit)
 
     def _state_loadings(self, system: System) -> Array:
         skew = self.first + self.count + np.arange(self.count)
@@ -228,7 +245,7 @@ class SkewComponent(KalmanModel):
         return weights, means, var.transpose(1, 2, 0)[..., None]
 
     def _affordable(self, draws: Draws, rows: int, rule: Array) -> Draws:
-        return draws.at_most(1_000_000 // (rows * (3 * len(rule)) ** self.count) + 1)
+        return draws.at_most(_MOST_CELLS // (rows * (3 * len(rule)) ** self.count) + 1)
 
     def _law(self, draws: Draws, data: Data, rows: Array, state: Array | None, rule: Array) -> Law:
         weights, means, var = self._predicted(draws, data, self._observed, state, rule, rows)
@@ -296,7 +313,7 @@ class SkewComponent(KalmanModel):
             weights, loc, sd = (part[rows].reshape(len(rows) * len(offset), -1) for part in parts)
             law = NormalMixture(weights, loc, sd)
             # The skewed state is a point at each node: spread it over the gap to the next.
-            blur = 0.1**2 * law.moments()[1][:, None]
+            blur = _BLUR**2 * law.moments()[1][:, None]
             law = NormalMixture(
                 weights, loc + np.tile(offset, len(rows))[:, None], np.sqrt(np.maximum(sd**2, blur))
             )

@@ -1,6 +1,6 @@
 """A linear system with its noises and starting state: what is fixed, and what is estimated."""
 
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
@@ -17,6 +17,10 @@ from sktime_skew.models.statespace.noises import Noises
 from sktime_skew.models.statespace.scales import Scales, in_state_units
 from sktime_skew.models.statespace.spec import FIRST_SEASON, HOLIDAY, WEAK, Components
 from sktime_skew.models.statespace.structure import Structure
+
+_GROWTH_PRIOR = 0.1, 0.02  # the sd of a growth factor round one, and a first step of its search
+_FIRST_PARTIAL, _LATER_PARTIAL = (1.9, 1.5), (1.5, 1.5)  # beta laws: the first lag leans positive
+_PERIOD_WIDTH = 0.2  # the log sd of a cycle's speed, round the one that the periodogram found
 
 
 class Linear:
@@ -74,7 +78,9 @@ class Linear:
                 continue
             self.slots.append((kinds.TRANSITION, len(self.parameters), place, 0, 0))
             damping = par.bounded(label, 0, 1, *spec.damping_prior)
-            self.parameters.append(damping if name == "damping" else par.real(label, 1, 0.1, 0.02))
+            self.parameters.append(
+                damping if name == "damping" else par.real(label, 1, *_GROWTH_PRIOR)
+            )
         for block in structure.of("autoregressive"):
             state, order = block.states[0], len(block.states)
             place = self.row_starts[state]
@@ -88,7 +94,9 @@ class Linear:
             self.slots.append((kinds.AUTOREGRESSION, *slot))
             for lag in range(1, order + 1) if first >= 0 else ():
                 label = f"ar_coef[{lag}]{structure.suffix(block.series)}"
-                self.parameters.append(par.bounded(label, -1, 1, 1.9 if lag == 1 else 1.5, 1.5))
+                self.parameters.append(
+                    par.bounded(label, -1, 1, *(_FIRST_PARTIAL if lag == 1 else _LATER_PARTIAL))
+                )
 
     def _fading(self) -> None:
         structure = self.structure
@@ -96,7 +104,7 @@ class Linear:
             self.noises.noisy[block.states, block.states] = True
             if block.component == "shift":
                 continue
-            name, (share, width), time, period, _ = self.spec.fading[block.source]
+            name, (median, width), time, period, _ = self.spec.fading[block.source]
             state, end = block.states[0], structure.suffix(block.series)
             self.slots.append(
                 (
@@ -107,14 +115,14 @@ class Linear:
                     state,
                 )
             )
-            sd = share * self.scales.unit[block.series]
+            sd = median * self.scales.unit[block.series]
             self.parameters += [
                 par.variance(f"{name}_var{end}", sd, width, 1e-13),
                 par.positive(f"{name}_time{end}", *time),
             ]
             if period:
                 self.parameters.append(
-                    par.positive(f"{name}_speed{end}", np.tan(np.pi / period), 0.2)
+                    par.positive(f"{name}_speed{end}", np.tan(np.pi / period), _PERIOD_WIDTH)
                 )
 
     def _shrink(self, kind: str, states: range) -> None:
@@ -268,6 +276,13 @@ class Linear:
             seen[k, block.series, block.states] = seen[k, block.series, block.states] @ turn
         return seen[places] if len(shifts) else structure.observation
 
+    @cached_property
+    def _regressed_places(self) -> Array:
+        """The series, the state and the column of X of each loading that is a regressor."""
+        return np.array(
+            [(block.series, block.states[0], column) for block, column in self.regressed]
+        ).T
+
     def during(self, template: System, data: Data) -> System:
         """The system over the rows of ``data``."""
         structure, p = self.structure, self.p
@@ -278,10 +293,9 @@ class Linear:
         F = np.zeros((len(data.y) if regression else len(seen), self.r, len(template.mean)))
         F[:, :, :p], F[:, :, p : p + self.r] = seen, np.eye(self.r)
         if regression:
-            series, states, columns = np.array(
-                [(block.series, block.states[0], column) for block, column in regression]
-            ).T
-            F[:, series, states] = np.nan_to_num(data.X[:, columns])
+            series, states, columns = self._regressed_places
+            X = data.X[:, columns]
+            F[:, series, states] = np.where(np.isnan(X), 0.0, X)
         padded = np.zeros((len(offset), len(template.mean)))
         padded[:, :p] = offset
         transition = window(template.transition, data)

@@ -115,8 +115,8 @@ class Noises:
             self.varying[name] = states, steps
 
     def _variance(self, name: str, kind: str, unit: float) -> par.Parameter:
-        share, sigma = getattr(self.noise_priors, kind)
-        return par.variance(name, share * unit, sigma, 1e-8 if kind == "obs" else 1e-13)
+        median, sigma = getattr(self.noise_priors, kind)
+        return par.variance(name, median * unit, sigma, 1e-8 if kind == "obs" else 1e-13)
 
     def _observation_noise(self, value: Any) -> None:
         states, columns = range(self.p, self.p + self.r), self.structure.columns

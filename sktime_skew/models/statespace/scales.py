@@ -11,6 +11,7 @@ from sktime_skew.models.statespace.structure import Block, Structure
 from sktime_skew.records import saved
 
 ROUNDING = float(np.finfo(np.float32).eps)  # a change that is smaller, for its size, is none
+_TYPICAL, _WILD = 0.9, 5  # a value is pulled in to so many times this quantile
 
 
 @saved("scales")
@@ -35,8 +36,8 @@ def robust_size(values: Array) -> float:
     values = np.abs(values[~np.isnan(values)])
     if len(values) == 0:
         return 0.0
-    typical = np.partition(values, rank := int(0.9 * (len(values) - 1) + 0.5))[rank]
-    values = np.minimum(values, 5 * typical) if typical > 0 else values
+    typical = np.partition(values, rank := int(_TYPICAL * (len(values) - 1) + 0.5))[rank]
+    values = np.minimum(values, _WILD * typical) if typical > 0 else values
     return float(np.sqrt(values @ values / len(values)))
 
 

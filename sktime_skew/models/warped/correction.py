@@ -20,6 +20,8 @@ _WEEKS, _LAGS = 4, 8
 _FOLDS, _ROUNDS = 6, 3
 _SMALL_ERROR = 0.3  # in sds; past this an error costs its size and not its square, as in the CRPS
 LATENT, EFFECT, PAST_ONLY = range(3)  # the columns of a table of rows
+_PARTS = 8  # of a day, for the last few hours' mean; and of the horizon, over which the latest errors fade
+_BEYOND_SEEN = 1.5  # times the backtest's largest correction, which no later one may pass
 
 
 def _at(values: Array, rows: Array) -> Array:
@@ -58,7 +60,7 @@ def _comparisons(
         count = counts[end] - counts[start]
         return (sums[end] - sums[start]) / np.where(count > 0, count, np.nan)
 
-    spans = 1, max(day // 8, 1), day
+    spans = 1, max(day // _PARTS, 1), day
     guesses = [
         days[0],
         weeks[0],
@@ -125,7 +127,7 @@ class Correction:
         for x in ((table[:, PAST_ONLY:] - self.centres) / self.units).T:
             fixed += [_at(x, np.where(steps < lag, first + steps - lag, -1)) for lag in lags]
             by_distance += [_at(x, first - 1), _mean([_at(x, first - lag) for lag in lags])]
-        fading = np.exp(-steps / (self.horizon / 8))
+        fading = np.exp(-steps / (self.horizon / _PARTS))
         columns = fixed + by_distance + [each * fading for each in by_distance]
         return np.nan_to_num(np.stack(np.broadcast_arrays(*columns, means)[:-1], axis=-1))
 
@@ -197,5 +199,5 @@ def fit_correction(
         weights > 0, trust * fitted * sd, (unscaled @ coefficients) * (origins.weights > 0)
     )
     return replace(
-        blank, coefficients=coefficients, limit=1.5 * float(np.abs(values).max())
+        blank, coefficients=coefficients, limit=_BEYOND_SEEN * float(np.abs(values).max())
     ), values

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
+from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros, zeros_of_each
 from sktime_skew.kernels.kalman import new_batch
 from sktime_skew.kernels.system import System, state_size
 from sktime_skew.kernels.warped import (
@@ -32,6 +32,7 @@ from sktime_skew.models.warped.settings import WarpedSettings
 
 _NOWHERE = np.zeros(0, np.int64)
 _MOST_GAIN = 0.3  # of the log scale; with more, one error would swing it
+_AT_ONCE = 64  # draws whose backtests are held in memory
 
 
 class Inputs(NamedTuple):
@@ -94,9 +95,10 @@ class WarpedFilter(KalmanModel):
 
     def _tables(self) -> list[tables.Table]:
         seasonality, defaults = self.spec.seasonality, self.spec.defaults
-        share = self.read.season / float(self.read.latent.unit[0])
+        season_sd = self.read.season / float(self.read.latent.unit[0])
         found = [
-            tables.profile(period, seasonality, share, defaults) for period in seasonality.profiles
+            tables.profile(period, seasonality, season_sd, defaults)
+            for period in seasonality.profiles
         ]
         if seasonality.recurring and seasonality.year:
             found += tables.recurring(seasonality.year < 60, *self.spec.recurs, defaults)
@@ -144,9 +146,10 @@ class WarpedFilter(KalmanModel):
         places = np.empty((len(data.y), len(self.tables)), np.int64)
         for k, table in enumerate(self.tables):
             cells = table.cells(data)
+            places[:, k] = np.where(cells < 0, -1, self.firsts[k] + 2 * cells)
             # A named event's effect belongs to the design, and not to the days that recur.
-            named = data.named_days is not None and table.drift is None and data.named_days
-            places[:, k] = np.where((cells < 0) | named, -1, self.firsts[k] + 2 * cells)
+            if data.named_days is not None and table.drift is None:
+                places[data.named_days, k] = -1
         return places
 
     def inputs(self, data: Data, origins: Origins | None = None) -> Inputs:
@@ -174,17 +177,19 @@ class WarpedFilter(KalmanModel):
             len(system.mean),
             len(self.tables),
         )
-        count, n, far = len(groups), len(rows.intervals), max(rows.steps, default=0)
+        count, n, far = len(groups), len(rows.intervals), max(rows.steps.tolist(), default=0)
         if state is None:
             states, sizes = zeros(count, self.firsts[-1]), np.diff(self.firsts) // 2
             states[:, self.size + 2 :: 2] = np.repeat(to_lanes(starts), sizes, axis=1)
         else:
             states = to_lanes(state)
-        batch, loadings, noise = new_batch(system, states), zeros(far + 2, p), zeros(far + 1, p + 1)
-        results = (
-            zeros(count, len(rows.origins), len(rows.steps), 3),
-            zeros(count, n * record, TABLES + 2 * tables),
-            zeros(count, n * gains, p + tables + 2),
+        batch = new_batch(system, states)
+        loadings, noise, *results = zeros_of_each(
+            (far + 2, p),
+            (far + 1, p + 1),
+            (count, len(rows.origins), len(rows.steps), 3),
+            (count, n * record, TABLES + 2 * tables),
+            (count, n * gains, p + tables + 2),
         )
         for g in (slice(k, k + 1) for k in range(count)):  # one group a call, for Ctrl-C
             work = Work(tuning[g], loadings, noise, *(each[g] for each in results))
@@ -192,7 +197,7 @@ class WarpedFilter(KalmanModel):
                 system, groups[g], rows, batch._replace(states=states[g]), work, state is not None
             )
         kept = [from_lanes(each, len(theta)) for each in (states, *results)]
-        return Pass(*kept, batch.filters.G[:, 0].copy(), loadings[..., 0].copy())  # type: ignore[call-arg]
+        return Pass._make([*kept, batch.filters.G[:, 0].copy(), loadings[..., 0].copy()])
 
     def recorded(self, theta: Array, data: Data) -> Pass:
         """Return each draw's pass over a whole history, with the record of each row."""
@@ -221,7 +226,7 @@ class WarpedFilter(KalmanModel):
     def likelihood(self, data: Data) -> Likelihood:
         terms, weights = self.terms(data)
         return lambda theta: np.hstack(
-            [terms(theta[k : k + 64]) @ weights for k in range(0, len(theta), 64)]
+            [terms(theta[k : k + _AT_ONCE]) @ weights for k in range(0, len(theta), _AT_ONCE)]
         )
 
     def filter(self, theta: Array, data: Data, state: Array | None = None) -> Array:

@@ -26,6 +26,8 @@ from sktime_skew.models.warped.correction import Correction
 from sktime_skew.models.warped.seasonality import Seasonality
 from sktime_skew.records import saved
 
+_LEAST_SEASON = 0.3  # in units, so that a season which the opening hides can still be learned
+
 
 @saved("seasonal pattern")
 class Pattern(NamedTuple):
@@ -129,10 +131,13 @@ def with_waves(
 @lru_cache(maxsize=4)
 def _waves(seasonality: Seasonality, start: int, count: int) -> Array:
     """The cosine and sine of each harmonic (count, 2 * harmonics). Harmonic k is divided by k."""
-    periods, numbers = np.reshape(seasonality.harmonics(), (-1, 2)).T
-    angles = np.outer(start + np.arange(count), 2 * np.pi * numbers / periods)
-    waves = np.stack([np.cos(angles), np.sin(angles)], axis=-1) / numbers[:, None]
-    return waves.reshape(count, 2 * len(numbers))
+    if not seasonality.waves:
+        return np.zeros((count, 0))
+    periods, numbers = np.array(seasonality.harmonics()).reshape(-1, 2).T
+    angles = np.arange(start, start + count)[:, None] * (2 * np.pi * numbers / periods)
+    waves = np.empty((count, 2 * len(numbers)))
+    waves[:, ::2], waves[:, 1::2] = np.cos(angles) / numbers, np.sin(angles) / numbers
+    return waves
 
 
 def state_regressors(
@@ -140,9 +145,8 @@ def state_regressors(
 ) -> Array:
     """The regressors of ``with_waves``, then any first pattern."""
     parts = [data.X[:, columns], _waves(seasonality, data.start, len(data.y))]
-    return np.column_stack(
-        parts + [pattern.at(data, seasonality) for pattern in patterns[1:] + patterns[:1]]
-    )
+    parts += [pattern.at(data, seasonality)[:, None] for pattern in patterns[1:] + patterns[:1]]
+    return np.concatenate(parts, axis=1)
 
 
 def latent_scales(
@@ -171,7 +175,7 @@ def latent_scales(
         default=overall,
     )
     first = np.median(seen[: max([3, *periods])])
-    return np.array([[first], [overall], [unit], [overall]]), max(season, 0.3 * unit)
+    return np.array([[first], [overall], [unit], [overall]]), max(season, _LEAST_SEASON * unit)
 
 
 def read_drift(z: Array, seasonality: Seasonality) -> float:

@@ -31,15 +31,15 @@ def propagate(
         left = np.where(wide, np.maximum(1 - variance / np.maximum(noise, 1e-300), 1e-12), 1.0)
         others = np.where(wide, variance / left, 1.0)
         centre, spread = value + (mean - value) / left, np.sqrt(others)
-        log_mass, error, share = within(side * (edge - centre) / spread, width / spread)
+        log_mass, error, reduction = within(side * (edge - centre) / spread, width / spread)
         moved = np.abs(centre + side * error * spread - mean) / spread
         if moved[wide].max(initial=0) < _CONVERGED or sweep == _MOST_SWEEPS:
             break
-        share = np.clip(share, 1e-12, 1 - 1e-12)
-        new = _DAMPING * share / (others * (1 - share))
+        reduction = np.clip(reduction, 1e-12, 1 - 1e-12)
+        new = _DAMPING * reduction / (others * (1 - reduction))
         old = (1 - _DAMPING) / np.maximum(noise, 1e-200)
         value[wide] = (
-            (new * (centre + side * error * spread / share) + old * value) / (new + old)
+            (new * (centre + side * error * spread / reduction) + old * value) / (new + old)
         )[wide]
         noise[wide] = 1 / (new + old)[wide]
     if sweep == _MOST_SWEEPS:

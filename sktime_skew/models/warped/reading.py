@@ -18,6 +18,11 @@ _EVEN_SHARE = 0.1  # of the normal scores' weight, so that old values keep a pla
 _FEWEST_FOR_SCORES = 30  # values, from which their normal scores are a usable warp
 _ASINH_KNOTS = 24
 Auto = Literal["auto"]
+# A pile at the top has so many times the ties of the values below it, and this fraction of all.
+_PILE, _PILE_FRACTION, _MANY_VALUES = 3, 0.01, 8
+_SHIFT_QUANTILE = 0.1  # of the positive values: added before the log, if there are zeros
+_BELOW_SEEN = 20  # times under the least value, where the log turns straight
+_MANY_ZEROS = 0.2  # from which a series is called intermittent
 
 
 @saved("stated support")
@@ -53,8 +58,15 @@ class StatedSupport(NamedTuple):
         floor = 0.0 if seen.min() >= 0 else -np.inf
         # A ceiling shows as a pile at the top. Small whole numbers tie there by chance.
         below = np.unique(seen[seen < top], return_counts=True)[1][::-1]
-        piled = len(below) > 8 and at_top >= max(4, 0.01 * len(seen), 3 * below[:3].mean())
-        percent = top == 100 and floor == 0 and len(below) > 8 and at_top >= max(3, below[0])
+        piled = len(below) > _MANY_VALUES and at_top >= max(
+            _PILE + 1, _PILE_FRACTION * len(seen), _PILE * below[:_PILE].mean()
+        )
+        percent = (
+            top == 100
+            and floor == 0
+            and len(below) > _MANY_VALUES
+            and at_top >= max(_PILE, below[0])
+        )
         ceiling = float(top) if piled or percent else np.inf
         if discrete and floor == 0 and top == 1 and self.ceiling == self.floor == "auto":
             ceiling = 1.0
@@ -148,10 +160,10 @@ def read_warp(
     if name == "empirical":
         values, places = np.unique(seen, return_inverse=True)
         recency = 0.5 ** (np.arange(len(seen))[::-1] / memory)
-        shares = np.bincount(
+        masses = np.bincount(
             places, (1 - _EVEN_SHARE) * recency / recency.sum() + _EVEN_SHARE / len(seen)
         )
-        scores = special.ndtri(np.cumsum(shares) - shares / 2)
+        scores = special.ndtri(np.cumsum(masses) - masses / 2)
         z = np.linspace(scores[0], scores[-1], min(len(values), 12))
         y = np.interp(z, scores, values)
         # The outermost values say little of the tails, so those go on as the next pieces do.
@@ -163,11 +175,13 @@ def read_warp(
     base = min(support.floor, 0.0) if np.isfinite(support.floor) else 0.0
     positive = seen[seen > base] - base if np.any(seen > base) else np.ones(1)
     shift = (
-        float(np.quantile(positive, 0.1)) if name == "log" and len(positive) < len(seen) else 0.0
+        float(np.quantile(positive, _SHIFT_QUANTILE))
+        if name == "log" and len(positive) < len(seen)
+        else 0.0
     )
     shift = max(shift, least_shift)
     knots = base + np.array(
-        [0.0 if shift else positive.min() / 20, 2 * max(positive.max(), 10 * least_shift)]
+        [0.0 if shift else positive.min() / _BELOW_SEEN, 2 * max(positive.max(), 10 * least_shift)]
     )
     return Warp(knots, None, 0.5 * (name == "sqrt"), shift - base)
 
@@ -176,6 +190,6 @@ def kind_of(support: Support, y: Array) -> str:
     """The name that the automatic forecaster's ``support`` gives these values."""
     if support.binary or support.floor < 0:
         return "binary" if support.binary else "real"
-    if np.mean(y[~np.isnan(y)] == 0) >= 0.2:
+    if np.mean(y[~np.isnan(y)] == 0) >= _MANY_ZEROS:
         return "intermittent"
     return "counts" if support.discrete else "non-negative"

@@ -9,6 +9,11 @@ from sktime_skew.models.base import Data
 from sktime_skew.records import record
 
 FEWEST_CYCLES = 1.4  # of a season, before it is looked for
+_AHEAD, _LEAST_AHEAD, _MOST_AHEAD = (
+    0.1,
+    6,
+    21,
+)  # the horizon with no season: of the length, and in steps
 
 
 @record("seasonality")
@@ -67,7 +72,7 @@ def read_seasonality(
     """For ``count`` rows with these seasonal ``periods``, of the ``natural`` ones of a longer series."""
     first = min([*(natural), np.inf])
     if first == np.inf:
-        horizon = min(max(count / 10, 6), 21)
+        horizon = min(max(count * _AHEAD, _LEAST_AHEAD), _MOST_AHEAD)
     elif first > 20 and (first % 1 or first in (52, 53)):  # weeks look a quarter ahead
         horizon = first / 4
     else:  # days three weeks, hours two days, months a year and quarters two

@@ -19,6 +19,9 @@ from sktime_skew.models.warped.reading import read_warp
 from sktime_skew.models.warped.settings import WarpedSettings
 from sktime_skew.records import record
 
+_LEAST_UNIT = 0.4  # of one whole step of y, on the latent scale
+_BINARY_SEASON = 0.3  # the sd of a season of yes or no, in the latent's noise
+
 
 @record("warped spec")
 class WarpedSpec(WarpedSettings):
@@ -56,10 +59,10 @@ class WarpedSpec(WarpedSettings):
             sizes = np.array(read_scales(components.seasons, latent)[:4])
         if support.discrete:  # a unit far below one step of y would make a steady count certain
             sizes[1:] = np.maximum(
-                sizes[1:], 0.4 * warp.forward(np.nanmedian(y, keepdims=True) + 0.5)[1]
+                sizes[1:], _LEAST_UNIT * warp.forward(np.nanmedian(y, keepdims=True) + 0.5)[1]
             )
         if support.binary:
-            sizes, season = np.array([[0.0], [1.0], [1.0], [1.0]]), 0.3
+            sizes, season = np.array([[0.0], [1.0], [1.0], [1.0]]), _BINARY_SEASON
         first, opening_sd, unit, overall = sizes
         span = 2 * float(np.nanmax(z) - np.nanmin(z))
         scales = Scales(first, opening_sd, unit, overall, x_mean * ~shrunk, x_sd, span=span)

@@ -28,9 +28,8 @@ class Table(NamedTuple):
 def dates(data: Data) -> tuple[Array, Array, Array]:
     """Each row's month, day of the month and day of the week, all from zero."""
     assert data.days is not None
-    days = data.days.astype("M8[D]")
-    months = days.astype("M8[M]")
-    return months.astype(int) % 12, (days - months).astype(int), (data.days + 3) % 7
+    months = data.days.astype("M8[D]").astype("M8[M]")
+    return months.view(int) % 12, data.days - months.astype("M8[D]").view(int), (data.days + 3) % 7
 
 
 def _date(data: Data) -> Array:
@@ -47,14 +46,14 @@ def _week(data: Data) -> Array:
     return _date(data) * 52 // 372
 
 
-def profile(period: int, seasonality: Seasonality, share: float, defaults: Defaults) -> Table:
+def profile(period: int, seasonality: Seasonality, season_sd: float, defaults: Defaults) -> Table:
     drift = defaults.drift_sd * np.sqrt(period / seasonality.horizon), defaults.prior_width
     return Table(
         f"profile[{period}]",
         Part("seasonal", period),
         period,
         partial(seasonality.phases, period),
-        (share, defaults.prior_width),
+        (season_sd, defaults.prior_width),
         drift,
     )
 

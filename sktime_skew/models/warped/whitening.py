@@ -6,7 +6,7 @@ import numpy as np
 
 from sktime_skew._types import Array
 from sktime_skew.kernels import whiten as kernels
-from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros
+from sktime_skew.kernels.arrays import from_lanes, to_lanes, zeros, zeros_of_each
 from sktime_skew.models.warped.filter import Inputs, Pass, WarpedFilter
 
 
@@ -30,10 +30,10 @@ def _whitened(
     """Return the columns' innovations, their errors in the backtest, and their last states."""
     (system, rows), count, values = inputs, columns.shape[1], to_lanes(columns.T)
     states = zeros(len(values), len(model.mean_places)) if states is None else to_lanes(states)
-    ahead = zeros(len(values), len(rows.origins), len(rows.steps))
-    kernels.whiten(
-        system, rows, given, kernels.Columns(values, states, ahead, zeros(len(system.mean)))
+    ahead, work = zeros_of_each(
+        (len(values), len(rows.origins), len(rows.steps)), (len(system.mean),)
     )
+    kernels.whiten(system, rows, given, kernels.Columns(values, states, ahead, work))
     return (
         from_lanes(values, count).T,
         from_lanes(ahead, count).transpose(1, 2, 0),
