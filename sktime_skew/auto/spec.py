@@ -59,7 +59,7 @@ def _move(fit: WarpedFit, constant: bool, data: Data) -> Array:
 def _moved(fit: WarpedFit, move: Array) -> WarpedFit:
     """Return the fit with its parameters moved, and with its coefficients chosen as they now are."""
     if (learned := fit.coefficients) is not None:
-        now = {"chosen": learned.unsigned.mean, "precision": learned.precision, "summed_up": None}
+        now = {"chosen": learned.unsigned.mean, "precision": learned.precision}
         fit = replace(fit, regression=replace(learned.regression, **now))  # type: ignore[arg-type]
     space = fit.model.space
     return fit.with_parameters(lambda theta: space.from_open(space.to_open(theta) + move))

@@ -30,8 +30,8 @@ class Fit(ABC):
         """Return the fit after ``past``, by the same step from the first state."""
 
     @abstractmethod
-    def next_steps(self, new: Data) -> Law:
-        """Return the law of each of the next rows, given the rows before it."""
+    def step(self, new: Data) -> tuple[Self, Law]:
+        """Return what ``advance`` does, and the law that each row had, given the rows before it."""
 
     @abstractmethod
     def one_step(self, past: Data, rows: Array) -> Law:
@@ -48,10 +48,6 @@ class Fit(ABC):
     @abstractmethod
     def stages(self, past: Data, future: Data | None = None) -> list[Stage]:
         """Return the single models that it is made of, with the rows that each is given."""
-
-    def prepared(self, new: Data) -> Data:
-        """Return the next rows with whatever ``next_steps`` and ``advance`` would each work out."""
-        return new
 
     def total(self, future: Data, rows: Array) -> Law | None:
         """Return the law of the sum over ``rows``, if it has a closed form."""

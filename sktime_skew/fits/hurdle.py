@@ -158,10 +158,11 @@ class HurdleFit(Fit):
             size._replace(name="size", shift=self.shift),
         ]
 
-    def next_steps(self, new: Data) -> Law:
-        event = self.occurrence.next_steps(_events(new))
-        amount = self.size.next_steps(_amounts(new, self.shift, self.after_event))
-        return Hurdle(event.mean(), amount, self.shift)
+    def step(self, new: Data) -> tuple[Self, Law]:
+        occurrence, event = self.occurrence.step(_events(new))
+        size, amount = self.size.step(_amounts(new, self.shift, self.after_event))
+        later = replace(self, occurrence=occurrence, size=size, after_event=bool(new.y[-1, 0] > 0))
+        return later, Hurdle(event.mean(), amount, self.shift)
 
     def one_step(self, past: Data, rows: Array) -> Law:
         event = self.occurrence.one_step(_events(past), rows)

@@ -111,9 +111,9 @@ class LinearFit(Fit):
             add_skew(components, (skewness @ weights).T.reshape(variances.shape))
         return BoxCoxMixture(components, self.knee), variances
 
-    def next_steps(self, new: Data) -> BoxCoxMixture:
+    def step(self, new: Data) -> tuple["LinearFit", BoxCoxMixture]:
         later = self.advance(new)
-        return later._predict(later.y, len(new.y))[0]
+        return later, later._predict(later.y, len(new.y))[0]
 
     def one_step(self, past: Data, rows: Array) -> BoxCoxMixture:
         y, first = past.y[: rows.max() + 1, 0].copy(), int(rows.min())

@@ -82,14 +82,10 @@ class Mixture(Fit):
     def break_risk(self) -> BreakRisk | None:
         return self.risk
 
-    def prepared(self, new: Data) -> Data:
-        if self.design is None or new.columns is not None:
-            return new
-        return self.design.evaluated(new, self._X_before(new))
-
     def _given(self, data: Data) -> Callable[[Member], Data]:
         """Return each member's view of the data: with the design's columns, and without the breaks."""
-        data = self.prepared(data)
+        if self.design is not None:
+            data = self.design.evaluated(data, self._X_before(data))
         shared = without(data, self.episodes)
 
         def given(member: Member) -> Data:
@@ -112,17 +108,17 @@ class Mixture(Fit):
             raise SupportChanged(int(np.argmin(allowed)), 0, problem)
 
     def _stepped(self, data: Data, step: Callable[[Fit, Data], Fit]) -> Self:
-        """Return the mixture after a ``step`` of each member. One that refuses the data is dropped."""
+        """Return the mixture after a ``step`` of each member, heaviest first. Any that refuses is dropped."""
         self._require_support(data)
-        members, notes, given, recent = [], self.notes, self._given(data), None
-        for member in self.members:
+        stepped, notes, given, recent = {}, self.notes, self._given(data), None
+        for k, member in sorted(enumerate(self.members), key=lambda pair: -pair[1].weight):
             try:
-                members.append(member._replace(fit=step(member.fit, given(member))))
+                stepped[k] = member._replace(fit=step(member.fit, given(member)))
             except DataError as error:
                 if self.alike:
                     raise
                 notes = [*notes, f"Dropped {member.label.name}: {error.problem}"]
-        if not members:
+        if not (members := [stepped[k] for k in sorted(stepped)]):
             raise SupportChanged(len(data.y) - 1, 0, "no model can take a value.")
         if self.live:
             states = (each.fit.stages(data)[0].leader.fit.draws.state for each in members)
@@ -163,17 +159,18 @@ class Mixture(Fit):
             ]
         return replace(self, members=members, episodes=episodes, risk=risk)
 
-    def next_steps(self, new: Data) -> Law:
-        """Return the laws of the heaviest member that can take the rows, which stands for all."""
-        self._require_support(new)
-        given = self._given(new)
-        for member in sorted(self.members, key=lambda each: -each.weight):
-            try:
-                return blended([member.fit.next_steps(given(member))], np.ones(1), self.support)
-            except DataError:
-                if self.alike:
-                    raise
-        raise SupportChanged(len(new.y) - 1, 0, "no model can take a value.")
+    def step(self, new: Data) -> tuple[Self, Law]:
+        """The law is that of the heaviest member that can take the rows, which stands for all."""
+        laws: list[Law] = []
+
+        def stepped(fit: Fit, rows: Data) -> Fit:
+            if laws:
+                return fit.advance(rows)
+            later, law = fit.step(rows)
+            laws.append(law)
+            return later
+
+        return self._stepped(new, stepped), blended(laws, np.ones(1), self.support)
 
     def _blend(self, data: Data, law_of: Callable[[Fit, Data], Law]) -> Law:
         members, given = self.present, self._given(data)

@@ -180,8 +180,9 @@ class SingleFit(Fit):
         """The draws, each with the state from which it forecasts."""
         return self.draws
 
-    def next_steps(self, new: Data) -> Law:
-        return self.restored(self.model.next_steps(self.draws, self.modelled(new)))
+    def step(self, new: Data) -> tuple[Self, Law]:
+        later = self.advance(new)
+        return later, self.restored(self.model.next_steps(self.draws, self.modelled(new)))
 
     def one_step(self, past: Data, rows: Array) -> Law:
         needed = self.modelled(past.rows(0, rows.max() + 1))

@@ -9,6 +9,8 @@ alarm starts a search of the last few hundred rows. If that changes the breaks, 
 checkpoint are filtered again. So the cost of a step does not grow with the history.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import field, replace
 from typing import Protocol
 
@@ -94,7 +96,7 @@ def first_monitor(state: State, past: Data) -> Monitor:
         law = state.fit.one_step(past, np.arange(first, len(past.y)))
     else:
         at, earlier = state.checkpoint
-        law = earlier.next_steps(past.rows(at - past.start))
+        law = earlier.step(past.rows(at - past.start))[1]
         law = law.take(np.arange(first - at + past.start, law.size))
     return quiet.after_rows(law, past.rows(first))
 
@@ -110,9 +112,18 @@ def monitor_after(state: State, rows: Data, history: History) -> Monitor | None:
         return None
     monitor = monitor_of(state, history, rows.start)
     try:
-        return monitor.after_rows(state.fit.next_steps(rows), rows) if len(rows.y) else monitor
+        return monitor.after_rows(state.fit.step(rows)[1], rows) if len(rows.y) else monitor
     except DataError:  # the new estimate will say so, if it cannot take them either
         return None
+
+
+@contextmanager
+def _after_rows(count: int) -> Iterator[None]:
+    """Make an error about some rows count the ``count`` that came before them."""
+    try:
+        yield
+    except DataError as error:
+        raise type(error)(count + error.row, error.column, error.problem) from None
 
 
 def step(state: State, rows: Data, history: History) -> State:
@@ -122,19 +133,15 @@ def step(state: State, rows: Data, history: History) -> State:
     fit, risk = state.fit, state.fit.break_risk
     monitor, X_range = monitor_of(state, history, rows.start), _widened(state.X_range, rows)
     if risk is None:
-        later = fit.advance(rows)
         if (unwatched := len(rows.y) - _WATCHED) > 0:
-            fit, rows = fit.advance(rows.rows(0, unwatched)), rows.rows(unwatched)
-            monitor = Monitor.quiet(rows.y.shape[1])
-        return State(
-            fit=later, monitor=monitor.after_rows(fit.next_steps(rows), rows), X_range=X_range
-        )
+            fit, monitor = fit.advance(rows.rows(0, unwatched)), Monitor.quiet(rows.y.shape[1])
+        with _after_rows(max(unwatched, 0)):
+            fit, law = fit.step(rows := rows.rows(max(unwatched, 0)))
+        return State(fit=fit, monitor=monitor.after_rows(law, rows), X_range=X_range)
     state, done = replace(state, monitor=monitor, X_range=X_range), 0
     while done < len(rows.y):
-        try:
+        with _after_rows(done):
             state, taken = _until_alarm(state, rows.rows(done, done + _WATCHED), history)
-        except DataError as error:
-            raise type(error)(done + error.row, error.column, error.problem) from None
         done += taken
     return state
 
@@ -143,25 +150,25 @@ def _until_alarm(state: State, rows: Data, history: History) -> tuple[State, int
     """Return the state after the rows up to the first that calls for a search, and how many they are."""
     fit, monitor, risk, since = state.fit, state.monitor, state.fit.break_risk, None
     assert monitor is not None and risk is not None
-    rows = fit.prepared(rows)
-    scores, expected = innovations(fit.next_steps(rows), rows)
+    later, law = fit.step(rows)
+    scores, expected = innovations(law, rows)
     for t in range(len(rows.y)):
         monitor = monitor.after(rows.start + t, scores[t], rows.y[t], expected[t])
         if not np.isnan(scores[t, 0]):
             since = _search_from(monitor, risk, fit.breaks, rows.start + t)
         if since is not None:
-            rows = rows.rows(0, t + 1)
             break
+    if t + 1 < len(rows.y):
+        later = fit.advance(rows := rows.rows(0, t + 1))
     end = rows.start + len(rows.y)
     risk = replace(risk, rows=end - history.first)
-    state = replace(state, fit=fit.with_breaks(fit.breaks, risk), monitor=monitor)
-    if since is None:
-        state = replace(state, fit=state.fit.advance(rows))
-    elif _are_the_same(episodes := _searched(state, risk, since, history, end), fit.breaks):
-        state = replace(state, fit=fit.with_breaks(episodes, risk.of(episodes, None)).advance(rows))
-    else:
-        at = state.checkpoint[0] if state.checkpoint else history.first
-        state = _filtered_again(state, episodes, history.between(at, end))
+    state = replace(state, fit=later.with_breaks(fit.breaks, risk), monitor=monitor)
+    if since is not None:
+        if _are_the_same(episodes := _searched(state, risk, since, history, end), fit.breaks):
+            state = replace(state, fit=later.with_breaks(episodes, risk.of(episodes, None)))
+        else:
+            at = state.checkpoint[0] if state.checkpoint else history.first
+            state = _filtered_again(state, episodes, history.between(at, end))
     return _with_checkpoint(state, risk, history, end), len(rows.y)
 
 
@@ -209,10 +216,11 @@ def _filtered_again(state: State, episodes: list[Episode], rows: Data) -> State:
         earlier, rows = state.fit.with_breaks(episodes, risk).rerun(rows.rows(0, 1)), rows.rows(1)
     else:
         earlier = state.checkpoint[1].with_breaks(episodes, risk)
+    later, law = earlier.step(rows)
     if episodes and (last := episodes[-1]).chance:
         places = last.start - rows.start + np.flatnonzero(~np.isnan(last.values))
-        usual = float(earlier.next_steps(rows).take(places).point(median=True).mean())
-    return replace(state, fit=earlier.advance(rows).with_breaks(episodes, risk.of(episodes, usual)))
+        usual = float(law.take(places).point(median=True).mean())
+    return replace(state, fit=later.with_breaks(episodes, risk.of(episodes, usual)))
 
 
 def _with_checkpoint(state: State, risk: BreakRisk, history: History, end: int) -> State:

@@ -14,6 +14,7 @@ import numpy as np
 from sktime_skew._types import Array
 from sktime_skew.fits.single import Recipe, SingleFit, estimate
 from sktime_skew.inference.posterior import Options
+from sktime_skew.kernels.warped import MEAN
 from sktime_skew.laws.base import Law
 from sktime_skew.models.base import Data, Draws, Naming, Part, RowLaws
 from sktime_skew.models.design.description import describe
@@ -99,25 +100,40 @@ class WarpedFit(SingleFit):
             data, self.regression.columns(data) @ self.regression.chosen
         )
 
-    def advance(self, new: Data) -> Self:
-        model, regression, coefficients, recent = self.model, self.regression, None, None
-        rows = self.recipe.spec.check(new)
+    def _advanced(self, new: Data, record: bool) -> tuple[Self, Data, Array, Array | None]:
+        """Return the later fit, the rows as the filters saw them, their record, and the columns' x."""
+        model, regression, rows = self.model, self.regression, self.recipe.spec.check(new)
+        coefficients = recent = x = None
         if regression is not None:
             columns = regression.columns(rows)
             rows = regression.with_effect(rows, columns @ regression.chosen)
         inputs = model.inputs(rows)
-        draws = self._with_state(model.run(inputs, self.draws.theta, self.draws.state).state)
+        run = model.run(inputs, self.draws.theta, self.draws.state, record=record)
         if regression is not None:
-            coefficients = (self.coefficients or Coefficients.prior(regression)).after(
-                model, self.posterior.point, rows, inputs, columns
-            )
+            before = self.coefficients or Coefficients.prior(regression)
+            coefficients, x = before.after(model, self.posterior.point, inputs, columns)
         if (correction := model.read.correction) is not None:
-            table, clock = (
-                model.spec.recent_table(model.read, rows),
-                model.spec.seasonality.steps(rows),
-            )
-            recent = correction.remembered(self.recent, table, clock)
-        return replace(self, draws=draws, coefficients=coefficients, recent=recent)
+            table = model.spec.recent_table(model.read, rows)
+            recent = correction.remembered(self.recent, table, model.spec.seasonality.steps(rows))
+        later = replace(
+            self, draws=self._with_state(run.state), coefficients=coefficients, recent=recent
+        )
+        return later, rows, run.record, x
+
+    def advance(self, new: Data) -> Self:
+        return self._advanced(new, record=False)[0]
+
+    def step(self, new: Data) -> tuple[Self, Law]:
+        later, rows, record, x = self._advanced(new, record=True)
+        beyond = Beyond(observed=True)
+        if (learned := self.coefficients) is not None and x is not None:
+            regression, (mean, root) = learned.regression, learned.law
+            record[..., MEAN] += x @ (mean - regression.chosen)
+            errors = np.column_stack([x @ root, regression.extrapolation_sd(mean, rows.X)])
+            beyond = beyond._replace(errors=errors)
+        return later, self.model.law_of_record(
+            record, self.draws, rows, np.arange(len(new.y)), beyond
+        )
 
     def rerun(self, past: Data) -> Self:
         return self._unfiltered().advance(past)
@@ -157,10 +173,6 @@ class WarpedFit(SingleFit):
         errors = np.column_stack([columns @ root, regression.extrapolation_sd(mean, rows.X)])
         unforeseen = regression.unforeseen_variance(mean, len(rows.y))
         return self.latest, rows, inputs, Beyond(self.recent, errors, unforeseen)
-
-    def next_steps(self, new: Data) -> Law:
-        draws, rows, inputs, beyond = self._ahead(new)
-        return self.model.law_after(draws, rows, inputs, np.arange(len(new.y)), beyond.one_step())
 
     def forecast(self, future: Data, rows: Array) -> Law:
         draws, future, inputs, beyond = self._ahead(future)

@@ -1,6 +1,7 @@
 """A frame as its series, and results joined back into one index."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,13 +103,15 @@ def repeat_for_samples(index: pd.Index, count: int) -> pd.MultiIndex:
 
 
 def product(*levels: Sequence[Any]) -> pd.MultiIndex:
-    """As ``MultiIndex.from_product``, which takes five times as long."""
-    indexes = [pd.Index(level, tupleize_cols=False) for level in levels]
-    if not all(index.is_unique for index in indexes):
-        return pd.MultiIndex.from_product(levels)
-    orders = [
-        np.argsort(index) if index.dtype.kind == "f" else np.arange(len(index)) for index in indexes
-    ]
-    codes = np.meshgrid(*(np.argsort(order) for order in orders), indexing="ij")
-    sorted_levels = [index[order] for index, order in zip(indexes, orders, strict=True)]
-    return pd.MultiIndex(sorted_levels, [code.ravel() for code in codes], verify_integrity=False)
+    """Return what ``MultiIndex.from_product`` does. A loop of forecasts asks for the same one each time."""
+    typed: list[Any] = [
+        tuple((type(each), each) for each in level) for level in levels
+    ]  # since 1 == 1.0 == True
+    return _product(*typed).copy()
+
+
+@lru_cache(maxsize=16)
+def _product(*typed: tuple[tuple[type, Any], ...]) -> pd.MultiIndex:
+    return pd.MultiIndex.from_product(
+        [pd.Index([each for _, each in level], tupleize_cols=False) for level in typed]
+    )

@@ -7,6 +7,7 @@ value, which doubles the time of a small filter.
 
 import math
 import operator
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ from numba.extending import (
 
 from sktime_skew._types import Array
 from sktime_skew.kernels.lanes import FLOATS, LANES, WIDTH, keep_loops_plain
+
+_LINE = 8 * WIDTH  # the bytes of one set of lanes, and of a cache line
 
 
 class _ArrayType(types.Type):
@@ -126,13 +129,13 @@ def as_lanes(typing: Any, floats: Any) -> Any:
 
 def zeros_of_each(*shapes: tuple[int, ...]) -> list[Array]:
     """Return zeroed lanes of each shape. They start on a cache line: a load split across two costs double."""
-    sizes = [math.prod(shape) * WIDTH for shape in shapes]
-    buffer = np.zeros(sum(sizes) + WIDTH)
-    first, arrays = -buffer.__array_interface__["data"][0] % 64 // 8, []
-    for shape, size in zip(shapes, sizes, strict=True):
-        arrays.append(np.ndarray((*shape, WIDTH), float, buffer, 8 * first))
-        first += size
-    return arrays
+    sizes = list(map(math.prod, shapes))
+    buffer = np.zeros(WIDTH * (sum(sizes) + 1))
+    first = -buffer.__array_interface__["data"][0] % _LINE
+    return [
+        np.ndarray((*shape, WIDTH), float, buffer, first + _LINE * before)
+        for shape, before in zip(shapes, accumulate(sizes, initial=0), strict=False)
+    ]
 
 
 def zeros(*shape: int) -> Array:
@@ -154,6 +157,8 @@ def to_lanes(rows: Array) -> Array:
 
 
 def from_lanes(groups: Array, count: int) -> Array:
-    """The inverse of ``to_lanes``, for ``count`` rows."""
+    """Return the first ``count`` rows of what ``to_lanes`` gave."""
+    if count == 1:
+        return groups[:1, ..., 0]
     rows = groups.transpose(0, -1, *range(1, groups.ndim - 1))
     return rows.reshape(len(groups) * WIDTH, *groups.shape[1:-1])[:count]

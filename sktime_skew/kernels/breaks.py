@@ -184,13 +184,14 @@ def heavy_likelihoods(
         for k in range(len(TAILS)):
             df, scale, scales, kernels, logs = TAILS[k], zero + 1.0, zero + 1.0, zero + 1.0, zero
             for t in range(count):
-                grown = 1.0 + table[t, SPARE] / (df * start * scale)
-                scales, kernels = scales * scale, kernels * grown
+                size = df * start * scale
+                weight = size / (size + table[t, SPARE])
+                scales, kernels = scales * scale, kernels * weight
                 if t % _BATCH == 0 or t == count - 1:
-                    logs += log(scales) + (df + 1.0) * log(kernels)
+                    logs += log(scales) - (df + 1.0) * log(kernels)
                     scales, kernels = zero + 1.0, zero + 1.0
                 scale = larger(
-                    scale * (1.0 + gain * (df - (df + 1.0) / grown)), zero + _LEAST_SCALE
+                    scale * (1.0 + gain * (df - (df + 1.0) * weight)), zero + _LEAST_SCALE
                 )
             logs += passes.sums[group, LOGS] + count * log(start)
             out[k, group] = count * _CONSTANTS[k] - 0.5 * logs

@@ -7,9 +7,10 @@ import numpy as np
 from sktime_skew._types import Array
 from sktime_skew.auto.pooling.model import PooledModel, PooledSpec
 from sktime_skew.models.base import Data, Draws
+from sktime_skew.models.design.blocks import weekday
 from sktime_skew.models.warped.model import WarpedModel
 from sktime_skew.models.warped.spec import WarpedSpec
-from sktime_skew.models.warped.tables import HOLIDAYS, Table, dates
+from sktime_skew.models.warped.tables import HOLIDAYS, Table
 from sktime_skew.records import record, saved
 
 _SD, _RECURS = (0.7, 1.0), 0.8
@@ -23,8 +24,9 @@ class HolidayTables(NamedTuple):
     offsets: list[int]  # of each: -1 for a day before, 1 for a day after
 
     def _each(self, data: Data) -> Array:
+        assert data.days is not None
         marks = data.X[:, self.columns]
-        return np.where(marks.any(axis=1), 2 * marks.argmax(axis=1) + (dates(data)[2] > 4), -1)
+        return np.where(marks.any(axis=1), 2 * marks.argmax(axis=1) + (weekday(data.days) > 4), -1)
 
     def tables(self, each_day: int) -> list[Table]:
         def shared(data: Data) -> Array:

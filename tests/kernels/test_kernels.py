@@ -1,13 +1,17 @@
 """The vector special functions against scipy."""
 
 import numpy as np
+import pandas as pd
+import pytest
 from numba import njit
 from numpy.testing import assert_allclose
 from scipy import special
 
+from sktime_skew import AutoSkewForecaster
 from sktime_skew.kernels.arrays import as_lanes, from_lanes, to_lanes
 from sktime_skew.kernels.lanes import absolute
 from sktime_skew.kernels.special import exp, log, log_cdf_and_hazard, log_gamma, normal_quantile
+from sktime_skew.laws.terms import quick_quantiles
 
 
 @njit
@@ -35,3 +39,15 @@ def test_special_functions():
         special.gammaln(size),
     ]
     assert_allclose(from_lanes(out, len(x)).T, expected, rtol=1e-11, atol=1e-11)
+
+
+@pytest.mark.parametrize("whole", [False, True])
+def test_compiled_quantiles_of_warped_mixtures_invert_their_cdf(whole):
+    rng = np.random.default_rng(0)
+    y = pd.Series(rng.gamma(2, 9, 400), pd.date_range("2020", periods=400))
+    y.iloc[::60] += 400
+    forecaster = AutoSkewForecaster().fit(y.round() if whole else y)
+    law, p = forecaster.predict_proba([1, 9])._law, np.array([[1e-6, 0.05, 0.5, 0.99, 1 - 1e-6]])
+    found = quick_quantiles(law, p)
+    assert np.all(law.cdf(found) >= p - 1e-9)
+    assert np.all(law.cdf(found - (1 if whole else 1e-6)) <= p + 1e-9)

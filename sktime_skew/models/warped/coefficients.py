@@ -16,7 +16,6 @@ from functools import cached_property
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.models.base import Data
 from sktime_skew.models.design.regression import Normal, Regression, inverse_root
 from sktime_skew.models.warped.filter import Inputs, WarpedFilter
 from sktime_skew.models.warped.whitening import Whitened, whiten
@@ -62,15 +61,15 @@ class Coefficients:
         )
 
     def after(
-        self, model: WarpedFilter, point: Array, rows: Data, inputs: Inputs, columns: Array
-    ) -> "Coefficients":
-        """Return the state after these ``rows``, whose filter has these ``inputs``."""
+        self, model: WarpedFilter, point: Array, inputs: Inputs, columns: Array
+    ) -> tuple["Coefficients", Array]:
+        """Return the state after the rows of these ``inputs``, and the innovations of their ``columns``."""
         regression = self.regression
         run = model.run(inputs, point[None], self.filter_state, gains=True)
         white = whiten(model, inputs, run, columns, self.column_states)
         weights = row_weights(white, regression, model.spec.far_error)
         x = white.columns * np.sqrt(weights)[:, None]
-        return Coefficients(
+        later = Coefficients(
             regression=regression,
             precision=self.precision + x.T @ x,
             score=self.score + (weights * white.errors) @ white.columns,
@@ -78,6 +77,7 @@ class Coefficients:
             transition=run.transition,
             column_states=white.column_states,
         )
+        return later, white.columns
 
     def certain(self) -> "Coefficients":
         """Return the state with the coefficients fixed at their mean."""

@@ -128,16 +128,18 @@ class WarpedFilter(KalmanModel):
 
     def _tuning(self, theta: Array) -> tuple[Array, Array]:
         """What the kernel takes as ``Work.tuning``, and each table's starting variance."""
-        values, count = iter(theta[:, len(self.linear.parameters) :].T), len(self.tables)
+        values, count = theta[:, len(self.linear.parameters) :].T, len(self.tables)
         tuning, starts = np.zeros((len(theta), DRIFTS + 2 * count)), np.zeros((len(theta), count))
         if self.spec.learns_errors:
-            tuning[:, GAIN] = np.minimum(next(values), _MOST_GAIN)
-            tuning[:, FADE], tuning[:, INFLUENCE] = np.exp(-1 / next(values)), next(values)
+            (gain, time, influence), values = values[:3], values[3:]
+            tuning[:, GAIN] = np.minimum(gain, _MOST_GAIN)
+            tuning[:, FADE], tuning[:, INFLUENCE] = np.exp(-1 / time), influence
         else:
             tuning[:, FADE], tuning[:, INFLUENCE] = 1.0, np.inf
         for k, table in enumerate(self.tables):
-            starts[:, k] = next(values)
-            tuning[:, DRIFTS + 2 * k] = next(values) if table.drift else 0.0
+            starts[:, k], values = values[0], values[1:]
+            if table.drift:
+                tuning[:, DRIFTS + 2 * k], values = values[0], values[1:]
             tuning[:, DRIFTS + 1 + 2 * k] = table.recurs
         return tuning, starts
 

@@ -43,10 +43,6 @@ class Beyond(NamedTuple):
     variance: Array | None = None  # (n,) from the unknown future of columns that lead
     observed: bool = False  # whether the rows have values, so that each is one step ahead
 
-    def one_step(self) -> "Beyond":
-        """Return what holds of rows that have values. The correction is for forecasts alone."""
-        return Beyond(errors=self.errors, observed=True)
-
 
 class WarpedModel(WarpedFilter):
     """The filter leaves each row a Gaussian site, so the shared smoother applies."""
@@ -82,10 +78,9 @@ class WarpedModel(WarpedFilter):
         return ShapedMixture(draws.weights, record[..., MEAN].T.copy(), sd.T.copy(), shape)
 
     def _next_latent(
-        self, draws: Draws, data: Data, inputs: Inputs, rows: Array, beyond: Beyond
+        self, record: Array, draws: Draws, data: Data, rows: Array, beyond: Beyond
     ) -> ShapedMixture:
-        """Return the latent's law at ``rows`` after the state, less its offset."""
-        record = self.run(inputs, draws.theta, draws.state, record=True).record
+        """Return the latent's law, less its offset, at ``rows`` of the ``record`` of a run from the state."""
         mean, variance = record[..., MEAN], record[..., VARIANCE] * self.sizes(data) ** 2
         mean = mean + self._correction(beyond.recent, draws.weights @ mean, data)
         if beyond.errors is not None:
@@ -108,8 +103,15 @@ class WarpedModel(WarpedFilter):
         self, draws: Draws, data: Data, inputs: Inputs, rows: Array, beyond: Beyond
     ) -> Law:
         """Return the law of y at ``rows`` after the state."""
-        latent = self._next_latent(draws.at_most(_MOST_DRAWS), data, inputs, rows, beyond)
-        return self._of_y(latent, data, rows)
+        draws = draws.at_most(_MOST_DRAWS)
+        record = self.run(inputs, draws.theta, draws.state, record=True).record
+        return self.law_of_record(record, draws, data, rows, beyond)
+
+    def law_of_record(
+        self, record: Array, draws: Draws, data: Data, rows: Array, beyond: Beyond
+    ) -> Law:
+        """Return the law of y at ``rows`` of the ``record`` of a run from the state."""
+        return self._of_y(self._next_latent(record, draws, data, rows, beyond), data, rows)
 
     def forecast(self, draws: Draws, future: Data, rows: Array) -> Law:
         return self.law_after(draws, future, self.inputs(future), rows, Beyond())
@@ -149,7 +151,8 @@ class WarpedModel(WarpedFilter):
                     np.sqrt(steps) * rng.standard_normal(steps.shape), axis=1
                 )
                 var[:, visits] += np.cumsum(steps, axis=1)
-        latent = self._next_latent(draws, future, inputs, np.arange(n), beyond)
+        record = self.run(inputs, draws.theta, draws.state, record=True).record
+        latent = self._next_latent(record, draws, future, np.arange(n), beyond)
         if (errors := beyond.errors) is not None:
             gaps *= np.sqrt(
                 (latent.sd.T[picks] ** 2 - np.sum(errors**2, axis=1)).clip(0) / (var + 1e-300)

@@ -1,7 +1,7 @@
 """The tables beside the state: seasonal profiles and recurring days."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from sktime_skew.models.statespace.spec import SdPrior
 from sktime_skew.models.warped.seasonality import Seasonality
 
 HOLIDAYS = Part("holidays")
+_CYCLE = 146_097  # days in the 400 years after which dates and weekdays repeat
 
 
 class Table(NamedTuple):
@@ -25,21 +26,23 @@ class Table(NamedTuple):
     recurs: float = 0.0  # the chance that a far error here will come again: a heavy-tailed prior
 
 
-def dates(data: Data) -> tuple[Array, Array, Array]:
-    """Each row's month, day of the month and day of the week, all from zero."""
-    assert data.days is not None
-    months = data.days.astype("M8[D]").astype("M8[M]")
-    return months.view(int) % 12, data.days - months.astype("M8[D]").view(int), (data.days + 3) % 7
+@cache
+def _calendar() -> Array:
+    """Return the cells (2, days) of the date and of the nth weekday, over the calendar's whole cycle."""
+    days = np.arange(_CYCLE)
+    months = days.astype("M8[D]").astype("M8[M]")
+    month, day = months.view(int) % 12, days - months.astype("M8[D]").view(int)
+    return np.array([31 * month + day, 35 * month + day // 7 * 7 + (days + 3) % 7])
 
 
 def _date(data: Data) -> Array:
-    month, day, _ = dates(data)
-    return 31 * month + day
+    assert data.days is not None
+    return _calendar()[0].take(data.days % _CYCLE)
 
 
 def _nth_weekday(data: Data) -> Array:
-    month, day, weekday = dates(data)
-    return 35 * month + day // 7 * 7 + weekday
+    assert data.days is not None
+    return _calendar()[1].take(data.days % _CYCLE)
 
 
 def _week(data: Data) -> Array:
