@@ -76,8 +76,6 @@ def test_an_update_reads_a_bounded_part_of_a_long_history_even_across_a_break(mo
     assert max(read) < 800
     monkeypatch.undo()
     assert y.index[-20] in set(forecaster.changes()["start"])
-        forecaster.changes()["start"]
-    )
 
 
 @pytest.mark.parametrize("model", [AutoSkewForecaster, WarpedDLM, GaussianDLM])

@@ -1,4 +1,4 @@
-"""However the rows arrive, the forecast is that of filtering the whole history with the same parameters."""
+"""However the rows arrive, and whatever is corrected on the way, the forecast is the same."""
 
 import copy
 

@@ -295,7 +295,7 @@ class SktimeAdapter(BaseForecaster):
             Rows are matched by label. An array has no labels, and continues the series.
         update_params : bool, default=True
             Whether to estimate again on all the data seen. That starts from the last fit. If not,
-            the forecast is that of filtering the whole history with the same parameters.
+            only the new rows are filtered, with the same parameters.
         """
         with self.__dict__.setdefault("_updating", threading.RLock()):
             before = dict(self.__dict__)
