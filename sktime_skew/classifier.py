@@ -190,6 +190,13 @@ class DynamicProbitClassifier(ClassifierMixin, BaseEstimator):
         check_is_fitted(self, "forecaster_")
         values = validate_data(self, X, reset=False, dtype=float)
         times = self._times(X, len(values), False)
+        if self._is_dated and times.min() < (
+            first := self.forecaster_._fitted.every_unit()[0].labels()[0]
+        ):
+            raise ValueError(
+                f"X has a row at {times.min()}, before the first that was fitted, at {first}. "
+                "In cross-validation and calibration, pass cv=TimeSeriesSplit()."
+            )
         # Rows that share a time, such as two plans for one day, are forecast in turn.
         turns, chances = (
             pd.Series(0, times).groupby(level=0).cumcount().to_numpy(),

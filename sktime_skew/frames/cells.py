@@ -9,7 +9,7 @@ import pandas as pd
 from sktime_skew._types import Array
 
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}([-/.]\d{1,4}([T ].*)?)|\d{4}-\d\d")
-_OFFSET = r"(Z|[+-]\d\d:?\d\d)$"
+_OFFSET = r":\d\d(?:\.\d+)? ?(Z|[+-]\d\d(?::?\d\d)?)$"
 _NUMBER = re.compile(r"\s*[-+$€£]*\s*\d[\d,.' ]*[%€]?\s*")
 _AMOUNT = re.compile(r"\d[,.' ]\d")  # whole numbers as text, such as "17", are taken for codes
 

@@ -9,8 +9,9 @@ import pandas as pd
 from sktime_skew._types import Array
 
 DAYS, WEEKS, MONTHS, QUARTERS = "YYYYMMDD", "YYYYWW", "YYYYMM", "YYYY0Q"
+SHORT_QUARTERS = "YYYYQ"
 UTC, NAIVE_UTC = "UTC", "UTC with no zone"
-_FREQUENCIES = {DAYS: "D", WEEKS: "W-MON", MONTHS: "MS", QUARTERS: "QS"}
+_FREQUENCIES = {DAYS: "D", WEEKS: "W-MON", MONTHS: "MS", QUARTERS: "QS", SHORT_QUARTERS: "QS"}
 _FIRST_YEAR, _LAST_YEAR = 1900, 2100
 
 
@@ -18,6 +19,8 @@ def _integer_writing(numbers: Array) -> str:
     low, high = numbers[0], numbers[-1]
     if 10_000 * _FIRST_YEAR < low <= high < 10_000 * _LAST_YEAR:
         return DAYS if _from_integers(numbers, DAYS).notna().all() else ""
+    if 10 * _FIRST_YEAR < low <= high < 10 * _LAST_YEAR:
+        return SHORT_QUARTERS if set(numbers % 10) == {1, 2, 3, 4} and high - low > 4 else ""
     if not 100 * _FIRST_YEAR < low <= high < 100 * _LAST_YEAR:
         return ""
     largest = np.max((numbers - 1) % 100) + 1
@@ -27,6 +30,8 @@ def _integer_writing(numbers: Array) -> str:
 
 
 def _from_integers(numbers: Array, writing: str) -> pd.DatetimeIndex:
+    if writing == SHORT_QUARTERS:
+        numbers, writing = numbers // 10 * 100 + numbers % 10, QUARTERS
     if writing == QUARTERS:
         numbers, writing = numbers + 2 * (numbers % 100 - 1), MONTHS
     ending, pattern = {DAYS: ("", "%Y%m%d"), MONTHS: ("01", "%Y%m%d"), WEEKS: ("1", "%G%V%u")}[
@@ -89,5 +94,7 @@ def as_written(dates: pd.Index, writing: str) -> pd.Index:
     if writing == WEEKS:
         iso = dates.isocalendar().to_numpy(np.int64)
         return pd.Index(100 * iso[:, 0] + iso[:, 1])
+    if writing == SHORT_QUARTERS:
+        return (10 * dates.year + dates.quarter).astype(np.int64)
     numbers = 100 * dates.year + (dates.quarter if writing == QUARTERS else dates.month)
     return (100 * numbers + dates.day if writing == DAYS else numbers).astype(np.int64)

@@ -3,7 +3,7 @@
 import warnings
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import field, replace
 from operator import methodcaller
 from typing import Any
@@ -28,6 +28,17 @@ from sktime_skew.records import record
 Request = tuple[
     list[FittedSeries], Horizon, Rows | None
 ]  # one series' units, its horizon and its X
+
+
+def _refuse_retyped(new: list[Key], known: Iterable[Key]) -> None:
+    """Raise if a new key is a known one in another type, as "17" is after a trip through a CSV file."""
+    as_text = {tuple(map(str, key)): key for key in known}
+    for key in new:
+        if (old := as_text.get(tuple(map(str, key)))) is not None:
+            raise ValueError(
+                f"y has the series {public_key(key)!r}, where the fit had {public_key(old)!r}. "
+                "Give the keys the type that they had, with astype."
+            )
 
 
 def _warn_of_problems(fitted: dict[Key, list[FittedSeries]]) -> None:
@@ -308,6 +319,8 @@ class Panel:
     def intake(self, y: Table, values: Array, X: Table | None) -> Intake:
         """Return the rows of an update, by series."""
         calendar = y.calendar
+        if new := [key for key in y.keys if key not in self.units]:
+            _refuse_retyped(new, self.units)
         if calendar is None and not self.is_single:
             calendar = self.calendar().extended(y.counts(values))
         return Intake(y.split(values), self.split_X(X), calendar)

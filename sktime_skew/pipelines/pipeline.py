@@ -38,6 +38,9 @@ def _joined(old: Any, new: Any) -> Any:
     if old.index.nlevels > 1 and set(new.index.names) == set(old.index.names) - {None}:
         new = new.reorder_levels(old.index.names)
     whole = new.combine_first(old).rename_axis(old.index.names)
+    if old.index.nlevels > 1:  # sktime pairs series with their fitted transformers by position
+        keys = old.index.droplevel(-1).append(whole.index.droplevel(-1)).unique()
+        whole = whole.iloc[np.argsort(keys.get_indexer(whole.index.droplevel(-1)), kind="stable")]
     return whole if isinstance(old, pd.Series) else whole[old.columns]
 
 

@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 from scipy import signal
 from sktime.transformations.series.boxcox import BoxCoxTransformer, LogTransformer
+from sktime.transformations.series.difference import Differencer
 
 from sktime_skew._types import Array
 from sktime_skew.frames.panel import split
@@ -91,8 +92,21 @@ class Step(NamedTuple):
             given = pd.Series(values[:, 0], index, name=self.like.name)
         else:
             given = pd.DataFrame(values, index, self.like.columns)
+        if self.undoes and isinstance(self.transformer, Differencer):
+            return pd.DataFrame(self.call(self._over_its_lags(given))).reindex(index)
         with np.errstate(all="ignore"):
             return pd.DataFrame(self.call(given))
+
+    def _over_its_lags(self, given: Any) -> Any:
+        """Return the rows after enough history. sktime undoes a difference wrongly on fewer than its lags."""
+        reach, parts = int(np.sum(self.transformer.lags)), []
+        history = split(self.like.index, np.arange(len(self.like)))
+        for key, rows in split(given.index, np.arange(len(given))).items():
+            if len(rows.values) < reach:
+                earlier = history[key].values[history[key].labels < rows.labels[0]]
+                parts.append(self.like.iloc[earlier[len(rows.values) - reach :]])
+            parts.append(given.iloc[rows.values])
+        return pd.concat(parts) if sum(map(len, parts)) > len(given) else given
 
     def cells(self, forecast: Forecast, values: Array) -> Array:
         """Return what the step makes of these values, which are in the ``forecast``'s cells."""
@@ -114,7 +128,11 @@ def _affine(forecast: Forecast, offset: Any, slope: Any) -> Forecast:
 def is_a_power(transformer: Any) -> bool:
     """Return whether it is a log, or a Box-Cox with one power. Their inverses are known exactly."""
     kind = type(transformer)
-    return kind is LogTransformer or kind is BoxCoxTransformer and hasattr(transformer, "lambda_")
+    return (
+        kind is LogTransformer
+        or kind is BoxCoxTransformer
+        and getattr(transformer, "lambda_", None) is not None
+    )
 
 
 def _transformed(law: Law, power: Transform) -> Law:

@@ -77,7 +77,7 @@ def warnings_of(unit: FittedSeries, figures: Named, defaults: Defaults) -> list[
     found = unit.fit.problems() + unit.fit.forecast_warnings()
     if np.isnan(figures["score"]):
         return [*found, "There are too few values to check the forecasts."]
-    poor = f"One step ahead, its error is {figures['score']:.2f} times seasonal naive's."
+    poor = f"One step ahead, its error is {figures['score']:.2f} times a naive forecast's."
     if figures["score"] > defaults.worse_than_naive and figures["length"] >= _FEWEST_VALUES:
         found.append(poor)
     return found

@@ -42,6 +42,9 @@ def _listed(items: list[str]) -> str:
 def _sentence(unit: FittedSeries, name: str, figures: Named) -> str:
     terms, labels = unit.parts(), unit.labels()[[0, -1]].astype(str)
     words = list(dict.fromkeys(_WORDS[p.component] for p in terms if p.component in _WORDS))
+    names = [name for stage in unit.models() for name in stage.leader.fit.model.state_names]
+    if not any(name.startswith("slope") for name in names):
+        words = ["a level" if word == _WORDS["trend"] else word for word in words]
     periods = [f"{period:g}" for period in overview.seasons_shown(unit)]
     if periods:
         words.insert(1, f"{'seasons' if periods[1:] else 'a season'} of {_listed(periods)} steps")

@@ -166,3 +166,25 @@ def test_sktimes_checks(first):
         ss.ProbabilisticPipeline if first is None else first * model, verbose=False
     )
     assert not {name: found for name, found in results.items() if found != "PASSED"}
+
+
+@pytest.mark.parametrize("lags", [12, [1, 12]])
+def test_a_horizon_shorter_than_a_difference_starts_as_a_long_one_does(lags):
+    y = load_airline()
+    pipeline = (Differencer(lags=lags) * ss.GaussianDLM(trend="level", sp=1)).fit(y)
+    assert_allclose(pipeline.predict([1, 2, 3]), pipeline.predict(range(1, 30))[:3], rtol=1e-6)
+    assert_allclose(pipeline.predict([-1, 0]), pipeline.predict(range(-30, 1))[-2:], rtol=1e-6)
+
+
+@pytest.mark.parametrize("transformer", [Differencer(), BoxCoxTransformer()])
+def test_a_panel_with_unsorted_keys_is_updated_as_each_series_alone(transformer):
+    series = {"z": 10 * load_airline(), "a": load_airline()}
+    pipeline = transformer * ss.GaussianDLM(trend="level", sp=1, inference="mle")
+    parts = ({key: y[span] for key, y in series.items()} for span in (slice(132), slice(132, None)))
+    old, new = (pd.concat(each, names=["key", "month"]).to_frame() for each in parts)
+    together = (
+        pipeline.clone().fit(old).update(new, update_params=False).predict_quantiles([1], alpha=0.5)
+    )
+    for key, y in series.items():
+        alone = pipeline.clone().fit(y[:132]).update(y[132:], update_params=False)
+        assert_allclose(together.loc[key], alone.predict_quantiles([1], alpha=0.5), rtol=1e-3)

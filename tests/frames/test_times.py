@@ -173,3 +173,22 @@ def test_a_series_leaves_the_calendar_of_its_panel_only_if_its_rows_plainly_do()
         days = plain().fit(y).predict(AHEAD).index.to_frame()
     found = days[1].dt.dayofweek.groupby(days[0]).agg(lambda days: set(range(7)) - set(days))
     assert found.to_dict() == dict.fromkeys(rows, {5}) | {"weekdays": {5, 6}, "every day": set()}
+
+
+def test_offsets_in_whole_hours_are_read_across_a_change_of_the_clock():
+    hours = pd.date_range("2023-03-25", periods=60, freq="h", tz="Europe/Berlin")
+    y = pd.Series(np.arange(60.0) % 7, [str(hour)[:-3] for hour in hours])
+    assert ss.GaussianDLM().fit(y).predict([1]).index[0] == hours[-1] + pd.Timedelta(hours=1)
+
+
+def test_quarters_of_five_digits_go_on_into_the_next_year():
+    y = pd.Series(
+        np.arange(12.0) % 5, [10 * year + q for year in (2021, 2022, 2023) for q in (1, 2, 3, 4)]
+    )
+    assert ss.GaussianDLM().fit(y).predict([1, 2]).index.tolist() == [20241, 20242]
+
+
+def test_a_key_that_changes_its_type_is_refused():
+    y = pd.concat({17: pd.Series(np.arange(12.0) % 5)}, names=["shop", "week"]).to_frame()
+    with pytest.raises(ValueError, match="'17', where the fit had 17"):
+        ss.GaussianDLM().fit(y[:10]).update(y[10:].rename(index=str, level="shop"))

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from estimators import each, panel
 from numpy.testing import assert_allclose
 from scipy import special, stats
@@ -43,3 +44,11 @@ def test_the_mean_is_the_forecast_and_its_interval_is_narrower_than_the_outcomes
     assert_allclose(found["mean"], fitted.predict(fh).squeeze())
     assert (found["lower"] < found["mean"]).all() and (found["mean"] < found["upper"]).all()
     assert np.sum(found["upper"] - found["lower"]) < np.diff(outcome).sum()
+
+
+def test_the_interval_of_a_rare_chance_has_the_forecast_as_its_mean():
+    forecaster = ss.DynamicProbitForecaster().fit(pd.Series(1.0 * (np.arange(200) % 70 == 5)))
+    limits = [
+        forecaster.predict_mean([1], coverage=c).iloc[0, 1:] for c in np.arange(0.01, 1, 0.02)
+    ]
+    assert np.mean(limits) == pytest.approx(forecaster.predict([1]).item(), rel=0.1)

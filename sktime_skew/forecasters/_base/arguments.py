@@ -168,7 +168,12 @@ class Context(NamedTuple):
             checks.option("sp as a string", sp, ("auto",))
             return [p for p in seasonal_periods(self.series.grid) if len(self.series) >= 2 * p]
         given = [1] if sp is None else list(sp) if np.ndim(sp) else [sp]
-        return [1.0 if p == 1 else checks.number("sp", p, 2, _LONGEST_SEASON, "[]") for p in given]
+        return [
+            1.0
+            if p == 1
+            else checks.number("sp, unless it is 1 for no season,", p, 2, _LONGEST_SEASON, "[]")
+            for p in given
+        ]
 
     def clock(self, seasons: list[Season], defaults: Defaults) -> Clock | None:
         """The local clock, if it changes and these ``seasons`` keep to it."""

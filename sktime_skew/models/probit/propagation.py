@@ -221,6 +221,29 @@ class Probit(KalmanModel):
         moments = self._moments(theta, future, "filtered", self._observed, state)
         return self._law(self._chances(weights, moments, future)[rows])
 
+    def expected_values(
+        self,
+        draws: Draws,
+        past: Data,
+        future: Data | None,
+        rows: Array,
+        count: int,
+        rng: np.random.Generator,
+    ) -> Array | None:
+        """Return draws of Φ(signal / noise sd), from the same states as the forecast."""
+        if future is None or not isinstance(draws.state, Window):
+            return None
+        (theta, _, state), picks = self._present(draws), draws.pick(count, rng)
+        z, signal = (
+            self._moments(theta, future, "filtered", loadings, state)
+            for loadings in (self._observed, self._part_loadings(lambda part: "")[1])
+        )
+        mean = (z.mean[..., 0] + self.linear.obs_offset(future))[:, rows][picks]
+        variance, noise = signal.var[:, rows][picks], (z.var - signal.var)[:, rows][picks]
+        strata = special.ndtri((rng.permutation(count) + 0.5) / count)[:, None, None]
+        latent = (mean + np.sqrt(variance) * strata) / np.sqrt(noise.clip(1e-300))
+        return np.asarray(special.ndtr(latent)).reshape(count, -1)
+
     def latent_laws(
         self, draws: Draws, data: Data, rows: Array, ahead: bool
     ) -> Iterator[tuple[Array, Array, Array]]:
