@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 import sktime_skew as ss
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(see failures_|failed: see)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(see failures_|see the backtest)")
 DAYS = pd.date_range("2024-01-01", periods=49)
 DAYS = DAYS[DAYS.dayofweek != 5]
 CUT, END, HORIZON = DAYS[32], DAYS[38], 3

@@ -250,9 +250,9 @@ class SingleFit(Fit):
         """Return the fit with no shrinkage of the user's regressors."""
         return self
 
-    def at_mean_coefficients(self) -> Self:
-        """Return the fit with the coefficients of any design fixed at their mean."""
-        return self
+    def event_signals(self, past: Data) -> list[tuple[Array, int]] | None:
+        """Return what a design adds to the signal round each event, and how many steps each value lasts."""
+        return None
 
     def around_event(self, past: Data, event: int, days: Array) -> Self:
         """Return a fit whose ``signals`` take a further column of X for each of some days round an event."""

@@ -19,7 +19,7 @@ from sktime_skew.laws.base import Law
 from sktime_skew.models.base import Data, Draws, Naming, Part, RowLaws
 from sktime_skew.models.design.description import describe
 from sktime_skew.models.design.regression import Regression
-from sktime_skew.models.design.usual_rows import lasting_columns, rows_around
+from sktime_skew.models.design.usual_rows import lasting_columns, occurrence_rows, rows_around
 from sktime_skew.models.warped.coefficients import Coefficients
 from sktime_skew.models.warped.correction import RecentRows
 from sktime_skew.models.warped.filter import Inputs
@@ -229,10 +229,12 @@ class WarpedFit(SingleFit):
         wide = learned.regression.with_diffuse_prior(learned.law.mean, past, span)
         return replace(self, regression=wide).rerun(past)
 
-    def at_mean_coefficients(self) -> Self:
+    def event_signals(self, past: Data) -> list[tuple[Array, int]] | None:
         if (learned := self.coefficients) is None:
-            return self
-        return replace(self, coefficients=learned.certain())
+            return None
+        steps = self.model.spec.seasonality.each_day
+        rows = occurrence_rows(learned.regression, past, self.model.spec.holiday_columns)
+        return [(each @ learned.law.mean, steps) for each in rows]
 
     def around_event(self, past: Data, event: int, days: Array) -> Self:
         if self.regression is None:

@@ -1,4 +1,4 @@
-"""Whether a row that is absent means a zero, as it does after a GROUP BY of sales."""
+"""What a GROUP BY of sales leaves behind: absent rows that are zeros, and zero prices that are blanks."""
 
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ _ACCOUNTED = 0.25  # of the expected zeros must be found as absent rows
 _SLOW = 0.25  # of a series' rows are absent
 _TOO_FEW = 3  # rows to tell a slow series from a fast one
 _UNLIKELY = 1e-3
+_CLEAR_OF_ZERO = 0.15  # of its largest value: a price is seldom cut further
 
 
 class SmallCounts(NamedTuple):
@@ -38,6 +39,29 @@ class SmallCounts(NamedTuple):
         """Whether the values would plainly hold more zeros, if rows were absent at random."""
         expected = self.values * self.expected_zeros / max(self.values + self.expected_zeros, 1)
         return expected >= _PLAIN and self.zeros <= _RARE * expected
+
+
+def blank_at_zero(y: Array, X: Array) -> tuple[int, ...]:
+    """Return the columns of X that are zero just where nothing was sold, as a price made from takings is.
+
+    Such a column jumps to zero from far above it. Opening hours do too, but more of them sell more.
+    """
+    found, sold = [], np.nansum(np.abs(y), axis=1) > 0
+    unsold = ~sold & ~np.isnan(y).all(axis=1)
+    for k, x in enumerate(X.T if sold.any() and unsold.any() else ()):
+        given = x[sold]
+        if (
+            np.mean(x[unsold] == 0) > 0.5
+            and given.min() > _CLEAR_OF_ZERO * given.max() > 0
+            and np.any(given != 1)
+        ):
+            sales = np.nansum(y[sold], axis=1)
+            rises = (
+                np.cov(given, sales, bias=True)[0, 1] * np.sqrt(len(given))
+                > 2 * given.std() * sales.std()
+            )
+            found += [] if rises and np.ptp(given) else [k]
+    return tuple(found)
 
 
 def _are_planned(gaps: Array) -> bool:

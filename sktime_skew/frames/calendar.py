@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import ndimage
 
 from sktime_skew._types import Array
 from sktime_skew.frames.cells import as_times
@@ -13,12 +14,16 @@ from sktime_skew.frames.grid import DAY, MONDAY, SHORT_RUN, Grid, elapsed, wall
 from sktime_skew.frames.holiday_names import official_holidays
 from sktime_skew.frames.panel import Rows
 from sktime_skew.models.clock import Clock
+from sktime_skew.models.statespace.scales import robust_size
 from sktime_skew.records import saved
 
 _YEARS_BEFORE, _YEARS_AFTER = 5, 25  # a calendar is read once, so that a saved forecaster keeps it
 _MOST_EVENTS = 1000  # each has coefficients of its own, and their cost grows as the cube
 _SERIES_FOR_LABEL, _FEWEST_WEEKS = 20, 26
-_PLAIN_EVIDENCE = 12.0  # in log likelihood, to overrule what the day of the week suggests
+_PLAIN_VOTE = 1.5  # a log ratio, to overrule what the day of the week suggests
+_USUAL_WEEKS, _BESIDE = 13, (-3, -2, 1)  # weeks of a running median; and those round an event's two
+_BY_CHANCE = 8.0  # squared sds that a series adds to both sides of a vote, so that noise has none
+_YEAR, _WANDERS, _SAME_WEEK = 365.25, 35, 7  # days; a yearly event may wander as far as Easter does
 
 
 def _days(labels: pd.Index) -> Array:
@@ -144,6 +149,24 @@ _official_by_code = lru_cache(maxsize=16)(
 )  # unlike a calendar object, a code cannot change
 
 
+def _squared_scores(marks: Array, gaps: Array) -> Array:
+    """Return, for each column of ``marks`` (n, events), the squared t score of the ``gaps`` in its rows."""
+    return np.asarray((gaps @ marks) ** 2 / np.maximum(np.sum(marks**2, axis=0), 1))
+
+
+def _is_due(days: Array, asked: Array) -> bool:
+    """Return whether an event came yearly on these ``days``, and is due on one that is ``asked``."""
+    starts = days[np.diff(days, prepend=-np.inf) > 1]
+    wander = np.abs(starts[-1] - starts - _YEAR).min()
+    if wander > _WANDERS:
+        return False
+    last_year = starts[starts > starts[-1] - _YEAR + _WANDERS]
+    years = np.subtract.outer(asked, last_year) / _YEAR
+    return bool(
+        np.any((years > 0.5) & (np.abs(years - years.round()) * _YEAR <= wander + _SAME_WEEK))
+    )
+
+
 @saved("calendar")
 class Calendar(NamedTuple):
     """A column for each event, and for the days before and after it."""
@@ -153,20 +176,26 @@ class Calendar(NamedTuple):
     offsets: list[int]  # -1, 0 or 1
     known: tuple[float, float]  # the first and last day that it covers
     empty_years: tuple[int, ...] = ()  # in which an official calendar has no holidays
+    own: tuple[str, ...] = ()  # the events whose dates the user listed
 
     @classmethod
     def read(cls, given: Any, times: pd.Index, grid: Grid, each_side: bool) -> "Calendar":
         """For a series at ``times``. Unless ``each_side``, all events share one day before and after."""
         if grid.kind == "integer":
             raise ValueError("holidays needs dates: give y a DatetimeIndex or a PeriodIndex.")
-        known, empty = (-np.inf, np.inf), set[int]()
-        if isinstance(given, Mapping) and not hasattr(given, "observed"):
-            events = _read_events(given, grid.tz)
-        else:
-            years = range(times.min().year - _YEARS_BEFORE, times.max().year + _YEARS_AFTER)
-            official = _official_by_code if isinstance(given, str) else _official
-            events, empty = official(given, years, grid.tz)
-            known = tuple(_days(pd.to_datetime([f"{years[0]}-01-01", f"{years[-1]}-12-31"])))
+        known, empty, events, own = (-np.inf, np.inf), set[int](), dict[str, Array](), list[str]()
+        for each in given if isinstance(given, list | tuple) else [given]:
+            if isinstance(each, Mapping) and not hasattr(each, "observed"):
+                own += (found := _read_events(each, grid.tz))
+            else:
+                years = range(times.min().year - _YEARS_BEFORE, times.max().year + _YEARS_AFTER)
+                official = _official_by_code if isinstance(each, str) else _official
+                found, blank = official(each, years, grid.tz)
+                empty |= blank
+                known = tuple(_days(pd.to_datetime([f"{years[0]}-01-01", f"{years[-1]}-12-31"])))
+            events |= {
+                name: np.union1d(events.get(name, days), days) for name, days in found.items()
+            }
         columns = [(name, days, 0) for name, days in events.items()]
         every = np.concatenate([np.zeros(0, int), *events.values()])
         for name, days in (
@@ -183,7 +212,13 @@ class Calendar(NamedTuple):
             [c[2] for c in columns],
             known,
             tuple(sorted(empty)),
+            tuple(own),
         )
+
+    def run_out(self, asked: Array) -> list[str]:
+        """Return the user's yearly events that have no more dates, and are due on an ``asked`` day."""
+        pairs = zip(self.names, self.days, strict=True)
+        return [name for name, days in pairs if name in self.own and _is_due(days, asked)]
 
     @property
     def events(self) -> list[Array]:
@@ -201,17 +236,27 @@ class Calendar(NamedTuple):
         return np.array(counts, float).reshape(len(self.days), len(first)).T
 
     def label_of_weeks(self, grid: Grid, series: list[Rows]) -> str:
-        """The end of a week at which its timestamp stands, if the events plainly show it; else "auto"."""
-        evidence = 0.0
+        """Return the end of a week at which its timestamp stands, if the events plainly show it; else "auto".
+
+        Each event votes for the labelling under which its own week stands out. One that also moves the
+        weeks round it, as Christmas does with its run-up, fits either, and has little say.
+        """
+        sums = np.full((3, len(self.days)), 1e-300)
         largest = sorted(series, key=lambda rows: -np.nansum(np.abs(rows.values[:, 0])))
         for labels, y in ((rows.labels, rows.values[:, 0]) for rows in largest[:_SERIES_FOR_LABEL]):
             steps, exact = grid.locate(labels[~np.isnan(y)])
             if not exact.all() or len(steps) < _FEWEST_WEEKS:
                 continue
             values = np.interp(np.arange(steps[0], steps[-1] + 1), steps, y[~np.isnan(y)])
-            for label, sign in (("end", 1), ("start", -1)):
-                events = self.columns(*days_of(grid, int(steps[0]), len(values), label))
-                rough, target = np.diff(events, 2, axis=0), np.diff(values, 2)
-                left = target - rough @ np.linalg.lstsq(rough, target)[0]
-                evidence += sign * len(left) / 4 * np.log(left @ left + 1e-300)
-        return "auto" if abs(evidence) < _PLAIN_EVIDENCE else "start" if evidence > 0 else "end"
+            values = np.log(values) if values.min() > 0 else values
+            gaps = values - ndimage.median_filter(values, _USUAL_WEEKS, mode="mirror")
+            gaps /= robust_size(gaps) or 1.0
+            start, end = (
+                self.columns(*days_of(grid, int(steps[0]), len(gaps), k)) for k in ("start", "end")
+            )
+            beside = sum(
+                _squared_scores(ndimage.shift(end, (k, 0), order=0), gaps) for k in _BESIDE
+            )
+            sums += _squared_scores(start, gaps), _squared_scores(end, gaps), beside + _BY_CHANCE
+        vote = np.sum(np.log(sums[0] + sums[2]) - np.log(sums[1] + sums[2]))
+        return "auto" if abs(vote) < _PLAIN_VOTE else "start" if vote > 0 else "end"

@@ -73,6 +73,9 @@ class Encoder(NamedTuple):
         tuple[Any, list[Any]], ...
     ] = ()  # categories that all series code by these levels
     order: tuple[tuple[Any, list[Any]], ...] = ()  # of a series: its levels in the user's order
+    blank_at_zero: tuple[
+        int, ...
+    ] = ()  # of a series: the stored numbers in which zero means not known
 
     @classmethod
     def learn(cls, X: pd.DataFrame | None, censored: Any = None) -> "Encoder":

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
-from sktime_skew.frames.absent import absent_means_zero
+from sktime_skew.frames.absent import absent_means_zero, blank_at_zero
 from sktime_skew.frames.calendar import clock_shifts, days_of
 from sktime_skew.frames.grid import SHORT_RUN, Grid
 from sktime_skew.frames.mixed_steps import refuse_finer_X, refuse_longer_totals
@@ -153,7 +153,10 @@ class Series:
                 warnings.warn(
                     f"X is incomplete until {start}, so most of y is left out.", stacklevel=2
                 )
-        series = series._merge(y, X, calendar)[0]
+        empty_series, series = series, series._merge(y, X, calendar)[0]
+        if blank := blank_at_zero(*np.hsplit(series._table(), [len(columns)])):
+            encoder = encoder._replace(blank_at_zero=blank)
+            series = replace(empty_series, encoder=encoder)._merge(y, X, calendar)[0]
         if series.absent != "zero":
             refuse_longer_totals(y.labels, steps, y.values)
         return replace(series, older=series._table(), recent=nothing)
@@ -215,6 +218,13 @@ class Series:
                 refuse_finer_X(self.grid, X.labels[(steps >= start - 1) & (steps <= start + count)])
             inside = np.flatnonzero(exact & (steps >= start) & (steps < start + count))
             values[steps[inside] - start] = self.encoder.stored(X, inside)
+        for k in self.encoder.blank_at_zero:
+            if (blank := values[:, k] == 0).any():  # it is as it last was
+                before = self._table()[: max(start - self.first, 0), len(self.columns) + k]
+                known = (
+                    pd.Series(np.r_[before, np.where(blank, np.nan, values[:, k])]).ffill().bfill()
+                )
+                values[blank, k] = known.to_numpy()[len(before) :][blank]
         return values
 
     def _require_X(self, table: Array, start: int, rows: Array, censored_too: bool = False) -> None:

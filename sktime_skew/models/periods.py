@@ -38,7 +38,10 @@ def hidden_period(y: Array, X: Array, known: list[float], defaults: Defaults) ->
     seen = ~np.isnan(steps)
     if seen.sum() < max(FEWEST_VALUES, 2 * moves.shape[1]) or not np.ptp(steps[seen]):
         return None
-    left = np.where(seen, steps - steps[seen].mean(), 0) / np.ptp(steps[seen])
+    # A season repeats its largest steps in every cycle. Any that are larger still are accidents.
+    largest = np.sort(np.abs(steps[seen]))[1 - 2 * _FEWEST_CYCLES] or np.inf
+    steps = steps.clip(-largest, largest)
+    left = np.where(seen, steps - steps[seen].mean(), 0) / (np.ptp(steps[seen]) or 1.0)
     if moves.size:
         moves = moves * seen[:, None] / (np.abs(moves).max(axis=0) + 1e-300)
         left -= moves @ np.linalg.lstsq(moves, left)[0]

@@ -1,6 +1,5 @@
 """What each regressor and holiday does to y."""
 
-from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -9,16 +8,18 @@ import numpy as np
 import pandas as pd
 
 from sktime_skew._types import Array
-from sktime_skew.fits.stages import Stage
+from sktime_skew.fits.stages import Stage, mean_draws
 from sktime_skew.frames.regressors import Encoder, yes_or_no
+from sktime_skew.frames.spacing import steps_a_year
+from sktime_skew.models.design.blocks import REACH
 from sktime_skew.models.design.regression import confounded
 from sktime_skew.panels.fitted_series import FittedSeries
-from sktime_skew.results.signal import as_forecast, drawn, lasting_means
+from sktime_skew.results.signal import event_totals, informed, lasting_means
 
 _DRAWS, _MOST_VALUES = 4000, 2_000_000
 _SLOPE_LEVELS = np.linspace(0.05, 0.95, 5)  # a slope is averaged between these quantiles
-_FEW_DRAWS, _NUDGE = 200, 0.01
-_CURVE_POINTS, _DAYS_AROUND = 41, np.arange(-28, 22)
+_NUDGE = 0.01  # of a regressor, for its elasticity
+_CURVE_POINTS, _DAYS_AROUND = 41, np.arange(REACH[0], REACH[1] + 1)
 
 
 def shown_regressors(unit: FittedSeries) -> tuple[Encoder, Array]:
@@ -49,22 +50,8 @@ def _compared_values(x: Array) -> Array:
     return values if np.ptp(values) else values[0] + np.arange(2)
 
 
-def _estimate(
-    figure: Callable[[Array], Array], draws: Array, members: list[tuple[Array, float]]
-) -> Array:
-    """The median ``figure``. In a mixture it is averaged as the forecasts are: one without X adds zero."""
-    pairs = members or [(draws, 1.0)]
-    return np.asarray(sum(weight * np.median(figure(each), axis=0) for each, weight in pairs))
-
-
-def _effect(
-    draws: Array,
-    members: list[tuple[Array, float]],
-    values: Array,
-    levels: list[float],
-    positive: bool,
-) -> dict[str, float]:
-    """From draws (count, values) of the mean of y at a regressor's ``values``.
+def _effect(draws: Array, values: Array, levels: list[float], positive: bool) -> dict[str, float]:
+    """Return a row of the table, from draws (count, values) of the mean of y at a regressor's ``values``.
 
     The last two are its usual value of late, and one percent more.
     """
@@ -72,22 +59,41 @@ def _effect(
     def slope(means: Array) -> Array:
         return np.mean(np.diff(means[:, :-2]) / np.diff(values[:-2]), axis=1)
 
-    def logs(means: Array) -> Array:
-        return np.log(np.maximum(means, 1e-100))
-
-    effect, (lower, upper) = (
-        float(_estimate(slope, draws, members)),
-        np.quantile(slope(draws), levels),
+    row = dict(
+        zip(("effect", "lower", "upper"), np.quantile(slope(draws), [0.5, *levels]), strict=True)
     )
-    row = {"effect": effect, "lower": min(lower, effect), "upper": max(upper, effect)}
     if positive and np.median(draws[:, 0]) > 0:
-        row["percent"] = 100 * np.expm1(
-            min(float(_estimate(lambda m: slope(logs(m)), draws, members)), 600)
-        )
+        logs = np.log(np.maximum(draws, 1e-100))
+        row["percent"] = 100 * np.expm1(min(np.median(slope(logs)), 600))
         if values[0] > 0:
-            change = _estimate(lambda means: np.diff(logs(means[:, -2:]))[:, 0], draws, members)
-            row["elasticity"] = float(change) / np.log1p(_NUDGE)
+            row["elasticity"] = np.median(logs[:, -1] - logs[:, -2]) / np.log1p(_NUDGE)
     return row
+
+
+def _totals(
+    unit: FittedSeries, stages: list[Stage], effects: pd.Series, rng: np.random.Generator
+) -> pd.Series:
+    """Return all that one unit of each regressor adds over its delays, or one occurrence of each event."""
+    (encoder, X), totals = shown_regressors(unit), effects.copy()
+    if (calendar := encoder.calendar) is None:
+        return totals
+    events = calendar.names[: len(calendar.events)]
+    plain = encoder.recoded(encoder.usual(X)[None], unit.series.encoder)
+    own = (
+        [None] if stages[1:] else [event_totals(plain, rng, member) for member in stages[0].members]
+    )
+    if all(each is not None and len(each) for each in own):
+        totals[events] = stages[0].weights @ np.array(own)
+        return totals
+    # Without a design, an event has its own days, and one on each side.
+    steps = max(round((steps_a_year(unit.series.grid) or 0) / 365.25), 1)
+    for name, days in zip(events, calendar.events, strict=True):
+        length = len(days) / np.count_nonzero(np.diff(days, prepend=-np.inf) > 1)
+        sides = [
+            f"day {word} {each}" for word in ("before", "after") for each in (name, "a holiday")
+        ]
+        totals[name] = steps * (length * effects[name] + effects.reindex(sides).sum())
+    return totals
 
 
 def inseparable(unit: FittedSeries) -> list[str]:
@@ -123,16 +129,14 @@ def effect_tables(
     ]
     rows = encoder.rows_with(X, dict(zip(places, values, strict=True)))
     means = partial(lasting_means, encoder.recoded(rows, unit.series.encoder), rng)
-    stages = unit.stages()
-    draws = drawn(means, stages, min(_DRAWS, _MOST_VALUES // len(rows) + 100), rng)
-    members = as_forecast(means, stages, _FEW_DRAWS)
+    stages = informed(unit.stages())
+    draws = mean_draws(stages, means, min(_DRAWS, _MOST_VALUES // len(rows) + 100), rng)
     frames, levels = [], [(1 - coverage) / 2, (1 + coverage) / 2]
     spans = [slice(*pair) for pair in pairwise(np.cumsum([0, *map(len, values)]))]
     for j, y in enumerate(past.y.T):
         found = [
             _effect(
                 draws[:, span, j],
-                [(m[:, span, j], w) for m, w in members],
                 each,
                 levels,
                 np.nanmin(y) >= 0,
@@ -146,7 +150,7 @@ def effect_tables(
                 for k, on in zip(places, switches, strict=True)
             ]
             frame["n"] = pd.array(seen, "Int64")
-        frames.append(frame)
+        frames.append(frame.assign(total=_totals(unit, stages, frame["effect"], rng)))
     return unit.by_column(frames)
 
 
@@ -157,7 +161,7 @@ def _times_seen(x: Array, is_event: bool) -> int:
 
 def _around_event(unit: FittedSeries, place: int, X: Array) -> tuple[list[Stage], Array, Array]:
     """Return the stages, some days from an event, and rows of X for an ordinary day and each of those."""
-    encoder, stages = unit.series.encoder.as_shown(), unit.stages()
+    encoder, stages = unit.series.encoder.as_shown(), informed(unit.stages())
     plain = encoder.rows_with(X, {place: np.zeros(1)})
     if stages[1:] or not any(member.label.effects for member in stages[0].members):
         name = encoder.names[place]
@@ -205,7 +209,7 @@ def effect_curves(
     if origins[place] is None and not is_side:
         stages, values, rows = _around_event(unit, place, X)
     else:
-        stages, x = unit.stages(), X[:, place]
+        stages, x = informed(unit.stages()), X[:, place]
         values, usual = np.unique(x), x.mean()
         if _is_switch(encoder, X, place):
             values, usual = np.arange(2.0), 0.0
@@ -213,17 +217,10 @@ def effect_curves(
             values = np.linspace(values[0], values[-1], _CURVE_POINTS)
         rows = encoder.rows_with(X, {place: np.append(usual, values)})
     means = partial(lasting_means, encoder.recoded(rows, unit.series.encoder), rng)
-    draws, members = (
-        drawn(means, stages, _DRAWS, rng),
-        as_forecast(means, stages, _FEW_DRAWS),
+    draws = mean_draws(stages, means, _DRAWS, rng)
+    table = np.quantile(
+        draws[:, 1:] - draws[:, :1], [0.5, (1 - coverage) / 2, (1 + coverage) / 2], axis=0
     )
-
-    def change(means: Array) -> Array:
-        return means[:, 1:] - means[:, :1]
-
-    effect = _estimate(change, draws, members)
-    lower, upper = np.quantile(change(draws), [(1 - coverage) / 2, (1 + coverage) / 2], axis=0)
-    table = np.array([effect, np.minimum(lower, effect), np.maximum(upper, effect)])
     return unit.by_column(
         [pd.DataFrame(each, values, ["effect", "lower", "upper"]) for each in table.T]
     )

@@ -1,6 +1,5 @@
 """The mean of y without its noise: over the past, and at the latest level for any X."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -8,12 +7,13 @@ import numpy as np
 
 from sktime_skew._types import Array
 from sktime_skew.fits.single import SingleFit
-from sktime_skew.fits.stages import Single, Stage, mean_draws
+from sktime_skew.fits.stages import Single, Stage
 from sktime_skew.models.base import Data, over_rows
 from sktime_skew.results.response import mean_at, through
 from sktime_skew.results.states import row_quantiles
 
 _STRATA, _PARTNERS = (np.arange(89) + 0.5) / 89, np.arange(89) * 34 % 89  # a Fibonacci lattice
+_LEVEL_DRAWS = 400
 
 
 def _mean_now(fit: SingleFit, past: Data, signal: Array, variance: Any = 0.0) -> Array:
@@ -67,27 +67,30 @@ def _has_effects(member: Single) -> bool:
     return any(part.component in ("regression", "holidays") for part in member.fit.parts())
 
 
-# A member's draws (count, ...) of the mean of y, given their number.
-Means = Callable[[Single, int], Array]
-
-
-def drawn(means: Means, stages: list[Stage], count: int, rng: np.random.Generator) -> Array:
-    """Return draws for an interval, from the members that know of X, with no shrinkage of regressors."""
-
-    def unshrunk(member: Single, count: int) -> Array:
-        return means(member._replace(fit=member.fit.with_diffuse_prior(member.past)), count)
-
-    return mean_draws([stage.where(_has_effects) for stage in stages], unshrunk, count, rng)
-
-
-def as_forecast(means: Means, stages: list[Stage], count: int) -> list[tuple[Array, float]]:
-    """Return the draws and weight of each member that knows of X, as the forecasts use them."""
-    if stages[1:] or not any(member.label.effects for member in stages[0].members):
-        return []  # nothing is shrunk, so the draws of the interval serve
+def informed(stages: list[Stage]) -> list[Stage]:
+    """Return the posterior of the effects: the members that know of X, with a wide prior on its columns."""
     return [
-        (means(member._replace(fit=member.fit.at_mean_coefficients()), count), member.weight)
-        for member in filter(_has_effects, stages[0].members)
+        stage._replace(
+            members=[m._replace(fit=m.fit.with_diffuse_prior(m.past)) for m in stage.members]
+        )
+        for stage in (stage.where(_has_effects) for stage in stages)
     ]
+
+
+def event_totals(plain: Array, rng: np.random.Generator, member: Single) -> Array | None:
+    """Return what one occurrence of each event adds to y, on a ``plain`` row of X, if a design knows."""
+    fit, past, *_ = member
+    if (added := fit.event_signals(past)) is None:
+        return None
+    level = np.median(fit.signals(past, plain, _LEVEL_DRAWS, rng))
+    signals = level + np.concatenate([[0.0], *(each for each, _ in added)])
+    means = through(
+        partial(_mean_now, fit, past, variance=_passing_variance(fit, past)), signals[:, None]
+    )[:, 0]
+    gaps = np.split(
+        means[1:] - means[0], np.cumsum([len(each) for each, _ in added[:-1]], dtype=int)
+    )
+    return np.array([steps * own.sum() for own, (_, steps) in zip(gaps, added, strict=True)])
 
 
 def lasting_means(X: Array, rng: np.random.Generator, member: Single, count: int) -> Array:

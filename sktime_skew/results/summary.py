@@ -73,6 +73,11 @@ def _report(unit: FittedSeries) -> Report:
         )
     if unit.series.absent == "zero":
         notes.append('A time with no row is taken for a zero. Set absent="missing" if it is not.')
+    for k in unit.series.encoder.blank_at_zero:
+        name = unit.series.encoder.sources[k]
+        notes.append(
+            f"Column {name!r} of X is zero only where y is, so a zero there is taken for its last value."
+        )
     if (written := unit.series.grid.written) and unit.series.grid.tz:
         notes.append(f"The times are read as midnights in a zone like {unit.series.grid.tz}.")
     elif written:

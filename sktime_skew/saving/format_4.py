@@ -116,6 +116,10 @@ def _migrated(tag: str, old: Plain) -> Plain:
         for block in old["blocks"]:
             if block["basis"] == "levels":
                 old["ranges"][2, list(block["sources"])] = 1.0
+    if tag == "calendar" and old["known"][1] == float("inf"):  # only an official one has an end
+        old["own"] = tuple(
+            name for name, offset in zip(old["names"], old["offsets"], strict=True) if not offset
+        )
     if tag == "components":
         old["shift_state"] = bool(old.pop("shifts", None))
     if tag == "correction":

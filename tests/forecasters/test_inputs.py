@@ -347,7 +347,7 @@ def test_timestamps_on_no_grid(subject):
         (ss.GaussianDLM(obs_var=-1), "obs_var"),
         (ss.GaussianDLM(trend="cubic"), "trend must be one of .*'damped'"),
         (ss.GaussianDLM(inference="vb"), "inference must be one of"),
-        (ss.GaussianDLM(sp=0.5), "sp must be"),
+        (ss.GaussianDLM(sp=0.5), "sp, unless it is 1 for no season, must be"),
         (ss.GaussianDLM(sp=8760, harmonics=3000), "6,000 states, over the limit"),
         (
             ss.GaussianDLM(trend="level", priors={"slope_var": ss.priors.Gamma(1, 1)}),

@@ -66,8 +66,10 @@ def effects(self: SktimeAdapter, coverage: float = 0.9) -> pd.DataFrame:
     Returns
     -------
     pd.DataFrame
-        ``effect``, ``lower`` and ``upper``. The effect is the one that the forecasts use, which may be
-        shrunk toward zero. The interval is not shrunk. Where y is never negative,
+        ``effect``, ``lower`` and ``upper``. They are the median and the limits of one posterior, from
+        the models that use X. A forecast also averages in any model without X that did as well, so it
+        may move by less. ``total`` is all that one occurrence of an event adds, over the days round it;
+        for a regressor it is the effect, which includes its delays. Where y is never negative,
         ``percent`` is the same as a share of y; and where the regressor is positive too,
         ``elasticity`` is the percent change in y for one percent more than of late.
         ``n`` is how often an event or

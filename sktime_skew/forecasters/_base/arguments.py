@@ -53,9 +53,10 @@ class _Shared:
     transform : {"log", "sqrt"} or float, optional
         Model y on this scale; a number is a Box-Cox power. Forecasts and the likelihood are
         brought back exactly. Variances, states and components stay on the transformed scale.
-    holidays : str, calendar or mapping, optional
+    holidays : str, calendar, mapping or list of them, optional
         A country or region code such as "US" or "DE-BY", a calendar from the ``holidays`` package,
-        or a mapping from each event's name to its dates. Pass no X for them.
+        or a mapping from each event's name to its dates. A list is the union of its entries.
+        Pass no X for them.
     curved : list of column names, optional
         The columns of X whose effect is a smooth curve, not a line.
     lags : "auto", None or dict, default="auto"

@@ -25,6 +25,7 @@ _LEVELS_OFF = 0.5  # within so many more
 _ERAS = 2  # over each of which a coefficient may drift; with more, it follows single campaigns
 _HALF_LIVES = 6  # that a fading average looks back
 _WINDOW = np.array([-28, -21, -15, -10, -7, -4, -2, 0, 2, 4, 7, 10, 15, 21])  # knots, in days
+REACH = int(_WINDOW[0]), int(_WINDOW[-1])  # the days before and after an event that it can move
 _WINDOW_ROOT = np.linalg.cholesky(
     np.exp(-np.abs(np.subtract.outer(_WINDOW[1:-1], _WINDOW[1:-1])) / 8)
 )

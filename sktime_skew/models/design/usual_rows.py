@@ -6,6 +6,7 @@ import numpy as np
 
 from sktime_skew._types import Array
 from sktime_skew.models.base import Data
+from sktime_skew.models.design.blocks import REACH
 from sktime_skew.models.design.regression import Regression
 
 
@@ -54,12 +55,12 @@ def lasting_columns(regression: Regression, past: Data, holidays: list[int], X: 
     return values
 
 
-def rows_around(
-    regression: Regression, past: Data, holidays: list[int], event: int, days: Array
+def _rows_around(
+    regression: Regression, usual: Array | float, event: int, length: int, days: Array
 ) -> Array:
-    """Return the design's rows (days, k) round a lone occurrence of an ``event``."""
+    """Return the rows (days, k) round an event of so many days from zero, whose ``usual`` row is given."""
     design = regression.design
-    dates = [np.array([0] if k == event else [], int) for k in range(len(design.events))]
+    dates = [np.arange(length * (k == event)) for k in range(len(design.events))]
     X = np.tile(design.ranges[1], (len(days), 1))
     data = Data(np.zeros((len(days), 1)), X, days=days, first_days=days)
     columns = regression.columns(replace(design, events=dates, span=1.0).evaluated(data))
@@ -67,5 +68,28 @@ def rows_around(
     kept = np.repeat(plain, regression.widths)
     rows = columns * kept / design.span
     # On the day itself, the blocks that differ by the day of the week count as they usually do.
-    rows[days == 0] += ~kept * _event_rows(regression, past, holidays).get(holidays[event], 0.0)
+    rows[(days >= 0) & (days < length)] += ~kept * usual
     return rows
+
+
+def rows_around(
+    regression: Regression, past: Data, holidays: list[int], event: int, days: Array
+) -> Array:
+    """Return the design's rows (days, k) round a lone day of an ``event``."""
+    usual = _event_rows(regression, past, holidays).get(holidays[event], 0.0)
+    return _rows_around(regression, usual, event, 1, days)
+
+
+def occurrence_rows(regression: Regression, past: Data, holidays: list[int]) -> list[Array]:
+    """Return, for each event, the design's rows round its latest occurrence, by days or longer steps."""
+    if not regression.design.events or past.days is None:
+        return []
+    usual, span, found = _event_rows(regression, past, holidays), regression.design.span, []
+    for event, dates in enumerate(regression.design.events):
+        runs = np.split(dates, np.flatnonzero(np.diff(dates) > 1) + 1)
+        run = next((each for each in runs[::-1] if each[0] <= past.days[-1]), runs[0])
+        days = np.arange(REACH[0], REACH[1] + len(run))
+        rows = _rows_around(regression, usual.get(holidays[event], 0.0), event, len(run), days)
+        steps = np.ceil((run[0] + days - past.days[-1]) / span)
+        found.append(np.add.reduceat(rows, np.flatnonzero(np.diff(steps, prepend=-np.inf))))
+    return found

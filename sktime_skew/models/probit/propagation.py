@@ -28,7 +28,7 @@ from sktime_skew.laws.normal_mixture import NormalMixture
 from sktime_skew.models.base import Data, Draws, Likelihood, RowLaws
 from sktime_skew.models.statespace.kalman import KalmanModel, LinearSpec, signal_cov, with_signal
 from sktime_skew.models.statespace.passes import Loadings, Moments
-from sktime_skew.models.statespace.scales import Scales, regressor_scales
+from sktime_skew.models.statespace.scales import Scales, centred, regressor_scales
 from sktime_skew.models.statespace.spec import Components, NoisePriors, StartPriors
 from sktime_skew.records import record, saved
 
@@ -93,7 +93,9 @@ class ProbitSpec(LinearSpec):
 
     def calibrate(self, data: Data) -> Scales:
         ones = np.ones(data.y.shape[1])
-        return Scales(0 * ones, ones, ones, ones, *regressor_scales(data), start=data.start)
+        return centred(
+            Scales(0 * ones, ones, ones, ones, *regressor_scales(data), start=data.start)
+        )
 
     def build(self, scales: Scales) -> "Probit":
         return Probit(self, scales)

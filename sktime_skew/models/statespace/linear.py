@@ -276,6 +276,15 @@ class Linear:
             seen[k, block.series, block.states] = seen[k, block.series, block.states] @ turn
         return seen[places] if len(shifts) else structure.observation
 
+    @property
+    def _is_centred(self) -> bool:
+        """Whether a level takes up the offsets of X. A start that the user gave is for X as it is."""
+        return (
+            bool(self.structure.of("level"))
+            and self.spec.initial_mean is None
+            and self.spec.initial_cov is None
+        )
+
     @cached_property
     def _regressed_places(self) -> Array:
         """The series, the state and the column of X of each loading that is a regressor."""
@@ -295,6 +304,8 @@ class Linear:
         if regression:
             series, states, columns = self._regressed_places
             X = data.X[:, columns]
+            if (centres := self.scales.x_offset) is not None and self._is_centred:
+                X = X - centres[columns]
             F[:, series, states] = np.where(np.isnan(X), 0.0, X)
         padded = np.zeros((len(offset), len(template.mean)))
         padded[:, :p] = offset

@@ -11,6 +11,11 @@ from sktime_skew.models.statespace.structure import Block, Structure
 from sktime_skew.records import saved
 
 ROUNDING = float(np.finfo(np.float32).eps)  # a change that is smaller, for its size, is none
+_DIGITS, _ROUNDINGS = (
+    14,
+    4,
+)  # that arithmetic keeps; and the values that float32 can make of one number
+_FAR_FROM_ZERO = 1e4  # sds: a covariance then loses half of its digits
 _TYPICAL, _WILD = 0.9, 5  # a value is pulled in to so many times this quantile
 
 
@@ -29,6 +34,7 @@ class Scales(NamedTuple):
     start: int = 0  # the first row's step, from which a particle filter counts its seeds
     span: float = 0.0  # from the least value to the largest, where `overall` ignores outliers
     x_jump: Array | None = None  # the size of y's step where each column of X changes
+    x_offset: Array | None = None  # taken off each column of X, if any lies far from zero
 
 
 def robust_size(values: Array) -> float:
@@ -65,7 +71,22 @@ def read_scales(seasons: list[Season], data: Data) -> Scales:
         opening_sd = max(np.sqrt(opening @ opening / (len(opening) - 1)), unit / 10)
         rows.append((seen[0], opening_sd, unit, max(float(np.std(seen)), opening_sd)))
     first, spreads, units, overall = np.array(rows).T
-    return Scales(first, spreads, units, overall, *regressor_scales(data), x_jump=_jumps(data))
+    return centred(
+        Scales(first, spreads, units, overall, *regressor_scales(data), x_jump=_jumps(data))
+    )
+
+
+def offsets(mean: Array, sd: Array) -> Array:
+    """Return the means of the columns that lie so far from zero that rounding would lose their changes."""
+    return np.where(np.abs(mean) > _FAR_FROM_ZERO * sd, mean, 0.0)
+
+
+def centred(scales: Scales) -> Scales:
+    """Return the scales with the offsets of such columns taken off."""
+    offset = offsets(scales.x_mean, scales.x_sd)
+    return (
+        scales._replace(x_mean=scales.x_mean - offset, x_offset=offset) if offset.any() else scales
+    )
 
 
 def _jumps(data: Data) -> Array:
@@ -84,8 +105,15 @@ def regressor_scales(data: Data) -> tuple[Array, Array]:
 
 
 def are_constant(X: Array) -> Array:
-    """Which columns vary by no more than rounding."""
-    return np.ptp(X, axis=0) <= ROUNDING * np.abs(X.mean(axis=0))
+    """Return which columns hold one number, as it is or as float32 or arithmetic has rounded it.
+
+    Rounding leaves only a few distinct values, where a meter with a large offset has many.
+    """
+    close = np.ptp(X, axis=0) <= ROUNDING * np.abs(X.mean(axis=0))
+    close[close] = [
+        len(np.unique(np.round(x / (x[0] or 1), _DIGITS))) <= _ROUNDINGS for x in X.T[close]
+    ]
+    return close
 
 
 def in_state_units(structure: Structure, block: Block, scales: Scales, size: Array) -> float:

@@ -10,7 +10,6 @@ They start from the standard normal prior, at Λ = I and s = −b₀. A row's we
 cut down if it is an outlier. That is judged against the model alone, so no later row changes it.
 """
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -20,8 +19,6 @@ from sktime_skew.models.design.regression import Normal, Regression, inverse_roo
 from sktime_skew.models.warped.filter import Inputs, WarpedFilter
 from sktime_skew.models.warped.whitening import Whitened, whiten
 from sktime_skew.records import record
-
-_CERTAIN = 1e20  # a precision
 
 
 def robust_weights(errors: Array, limit: float) -> Array:
@@ -78,13 +75,6 @@ class Coefficients:
             column_states=white.column_states,
         )
         return later, white.columns
-
-    def certain(self) -> "Coefficients":
-        """Return the state with the coefficients fixed at their mean."""
-        precision = _CERTAIN * np.eye(len(self.score))
-        score = precision @ (self.law.mean - self.regression.chosen)
-        regression = replace(self.regression, design=replace(self.regression.design, signs={}))
-        return replace(self, regression=regression, precision=precision, score=score)
 
     @cached_property
     def unsigned(self) -> Normal:

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from sktime_skew.models.base import Data
-from sktime_skew.models.statespace.scales import Scales, read_scales, regressor_scales
+from sktime_skew.models.statespace.scales import Scales, centred, read_scales, regressor_scales
 from sktime_skew.models.statespace.spec import HOLIDAY, WAVE
 from sktime_skew.models.warped.model import WarpedModel
 from sktime_skew.models.warped.priors import (
@@ -65,7 +65,9 @@ class WarpedSpec(WarpedSettings):
             sizes, season = np.array([[0.0], [1.0], [1.0], [1.0]]), _BINARY_SEASON
         first, opening_sd, unit, overall = sizes
         span = 2 * float(np.nanmax(z) - np.nanmin(z))
-        scales = Scales(first, opening_sd, unit, overall, x_mean * ~shrunk, x_sd, span=span)
+        scales = centred(
+            Scales(first, opening_sd, unit, overall, x_mean * ~shrunk, x_sd, span=span)
+        )
         return WarpedScales(support, warp, scales, x_mean * shrunk, season, patterns)
 
     def build(self, scales: WarpedScales) -> WarpedModel:
