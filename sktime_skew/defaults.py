@@ -66,6 +66,12 @@ class Defaults:
     scale_shape: float = tuned(0.12, "Shape of the scale's gamma prior", "", M3)
     temper: float = tuned(0.5, "Power on a linear model's likelihood", "", M3)
     knee: float = tuned(2.0, "Where the root and the log turn straight", "largest values", M3)
+    slope_doubt: tuple[float, float] = tuned(
+        (0.55, 1.3),
+        "Sd of a change in the trend, and the most that it adds",
+        "slopes, and sds",
+        "M1 and M3",
+    )
     season_odds: float = tuned(2.0, "Prior for a season", "log odds", M3)
     unproven_season: float = tuned(
         1.2, "Cycles that cannot prove or refute a season", "cycles", SIMULATED
@@ -94,6 +100,12 @@ class Defaults:
     constant_odds: float = tuned(
         1.5, "Prior for a constant level, if it fits as well", "log odds", FIELD
     )
+    muted_odds: tuple[tuple[str, float], ...] = tuned(
+        (("scale_gain", 2.0), ("wave_var", 0.0), ("recurring_var", 0.0), ("profile_drift", 0.0)),
+        "Prior for each of these being nothing",
+        "log odds",
+        SIMULATED,
+    )
     cycle_odds: float = tuned(-3.0, "Prior for a cycle of no fixed length", "log odds", SIMULATED)
 
     # Where each family suits. Each is a limit for ``up_to``.
@@ -120,6 +132,9 @@ class Defaults:
     rare: float = tuned(0.05, "Steps with an event, where events are rare", "fraction", SIMULATED)
     in_company: float = tuned(0.25, "Rare events that do not come alone", "fraction", SIMULATED)
     few_zeros: float = tuned(0.15, "Zeros too few for the intermittent model", "fraction", PARTS)
+    many_zeros: float = tuned(
+        0.25, "Zero amounts that a linear model can bear", "fraction", SIMULATED
+    )
     short_for_intermittent: int = tuned(
         50, "Length that cannot show its own pattern", "steps", PARTS
     )

@@ -104,6 +104,7 @@ def backtest(fit: WarpedFit, data: Data, origins: Origins) -> tuple[WarpedFit, A
                 phases,
                 steps,
                 period,
+                len(np.unique(rows[used])),
                 read.errors,
                 model.spec.defaults,
             )._replace(persistence=Persistence.learn(errors, origins, model.spec.defaults))

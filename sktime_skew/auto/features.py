@@ -17,13 +17,13 @@ from sktime_skew.models.base import Data
 from sktime_skew.models.breaks.episodes import Episode, without
 from sktime_skew.models.breaks.finder import BreakFinder, FittedEffects
 from sktime_skew.models.clock import keeps_to_the_clock
-from sktime_skew.models.cycles import Cycle, likeliest_cycle
+from sktime_skew.models.cycles import Cycle, likeliest_cycle, passes_for_a_season
 from sktime_skew.models.origins import Origins, choose_origins
 from sktime_skew.models.probit.propagation import with_probit_priors
 from sktime_skew.models.statespace.spec import Components, holiday_columns
 from sktime_skew.models.statespace.structure import seasons
 from sktime_skew.models.warped.priors import default_components, read_drift
-from sktime_skew.models.warped.reading import applicable, read_warp
+from sktime_skew.models.warped.reading import applicable, read_warp, without_refunds
 from sktime_skew.models.warped.seasonality import Seasonality
 from sktime_skew.models.warped.spec import WarpedSpec
 from sktime_skew.records import frozen
@@ -38,6 +38,7 @@ class Features:
     seasonality: Seasonality  # on the clock that the series keeps
     finder: BreakFinder
     episodes: list[Episode]
+    refund: float  # as in Mixture
     estimates: Estimates | None = None  # once the warped family has explored
 
     @cached_property
@@ -166,6 +167,13 @@ def read(settings: Settings, recorded: Data, finder: BreakFinder | None = None) 
     _check(settings, recorded)
     support, seasonality = settings.stated.read(recorded), settings.seasonality
     components, defaults = settings.components, settings.defaults
+    refund = max(-float(np.nanmin(recorded.y)), 0.0) if support.floor == 0 else 0.0
+    recorded, periods = without_refunds(recorded, refund), seasonality.profiles + seasonality.waves
+    may_be_a_cycle = (
+        len(periods) == 1 and settings.cycle is not False and not settings.season_stated
+    )
+    if may_be_a_cycle and passes_for_a_season(recorded.y[:, 0], periods[0], defaults.cycle_odds):
+        seasonality = replace(seasonality, profiles=[], waves=[], recurring=False)
     if settings.warp in ("sqrt", "log") and support.floor == -np.inf:
         remedy = f'Give a floor, or use another warp than "{settings.warp}".'
         checks.require(recorded.y >= 0, recorded.y, f"is negative. {remedy}")
@@ -193,4 +201,5 @@ def read(settings: Settings, recorded: Data, finder: BreakFinder | None = None) 
         seasonality=seasonality,
         finder=finder,
         episodes=episodes,
+        refund=refund,
     )

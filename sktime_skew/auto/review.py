@@ -65,6 +65,8 @@ def _findings(mixture: Mixture, features: Features) -> list[str]:
         f"It weighed {len(mixture.considered)} candidates on a backtest from "
         f"{len(features.origins.rows)} origins: {chosen}.",
     ]
+    if features.refund:
+        notes.append("The few negative values are taken for refunds, and count as zeros.")
     sources = {member.label.model: member.label.source for member in mixture.present}
     notes += [
         f"The model of {model} is from {source}." for model, source in sources.items() if source

@@ -111,6 +111,7 @@ def _mixture(features: Features, entries: list[Entry]) -> Mixture:
         support=features.support,
         design=found.regression.design if found and any(m.label.effects for m in members) else None,
         searched_rows=len(features.y),
+        refund=features.refund,
         episodes=features.episodes,
         risk=features.break_risk,
     )

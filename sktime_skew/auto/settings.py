@@ -24,6 +24,8 @@ class Settings:
     in_state: list[int]  # the columns of X that are
     past_only: list[int]  # the columns of X whose future is not known
 
+    season_stated: bool = False
+
     # Only the warped forecaster can change these.
     warp: str = "auto"
     textbook: bool = False  # with the other DLMs' priors and start
@@ -36,7 +38,7 @@ class Settings:
     # Only the automatic forecaster has these.
     automatic: bool = False  # whether the family is open too, and the choice is reviewed
     kind: str = "auto"  # the name of the support
-    season_stated: bool = False
+
     rivals: tuple[int, ...] = ()  # the periods of the seasonal naive forecasts that it should beat
     pooled_prior: PooledPrior | None = None
     epoch: int = 0  # the number of step zero, counted from 1970

@@ -20,7 +20,7 @@ from sktime_skew.fits.mixture import Member, Mixture
 from sktime_skew.fits.warped import WarpedFit
 from sktime_skew.inference import laplace
 from sktime_skew.models.base import Data
-from sktime_skew.models.warped.reading import on_support
+from sktime_skew.models.warped.reading import on_support, without_refunds
 from sktime_skew.records import frozen
 
 
@@ -38,7 +38,7 @@ def _choice_holds(last: Mixture, settings: Settings, data: Data) -> bool:
         and settings.pooled_prior is None
         and sum(warped) + sum(linear) == len(last.members)
         and last.support is not None
-        and on_support(last.support, data.y).all()
+        and on_support(last.support, without_refunds(data, last.refund).y).all()
         and not first_moved.any()
     )
 
@@ -79,6 +79,8 @@ def _refreshed(settings: Settings, recorded: Data, last: Fit | None) -> Mixture 
     if not (isinstance(last, Mixture) and _choice_holds(last, settings, recorded)):
         return None
     features = read(settings, recorded, last.risk.finder if last.risk else None)
+    if features.support != last.support and features.refund != last.refund:
+        return None
     if features.data.shifts != tuple(each.start for each in last.episodes if each.is_shift):
         return None
     data = features.data if last.design is None else last.design.evaluated(features.data)

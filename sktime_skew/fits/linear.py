@@ -13,7 +13,7 @@ from sktime_skew.fits.linear_general import general_members
 from sktime_skew.fits.stages import Label, Single, Stage
 from sktime_skew.kernels import shared_gains as gains
 from sktime_skew.kernels.arrays import to_lanes, zeros
-from sktime_skew.kernels.box_cox_mixture import ROOT
+from sktime_skew.kernels.box_cox_mixture import ROOT, SCALE, TRANSFORM
 from sktime_skew.kernels.linear_forecast import CarriedDraws, predict_rows, simulate_errors
 from sktime_skew.laws.box_cox_mixture import BoxCoxMixture, add_skew
 from sktime_skew.models.base import Data
@@ -59,6 +59,8 @@ class LinearFit(Fit):
     theta: Array  # (draws, parameters)
     posterior: LinearPosterior
     skewness: tuple[Array, Array] | None = None  # some steps ahead, and the errors' (draws, steps)
+    # A trend that has held may yet change. On each scale, the sd of that; and the most sds that it adds.
+    slope_doubt: tuple[Array, float] | None = None
 
     def labels(self) -> list[Label]:
         """Of each draw's model."""
@@ -102,11 +104,15 @@ class LinearFit(Fit):
         draws, flags = self._draws(), row_flags(y, self.start, self.shifts)
         components, variances = zeros(count, len(draws.theta), 5), zeros(count, len(draws.theta))
         predict_rows(y, flags, len(self.y), self.knee, draws, components, variances)
+        ahead = np.maximum(np.arange(len(y) - count, len(y)) - len(self.y), 0)
+        if self.slope_doubt is not None:
+            (slopes, most), scale = self.slope_doubt, components[:, :, SCALE]
+            added = slopes[components[:, :, TRANSFORM].astype(int)] * (ahead[:, None, None] + 1)
+            scale[:] = np.hypot(scale, np.minimum(added, most * scale))
         if self.skewness is not None:
             steps, skewness = self.skewness
-            ahead = np.log1p(np.maximum(np.arange(len(y) - count, len(y)) - len(self.y), 0))
             weights = np.array(
-                [np.interp(ahead, np.log1p(steps), row) for row in np.eye(len(steps))]
+                [np.interp(np.log1p(ahead), np.log1p(steps), row) for row in np.eye(len(steps))]
             )
             add_skew(components, (skewness @ weights).T.reshape(variances.shape))
         return BoxCoxMixture(components, self.knee), variances

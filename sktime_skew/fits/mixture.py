@@ -17,7 +17,7 @@ from sktime_skew.laws.warp import Support
 from sktime_skew.models.base import Data, pick
 from sktime_skew.models.breaks.episodes import Episode, without
 from sktime_skew.models.design.blocks import Design
-from sktime_skew.models.warped.reading import on_support
+from sktime_skew.models.warped.reading import on_support, without_refunds
 from sktime_skew.records import record, saved
 
 _ABSENT = 1e-12  # a member of this weight or less is in no forecast
@@ -59,6 +59,9 @@ class Mixture(Fit):
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     searched_rows: int = 0  # when the models were chosen
+    refund: float = (
+        0.0  # the largest that was seen. A value no further below zero is taken for a zero.
+    )
     # The rest is state, with that of the members.
     episodes: list[Episode] = field(default_factory=list)
     risk: BreakRisk | None = None  # None if breaks are not looked for
@@ -84,6 +87,7 @@ class Mixture(Fit):
 
     def _given(self, data: Data) -> Callable[[Member], Data]:
         """Return each member's view of the data: with the design's columns, and without the breaks."""
+        data = without_refunds(data, self.refund)
         if self.design is not None:
             data = self.design.evaluated(data, self._X_before(data))
         shared = without(data, self.episodes)
@@ -109,7 +113,7 @@ class Mixture(Fit):
 
     def _stepped(self, data: Data, step: Callable[[Fit, Data], Fit]) -> Self:
         """Return the mixture after a ``step`` of each member, heaviest first. Any that refuses is dropped."""
-        self._require_support(data)
+        self._require_support(without_refunds(data, self.refund))
         stepped, notes, given, recent = {}, self.notes, self._given(data), None
         for k, member in sorted(enumerate(self.members), key=lambda pair: -pair[1].weight):
             try:

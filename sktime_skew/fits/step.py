@@ -17,7 +17,7 @@ from typing import Protocol
 import numpy as np
 
 from sktime_skew._types import Array
-from sktime_skew.checks import DataError
+from sktime_skew.checks import DataError, SupportChanged
 from sktime_skew.fits.base import Fit
 from sktime_skew.fits.break_risk import BreakRisk
 from sktime_skew.models.base import Data
@@ -164,7 +164,10 @@ def _until_alarm(state: State, rows: Data, history: History) -> tuple[State, int
     risk = replace(risk, rows=end - history.first)
     state = replace(state, fit=later.with_breaks(fit.breaks, risk), monitor=monitor)
     if since is not None:
-        if _are_the_same(episodes := _searched(state, risk, since, history, end), fit.breaks):
+        episodes, window = _searched(state, risk, since, history, end)
+        if risk.finder.new_pattern(window, episodes) is not None:
+            raise SupportChanged(t, 0, "the season has taken another shape.")
+        if _are_the_same(episodes, fit.breaks):
             state = replace(state, fit=later.with_breaks(episodes, risk.of(episodes, None)))
         else:
             at = state.checkpoint[0] if state.checkpoint else history.first
@@ -193,8 +196,8 @@ def _search_from(
 
 def _searched(
     state: State, risk: BreakRisk, since: int, history: History, end: int
-) -> list[Episode]:
-    """Return the breaks, with those from ``since`` on found afresh."""
+) -> tuple[list[Episode], Data]:
+    """Return the breaks, with those from ``since`` on found afresh, and the rows that were searched."""
     episodes, earliest = (
         state.fit.breaks,
         state.checkpoint[0] if state.checkpoint else history.first,
@@ -205,7 +208,7 @@ def _searched(
     since = min([since, *(start for start in shifts + touched if start >= earliest)])
     since = max([since, earliest, *(each.end for each in episodes if each.start < earliest)])
     window = history.between(max(since - risk.finder.background, history.first), end)
-    return risk.finder.revised(window, episodes, since, window.start - history.first)
+    return risk.finder.revised(window, episodes, since, window.start - history.first), window
 
 
 def _filtered_again(state: State, episodes: list[Episode], rows: Data) -> State:

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from sktime_skew import checks
 from sktime_skew._types import Named
+from sktime_skew.auto.families.intermittent import Intermittent
 from sktime_skew.auto.families.warped import Warped
 from sktime_skew.auto.settings import Settings
 from sktime_skew.auto.spec import SelectorSpec
@@ -159,12 +160,16 @@ class WarpedDLM(StructuralModel):
             options=context.options(self),
             defaults=self._defaults,
             design=design_spec(self, encoder, seasonality) if self._finds_effects else None,
+            season_stated=not isinstance(self.sp, str),
             dummies_if_short=seasonal == "auto",
             deviations=self._choice("deviations", (), 2, 0),
             cycle=self._choice("cycle", (True, False), None, False),
             finds_episodes=self._choice("episodes", (True, False), True, False),
         )
-        return SelectorSpec(settings=settings, families=[Warped()])
+        # Slow sales have priors of their own, unless the user has said what the model is.
+        stated = (self.warp, self.trend, self.deviations, self.cycle, self.errors, self.seasonal)
+        is_open = self._finds_effects and set(stated) == {"auto"} and not self.ar_order
+        return SelectorSpec(settings=settings, families=[Warped(), *[Intermittent()] * is_open])
 
     def _idle(self, has_X: bool) -> Idle:
         yield from super()._idle(has_X)

@@ -20,7 +20,7 @@ from sktime_skew.records import saved
 _YEARS_BEFORE, _YEARS_AFTER = 5, 25  # a calendar is read once, so that a saved forecaster keeps it
 _MOST_EVENTS = 1000  # each has coefficients of its own, and their cost grows as the cube
 _SERIES_FOR_LABEL, _FEWEST_WEEKS = 20, 26
-_PLAIN_VOTE = 1.5  # a log ratio, to overrule what the day of the week suggests
+_PLAIN_VOTE = 1.2  # a log ratio, to overrule what the day of the week suggests
 _USUAL_WEEKS, _BESIDE = 13, (-3, -2, 1)  # weeks of a running median; and those round an event's two
 _BY_CHANCE = 8.0  # squared sds that a series adds to both sides of a vote, so that noise has none
 _YEAR, _WANDERS, _SAME_WEEK = 365.25, 35, 7  # days; a yearly event may wander as far as Easter does
@@ -151,7 +151,7 @@ _official_by_code = lru_cache(maxsize=16)(
 
 def _squared_scores(marks: Array, gaps: Array) -> Array:
     """Return, for each column of ``marks`` (n, events), the squared t score of the ``gaps`` in its rows."""
-    return np.asarray((gaps @ marks) ** 2 / np.maximum(np.sum(marks**2, axis=0), 1))
+    return np.asarray(((gaps - gaps.mean()) @ marks) ** 2 / np.maximum(np.sum(marks**2, axis=0), 1))
 
 
 def _is_due(days: Array, asked: Array) -> bool:
@@ -255,7 +255,8 @@ class Calendar(NamedTuple):
                 self.columns(*days_of(grid, int(steps[0]), len(gaps), k)) for k in ("start", "end")
             )
             beside = sum(
-                _squared_scores(ndimage.shift(end, (k, 0), order=0), gaps) for k in _BESIDE
+                _squared_scores(ndimage.shift(end, (k, 0), order=0) * (start + end == 0), gaps)
+                for k in _BESIDE
             )
             sums += _squared_scores(start, gaps), _squared_scores(end, gaps), beside + _BY_CHANCE
         vote = np.sum(np.log(sums[0] + sums[2]) - np.log(sums[1] + sums[2]))

@@ -20,6 +20,10 @@ _BESIDE, _HARMONICS = 0.1, 12  # a hump within this share of one of so many belo
 _HEIGHTS = np.array([0.3, 3.0, 20.0, 150.0, 1000.0])  # of its hump, over the spectrum beneath it
 # The grid of models with no cycle: autoregressions, damped slopes, and the variance of added noise.
 _MEMORIES, _DAMPINGS, _NOISES = (0.6, 0.9), (0.4, 0.8), (0.0, 1.0, 10.0, 100.0, 1e4)
+_SMOOTH = (
+    0.5  # the correlation of successive changes, below which no cycle is as strong as a season
+)
+_ORDER, _WAVES = 3, 6  # of the autoregression, and the most harmonics of its rival
 
 
 class Cycle(NamedTuple):
@@ -85,3 +89,28 @@ def likeliest_cycle(z: Array, seasons: list[float]) -> Cycle:
         return Cycle(np.nan, -np.inf)
     odds = np.log(likelihoods[is_cycle].mean()) - np.log(likelihoods[~is_cycle].mean() + 1e-300)
     return Cycle(float(periods[np.argmax(cycles)]), float(odds))
+
+
+def passes_for_a_season(y: Array, period: float, prior_odds: float) -> bool:
+    """Return whether ``y`` has a cycle, and nothing that keeps to this ``period`` beside it.
+
+    An autoregression follows a cycle. By Schwarz's criterion, fixed waves then add nothing to it.
+    """
+    lag = round(period)
+    if len(y) < max(_FEWEST_VALUES, _FEWEST_CYCLES * period):
+        return False
+    changes = np.diff(y[lag:] - y[:-lag]) / (np.ptp(y) + 1e-300)
+    if not changes[1:] @ changes[:-1] > _SMOOTH * (changes @ changes):
+        return False
+    t, z = np.arange(_ORDER, len(y)), (y - y.mean()) / np.ptp(y)
+    angles = np.outer(t, np.arange(1, min(lag // 2, _WAVES) + 1)) * 2 * np.pi / period
+    plain = np.column_stack([1 + 0 * t, t / len(y), *(z[t - k] for k in range(1, _ORDER + 1))])
+    waves = np.hstack([np.cos(angles), np.sin(angles)])
+
+    def criterion(count: int) -> float:
+        X = np.hstack([plain, waves[:, np.arange(waves.shape[1]) % angles.shape[1] < count]])
+        errors = z[t] - X @ np.linalg.lstsq(X, z[t])[0]
+        return float(len(t) * np.log(errors @ errors + 1e-300) + 2 * count * np.log(len(t)))
+
+    fixed = np.argmin([criterion(count) for count in range(angles.shape[1] + 1)]) > 0
+    return not fixed and likeliest_cycle(y, []).log_odds + prior_odds > 0

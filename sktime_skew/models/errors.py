@@ -20,6 +20,8 @@ from sktime_skew.records import saved
 _NORMAL = special.ndtri((np.arange(1000) + 0.5) / 1000)
 _FEWEST_ERRORS = 10
 FEWEST_PATHS = 200  # from which a model's own correlation over time is read
+_PAIRS = 8.0  # times that of independent pairs: the variance of the mean correlation, as simulated
+_SIZE_VARIANCE = np.pi / 2 - 1  # of a normal error's size, over its mean
 _GOLDEN = (np.sqrt(5) - 1) / 2
 # The shapes that errors may have: from a little lighter than the normal to about a t with 3 df.
 _SKEWS, _TAILS = np.linspace(-1.5, 1.5, 49), np.linspace(0.8, 2.2, 29)
@@ -32,6 +34,7 @@ class Persistence(NamedTuple):
     steps: Array  # ahead, counted from zero
     correlations: Array  # (steps, steps)
     trust: float
+    chance: float = 0.0  # the squared gap in their mean that chance could give
 
     @classmethod
     def learn(cls, errors: Array, origins: Origins, defaults: Defaults) -> "Persistence":
@@ -40,7 +43,10 @@ class Persistence(NamedTuple):
         table[used] = errors.clip(-FARTHEST, FARTHEST) * np.sqrt(origins.weights[used])
         squares, count = table.T**2 @ used + 1e-100, used.all(axis=1).sum()
         correlations = table.T @ table / np.sqrt(squares * squares.T)
-        return cls(origins.steps, correlations, count / (count + defaults.shape_prior))
+        # Pairs of steps at the same distance show the same thing.
+        distances = len(np.unique(np.abs(np.subtract.outer(origins.steps, origins.steps))))
+        chance = defaults.skew_threshold * _PAIRS / max(count * distances, 1)
+        return cls(origins.steps, correlations, count / (count + defaults.shape_prior), chance)
 
     def imposed(self, scores: Array, rng: np.random.Generator) -> Array:
         """Standard normal ``scores`` (count, steps), moved toward the correlation that was seen.
@@ -52,7 +58,9 @@ class Persistence(NamedTuple):
             return scores
         pairs = np.triu_indices(len(steps), 1)
         own = np.mean((scores[:, steps].T @ scores[:, steps])[pairs]) / len(scores)
-        gap = self.trust * (max(self.correlations[pairs].mean(), 0) - own)
+        gap = max(self.correlations[pairs].mean(), 0) - own
+        # A long sum is so sensitive to it that a rise which chance could give counts for nothing.
+        gap *= self.trust * (max(1 - (self.chance / gap**2) ** 2, 0) if gap > 0 else 1.0)
         weight = np.clip(gap / (1 - own) if gap > 0 else -gap / own, 0, 1)
         noise = rng.standard_normal((len(scores), 1) if gap > 0 else scores.shape)
         return np.sqrt(1 - weight) * scores + np.sqrt(weight) * noise
@@ -161,10 +169,11 @@ def learn_errors(
     phases: Array,
     steps: Array,
     period: int,
+    rows: int,
     prior: Errors,
     defaults: Defaults,
 ) -> Errors:
-    """From standard ``errors`` at these ``phases``, made so many ``steps`` ahead, counted from zero."""
+    """From standard ``errors`` of so many ``rows`` at these ``phases``, made ``steps`` ahead from zero."""
     if len(errors) < _FEWEST_ERRORS or not np.any(steps == 0):
         return prior
     size, relative = np.minimum(np.abs(errors), 3) + 1e-9, weights / weights.mean()
@@ -172,6 +181,9 @@ def learn_errors(
     sizes = (sums + defaults.phase_prior * prior.sizes) / (
         np.bincount(phases, relative, period) + defaults.phase_prior
     )
+    # Sizes that differ no more than chance would make them are the same.
+    chance = _SIZE_VARIANCE * period / rows * (1 + np.sqrt(8 / period)) / (sizes.var() + 1e-12)
+    sizes = 1 + (sizes - 1) * max(1 - chance**2, 0)
     # The far steps overlap in what they show, so together they count as one.
     near, far = steps == 0, steps >= min(steps.max(), 2)
     row_weights = (

@@ -50,6 +50,12 @@ def variance(name: str, median_sd: float, sigma: float, least: float) -> Paramet
     return positive(name, median_sd**2, 2 * sigma)._replace(lower=floor, vanishes=True)
 
 
+def rescaled(parameter: Parameter, factor: float) -> Parameter:
+    """Return a parameter that has a log-normal prior, with the median so many times as large."""
+    median = parameter.typical * factor
+    return parameter._replace(typical=median, terms=_log_normal_terms(median, parameter.width))
+
+
 def bounded(name: str, lower: float, upper: float, a: float, b: float) -> Parameter:
     """A parameter with a beta prior over its range."""
     typical, terms = lower + (upper - lower) * a / (a + b), (a - 1, b - 1, 0, 0, 0, 0)

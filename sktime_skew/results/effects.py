@@ -18,7 +18,7 @@ from sktime_skew.results.signal import event_totals, informed, lasting_means
 
 _DRAWS, _MOST_VALUES = 4000, 2_000_000
 _SLOPE_LEVELS = np.linspace(0.05, 0.95, 5)  # a slope is averaged between these quantiles
-_NUDGE = 0.01  # of a regressor, for its elasticity
+_NUDGE = 0.01  # of a regressor, or of its range if that is less, for its elasticity
 _CURVE_POINTS, _DAYS_AROUND = 41, np.arange(REACH[0], REACH[1] + 1)
 
 
@@ -53,7 +53,7 @@ def _compared_values(x: Array) -> Array:
 def _effect(draws: Array, values: Array, levels: list[float], positive: bool) -> dict[str, float]:
     """Return a row of the table, from draws (count, values) of the mean of y at a regressor's ``values``.
 
-    The last two are its usual value of late, and one percent more.
+    The last two are its usual value of late, and a little more.
     """
 
     def slope(means: Array) -> Array:
@@ -66,7 +66,9 @@ def _effect(draws: Array, values: Array, levels: list[float], positive: bool) ->
         logs = np.log(np.maximum(draws, 1e-100))
         row["percent"] = 100 * np.expm1(min(np.median(slope(logs)), 600))
         if values[0] > 0:
-            row["elasticity"] = np.median(logs[:, -1] - logs[:, -2]) / np.log1p(_NUDGE)
+            row["elasticity"] = np.median(logs[:, -1] - logs[:, -2]) / np.log(
+                values[-1] / values[-2]
+            )
     return row
 
 
@@ -123,7 +125,7 @@ def effect_tables(
         np.r_[
             np.arange(2.0) if switch else _compared_values(X[:, k]),
             usual[k],
-            (1 + _NUDGE) * usual[k],
+            usual[k] + _NUDGE * min(abs(usual[k]), np.ptp(X[:, k]) or np.inf),
         ]
         for k, switch in zip(places, switches, strict=True)
     ]

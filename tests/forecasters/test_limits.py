@@ -87,7 +87,7 @@ resource.setrlimit(resource.RLIMIT_AS, (used + 10**9,) * 2)
 for message, work in {
     "so it is an id": lambda: ss.WarpedDLM().fit(y, y.index.astype(str).to_frame(False, "order")),
     "the limit is 2,000": lambda: ss.WarpedDLM().fit(y, (y.index % 9000).astype(str).to_frame(False, "sku")),
-    "sp must": lambda: ss.WarpedDLM(sp=10**10).fit(y[:99]),
+    "sp, unless": lambda: ss.WarpedDLM(sp=10**10).fit(y[:99]),
     "n_samples must be from 1 to": lambda: one.predict_proba([1]).sample(10**10),
     "Lower n_samples": lambda: one.predict_proba(range(1, 101)).sample(10**8),
     "over the limit": lambda: many.sample_paths([1500], n_samples=10**6),

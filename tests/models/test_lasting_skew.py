@@ -275,7 +275,7 @@ def test_skew_is_recovered_and_a_negated_series_is_a_mirror(skewed, delta):
 
 @pytest.mark.slow
 def test_skew_component_is_recovered_in_two_series():
-    known = {"trend": None, "obs_var": 0.3, "skew_var": 1.0}
+    known = {"trend": None, "sp": 1, "ar_order": 0, "obs_var": 0.3, "skew_var": 1.0}
     truth = SkewComponentDLM(skew_transition=0.85, skew_mean=1.0, skew_loading=[1.0, -0.5], **known)
     y = simulate(truth, 600, n_columns=2, random_state=0)
     table = SkewComponentDLM(inference="mle", **known).fit(y).summary().estimates

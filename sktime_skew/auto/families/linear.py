@@ -31,7 +31,9 @@ from sktime_skew.kernels.scores import LEVELS
 from sktime_skew.laws.box_cox_mixture import forward
 from sktime_skew.laws.sobol import uniform_points
 from sktime_skew.models.errors import NORMAL, learn_moments
+from sktime_skew.models.warped.reading import knee
 
+_SPANS = 3  # a slope is measured over that part of the history
 _TABLE_ROWS = 150  # a table grows by so many rows, so that series of like lengths share it
 
 
@@ -125,7 +127,7 @@ def _batch(group: Sequence[Features], defaults: Defaults) -> SeriesBatch:
         weights[first + each.origins.rows] = each.origins.weights
     low, high = np.fmin.reduceat(y, offsets[:-1]), np.fmax.reduceat(y, offsets[:-1])
     limits = np.array([(*each.support, 0.0) for each in group])
-    limits[:, 3] = np.where(high > 0, defaults.knee * high, 1.0)
+    limits[:, 3] = np.where(high > 0, [knee(each.seen, defaults) for each in group], 1.0)
     curved = (limits[:, 1] >= 0) & (high > low)
     transforms = 1 + curved.astype(np.int64) + (curved & (low > 0))
     z, standards = np.zeros((3, len(y))), np.ones((len(group), 3, 2))
@@ -165,7 +167,7 @@ def backtest_linear(batch: Sequence[Features]) -> list[LinearBacktest]:
     groups: dict[tuple[int, bytes, bytes, Defaults], list[int]] = {}
     for k, each in enumerate(batch):
         pattern = b""
-        if each.episodes or len(each.seen) < len(each.y):
+        if each.episodes or each.data.shifts or len(each.seen) < len(each.y):
             pattern = row_flags(each.y, each.data.start, each.data.shifts).tobytes()
         key = each.period, each.origins.steps.tobytes(), pattern, each.defaults
         groups.setdefault(key, []).append(k)
@@ -197,6 +199,15 @@ def log_priors(features: Features, scales: int) -> Array:
     unproven = up_to(len(features.y) / features.period, defaults.unproven_season)
     extra = defaults.strong_odds * (unproven if features.settings.season_stated else -unproven)
     return _log_priors(defaults.season_odds + extra, scales, defaults)
+
+
+def _slopes(features: Features, knee: float) -> Array:
+    """Return the size of the mean change in a step since the last shift, on each scale."""
+    y = features.y[max([0, *(step - features.data.start for step in features.data.shifts)]) :]
+    period, z = max(features.period, 1), forward(y, knee)[0]
+    lag = period * max(len(y) // _SPANS // period, 1)
+    changes = (z[:, lag:] - z[:, :-lag])[:, ~np.isnan(y[lag:] - y[:-lag])]
+    return np.asarray(np.abs(changes.sum(axis=1)) / (lag * max(changes.shape[1], 1)))
 
 
 def linear_fit(features: Features, backtest: LinearBacktest, weights: Array) -> LinearFit:
@@ -241,6 +252,10 @@ def linear_fit(features: Features, backtest: LinearBacktest, weights: Array) -> 
         transforms=scale.copy(),
         theta=theta,
         posterior=heaviest,
+        slope_doubt=(
+            defaults.slope_doubt[0] * _slopes(features, backtest.knee),
+            defaults.slope_doubt[1],
+        ),
         skewness=(features.origins.steps, skewness) if skewness.any() else None,
     )
 
@@ -251,7 +266,10 @@ def suitability(features: Features) -> float:
         return 0.0
     if features.period and features.seasonality.local_clock:  # their phases count rows
         return 0.0
-    return up_to(len(features.y), features.defaults.short_for_linear)
+    # They have no mass at zero. Rounding gives them one, and amounts are not rounded.
+    zeros = 0.0 if features.support.discrete else np.mean(features.seen == features.support.floor)
+    defaults = features.defaults
+    return up_to(len(features.y), defaults.short_for_linear) * up_to(zeros, defaults.many_zeros)
 
 
 def steady_evidence(features: Features, backtest: LinearBacktest) -> Array:

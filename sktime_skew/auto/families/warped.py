@@ -16,6 +16,7 @@ from sktime_skew.defaults import Defaults, up_to
 from sktime_skew.fits.stages import Label
 from sktime_skew.fits.warped import WarpedFit
 from sktime_skew.models.base import Data
+from sktime_skew.models.warped.filter import MUTED
 from sktime_skew.models.warped.seasonality import FEWEST_CYCLES
 from sktime_skew.models.warped.spec import WarpedSpec
 
@@ -81,7 +82,7 @@ def _constant_levels(moving: list[Candidate], data: Data, defaults: Defaults) ->
     first = moving[0].fit
     points = np.array([first.posterior.point, _with_constant_level(first).posterior.point])
     as_it_is, constant = first.model.likelihood(first.at_chosen(data))(points)
-    odds = defaults.constant_odds + min(constant - as_it_is, 0.0)
+    odds = defaults.constant_odds + min(constant - as_it_is, defaults.constant_odds)
     if odds < -defaults.design_handicap:
         return []
     return [
@@ -90,10 +91,30 @@ def _constant_levels(moving: list[Candidate], data: Data, defaults: Defaults) ->
     ]
 
 
+def _muted(fit: WarpedFit, data: Data, defaults: Defaults) -> WarpedFit:
+    """Return the fit without a drifting scale, a yearly wave or recurring days, if it does as well.
+
+    No estimate of their size is quite zero. A little of them makes far quantiles and long sums follow noise.
+    """
+    spec, old = fit.recipe.spec, fit.model.space
+    stems = np.array([name.split("[")[0] for name in old.names])
+    stated = {name.split("[")[0] for name in fit.model.linear.noises.priors}
+    odds = {k: v for k, v in defaults.muted_odds if k in stems and k not in stated}
+    if not odds:
+        return fit
+    points = fit.posterior.point * np.array([np.where(stems == k, MUTED, 1.0) for k in ("", *odds)])
+    as_it_is, *without = fit.model.likelihood(fit.at_chosen(data))(points)
+    muted = tuple(k for k, each in zip(odds, without, strict=True) if each + odds[k] > as_it_is)
+    fit = replace(fit, recipe=replace(fit.recipe, spec=replace(spec, muted=muted)))
+    return fit.with_parameters(lambda theta: fit.model.space.from_open(old.to_open(theta)))
+
+
 def estimated(features: Features, specs: list[WarpedSpec]) -> Features:
     """Return the features with the first spec estimated, any design, and the breaks that then remain."""
     settings = features.settings
     plain = WarpedFit.estimated(specs[0], settings.options, features.data)
+    plain = _muted(plain, features.data, features.defaults)
+    specs = [replace(spec, muted=plain.recipe.spec.muted) for spec in specs]
     design = None if settings.design is None else find_design(settings.design, plain, features)
     if design is not None:
         features = features.given(fitted_effects(design.fit, design.regression))

@@ -13,6 +13,7 @@ from sktime_skew.laws.warp import Support, Warp
 from sktime_skew.models.base import Data
 from sktime_skew.models.breaks.episodes import Episode, without
 from sktime_skew.models.breaks.evidence import Jump, Places, find_jumps, length_prior
+from sktime_skew.models.breaks.patterns import is_another_pattern
 from sktime_skew.models.breaks.residuals import Residuals, residuals
 from sktime_skew.models.design.blocks import Design
 from sktime_skew.models.warped.seasonality import FEWEST_CYCLES, Seasonality
@@ -20,6 +21,7 @@ from sktime_skew.records import record, saved
 
 _AROUND = 14  # values on a side, over which a shift is measured
 _LIKE, _PLAIN = 1 / 4, 6.0  # of a jump's size, and of the median one's, in another year
+_SETTLED = 2 * _AROUND  # values on a side, whose medians a lasting shift must part
 _SAME_TIME = 7.5 / 365  # of a year: a feast on the nth weekday of a month moves this far
 
 
@@ -90,6 +92,12 @@ def _recurs(jump: Jump, left: Residuals, period: float, if_unseen: bool) -> bool
     return bool(likenesses[again].max() > np.clip(_PLAIN * np.median(np.abs(likenesses)), _LIKE, 1))
 
 
+def _lasts(jump: Jump, values: Array) -> bool:
+    """Return whether it leads to a new level, and not just into a swell or out of one."""
+    before, after = values[: jump.first][-_SETTLED:], values[jump.first :][:_SETTLED]
+    return bool((np.median(after) - np.median(before)) / jump.size > _LIKE)
+
+
 @record("break finder")
 class BreakFinder:
     seasonality: Seasonality
@@ -144,6 +152,7 @@ class BreakFinder:
         If ``wary``, a brief one at a time that only one year has shown is taken to be the year's.
         """
         known, since, before = window
+        data = data._replace(y=np.maximum(data.y, self.support.floor))  # a refund is a zero
         y, data = data.y[:, 0], without(data, known)
         if (left := self._residuals(data, before)) is None:
             return []
@@ -183,8 +192,10 @@ class BreakFinder:
                     first, end, size = 0, first, -size  # it is the opening values that are odd
                 elif lasts < self.defaults.settled:
                     chance = lasts * (count - first > 1)  # or one typing error would rule the mean
-                else:
+                elif _lasts(jump, left.values):
                     end = first
+                else:
+                    continue
             size = left.in_units_of_y(slice(first, end if end > first else first + _AROUND), size)
             start, stop = rows[first] if first else 0, rows[end - 1] + 1 if end > first else 0
             probability = float(special.expit(jump.log_odds))
@@ -202,12 +213,26 @@ class BreakFinder:
             for each in found
         ]
 
+    def new_pattern(self, data: Data, found: list[Episode]) -> int | None:
+        """Return the row of the first of these breaks from which the shortest season has another shape."""
+        if not self.periods or self.support.floor < 0:
+            return None
+        rows = (each.start - data.start for each in found if each.start > data.start)
+        y, period = data.y[:, 0], min(self.periods)
+        return next((row for row in rows if is_another_pattern(y, row, period)), None)
+
     def sure(self, data: Data) -> tuple["BreakFinder", list[Episode]]:
         """Return the finder for later rows, and the breaks that the models are told of.
 
         Their own levels and tails allow for the others.
         """
         found = self.find(data, self.defaults.sure, wary=True)
+        if (row := self.new_pattern(data, found)) is not None:
+            # The earlier values say nothing of the new pattern, so they are left out.
+            finder, later = self.sure(data.rows(row))
+            y = data.y[:, 0]
+            size = float(np.nanmean(y[:row]) - np.nanmean(y[row:]))
+            return finder, [Episode(data.start, y[:row].copy(), size), *later]
         rare = self._are_rare(found, [])
         ordinary = tuple(each.size for each, kept in zip(found, rare, strict=True) if not kept)
         return replace(self, ordinary=ordinary) if ordinary or self.ordinary else self, list(

@@ -23,6 +23,8 @@ STRAIGHT = (
 )
 _LEVELS_OFF = 0.5  # within so many more
 _ERAS = 2  # over each of which a coefficient may drift; with more, it follows single campaigns
+# The parts of the history after which an effect may have changed its size for good.
+CHANGES = {f"before {percent}%": percent / 100 for percent in (50, 65, 75, 83, 90, 95)}
 _HALF_LIVES = 6  # that a fading average looks back
 _WINDOW = np.array([-28, -21, -15, -10, -7, -4, -2, 0, 2, 4, 7, 10, 15, 21])  # knots, in days
 REACH = int(_WINDOW[0]), int(_WINDOW[-1])  # the days before and after an event that it can move
@@ -391,6 +393,12 @@ def _eras(rows: Rows, block: Block) -> Array:
     )
 
 
+def _before(rows: Rows, block: Block) -> Array:
+    """One until the change, so that the plain coefficient is the latest."""
+    first, last = rows.design.steps
+    return 1.0 * (rows.steps[:, None] < first + CHANGES[block.modifier] * (last - first))
+
+
 Columns = Callable[[Rows, Block], Array]
 _OF_X: dict[str, Columns] = {
     "line": _line,
@@ -427,4 +435,5 @@ MODIFIERS: dict[str, Columns] = {
     "season": _year,
     "column": _column,
     "era": _eras,
+    **dict.fromkeys(CHANGES, _before),
 }

@@ -1,6 +1,6 @@
 """Says in words what a design found."""
 
-from sktime_skew.models.design.blocks import Block, Design
+from sktime_skew.models.design.blocks import CHANGES, Block, Design
 from sktime_skew.models.design.regression import Regression
 
 _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -12,7 +12,7 @@ _BY = {
     "weekday": "differs by the day of the week",
     "pattern": "differs between busy and quiet times",
     "like Sunday": "makes a day more like a Sunday",
-    "era": "has changed over time",
+    **dict.fromkeys(("era", *CHANGES), "has changed over time"),
     "season": "differs by the time of year",
 }
 _SHAPES = {

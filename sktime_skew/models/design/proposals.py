@@ -8,7 +8,7 @@ import numpy as np
 from sktime_skew._types import Array
 from sktime_skew.defaults import Defaults
 from sktime_skew.models.base import Data
-from sktime_skew.models.design.blocks import STRAIGHT, Block, Design, Rows
+from sktime_skew.models.design.blocks import CHANGES, STRAIGHT, Block, Design, Rows
 from sktime_skew.models.design.leads import Lead
 from sktime_skew.models.statespace.scales import are_constant
 from sktime_skew.models.warped.seasonality import FEWEST_CYCLES, Seasonality
@@ -101,6 +101,8 @@ def _interactions(
     modifiers = _modifiers(design.seasonality, design.span, count)
     for modifier in [*modifiers, *(["era"] if count >= _FEWEST_FOR_DRIFT else [])]:
         yield Block("line", (column,), modifier=modifier), usual
+    for modifier in CHANGES if count >= _FEWEST_FOR_DRIFT else ():
+        yield Block("line", (column,), modifier=modifier), _odds(usual, len(CHANGES))
     if column in flags and "pattern" in modifiers:
         yield Block("line", (column,), modifier="like Sunday"), usual
     if "hour" in modifiers:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sktime_skew._types import Array
 from sktime_skew.models.base import Data
-from sktime_skew.models.design.blocks import REACH
+from sktime_skew.models.design.blocks import CHANGES, REACH
 from sktime_skew.models.design.regression import Regression
 
 
@@ -36,7 +36,7 @@ def _switch_rows(regression: Regression, past: Data) -> dict[int, Array]:
     design, rows = regression.design, {}
     for column in np.flatnonzero((design.ranges[0] == 0) & (design.ranges[2] == 1)).tolist():
         timed = [
-            block.part.column == column and block.modifier not in ("", "column", "era")
+            block.part.column == column and block.modifier not in ("", "column", "era", *CHANGES)
             for block in design.blocks
         ]
         if any(timed) and (on := past.X[:, column] == 1).any():

@@ -32,6 +32,7 @@ from sktime_skew.models.warped.settings import WarpedSettings
 
 _NOWHERE = np.zeros(0, np.int64)
 _MOST_GAIN = 0.3  # of the log scale; with more, one error would swing it
+MUTED = 0.01  # times its usual prior, for a parameter that is next to nothing
 _AT_ONCE = 64  # draws whose backtests are held in memory
 
 
@@ -80,6 +81,12 @@ class WarpedFilter(KalmanModel):
                     name = table.name.replace("[", f"_{part}[")
                     extra.append(par.variance(name, prior[0] * unit, prior[1], 1e-13))
         self.space, self.size = self.linear.space(extra), state_size(self.system)
+        if spec.muted:
+            parameters = [
+                par.rescaled(each, MUTED) if each.name.split("[")[0] in spec.muted else each
+                for each in self.space.parameters
+            ]
+            self.space = par.Space(parameters, self.space.coupling)
         self.firsts = self.size + 1 + 2 * np.cumsum([0, *(table.size for table in self.tables)])
         self.whitened_tables = sum(
             spec.whitens_recurring_days or table.part.component == "seasonal"

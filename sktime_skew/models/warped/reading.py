@@ -22,7 +22,37 @@ Auto = Literal["auto"]
 _PILE, _PILE_FRACTION, _MANY_VALUES = 3, 0.01, 8
 _SHIFT_QUANTILE = 0.1  # of the positive values: added before the log, if there are zeros
 _BELOW_SEEN = 20  # times under the least value, where the log turns straight
+_REFUNDS, _BY_CHANCE = (
+    0.03,
+    1e-3,
+)  # the most that are negative, and the chance of so few without a floor
+_SPANS = 3  # of a history, in each of which a growth must hold
 _MANY_ZEROS = 0.2  # from which a series is called intermittent
+
+
+def _are_refunds(seen: Array) -> bool:
+    """Return whether the negative values are a few lone returns, in a series that cannot go below zero.
+
+    Without a floor they would come in runs, and be about as many as the values as far above the median.
+    """
+    negative, high = seen < 0, np.count_nonzero(seen > 2 * np.median(seen))
+    count = np.count_nonzero(negative)
+    return bool(
+        count <= max(_REFUNDS * len(seen), 1)
+        and not np.any(negative[1:] & negative[:-1])
+        and -seen.min() <= seen.max()
+        and special.bdtr(count, count + high, 0.5) < _BY_CHANCE
+    )
+
+
+def knee(seen: Array, defaults: Defaults) -> float:
+    """Return the value above which a root or a log turns straight, so that no mean is infinite.
+
+    A series may grow again by as much as it has, at the pace that it kept up in every part of its history.
+    """
+    ends = seen[np.linspace(0, len(seen) - 1, _SPANS + 1).astype(int)]
+    growth = np.min(ends[1:] / ends[:-1]) ** _SPANS if ends.min() > 0 else 1.0
+    return float(seen.max() * max(defaults.knee, growth))
 
 
 @saved("stated support")
@@ -55,7 +85,7 @@ class StatedSupport(NamedTuple):
             for bound in (self.floor, self.ceiling)
         )
         discrete = whole if self.discrete == "auto" else self.discrete
-        floor = 0.0 if seen.min() >= 0 else -np.inf
+        floor = 0.0 if seen.min() >= 0 or _are_refunds(seen) else -np.inf
         # A ceiling shows as a pile at the top. Small whole numbers tie there by chance.
         below = np.unique(seen[seen < top], return_counts=True)[1][::-1]
         piled = len(below) > _MANY_VALUES and at_top >= max(
@@ -91,6 +121,13 @@ class StatedSupport(NamedTuple):
         return f"Values: {', '.join(parts)}."
 
 
+def without_refunds(data: Data, largest: float) -> Data:
+    """Return the data with a zero for each refund up to the ``largest``."""
+    if not largest:
+        return data
+    return data._replace(y=np.where((data.y < 0) & (data.y >= -largest), 0.0, data.y))
+
+
 def on_support(support: Support, y: Array) -> Array:
     """Which values it allows. It allows a missing one."""
     return ~((y < support.floor) | (y > support.ceiling) | (support.discrete & (y % 1 > 0)))
@@ -109,6 +146,11 @@ def applicable(
     warps = ["sqrt", "log", "identity"] if np.isfinite(support.floor) else ["identity"]
     if len(seen) < _FEWEST_FOR_SCORES:
         return warps
+    # A value that keeps recurring, as a stale day's zero does, has no density, and would pass for a peak.
+    values, counts = np.unique(seen, return_counts=True)
+    tie = values[counts.argmax()]
+    if not support.discrete and support.floor < tie and counts.max() > _MANY_ZEROS * len(seen):
+        seen, period = seen[seen != tie], 0
     misfits = {
         name: _misfit(read_warp(name, seen, support, defaults, 0.0, memory), seen, support, period)
         for name in ("asinh", *warps)
@@ -180,9 +222,8 @@ def read_warp(
         else 0.0
     )
     shift = max(shift, least_shift)
-    knots = base + np.array(
-        [0.0 if shift else positive.min() / _BELOW_SEEN, 2 * max(positive.max(), 10 * least_shift)]
-    )
+    top = max(knee(positive, defaults), 10 * defaults.knee * least_shift)
+    knots = base + np.array([0.0 if shift else positive.min() / _BELOW_SEEN, top])
     return Warp(knots, None, 0.5 * (name == "sqrt"), shift - base)
 
 

@@ -25,6 +25,7 @@ class WarpedSettings(LinearSpec):
     least_shift: float = 0.0  # of the log warp
     textbook: bool = False  # with the other DLMs' priors and start
     learns_errors: bool = True  # their shape, and their size by phase and over time
+    muted: tuple[str, ...] = ()  # the parameters that the data show to be next to nothing
     support: Support | None = None  # of all the values, with those left out; by default it is read
     in_state: list[int] | None = None  # the columns of X with a state; by default all but holidays
     past_only: list[int] = field(default_factory=list)  # the columns of X whose future is not known
