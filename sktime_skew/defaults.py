@@ -67,7 +67,7 @@ class Defaults:
     temper: float = tuned(0.5, "Power on a linear model's likelihood", "", M3)
     knee: float = tuned(2.0, "Where the root and the log turn straight", "largest values", M3)
     slope_doubt: tuple[float, float] = tuned(
-        (0.55, 1.3),
+        (0.7, 1.3),
         "Sd of a change in the trend, and the most that it adds",
         "slopes, and sds",
         "M1 and M3",
@@ -242,6 +242,7 @@ class Defaults:
     search_limit: float = tuned(
         3.0, "The monitor's odds that start a search", "log odds", SIMULATED
     )
+    alert_limit: float = tuned(5.0, "Those from which a change is listed", "log odds", SIMULATED)
     search_reach: int = tuned(
         100, "How far back an update can find a break, at least", "steps", COST
     )

@@ -66,7 +66,7 @@ class Features:
         """What its breaks add to a forecast, if they are looked for."""
         if not self.settings.finds_episodes:
             return None
-        rows, shifts = len(self.y), len(self.data.shifts)
+        rows, shifts = len(self.y), sum(each.is_shift for each in self.episodes)
         risk = BreakRisk(
             finder=self.finder,
             fitted_rows=rows,

@@ -20,6 +20,7 @@ from sktime_skew.fits.mixture import Member, Mixture
 from sktime_skew.fits.warped import WarpedFit
 from sktime_skew.inference import laplace
 from sktime_skew.models.base import Data
+from sktime_skew.models.breaks.episodes import without
 from sktime_skew.models.warped.reading import on_support, without_refunds
 from sktime_skew.records import frozen
 
@@ -81,7 +82,7 @@ def _refreshed(settings: Settings, recorded: Data, last: Fit | None) -> Mixture 
     features = read(settings, recorded, last.risk.finder if last.risk else None)
     if features.support != last.support and features.refund != last.refund:
         return None
-    if features.data.shifts != tuple(each.start for each in last.episodes if each.is_shift):
+    if features.data.shifts != without(recorded, last.episodes).shifts:
         return None
     data = features.data if last.design is None else last.design.evaluated(features.data)
     moves, members = dict[tuple[str, bool], Array](), []

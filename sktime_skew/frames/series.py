@@ -1,8 +1,7 @@
 """One series on its time grid, with everything seen of it so far."""
 
-import warnings
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,14 @@ from sktime_skew._types import Array
 from sktime_skew.frames.absent import absent_means_zero, blank_at_zero
 from sktime_skew.frames.calendar import clock_shifts, days_of
 from sktime_skew.frames.grid import SHORT_RUN, Grid
+from sktime_skew.frames.interventions import Intervention, Span
 from sktime_skew.frames.mixed_steps import refuse_finer_X, refuse_longer_totals
 from sktime_skew.frames.off_grid import on_the_grid
 from sktime_skew.frames.panel import Rows
 from sktime_skew.frames.panel_calendar import STRAY_GAP, PanelCalendar, series_grid, stray_step
 from sktime_skew.frames.regressors import Encoder, yes_or_no
 from sktime_skew.models.base import Data
-from sktime_skew.records import saved
+from sktime_skew.records import UNSAVED, saved
 
 MOST_STEPS = 10_000_000
 MOST_AHEAD = 100_000
@@ -73,18 +73,17 @@ def _read_grid(key: _Labels, usual: Grid | None, needs_grid: bool) -> tuple[Grid
     return grid, grid.steps(labels), labels
 
 
-def _moved(y: Rows, X: Rows | None, labels: pd.Index) -> tuple[Rows, Rows | None]:
-    """Return y with these ``labels``, and X with the same rows moved. Warn of them."""
+def _moved(y: Rows, X: Rows | None, labels: pd.Index) -> tuple[Rows, Rows | None, tuple[str, ...]]:
+    """Return y with these ``labels``, X with the same rows moved, and a warning of them."""
     moved = np.flatnonzero(labels != y.labels)
-    warnings.warn(
+    doubt = (
         f"{len(moved)} row(s) lay just off the time grid and were put on it, such as "
-        f"{y.labels[moved[0]]}, which is read as {labels[moved[0]]}.",
-        stacklevel=2,
+        f"{y.labels[moved[0]]}, which is read as {labels[moved[0]]}."
     )
     if X is not None and isinstance(X.labels, pd.DatetimeIndex):
         places = y.labels.get_indexer(X.labels)
         X = X._replace(labels=X.labels.where(places < 0, labels[places]))
-    return y._replace(labels=labels), X
+    return y._replace(labels=labels), X, (doubt,)
 
 
 _read_short_grid = lru_cache(maxsize=512)(_read_grid)
@@ -104,9 +103,9 @@ class Series:
     first: int  # the step of the first observed value
     older: Array
     recent: Array
-    absent: str = (
-        "auto"  # what an absent row is; under "auto" it is missing until it is plainly zero
-    )
+    absent: str = "auto"  # what an absent row is; "auto" is missing until it is plainly zero
+    interventions: tuple[Intervention, ...] = ()  # in the order of their starts
+    doubts: tuple[str, ...] = field(default=(), metadata=UNSAVED)  # about how it was first read
 
     @classmethod
     def read(
@@ -124,8 +123,7 @@ class Series:
         read_grid = _read_short_grid if len(y.labels) <= SHORT_RUN else _read_grid
         usual = calendar.grid if calendar and calendar.grid.kind != "uneven" else None
         grid, steps, labels = read_grid(_Labels(y.labels), usual, needs_grid)
-        if not labels.equals(y.labels):
-            y, X = _moved(y, X, labels)
+        y, X, doubts = (y, X, ()) if labels.equals(y.labels) else _moved(y, X, labels)
         if encoder.categories or encoder.knots:
             if X is None:
                 raise ValueError(f"X is missing: it has no rows for column {encoder.columns[0]!r}.")
@@ -135,7 +133,8 @@ class Series:
         complete = len(steps) > 1 and steps[-1] == len(steps) - 1 and not np.isnan(y.values).any()
         may_go_on = absent == "zero" or (calendar is not None and calendar.lacks_zeros)
         if complete and not may_go_on and not encoder.sources:
-            return cls(grid, columns, encoder, 0, y.values.copy(), y.values[:0].copy(), absent)
+            table, nothing = y.values.copy(), y.values[:0].copy()
+            return cls(grid, columns, encoder, 0, table, nothing, absent, doubts=doubts)
         empty = np.isnan(y.values).all(axis=0)
         if empty.any():
             raise ValueError(
@@ -150,16 +149,14 @@ class Series:
             series = replace(series, first=int(steps[np.argmax(usable)]))
             if np.argmax(usable) > len(usable) / 2 + first:
                 start = y.labels[np.argmax(usable)]
-                warnings.warn(
-                    f"X is incomplete until {start}, so most of y is left out.", stacklevel=2
-                )
+                doubts += (f"X is incomplete until {start}, so most of y is left out.",)
         empty_series, series = series, series._merge(y, X, calendar)[0]
         if blank := blank_at_zero(*np.hsplit(series._table(), [len(columns)])):
             encoder = encoder._replace(blank_at_zero=blank)
             series = replace(empty_series, encoder=encoder)._merge(y, X, calendar)[0]
         if series.absent != "zero":
             refuse_longer_totals(y.labels, steps, y.values)
-        return replace(series, older=series._table(), recent=nothing)
+        return replace(series, older=series._table(), recent=nothing, doubts=doubts)
 
     def __len__(self) -> int:
         return len(self.older) + len(self.recent)
@@ -175,6 +172,27 @@ class Series:
     def _table(self) -> Array:
         return np.concatenate([self.older, self.recent]) if len(self.recent) else self.older
 
+    def values(self) -> Array:
+        """Return y (n, r) as it was recorded, with the rows that an intervention keeps from the model."""
+        return self._table()[:, : len(self.columns)]
+
+    def last_values(self) -> list[float]:
+        return list((self.recent if len(self.recent) else self.older)[-1, : len(self.columns)])
+
+    @cached_property
+    def spans(self) -> list[tuple[Intervention, Span]]:
+        return [(each, each.span(self.first, self.values())) for each in self.interventions]
+
+    def is_planned(self, step: float) -> bool:
+        """Return whether an intervention is open at this ``step``."""
+        return bool(self.interventions) and any(s.start <= step < s.stop for _, s in self.spans)
+
+    def _with_interventions(self, data: Data) -> Data:
+        """Return the data without the rows of open interventions, and with a shift for each settled one."""
+        for _, span in self.spans:
+            data.y[span.holds(data.start + np.arange(len(data.y)))] = np.nan
+        return data._replace(shifts=tuple(s.start for _, s in self.spans if s.settled is not None))
+
     def _data(self, table: Array, start: int) -> Data:
         """Stored rows as a model sees them."""
         r, encoder, count = len(self.columns), self.encoder, len(table)
@@ -188,7 +206,8 @@ class Series:
         first_days, last_days = days or (None, None)
         shifts = clock_shifts(self.grid, start, count) if dated else None
         times = self.grid.uneven_times(start, count)
-        return Data(table[:, :r].copy(), X, start, times, flags, last_days, first_days, shifts)
+        data = Data(table[:, :r].copy(), X, start, times, flags, last_days, first_days, shifts)
+        return self._with_interventions(data) if self.interventions else data
 
     def past(self) -> Data:
         return self._data(self._table(), self.first)
@@ -378,7 +397,7 @@ class Series:
         series = replace(self, recent=np.concatenate([self.recent, given[overlap:]]), absent=absent)
         if len(series.recent) > _RECENT:
             series = replace(series, older=series._table(), recent=given[:0].copy())
-        return series, self._data(given[overlap:], start + overlap)
+        return series, series._data(given[overlap:], start + overlap)
 
     def until(self, step: int) -> "Series":
         """Forget the steps after ``step``, but never the first."""

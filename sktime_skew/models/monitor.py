@@ -18,8 +18,9 @@ from sktime_skew.models.base import Data
 from sktime_skew.records import saved
 
 ALTERNATIVES = np.array([1.0, -1.0, 3.0, -3.0])  # d, in sds
-# Of a run: L, the step at which it began, its number of values, and their sum and that of their forecasts.
-LOG_ODDS, SINCE, COUNT, ACTUAL, EXPECTED = range(5)
+# Of a run: L, the step at which it began, the most that one row added to L, its number of values, and
+# their sum and that of their forecasts.
+LOG_ODDS, SINCE, LARGEST, COUNT, ACTUAL, EXPECTED = range(6)
 _FARTHEST = 5.0  # sds, so that one wild value does not hold an alarm for long
 
 
@@ -40,23 +41,25 @@ def innovations(law: Law, rows: Data) -> tuple[Array, Array]:
 
 @saved("monitor")
 class Monitor(NamedTuple):
-    """The present run (columns of y, alternatives, 5) of each alternative."""
+    """The present run of each alternative, and the latest row."""
 
-    runs: Array
+    runs: Array  # (columns of y, alternatives, 6)
+    latest: Array  # (columns of y, 3) its score, value and forecast
 
     @classmethod
     def quiet(cls, columns: int) -> "Monitor":
-        return cls(np.zeros((columns, len(ALTERNATIVES), 5)))
+        return cls(np.zeros((columns, len(ALTERNATIVES), 6)), np.zeros((columns, 3)))
 
     def after(self, step: int, scores: Array, actual: Array, expected: Array) -> "Monitor":
-        """Return the monitor after one row. A missing value changes nothing."""
+        """Return the monitor after one row. A missing value changes no run."""
         runs = self.runs.copy()
         for run, u, y, forecast in zip(runs, scores.tolist(), actual, expected, strict=True):
             if u == u:
-                run[run[:, LOG_ODDS] <= 0] = 0.0, step, 0.0, 0.0, 0.0
-                run[:, LOG_ODDS] += ALTERNATIVES * (u - ALTERNATIVES / 2)
+                run[run[:, LOG_ODDS] <= 0] = 0.0, step, 0.0, 0.0, 0.0, 0.0
+                run[:, LOG_ODDS] += (gains := ALTERNATIVES * (u - ALTERNATIVES / 2))
+                run[:, LARGEST] = np.maximum(run[:, LARGEST], gains)
                 run[:, COUNT:] += 1.0, y, forecast
-        return Monitor(runs)
+        return Monitor(runs, np.array([scores, actual, expected]).T)
 
     def after_rows(self, law: Law, rows: Data) -> "Monitor":
         """Return the monitor after all these ``rows``, given their one-step ``law``."""
@@ -66,5 +69,5 @@ class Monitor(NamedTuple):
         return monitor
 
     def alarms(self, limit: float) -> Array:
-        """Return the runs (alarms, 5) whose log odds pass the ``limit``."""
+        """Return the runs (alarms, 6) whose log odds pass the ``limit``."""
         return np.asarray(self.runs[self.runs[..., LOG_ODDS] > limit])

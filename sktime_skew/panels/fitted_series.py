@@ -13,13 +13,16 @@ from sktime_skew.checks import DataError, SupportChanged, attempt, check_samples
 from sktime_skew.fits.base import Fit, FitSpec
 from sktime_skew.fits.stages import Stage
 from sktime_skew.fits.step import State, first_state, monitor_after, step
+from sktime_skew.frames.interventions import Intervention
 from sktime_skew.frames.panel import Rows
 from sktime_skew.frames.panel_calendar import PanelCalendar
 from sktime_skew.frames.series import Series
 from sktime_skew.laws.base import Law
+from sktime_skew.laws.sampled import Sampled
 from sktime_skew.laws.stacked import side_by_side, stack
 from sktime_skew.models.base import Data, Part
 from sktime_skew.models.monitor import Monitor
+from sktime_skew.panels.moves import Move, is_closed, law_moved, open_moves, paths_moved
 from sktime_skew.records import saved
 
 Learner = Callable[[Series], FitSpec]
@@ -119,14 +122,39 @@ class FittedSeries(NamedTuple):
         before, (series, new) = self.series, self.series.update(y, X, calendar)
         if series.encoder is not before.encoder or series.absent != before.absent:
             return Unfitted(series)  # it has a new level, or has gained its zeros
-        if new is not None:
+        if new is not None and not (estimate and self._settling(series)):
             if estimate:
                 return Unfitted(series, self.fit, monitor_after(self.state, new, series))
             return self._stepped(series, new, learner)
         if estimate:
             return Unfitted(series)
-        # A corrected row leaves no trace: the series goes back to before the row was first seen.
-        if series.corrects(before, self.learned_until):
+        return self._replayed(series, series.corrects(before, self.learned_until), learner)
+
+    def told(self, new: Intervention, learner: Learner) -> "FittedSeries":
+        """Return it with this intervention, in place of any with the same start."""
+        known = [each for each in self.series.interventions if each.start != new.start]
+        known += [] if (new.factor == 1 or new.add == 0) and not new.sd else [new]
+        series = replace(self.series, interventions=tuple(sorted(known, key=lambda k: k.start)))
+        if new.start > series.last:
+            return self._replace(series=series)
+        return self._replayed(series, new.start <= self.learned_until, learner)
+
+    def is_binary(self) -> bool:
+        """Return whether y is a yes or no, and the model knows it."""
+        y = self.series.values()
+        if not (np.isin(y[~np.isnan(y)], (0, 1)).all() and np.any(y == 1)):
+            return False
+        law = self.fit.one_step(self.series.past(), np.flatnonzero(y[:, 0] == y[:, 0])[-1:])
+        return law.discrete and bool(np.all(law.cdf(np.ones((law.size, 1))) > 1 - 1e-12))
+
+    def _settling(self, series: Series) -> list[int]:
+        """Return the later steps of the ``series`` at which lasting interventions are settled."""
+        steps = (span.settled for _, span in series.spans) if series.interventions else ()
+        return [step for step in steps if step is not None and step > self.series.last]
+
+    def _replayed(self, series: Series, was_learned: bool, learner: Learner) -> "FittedSeries":
+        """Return it as the ``series``, whose past has changed. The old rows leave no trace."""
+        if was_learned:
             earlier = self._estimated_again(series, self.fitted_until, learner)
         else:
             try:
@@ -139,11 +167,12 @@ class FittedSeries(NamedTuple):
 
     def _stepped(self, series: Series, new: Data, learner: Learner) -> "FittedSeries":
         """Return it as the ``series``, which goes on from its own by the ``new`` rows."""
-        with labelled(series, new):
-            try:
-                return self._replace(series=series, state=step(self.state, new, series))
-            except SupportChanged as error:
-                until = new.start + error.row
+        if (until := min(self._settling(series), default=None)) is None:
+            with labelled(series, new):
+                try:
+                    return self._replace(series=series, state=step(self.state, new, series))
+                except SupportChanged as error:
+                    until = new.start + error.row
         # Only the rows up to that value are used, so that the size of the updates does not matter.
         chosen = self._estimated_again(series, until, learner)
         return chosen._stepped(series, series.between(until + 1, series.last + 1), learner)
@@ -219,24 +248,43 @@ class FittedSeries(NamedTuple):
             future = series.future(steps, X)
             yield future, steps[len(rows) :] - future.start, True
 
+    def moves(self, steps: Array) -> list[Move]:
+        """Return the interventions that are open at any of these ``steps``."""
+        return open_moves(self.series, self.fit, steps) if self.series.interventions else []
+
+    def is_closed(self, steps: Array) -> bool:
+        """Return whether all these ``steps`` lie ahead and in a closure, so that they need no X."""
+        return steps[0] > self.series.last and is_closed(self.moves(steps), steps)
+
     def law(self, steps: Array, X: Rows | None) -> Law:
         """One step ahead in the past, and from the last step in the future."""
-        return stack(
-            [
-                self.fit.forecast(data, rows) if ahead else self.fit.one_step(data, rows)
-                for data, rows, ahead in self.stretches(steps, X)
-            ]
-        )
+        if self.is_closed(steps):
+            return Sampled(np.zeros((len(steps) * len(self.series.columns), 2)))
+        laws = []
+        for data, rows, ahead in self.stretches(steps, X):
+            law = self.fit.forecast(data, rows) if ahead else self.fit.one_step(data, rows)
+            moves = self.moves(data.start + rows)
+            laws.append(law_moved(law, data.start + rows, moves) if moves else law)
+        return stack(laws)
+
+    def moved(self, paths: Array, future: Data, rows: Array, rng: np.random.Generator) -> Array:
+        """Return the model's ``paths`` (count, rows, columns) of the ``future``, after any interventions."""
+        if not (moves := self.moves(future.start + rows)):
+            return paths
+        return paths_moved(paths, future.start + rows, moves, self.fit.forecast(future, rows), rng)
 
     def sample(self, steps: Array, X: Rows | None, count: int, rng: np.random.Generator) -> Array:
         """Draws (count, steps, columns): joint in the future, and independent in the past."""
+        if self.is_closed(steps):
+            return np.zeros((count, len(steps), len(self.series.columns)))
         parts = []
         for data, rows, ahead in self.stretches(steps, X):
             if ahead:
                 check_samples(count, data.y.size)
-                parts.append(self.fit.sample_paths(data, count, rng)[:, rows])
+                paths = self.fit.sample_paths(data, count, rng)[:, rows]
+                parts.append(self.moved(paths, data, rows, rng))
             else:
-                law = self.fit.one_step(data, rows)
+                law = self.law(steps[: len(rows)], X)
                 parts.append(law.ppf(rng.random((law.size, count))).T.reshape(count, len(rows), -1))
         return np.concatenate(parts, axis=1)
 

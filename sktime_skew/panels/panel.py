@@ -5,7 +5,6 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import field, replace
-from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -15,11 +14,12 @@ from sklearn.exceptions import ConvergenceWarning
 from sktime_skew._types import Array
 from sktime_skew.checks import attempt
 from sktime_skew.frames.grid import Grid
-from sktime_skew.frames.panel import Key, Rows, SharedRows, join, one_nan, public_key
+from sktime_skew.frames.panel import Key, Rows, SharedRows, join, key_index, one_nan, public_key
 from sktime_skew.frames.panel_calendar import PanelCalendar
 from sktime_skew.frames.regressors import Encoder
 from sktime_skew.frames.table import Table, read_table, shared_places
 from sktime_skew.panels.cold_start import ColdStart
+from sktime_skew.panels.doubts import warn_by_cause
 from sktime_skew.panels.failures import EverySeriesFailed, Failure, time_numbers
 from sktime_skew.panels.fitted_series import FittedSeries, Horizon
 from sktime_skew.panels.intake import Intake
@@ -41,29 +41,25 @@ def _refuse_retyped(new: list[Key], known: Iterable[Key]) -> None:
             )
 
 
-def _warn_of_problems(fitted: dict[Key, list[FittedSeries]]) -> None:
-    for ask, kind in (
-        (methodcaller("problems"), ConvergenceWarning),
-        (methodcaller("forecast_warnings"), UserWarning),
-    ):
-        found = [
-            (key, text) for key, units in fitted.items() for unit in units for text in ask(unit.fit)
-        ]
-        if found:
-            key, text = found[0]
-            where = f"{len(found)} fit(s), first series {public_key(key)!r}: " if key else ""
-            warnings.warn(where + text, kind, stacklevel=2)
+def _doubts(
+    fitted: dict[Key, list[FittedSeries]], ask: Callable[[Any], Any]
+) -> list[tuple[Key, str]]:
+    return [(key, text) for key, units in fitted.items() for unit in units for text in ask(unit)]
 
 
-def _warn_of_changes(
-    before: dict[Key, list[FittedSeries]], after: dict[Key, list[FittedSeries]]
+def _warn(
+    before: dict[Key, list[FittedSeries]], after: dict[Key, list[FittedSeries]], estimate: bool
 ) -> None:
-    """Of the warnings that an update has brought about."""
-    for key in before.keys() & after.keys():
-        for old, new in zip(before[key], after[key], strict=True):
-            for text in set(new.fit.forecast_warnings()) - set(old.fit.forecast_warnings()):
-                warnings.warn(f"Series {public_key(key)!r}: {text}" if key else text, stacklevel=2)
-                return
+    """Warn of what an estimate has found, and of what an update has brought about."""
+    new = {key: units for key, units in after.items() if key not in before}
+    kept = {} if estimate else {key: before[key] for key in after if key in before}
+    known = set(_doubts(kept, lambda unit: unit.fit.forecast_warnings()))
+    found = _doubts(after, lambda unit: unit.fit.forecast_warnings())
+    warn_by_cause(_doubts(new, lambda unit: unit.series.doubts))
+    warn_by_cause(
+        _doubts(after if estimate else new, lambda unit: unit.fit.problems()), ConvergenceWarning
+    )
+    warn_by_cause(each for each in found if each not in known)
 
 
 @record("panel")
@@ -147,8 +143,18 @@ class Panel:
             )
         return [key for key, wanted in zip(keys, mask, strict=True) if wanted]
 
-    def selected(self, labels: list[Any]) -> "Panel":
-        """With only the series whose keys begin with one of the ``labels``."""
+    def by_series(self, places: list[tuple[Key, Any]]) -> pd.Index:
+        """Return an index of these series and columns. It names the column only where that is needed."""
+        named = len(self.columns) > 1 or self.is_single
+        keys = [(*key, name) if named else key for key, name in places]
+        return key_index(keys, [*self.index_names[:-1], *(["column"] if named else []), None])
+
+    def selected(self, series: Any) -> "Panel":
+        """Return the panel of the ``series``: a mask, or one or more leading parts of keys."""
+        many = pd.api.types.is_list_like(series) and not isinstance(series, tuple)
+        labels = list(series) if many else [series]
+        if many and pd.api.types.infer_dtype(labels) == "boolean":
+            labels = self.keys_at(series)
         wanted = [one_nan(each if isinstance(each, tuple) else (each,)) for each in labels]
         starts, sizes = set(wanted), set(map(len, wanted))
         units, failures = self.units, self.failures
@@ -157,7 +163,7 @@ class Panel:
         if missing := [key for key in wanted if key not in found]:
             raise KeyError(f"No series {public_key(missing[0])!r} was fitted.")
         if not keys & units.keys():
-            raise ValueError("select needs at least one series that was fitted: see failures_.")
+            raise ValueError("Choose at least one series that was fitted: see failures_.")
         return replace(
             self,
             groups=tuple(wanted) if max(sizes) < len(self.index_names) - 1 else self.groups,
@@ -210,11 +216,7 @@ class Panel:
             raise EverySeriesFailed(failed)
         if failed:
             warnings.warn(f"{len(failed)} series were skipped: see failures_.", stacklevel=2)
-        _warn_of_problems(
-            {k: units for k, units in done.items() if estimate or k not in self.units}
-        )
-        if not estimate:
-            _warn_of_changes(self.units, done)
+        _warn(self.units, done, estimate)
         earlier = {
             key: failure.after(y[key].labels) if key in done else failure
             for key, failure in self.failures.items()
@@ -246,6 +248,7 @@ class Panel:
             return {}
         end = self.cutoff()[0]
         others = [each for each in self.units.values() if each[0].labels()[-1] == end]
+        others = [each for each in others if not each[0].series.interventions] or others
         units: list[FittedSeries] = [
             ColdStart.like(list(column)) for column in zip(*others, strict=True)
         ]
@@ -380,4 +383,5 @@ class Panel:
 def check_request(units: list[FittedSeries], horizon: Horizon, X: Rows | None) -> None:
     """Raise what the forecast would, about its dates and its X."""
     unit, steps, _ = units[0].locate(horizon)
-    list(unit.stretches(steps, X))
+    if not unit.is_closed(steps):
+        list(unit.stretches(steps, X))

@@ -86,12 +86,18 @@ def streams(panel: Panel, run: Run, random_state: Any, linked: bool) -> dict[Key
 
 def _draw(unit: FittedSeries, steps: Array, X: Rows | None, count: int, stream: Stream) -> Array:
     last = unit.series.last
-    if stream.link is None or steps[0] <= last or isinstance(unit, ColdStart):
+    if (
+        stream.link is None
+        or steps[0] <= last
+        or isinstance(unit, ColdStart)
+        or unit.is_closed(steps)
+    ):
         return unit.sample(steps, X, count, stream.rng)
     future, least = unit.series.future(steps, X), max(count, dependence.FEWEST_DRAWS)
     check_samples(least, future.y.size)
     paths = unit.fit.sample_paths(future, least, stream.rng)
-    return dependence.coupled(paths, stream.link, stream.rng)[:count, steps - last - 1]
+    paths = dependence.coupled(paths, stream.link, stream.rng)[:count, steps - last - 1]
+    return unit.moved(paths, future, steps - last - 1, stream.rng)
 
 
 def _series_paths(
@@ -164,7 +170,8 @@ def lead_time_total(
     laws = []
     for whole, stream in zip(units, sources, strict=True):
         unit, steps, _ = whole.locate(horizon)
-        future = unit.series.future(steps, X)
-        exact = unit.fit.total(future, steps - future.start)
+        exact, rows = None, steps - unit.series.last - 1
+        if not unit.moves(steps):
+            exact = unit.fit.total(unit.series.future(steps, X), rows)
         laws.append(exact or Sampled(unit.sample(steps, X, count, stream.rng).sum(axis=1).T))
     return side_by_side(laws)

@@ -1,8 +1,9 @@
 """Plots of a fitted forecaster. They need matplotlib, from the ``plot`` extra.
 
-Each returns its axes. All but ``plot_panel`` take ``series``, the label of one series of a panel.
+Each returns its axes. A plot of one series takes ``series``, its label in a panel.
 """
 
+from sktime_skew.plotting.alerts import plot_alerts
 from sktime_skew.plotting.answers import (
     plot_anomalies,
     plot_effect_curve,
@@ -21,6 +22,7 @@ from sktime_skew.plotting.seasons import plot_seasons
 from sktime_skew.plotting.totals import plot_total
 
 __all__ = [
+    "plot_alerts",
     "plot_anomalies",
     "plot_backtest",
     "plot_components",

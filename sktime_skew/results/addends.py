@@ -119,7 +119,7 @@ def past_values(units: list[FittedSeries], steps: Array, count: int, seed: int) 
     """
     columns, rng = [], np.random.default_rng(seed)
     for unit in units:
-        series, y = unit.series, unit.series.past().y
+        series, y = unit.series, unit.series.values()
         begun = (steps >= series.first) & (not isinstance(unit, ColdStart))
         values = np.where(begun[:, None], y[np.clip(steps - series.first, 0, len(y) - 1)], 0.0)[
             None
@@ -130,10 +130,10 @@ def past_values(units: list[FittedSeries], steps: Array, count: int, seed: int) 
             np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1) if len(missing) else ()
         ):
             first = series.first + np.flatnonzero(~gaps[: run[0] - series.first]).max(initial=0) + 1
-            before = unit.until(first - 1).fit
+            before, gap = unit.until(first - 1), series.gap(first, run[-1])
             drawn = np.zeros((count, *values.shape[1:]))
-            paths = before.sample_paths(series.gap(first, run[-1]), count, rng)
-            drawn[:, np.isin(steps, run)] = paths[:, run - first]
+            paths = before.fit.sample_paths(gap, count, rng)[:, run - first]
+            drawn[:, np.isin(steps, run)] = before.moved(paths, gap, run - first, rng)
             values = np.where(np.isnan(values) & np.isin(steps, run)[:, None], drawn, values)
         columns.append(values)
     most = max(map(len, columns))

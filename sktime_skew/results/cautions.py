@@ -1,14 +1,16 @@
 """Warnings that depend on what is asked of a fit: its regressors and its dates."""
 
-import warnings
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
 from sktime_skew._types import Array
 from sktime_skew.frames.calendar import days_of
-from sktime_skew.frames.panel import Key, Rows, public_key
+from sktime_skew.frames.grid import Grid
+from sktime_skew.frames.panel import Key, Rows
 from sktime_skew.models.statespace.scales import ROUNDING
+from sktime_skew.panels.doubts import warn_by_cause
 from sktime_skew.panels.fitted_series import FittedSeries, Horizon
 from sktime_skew.panels.intake import Intake
 from sktime_skew.panels.panel import Panel
@@ -52,13 +54,33 @@ def _far_updates(before: FittedSeries, after: FittedSeries) -> Iterator[str]:
 
 
 def warn_of_updates(before: Panel, after: Panel, intake: Intake) -> None:
-    """Warn of the first series whose update brought an X far from what was seen."""
-    for key in intake.y.keys() & before.units.keys():
-        old, new = before.units[key][0], after.units[key][0]
-        if intake.X.get(key) and new.series.encoder is old.series.encoder:
-            for text in _far_updates(old, new):
-                warnings.warn(f"Series {public_key(key)!r}: {text}" if key else text, stacklevel=2)
-                return
+    """Warn of the series whose update brought an X far from what was seen."""
+    pairs = {
+        key: (before.units[key][0], after.units[key][0]) for key in intake.y if key in before.units
+    }
+    warn_by_cause(
+        (key, text)
+        for key, (old, new) in pairs.items()
+        if intake.X.get(key) and new.series.encoder is old.series.encoder
+        for text in _far_updates(old, new)
+    )
+
+
+def _ended_events(unit: FittedSeries, steps: Array) -> Iterator[str]:
+    series, calendar, ahead = (
+        unit.series,
+        unit.series.encoder.calendar,
+        steps[steps > unit.series.last],
+    )
+    if calendar and calendar.own and len(ahead):
+        first, last = days_of(
+            series.grid, int(ahead[0]), int(np.ptp(ahead)) + 1, series.encoder.label
+        )
+        for name in calendar.run_out(np.arange(first[0], last[-1] + 1)):
+            yield (
+                f"The event {name!r} has come each year, and has no date in the time that is forecast, "
+                "so those days are taken for ordinary ones. If it comes again, add the date to holidays."
+            )
 
 
 def _missing_holidays(unit: FittedSeries, steps: Array) -> Iterator[str]:
@@ -78,39 +100,40 @@ def _missing_holidays(unit: FittedSeries, steps: Array) -> Iterator[str]:
 
 def _uneven_ends(
     requests: dict[Key, tuple[list[FittedSeries], Horizon, Rows | None]],
-) -> Iterator[str]:
+) -> Iterator[tuple[Key, str]]:
     """Numbered rows have no common time, so only dates can differ."""
     units, horizon, _ = next(iter(requests.values()))
     if len(requests) == 1 or not horizon.relative or units[0].series.grid.kind == "integer":
         return
-    ends = {(each[0].series.grid, each[0].series.last): key for key, (each, *_) in requests.items()}
-    times = {grid.run(last, 1)[0]: key for (grid, last), key in ends.items()}
-    if len(times) > 1:
-        yield (
-            f"The series end at different times, and fh counts from each one's own end. Series "
-            f"{public_key(times[min(times)])!r} ends at {min(times)}, and the latest at {max(times)}. "
-            "Give fh as dates to get the same times."
+    ends: dict[tuple[Grid, int], list[Key]] = {}
+    for key, ((unit, *_), _, _) in requests.items():
+        if not unit.is_closed(np.array([unit.series.last + 1])):
+            ends.setdefault((unit.series.grid, unit.series.last), []).append(key)
+    times = [(grid.run(last, 1)[0], keys) for (grid, last), keys in ends.items()]
+    latest = max((time for time, _ in times), default=None)
+    for time, keys in sorted(times, key=lambda pair: pair[0]):
+        text = (
+            f"The series end at different times, and fh counts from each one's own end. This one ends "
+            f"at {time}, and the latest at {latest}. Give fh as dates to get the same times."
         )
+        yield from ((key, text) for key in keys if time != latest)
 
 
 def warn_of_requests(requests: dict[Key, tuple[list[FittedSeries], Horizon, Rows | None]]) -> None:
-    """Each kind of warning comes once, for the first series that has it."""
-    found: dict[str, str] = {}
+    """Warn once of each doubt about these forecasts."""
+    found = list(_uneven_ends(requests))
     for key, (units, horizon, X) in requests.items():
-        series = units[0].series
-        if X is None and not (series.encoder.calendar and series.encoder.calendar.empty_years):
+        calendar = units[0].series.encoder.calendar
+        if X is None and not (calendar and (calendar.empty_years or calendar.own)):
             continue
         try:
             unit, steps, _ = units[0].locate(horizon)
-            texts = [
-                *_far_regressors(unit, steps, X),
-                *_missing_holidays(unit, steps),
-            ]
+            texts = chain(
+                _far_regressors(unit, steps, X),
+                _missing_holidays(unit, steps),
+                _ended_events(unit, steps),
+            )
+            found += [(key, text) for text in texts]
         except ValueError:  # the forecast itself raises it, with the series' name
             continue
-        for text in texts:
-            found.setdefault(
-                text.partition(" of X")[0], f"Series {public_key(key)!r}: {text}" if key else text
-            )
-    for text in [*_uneven_ends(requests), *list(found.values())[:5]]:
-        warnings.warn(text, stacklevel=2)
+    warn_by_cause(found)

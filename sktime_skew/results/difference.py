@@ -11,6 +11,7 @@ from sktime_skew.fits.stages import mean_draws
 from sktime_skew.frames.panel import Rows
 from sktime_skew.frames.series import Series
 from sktime_skew.panels.fitted_series import FittedSeries, Horizon
+from sktime_skew.panels.moves import means_moved
 from sktime_skew.results.signal import informed, planned_means
 
 _DRAWS, _MOST_VALUES = 4000, 4_000_000
@@ -43,14 +44,17 @@ def difference(
     plans = [unit.series.future(steps, each) for each in (X, baseline)]
     rows, count = steps - plans[0].start, min(_DRAWS, _MOST_VALUES // plans[0].y.size + 200)
     with_it, without = (
-        unit.fit.forecast(plan, rows).point().reshape(len(rows), -1) for plan in plans
+        unit.law(steps, each).point().reshape(len(rows), -1) for each in (X, baseline)
     )
     # Every member of a stage is given the same X and design, so the leader's baseline serves all.
     stages, others = (unit.stages(plan) for plan in plans)
     draws = mean_draws(
         informed(stages), partial(planned_means, others[0].leader.future, rng), count, rng
     )
-    gaps, estimate, table = draws[:, rows] - draws[:, len(plans[0].y) + rows], with_it - without, []
+    ours, theirs = (
+        means_moved(draws[:, k + rows], steps, unit.moves(steps)) for k in (0, len(plans[0].y))
+    )
+    gaps, estimate, table = ours - theirs, with_it - without, []
     for values, centre in ((gaps, estimate), (gaps.cumsum(axis=1), estimate.cumsum(axis=0))):
         lower, upper = np.quantile(values, [(1 - coverage) / 2, (1 + coverage) / 2], axis=0)
         table += [centre, np.minimum(lower, centre), np.maximum(upper, centre)]

@@ -12,6 +12,7 @@ from sktime_skew.panels.fitted_series import FittedSeries, Horizon
 from sktime_skew.results.components import components, contributions
 from sktime_skew.results.response import TREND, Sources
 
+_INTERVENTION = "intervention"
 _PART_NAMES = (
     TREND,
     "holidays",
@@ -21,6 +22,7 @@ _PART_NAMES = (
     "cycle",
     "autoregressive",
     "skew",
+    _INTERVENTION,
 )
 
 
@@ -38,17 +40,24 @@ def explanation(
     unit, steps, labels = unit.locate(horizon)
     series, ahead = unit.series, steps > unit.series.last
     past, rows = series.past_with(X, unit.past_rows(steps)), np.maximum(steps - series.first, 0)
-    found = contributions(
-        unit.fit.stages(past, series.future(steps, X)), rows, sources_of(unit, past.X)
-    )
+    if series.encoder.sources and unit.is_closed(steps):  # a withdrawn item needs no X
+        return unit.by_column(
+            [pd.DataFrame(0.0, labels, [TREND, _INTERVENTION])] * len(series.columns)
+        )
+    future = series.future(steps, X)
+    found = contributions(unit.fit.stages(past, future), rows, sources_of(unit, past.X))
     order = sorted(
         found,
         key=lambda name: (name != TREND, name == "deviation", not name.startswith("seasonal_")),
     )
     parts = np.array([found[name].reshape(len(steps), -1) for name in order])
     if ahead.any():
-        forecast = unit.law(steps[ahead], X).point(median).reshape(ahead.sum(), -1)
-        parts[0, ahead] = forecast - parts[1:, ahead].sum(axis=0)
+        own = unit.fit.forecast(future, steps[ahead] - future.start).point(median)
+        parts[0, ahead] = own.reshape(ahead.sum(), -1) - parts[1:, ahead].sum(axis=0)
+    if unit.moves(steps):
+        planned = np.array([series.is_planned(step) for step in steps.tolist()])
+        added = unit.law(steps, X).point(median).reshape(len(steps), -1) - parts.sum(axis=0)
+        parts, order = np.array([*parts, added * planned[:, None]]), [*order, _INTERVENTION]
     return unit.by_column([pd.DataFrame(table, labels, order) for table in parts.T])
 
 

@@ -93,6 +93,9 @@ def overview(
         status = " ".join(warnings_of(unit, row, defaults))
         row |= {"model": row["model"] or name, "anomalies": len(odd)}
         row["status"] = f"warning: {status}" if status else "ok"
-    for row, y in zip(rows.values(), unit.series.past().y.T, strict=True):
-        row["last_seen"] = unit.labels()[~np.isnan(y)].max()
+    for row, y in zip(rows.values(), unit.series.values().T, strict=True):
+        row["length"], row["last_seen"] = (
+            int(np.sum(~np.isnan(y))),
+            unit.labels()[~np.isnan(y)].max(),
+        )
     return rows

@@ -33,6 +33,7 @@ from sktime_skew.laws.sobol import uniform_points
 from sktime_skew.models.errors import NORMAL, learn_moments
 from sktime_skew.models.warped.reading import knee
 
+_QUARTERS = 4
 _SPANS = 3  # a slope is measured over that part of the history
 _TABLE_ROWS = 150  # a table grows by so many rows, so that series of like lengths share it
 
@@ -241,6 +242,9 @@ def linear_fit(features: Features, backtest: LinearBacktest, weights: Array) -> 
     # A draw's own Student law has the errors' size and tails, so only their skew is left to learn.
     sums = backtest.sums[season, scale, :, :, form].transpose(2, 0, 1)
     skewness = learn_moments(sums, features.origins.steps, NORMAL, defaults).skewness
+    # Trends change with the years, so a forecast in finer steps meets less of that.
+    doubt, most = defaults.slope_doubt
+    doubt *= min(_QUARTERS / (features.seasonality.year or np.inf), 1.0)
     return LinearFit(
         y=features.y,
         start=features.data.start,
@@ -252,10 +256,7 @@ def linear_fit(features: Features, backtest: LinearBacktest, weights: Array) -> 
         transforms=scale.copy(),
         theta=theta,
         posterior=heaviest,
-        slope_doubt=(
-            defaults.slope_doubt[0] * _slopes(features, backtest.knee),
-            defaults.slope_doubt[1],
-        ),
+        slope_doubt=(doubt * _slopes(features, backtest.knee), most) if doubt else None,
         skewness=(features.origins.steps, skewness) if skewness.any() else None,
     )
 

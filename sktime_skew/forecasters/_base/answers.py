@@ -1,6 +1,5 @@
 """The members that answer an analyst's next questions. ``Forecaster`` names each in its body."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -12,14 +11,16 @@ from sktime_skew import checks
 from sktime_skew.defaults import Defaults
 from sktime_skew.distributions.base import PredictiveDistribution
 from sktime_skew.forecasters._base.adapter import SktimeAdapter
-from sktime_skew.frames.panel import Key, key_index, public_key
+from sktime_skew.frames.panel import Key, public_key
 from sktime_skew.frames.series import check_rows
 from sktime_skew.panels import paths
+from sktime_skew.panels.doubts import warn_by_cause
 from sktime_skew.panels.fitted_series import FittedSeries, Horizon
 from sktime_skew.panels.panel import Panel
 from sktime_skew.panels.reductions import reduced
 from sktime_skew.results import anomalies as odd_values
 from sktime_skew.results import overview as figures
+from sktime_skew.results.alerts import alerts
 from sktime_skew.results.changes import changes as break_table
 from sktime_skew.results.difference import difference
 from sktime_skew.results.effects import effect_curves, effect_names, effect_tables, inseparable
@@ -77,8 +78,8 @@ def effects(self: SktimeAdapter, coverage: float = 0.9) -> pd.DataFrame:
     """
     coverage = checks.level("coverage", coverage)
     tables = _ask(self, effect_tables, coverage, self._fitted.grouped(self._fitted.streams()))
-    for text in next(filter(None, map(inseparable, self._fitted.every_unit())), [])[:3]:
-        warnings.warn(text, stacklevel=2)
+    units = self._fitted.units.items()
+    warn_by_cause((key, text) for key, (unit, *_) in units for text in inseparable(unit))
     return self._fitted.stacked(tables, "regressor")
 
 
@@ -174,7 +175,8 @@ def explain(self: SktimeAdapter, fh: Any = None, X: Any = None) -> pd.DataFrame:
     Returns
     -------
     pd.DataFrame
-        Columns ``trend``, ``seasonal_<period>``, ``holidays``, each regressor, and ``deviation``.
+        Columns ``trend``, ``seasonal_<period>``, ``holidays``, each regressor, ``deviation``
+        and any ``intervention``.
     """
     requests = self._checked_requests(fh, X)
     horizons, regressors = ({key: request[k] for key, request in requests.items()} for k in (1, 2))
@@ -328,24 +330,20 @@ def overview(self: SktimeAdapter) -> pd.DataFrame:
         ``length``, the time ``last_seen``, ``kind``, ``seasons`` and the chosen ``model``. For the
         last 400 one-step forecasts, the ``coverage`` of 90% intervals and the ``score``: the median's
         error over seasonal naive's. The number of ``anomalies``.
-        ``status`` is "ok", a warning, or why the
-        series failed.
+        ``status`` is "ok", the series' entry in ``alerts``, a warning, or why it failed.
     """
     panel = self._fitted
     found = _ask(
         self, figures.overview, type(self).__name__, self._portable_learner(panel), self._defaults
     )
+    for (key, name), alert in alerts(panel, set(), self._defaults.alert_limit).items():
+        status = found[key][name]["status"]
+        found[key][name]["status"] = str(alert) if status == "ok" else f"{alert}; {status}"
     for key, text in self._causes().items():
         columns = found.get(key) or {name: {} for name in panel.columns}
         found[key] = {name: row | {"status": f"failed: {text}"} for name, row in columns.items()}
-    named = len(panel.columns) > 1 or panel.is_single
-    rows = {
-        (*key, name) if named else key: row
-        for key, columns in found.items()
-        for name, row in columns.items()
-    }
-    index = key_index(list(rows), [*panel.index_names[:-1], *(["column"] if named else []), None])
-    return pd.DataFrame(list(rows.values()), index).astype(
+    rows = {(key, name): row for key, columns in found.items() for name, row in columns.items()}
+    return pd.DataFrame(list(rows.values()), panel.by_series(list(rows))).astype(
         {"length": "Int64", "anomalies": "Int64"}
     )
 

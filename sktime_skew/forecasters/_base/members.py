@@ -11,7 +11,7 @@ from sktime_skew import checks
 from sktime_skew._types import Array, Named
 from sktime_skew.checks import check_samples
 from sktime_skew.extras import require_extra
-from sktime_skew.forecasters._base import answers
+from sktime_skew.forecasters._base import answers, planning
 from sktime_skew.forecasters._base.adapter import SktimeAdapter
 from sktime_skew.frames import panel
 from sktime_skew.frames.panel import Key
@@ -43,6 +43,9 @@ class Forecaster(SktimeAdapter):
     impact = answers.impact
     impact_summary = answers.impact_summary
     effect_curve = answers.effect_curve
+    alerts = planning.alerts
+    intervene = planning.intervene
+    interventions_ = property(planning.interventions)
 
     @property
     def log_likelihood_(self) -> float:
@@ -69,10 +72,7 @@ class Forecaster(SktimeAdapter):
         """
         if self._fitted.is_single:
             raise ValueError("select picks from a panel, and this forecaster has one series.")
-        many = pd.api.types.is_list_like(series) and not isinstance(series, tuple)
-        if many and pd.api.types.infer_dtype(list(series)) == "boolean":
-            series = self._fitted.keys_at(series)
-        return self._holding(self._fitted.selected(list(series) if many else [series]))
+        return self._holding(self._fitted.selected(series))
 
     def predict_table(self, fh: Any = None, X: Any = None, coverage: Any = 0.9) -> pd.DataFrame:
         """The forecast as a flat table, with a row for each series and time.
@@ -124,7 +124,7 @@ class Forecaster(SktimeAdapter):
         return self._total(fh, X, over, freq)
 
     def _history(self, key: Key, unit: FittedSeries) -> pd.DataFrame:
-        return pd.DataFrame(unit.series.past().y, unit.labels(), unit.series.columns)
+        return pd.DataFrame(unit.series.values(), unit.labels(), unit.series.columns, copy=True)
 
     def _state_names(self, unit: FittedSeries) -> list[str]:
         if not (names := state_names(unit.stages())):

@@ -35,7 +35,7 @@ def without(data: Data, episodes: list[Episode]) -> Data:
         rows = start - data.start + np.arange(len(values))
         inside = (rows >= 0) & (rows < len(y))
         left_out[rows[inside]] |= y[rows[inside]] == values[inside]
-    shifts = tuple(each.start for each in episodes if each.is_shift)
+    shifts = tuple(sorted({*data.shifts, *(each.start for each in episodes if each.is_shift)}))
     return data._replace(
         y=np.where(left_out[:, None], np.nan, data.y), left_out=left_out, shifts=shifts
     )
