@@ -20,7 +20,7 @@ from sktime_skew.many import forecast_many
 from sktime_skew.pipelines.pipeline import ProbabilisticPipeline
 from sktime_skew.state_space import StateSpace
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "AutoSkewForecaster",
     "Backtest",

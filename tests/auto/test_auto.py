@@ -64,7 +64,8 @@ def test_explosive_growth_stays_tame():
     y = pd.Series(1.3 ** np.arange(25) * np.exp(np.random.default_rng(0).normal(0, 0.1, 25)))
     forecaster = AutoSkewForecaster().fit(y)
     far, further = forecaster.predict_quantiles([500, 1000], alpha=0.95).iloc[:, 0]
-    assert further < 3 * far and further < 1e4 * y.max()
+    # It compounds for as long again as it has, and then goes on in a straight line.
+    assert further < 3 * far and further < 1000 * y.max() * (y.max() / y.min())
 
 
 def test_paths_and_components_agree_with_the_law():

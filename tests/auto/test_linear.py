@@ -94,7 +94,8 @@ def test_the_backtest_scores_the_forecasts_that_the_model_would_have_made(name):
     features, backtest = backtest_of(SERIES[name], defaults)
     origins = features.origins
     for candidate in range(0, backtest.scores[:, :, 0].size, 5):
-        fit = only(candidate, features, backtest)
+        # The doubt about the trend is added after the backtest.
+        fit = replace(only(candidate, features, backtest), slope_doubt=None)
         laws = (replace(fit, y=fit.y[:row]).forecast(None, origins.steps) for row in origins.rows)
         quantiles = features.support.snap(np.array([law.quantiles(LEVELS) for law in laws]))
         found = backtest.scores.swapaxes(2, 3).reshape(-1, 3)[candidate]

@@ -242,9 +242,11 @@ def linear_fit(features: Features, backtest: LinearBacktest, weights: Array) -> 
     # A draw's own Student law has the errors' size and tails, so only their skew is left to learn.
     sums = backtest.sums[season, scale, :, :, form].transpose(2, 0, 1)
     skewness = learn_moments(sums, features.origins.steps, NORMAL, defaults).skewness
-    # Trends change with the years, so a forecast in finer steps meets less of that.
+    # Trends change with the years, so a step of a longer season meets less of that.
     doubt, most = defaults.slope_doubt
-    doubt *= min(_QUARTERS / (features.seasonality.year or np.inf), 1.0)
+    doubt *= _QUARTERS / max(
+        [_QUARTERS, *features.seasonality.profiles, *features.seasonality.waves]
+    )
     return LinearFit(
         y=features.y,
         start=features.data.start,
@@ -256,7 +258,7 @@ def linear_fit(features: Features, backtest: LinearBacktest, weights: Array) -> 
         transforms=scale.copy(),
         theta=theta,
         posterior=heaviest,
-        slope_doubt=(doubt * _slopes(features, backtest.knee), most) if doubt else None,
+        slope_doubt=(doubt * _slopes(features, backtest.knee), most),
         skewness=(features.origins.steps, skewness) if skewness.any() else None,
     )
 
