@@ -23,6 +23,7 @@ _MEMORIES, _DAMPINGS, _NOISES = (0.6, 0.9), (0.4, 0.8), (0.0, 1.0, 10.0, 100.0, 
 _SMOOTH = (
     0.5  # the correlation of successive changes, below which no cycle is as strong as a season
 )
+_WAVE_COST = 6.0  # the deviance that a useless wave passes one time in twenty
 _ORDER, _WAVES = 3, 6  # of the autoregression, and the most harmonics of its rival
 
 
@@ -94,7 +95,7 @@ def likeliest_cycle(z: Array, seasons: list[float]) -> Cycle:
 def passes_for_a_season(y: Array, period: float, prior_odds: float) -> bool:
     """Return whether ``y`` has a cycle, and nothing that keeps to this ``period`` beside it.
 
-    An autoregression follows a cycle. By Schwarz's criterion, fixed waves then add nothing to it.
+    An autoregression follows a cycle. Fixed waves then add no more to it than chance would.
     """
     lag = round(period)
     if len(y) < max(_FEWEST_VALUES, _FEWEST_CYCLES * period):
@@ -110,7 +111,7 @@ def passes_for_a_season(y: Array, period: float, prior_odds: float) -> bool:
     def criterion(count: int) -> float:
         X = np.hstack([plain, waves[:, np.arange(waves.shape[1]) % angles.shape[1] < count]])
         errors = z[t] - X @ np.linalg.lstsq(X, z[t])[0]
-        return float(len(t) * np.log(errors @ errors + 1e-300) + 2 * count * np.log(len(t)))
+        return float(len(t) * np.log(errors @ errors + 1e-300) + count * _WAVE_COST)
 
     fixed = np.argmin([criterion(count) for count in range(angles.shape[1] + 1)]) > 0
     return not fixed and likeliest_cycle(y, []).log_odds + prior_odds > 0

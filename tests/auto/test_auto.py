@@ -10,7 +10,7 @@ from sktime.datasets import load_airline
 from sktime_skew import AutoSkewForecaster, SkewTDLM
 from sktime_skew.datasets import simulate
 
-RNG = np.random.default_rng(0)
+RNG, DECILES = np.random.default_rng(0), np.arange(1, 10) / 10
 AIRLINE = load_airline()
 
 
@@ -18,24 +18,36 @@ def weights(forecaster):
     return pd.Series(forecaster.get_fitted_params()["weights"])
 
 
-@pytest.mark.parametrize(
-    ("values", "support", "word"),
-    [
-        (RNG.random(60) < 0.4, "binary", "probit"),
-        (RNG.poisson(6, 60), "counts", "warped"),
-        (RNG.gamma(2, 3, 60) * (RNG.random(60) < 0.4), "intermittent", "intermittent DLM"),
-        (RNG.gamma(900, 1, 60), "non-negative", "scale"),
-        (RNG.normal(size=60), "real", "identity"),
-    ],
-)
-def test_support(values, support, word):
-    forecaster = AutoSkewForecaster().fit(pd.Series(values))
+SUPPORTS = {
+    "binary": lambda rng, n: 1.0 * (rng.random(n) < 0.4),
+    "counts": lambda rng, n: rng.poisson(6, n),
+    "intermittent": lambda rng, n: rng.gamma(2, 3, n) * (rng.random(n) < 0.4),
+    "non-negative": lambda rng, n: rng.gamma(900, 1, n),
+    "real": lambda rng, n: rng.normal(size=n),
+}
+
+
+def pinball(quantiles, values):
+    errors = values[:, None] - quantiles
+    return np.maximum(DECILES * errors, (DECILES - 1) * errors).mean()
+
+
+@pytest.mark.parametrize("support", SUPPORTS)
+def test_support(support):
+    """The forecast keeps to the support, and on average loses under a tenth to the true law."""
+    rng = np.random.default_rng(0)
+    future, losses = SUPPORTS[support](rng, 20_000), []
+    for _ in range(8):
+        forecaster = AutoSkewForecaster().fit(pd.Series(SUPPORTS[support](rng, 60)))
+        losses.append(
+            pinball(forecaster.predict_quantiles([1], alpha=list(DECILES)).to_numpy(), future)
+        )
+    assert np.mean(losses) < 1.1 * pinball(np.quantile(future, DECILES), future)
     assert f"Support: {support}," in forecaster.summary().notes[0]
-    assert weights(forecaster).filter(like=word).sum() > 0
-    assert weights(forecaster).sum() == pytest.approx(1)
-    assert (forecaster.predict_quantiles([1, 30], alpha=1e-4).min().item() >= 0) == (
-        support != "real"
-    )
+    paths = forecaster.sample_paths([1, 30]).to_numpy()
+    assert (paths.min() >= 0) == (support != "real")
+    assert np.all(paths % 1 == 0) == (support in ("binary", "counts"))
+    assert np.any(paths == 0) == np.any(future == 0)
 
 
 @pytest.mark.parametrize(
@@ -91,11 +103,15 @@ def test_a_long_skewed_series_gets_a_leaning_interval():
 def test_a_later_zero_drops_the_log_scale():
     y = pd.Series(np.exp(np.random.default_rng(0).normal(0, 1.2, 60)))
     forecaster = AutoSkewForecaster().fit(y)
-    assert weights(forecaster).filter(like="log scale").sum() > 0
-    forecaster.update(pd.Series([0.0], [60]), update_params=False)
+    future = np.exp(np.random.default_rng(1).normal(0, 1.2, 20_000))
+    best = pinball(np.quantile(future, DECILES), future)
+    for _ in "before", "after":
+        found = forecaster.predict_quantiles([1], alpha=list(DECILES)).to_numpy()
+        assert pinball(found, future) < 1.1 * best and found.min() >= 0
+        assert found[0, -1] - found[0, 4] > 2 * (found[0, 4] - found[0, 0])  # 5 times, in truth
+        forecaster.update(pd.Series([0.0], [60]), update_params=False)
     assert weights(forecaster).filter(like="log scale").sum() == 0
-    assert weights(forecaster).sum() == pytest.approx(1)
-    assert np.isfinite(forecaster.predict([1])).all()
+    assert np.isfinite(forecaster.predict_proba([0]).log_pdf(np.zeros((1, 1)))).all(axis=None)
 
 
 @pytest.mark.parametrize("later", [-3.0, 2.5])
@@ -112,7 +128,9 @@ def test_what_was_read_gives_way_to_a_later_value(later):
 def test_whole_numbers_and_stated_bounds_hold_for_every_family():
     y = pd.Series(np.random.default_rng(0).normal(11.8, 1.1, 50).round().clip(9, 14))
     forecaster = AutoSkewForecaster(floor=9, ceiling=14).fit(y)
-    assert weights(forecaster).filter(like="scale").sum() > 0
+    assert (
+        weights(forecaster).filter(like="scale").sum() > 0.05
+    )  # so the linear models are tested too
     law, paths = (
         forecaster.predict_proba([3]),
         forecaster.sample_paths([3], n_samples=4000).to_numpy(),

@@ -60,7 +60,8 @@ def test_yesterdays_surprises_are_used_though_values_are_missing():
     y.iloc[100:1500:37] = np.nan
     forecaster = AutoSkewForecaster().fit(y[:-24])
     assert (forecaster.predict(range(1, 25)) - best).std() < 0.35
-    assert forecaster.explain(range(1, 25))["correction"].abs().min() > 0
+    correction = forecaster.explain(range(1, 25))["correction"]
+    assert np.corrcoef(correction, surprises[-48:-24])[0, 1] > 0.7
 
 
 def test_a_feature_that_never_varied_cannot_explode_the_correction():

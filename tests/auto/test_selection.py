@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
 
 from sktime_skew import AutoSkewForecaster
 from sktime_skew.defaults import DEFAULTS
@@ -20,25 +19,30 @@ STEPS = np.arange(120)
 NOISE = np.random.default_rng(0).normal(size=400)
 
 
-def weight(y, pattern, **arguments):
-    fitted = AutoSkewForecaster(**arguments).fit(pd.Series(y)).get_fitted_params()
-    return pd.Series(fitted["weights"]).filter(regex=pattern).sum()
-
-
-CONTESTS = {
-    "a season": (NOISE[:120] + 4 * np.sin(STEPS * np.pi / 6), "seasonal", 12),
-    "a curved scale": (np.exp(0.05 * STEPS + 0.02 * NOISE[:120]), "log scale", 1),
+MONTHS = np.arange(132)
+CONTESTS = {  # the mean, the noise's sd, and the season
+    "a season": (4 * np.sin(MONTHS * np.pi / 6), 1.0 + 0 * MONTHS, 12),
+    "a curved scale": (np.exp(0.05 * MONTHS), 0.02 * np.exp(0.05 * MONTHS), 1),
 }
 
 
-@pytest.mark.filterwarnings("ignore:The forecast may be poor")
 @pytest.mark.parametrize("name", CONTESTS)
-def test_the_backtest_finds_what_the_priors_alone_would_miss(name, monkeypatch):
-    y, pattern, sp = CONTESTS[name]
-    assert weight(y, pattern, sp=sp) > 0.99
-    blind = replace(DEFAULTS, sharpness=0.0)
-    monkeypatch.setattr(AutoSkewForecaster, "_defaults", blind)
-    assert weight(y, pattern, sp=sp) < 0.97
+def test_a_plain_pattern_is_forecast_to_within_its_noise(name):
+    mean, sd, sp = CONTESTS[name]
+    fitted = AutoSkewForecaster(sp=sp).fit(pd.Series(mean + sd * NOISE[:132])[:120])
+    low, middle, high = fitted.predict_quantiles(range(1, 13), alpha=[0.05, 0.5, 0.95]).to_numpy().T
+    assert np.abs((middle - mean[120:]) / sd[120:]).mean() < 0.6
+    assert np.all((low < mean[120:]) & (mean[120:] < high) & (high - low < 2.2 * 3.29 * sd[120:]))
+
+
+def test_the_backtest_finds_what_the_priors_alone_would_miss(monkeypatch):
+    """Compounding growth is unlikely beforehand."""
+    mean, sd, _ = CONTESTS["a curved scale"]
+    y = pd.Series(mean + sd * NOISE[:132])[:120]
+    informed = AutoSkewForecaster().fit(y).predict([12]).item()
+    monkeypatch.setattr(AutoSkewForecaster, "_defaults", replace(DEFAULTS, sharpness=0.0))
+    blind = AutoSkewForecaster().fit(y).predict([12]).item()
+    assert abs(informed - mean[-1]) < min(sd[-1], abs(blind - mean[-1]) / 2)
 
 
 def test_the_self_check_is_of_a_scale_that_drifts():
@@ -69,7 +73,11 @@ def test_sharp_peaks_bring_in_the_asinh_warp_and_normal_values_do_not():
     assert applicable(peaked, Support(), 0, np.inf, DEFAULTS)[0] == "asinh"
     warp = read_warp("asinh", peaked, Support(), DEFAULTS)
     z = warp.forward(peaked)[0]
-    assert abs(stats.kurtosis(z)) < stats.kurtosis(peaked) / 10
+    centre = np.median(peaked)
+    scale = np.dot(DEFAULTS.asinh_scale, [np.median(np.abs(peaked - centre)), peaked.std()])
+    # A chord over a step h of the asinh misses it by at most h² / 8.
+    exact = np.arcsinh((peaked - centre) / scale)
+    assert_allclose(z, exact, atol=(np.ptp(exact) / (len(warp.knots) - 1)) ** 2 / 8)
     assert_allclose(warp.inverse(z), peaked)
 
 
