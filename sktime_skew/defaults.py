@@ -1,6 +1,6 @@
 """The tuned constants of the forecasters' automatic choices.
 
-``examples/benchmarks/held_out.py`` judges a change to them. They have one way in: a forecaster hands
+``examples/benchmarks/tune.py`` judges a change to them. They have one way in: a forecaster hands
 its ``_defaults`` to the specs that it makes. A fit keeps the constants that its filter needs, so a
 change here never moves a saved forecast.
 """

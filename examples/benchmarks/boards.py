@@ -1,24 +1,17 @@
 """CRPS over Chronos-2 on tasks of fev-bench and GIFT-Eval.
 
-    python boards.py FOLDER [task ...] [--no-x] [--pool]
-
 FOLDER holds the boards' public data (huggingface.co/datasets/autogluon/fev_datasets and
 Salesforce/GiftEval) in this form: ``tasks.json`` lists each task's name, board, file, freq, horizon,
 windows, step, seasonality, covariates and any first_cutoff; each file has the columns series, time and y,
 then the covariates; and ``published.csv`` has each task's published metric by model.
 """
 
-import argparse
-import json
-import warnings
-from pathlib import Path
+import harness as h  # isort: skip
 
-import timing  # noqa: F401, isort: skip
+import json
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
-from scores import covered, geometric_mean
 
 from sktime_skew import AutoSkewForecaster
 
@@ -60,7 +53,7 @@ def windows(task, series):
         }
 
 
-def losses(task, window, columns, pool):
+def losses(task, window, columns):
     """A row for each future value of one window."""
     pasts, futures = ({name: pair[k] for name, pair in window.items()} for k in (0, 1))
     y = pd.concat({name: past[["y"]].tail(MOST_HISTORY) for name, past in pasts.items()})
@@ -69,7 +62,7 @@ def losses(task, window, columns, pool):
         for name, future in futures.items()
     }
     X, actual = pd.concat(known) if columns else None, pd.concat(futures)["y"]
-    forecaster = AutoSkewForecaster(pool=pool, progress=False)
+    forecaster = AutoSkewForecaster(progress=False)
     quantiles = forecaster.fit(y, X).predict_quantiles(
         range(1, task["horizon"] + 1), X, list(DECILES)
     )
@@ -80,7 +73,7 @@ def losses(task, window, columns, pool):
     }
     table = {
         "loss": 2 * np.maximum(DECILES * errors, (DECILES - 1) * errors).mean(axis=1),
-        "cover": covered(actual.to_numpy(), quantiles.to_numpy()),
+        "cover": h.covered(actual.to_numpy(), quantiles.to_numpy()),
         "size": actual.abs().to_numpy(),
         "scale": names.map(scales),
         "target": [name.partition("|")[2] for name in names],
@@ -88,13 +81,12 @@ def losses(task, window, columns, pool):
     return pd.DataFrame(table).dropna(subset="loss")
 
 
-def metric(folder, task, use_X, pool):
+def metric(folder, task):
     """GIFT-Eval's weighted quantile loss, or fev-bench's scaled one; and the 80% intervals' coverage."""
-    warnings.simplefilter("ignore")
-    columns = task["covariates"] if use_X else []
+    columns = task["covariates"]
     rows = pd.concat(
         [
-            losses(task, window, columns, pool).assign(window=k)
+            losses(task, window, columns).assign(window=k)
             for k, window in enumerate(windows(task, read_series(folder, task)))
         ],
         ignore_index=True,
@@ -107,29 +99,17 @@ def metric(folder, task, use_X, pool):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("tasks", nargs="*")
-    parser.add_argument("--no-x", action="store_true")
-    parser.add_argument("--pool", action="store_true")
-    given = parser.parse_args()
-    published = pd.read_csv(given.folder / "published.csv", index_col=["task", "model"])["metric"]
-    tasks = json.loads((given.folder / "tasks.json").read_text())
-    tasks = [task for task in tasks if task["name"] in given.tasks or not given.tasks]
-    results = Parallel(-1, return_as="generator")(
-        delayed(metric)(given.folder, task, not given.no_x, given.pool) for task in tasks
-    )
-    ratios = []
-    print(f"{'':34}{'/ Chronos-2':>12}{'/ best statistical':>20}{'80% covers':>12}")
-    for task, (loss, cover) in zip(tasks, results, strict=True):
-        others = published[task["name"]]
+    folder, ratios = h.folder(__doc__), []
+    published = pd.read_csv(folder / "published.csv", index_col=["task", "model"])["metric"]
+    tasks = json.loads((folder / "tasks.json").read_text())
+    h.header("Task", "Over Chronos-2", "Over the best statistical entry", "80% interval covers")
+    for task, (loss, cover) in zip(
+        tasks, h.each(metric, ((folder, k) for k in tasks)), strict=True
+    ):
+        others, name = published[task["name"]], f"`{task['name'].removesuffix('/short')}`"
         ratios.append(
             [loss / others["Chronos-2"], loss / others[others.index.isin(STATISTICAL)].min()]
         )
-        print(
-            f"{task['name']:34}{ratios[-1][0]:12.3f}{ratios[-1][1]:20.3f}{cover:12.1%}", flush=True
-        )
-    pretrained, statistical = map(geometric_mean, np.transpose(ratios))
-    print(f"{'geometric mean':26}{pretrained:>20}{statistical:>20}")
+        h.row(name + ", with X" * bool(task["covariates"]), *ratios[-1], h.share(cover))
+    means = map(h.geometric_mean, np.transpose(ratios))
+    h.row("**geometric mean**", *(f"**{value:.3f} ± {error:.3f}**" for value, error in means), "")

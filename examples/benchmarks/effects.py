@@ -1,19 +1,14 @@
 """How often the 90% intervals of ``effects`` and ``predict_difference`` cover a known effect.
 
-    python examples/benchmarks/effects.py [series for each cell]
-
 The peer is generalised least squares with the right model. An effect's size is in its standard errors.
 """
 
-import timing  # noqa: F401, I001
+import harness as h  # isort: skip
 
 import itertools
-import sys
-import warnings
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 
 from sktime_skew import AutoSkewForecaster
 
@@ -21,7 +16,6 @@ AHEAD, LEVEL_SD = 4, 0.15
 
 
 def case(length, size, columns, seed):
-    warnings.simplefilter("ignore")
     rng, count = np.random.default_rng([length, size, len(columns), seed]), length + AHEAD
     x, other = rng.normal(size=(2, count))
     wanders = columns == "wandering"
@@ -45,28 +39,20 @@ def case(length, size, columns, seed):
         (low <= size * error <= high, (high - low) / (3.29 * error))
         for low, high in (effect, plans)
     ]
-    return length, size, columns, *np.ravel(found)
+    return columns, *np.ravel(found)
 
 
 if __name__ == "__main__":
-    cells = itertools.product(
-        (30, 100, 300, 1000), (0, 1, 2, 6), ("independent", "correlated", "wandering")
+    kinds = "independent", "correlated", "wandering"
+    rows = h.each(case, itertools.product((30, 100, 300, 1000), (0, 1, 2, 6), kinds, range(10)))
+    h.header(
+        "The columns are",
+        "`effects()` covers",
+        "Its width, over least squares'",
+        "`predict_difference` covers",
+        "Its width",
     )
-    seeds = range(int(sys.argv[1]) if sys.argv[1:] else 50)
-    rows = Parallel(-1, batch_size=8)(
-        delayed(case)(*cell, seed) for cell in cells for seed in seeds
-    )
-    names = [
-        "length",
-        "size",
-        "columns",
-        "effect covered",
-        "its width",
-        "plans covered",
-        "their width",
-    ]
-    table = pd.DataFrame(rows, columns=names)
-    for by in ["columns", "length"], ["columns", "size"]:
-        print(table.groupby(by)[names[3:]].mean().round(2))
-    print("All:", table[names[3:]].mean().round(3).to_dict())
-    print("The worst cell:", table.groupby(names[:3])[names[3::2]].mean().min().to_dict())
+    for kind, covered, width, plans, their_width in (
+        pd.DataFrame(rows).groupby(0).mean().itertuples()
+    ):
+        h.row(kind, h.share(covered), width, h.share(plans), their_width)

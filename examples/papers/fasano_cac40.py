@@ -1,17 +1,14 @@
 """Fasano et al. (2021), section 5: Table 1 and the smoothing figure, on 97 days of the CAC40."""
 
 import argparse
-import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
+from cac40 import MODEL, exact_cdfs, table_entry
 
 from sktime_skew import DynamicProbitForecaster
-
-sys.path.append(str(Path(__file__).parent.parent / "benchmarks"))
-from cac40 import MODEL, exact_cdfs, table_entry  # noqa: E402
-from scores import DATA_HELP, read  # noqa: E402
 
 PAPER = {
     "i.i.d.": ({"method": "exact"}, "0.019  0.024"),
@@ -24,11 +21,16 @@ PAPER = {
 }
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("data", help=DATA_HELP)
+parser.add_argument(
+    "data",
+    type=Path,
+    help="a folder with cac40_nikkei.csv, which has the columns cac40_up and nikkei_up, "
+    "from augustofasano/Dynamic-Probit-EP on GitHub",
+)
 parser.add_argument("--replicates", type=int, default=20)
 parser.add_argument("--particles", type=int, default=1000, help="the paper's figures are for 1000")
 arguments = parser.parse_args()
-table = read(arguments.data, "cac40_nikkei.csv")[:97]
+table = pd.read_csv(arguments.data / "cac40_nikkei.csv")[:97]
 y, X = table["cac40_up"], table[["nikkei_up"]]
 cdfs = exact_cdfs(y, X["nikkei_up"])
 

@@ -14,6 +14,7 @@ _ACCOUNTED = 0.25  # of the expected zeros must be found as absent rows
 _SLOW = 0.25  # of a series' rows are absent
 _TOO_FEW = 3  # rows to tell a slow series from a fast one
 _UNLIKELY = 1e-3
+_GIVEN_AWAY = 0.03  # of the days with sales, which may have no takings
 _CLEAR_OF_ZERO = 0.15  # of its largest value: a price is seldom cut further
 
 
@@ -46,16 +47,18 @@ def blank_at_zero(y: Array, X: Array) -> tuple[int, ...]:
 
     Such a column jumps to zero from far above it. Opening hours do too, but more of them sell more.
     """
-    found, sold = [], np.nansum(np.abs(y), axis=1) > 0
+    found, sold = [], np.nansum(y, axis=1) > 0
     unsold = ~sold & ~np.isnan(y).all(axis=1)
     for k, x in enumerate(X.T if sold.any() and unsold.any() else ()):
-        given = x[sold]
+        priced = sold & (x != 0)
+        given = x[priced]
         if (
             np.mean(x[unsold] == 0) > 0.5
+            and len(given) >= (1 - _GIVEN_AWAY) * sold.sum()
             and given.min() > _CLEAR_OF_ZERO * given.max() > 0
             and np.any(given != 1)
         ):
-            sales = np.nansum(y[sold], axis=1)
+            sales = np.nansum(y[priced], axis=1)
             rises = (
                 np.cov(given, sales, bias=True)[0, 1] * np.sqrt(len(given))
                 > 2 * given.std() * sales.std()

@@ -14,7 +14,13 @@ from sktime_skew._types import Array
 from sktime_skew.frames.grid import Grid
 from sktime_skew.records import saved
 
-_SETTLING = 6  # values other than zero, which place a new level to 0.4 of the noise's sd
+_LONGEST = 52  # rows, after which even a slow seller's change is settled
+_SELDOM = 0.2  # of the values before a change: with fewer zeros, a zero says as much as a sale
+_LEFTOVER, _LATE = (
+    0.25,
+    2,
+)  # of a usual sale, under which a closure holds; rows by which it may start late
+_SETTLING = 6  # values, which place a new level to 0.4 of the noise's sd
 
 
 class Span(NamedTuple):
@@ -49,15 +55,33 @@ class Intervention(NamedTuple):
         start = max(self.start, first + 1)  # a model needs one value
         if self.end is not None:
             return Span(start, self.end + 1)
-        since = y[start - first :]
-        sales = np.asarray((since > 0 if self.closes else np.abs(since) > 0).any(axis=1)).cumsum()
+        before, since = y[: start - first], y[start - first :]
         if self.closes:
-            return Span(start, start + int(np.argmax(sales > 0)) if sales.any() else np.inf)
+            sold = self.sales(first, y)[start - first :]
+            late = int(np.argmin(sold)) if not sold[: _LATE + 1].all() else 0
+            again = np.flatnonzero(sold[late:])
+            return Span(start + late, start + late + int(again[0]) if len(again) else np.inf)
+        seen, ones = (
+            np.asarray(each.any(axis=1)).cumsum() for each in (since == since, np.abs(since) > 0)
+        )
         if self.of_odds:
-            sales = np.minimum(sales, np.asarray((since == 0).any(axis=1)).cumsum())
-        if not np.any(sales >= _SETTLING):
+            telling = np.minimum(ones, seen - ones)
+        else:
+            telling = seen if np.sum(before == 0) < _SELDOM * np.sum(before == before) else ones
+        if not (enough := (telling >= _SETTLING) | (seen >= _LONGEST)).any():
             return Span(start, np.inf)
-        return Span(start, start, start + int(np.argmax(sales >= _SETTLING)))
+        # The zeros before a launch say nothing of what follows.
+        is_launch = self.launches(first, y) and ones[enough.argmax()]
+        return Span(first if is_launch else start, start, start + int(enough.argmax()))
+
+    def launches(self, first: int, y: Array) -> bool:
+        return not np.any(np.abs(y[: max(self.start - first, 1)]) > 0)
+
+    def sales(self, first: int, y: Array) -> Array:
+        """Return which rows have a real sale, and not just leftover stock."""
+        before = y[: max(self.start - first, 1)]
+        usual = np.median(before[before > 0]) if np.any(before > 0) else 0.0
+        return np.asarray((y > _LEFTOVER * usual).any(axis=1))
 
 
 def step_of(grid: Grid, time: Any, name: str) -> int:

@@ -8,6 +8,7 @@ from sktime_skew._types import Array
 from sktime_skew.frames.grid import Grid, wall
 
 _WIDE_GAP, _RUN = 4, 5  # so many steps apart, so many times in a row, are another frequency
+_RUN_IN_UPDATE = 2
 _MONTHS_DIFFER = 1.25  # in working days
 
 
@@ -23,23 +24,24 @@ def refuse_finer_X(grid: Grid, labels: pd.Index) -> None:
         )
 
 
-def refuse_longer_totals(labels: pd.Index, steps: Array, y: Array) -> None:
+def refuse_longer_totals(labels: pd.Index, steps: Array, y: Array, known: float) -> None:
     """Raise if a run of rows, evenly and widely spaced, holds totals over their gaps.
 
     Readings of a level that were once taken less often are no larger than the others, and are kept.
+    A run must end after the step that was ``known`` before. An update's is caught sooner.
     """
-    gaps = np.diff(steps)
-    if len(gaps) <= _RUN or gaps.min() > 1:
+    gaps, run = np.diff(steps), _RUN if np.isinf(known) else _RUN_IN_UPDATE
+    if len(gaps) <= run or gaps.min() > 1:
         return
-    runs = sliding_window_view(gaps, _RUN)
+    runs = sliding_window_view(gaps, run)
     even = (runs.min(axis=1) >= _WIDE_GAP) & (runs.max(axis=1) <= _MONTHS_DIFFER * runs.min(axis=1))
-    if not even.any():
+    if not (even := even & (steps[run:] > known)).any():
         return
     first, sizes = int(np.argmax(even)), np.abs(np.nan_to_num(y)).sum(axis=1)
-    wide, narrow = sizes[first + 1 : first + _RUN].mean(), sizes[1:][gaps == 1].mean()
+    wide, narrow = sizes[first + 1 : first + 1 + run].mean(), sizes[1:][gaps == 1].mean()
     if wide > np.sqrt(gaps[first]) * narrow > 0:
         raise ValueError(
             f"y changes its frequency: from {labels[first]} its rows are {gaps[first]} steps apart and hold "
             "totals, and elsewhere they are one step apart. Give it one frequency, as in "
-            'y.resample("MS").sum() for months.'
+            'y.resample("W").sum() for weeks, or "MS" for months.'
         )

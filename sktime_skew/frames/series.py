@@ -155,7 +155,7 @@ class Series:
             encoder = encoder._replace(blank_at_zero=blank)
             series = replace(empty_series, encoder=encoder)._merge(y, X, calendar)[0]
         if series.absent != "zero":
-            refuse_longer_totals(y.labels, steps, y.values)
+            refuse_longer_totals(y.labels, steps, y.values, -np.inf)
         return replace(series, older=series._table(), recent=nothing, doubts=doubts)
 
     def __len__(self) -> int:
@@ -183,15 +183,22 @@ class Series:
     def spans(self) -> list[tuple[Intervention, Span]]:
         return [(each, each.span(self.first, self.values())) for each in self.interventions]
 
-    def is_planned(self, step: float) -> bool:
-        """Return whether an intervention is open at this ``step``."""
-        return bool(self.interventions) and any(s.start <= step < s.stop for _, s in self.spans)
+    def is_planned(self, step: float, closed: bool = False) -> bool:
+        """Return whether an intervention, or else one that has ``closed`` it, is open at this ``step``."""
+        return bool(self.interventions) and any(
+            span.start <= step < span.stop and span.settled is None and (told.closes or not closed)
+            for told, span in self.spans
+        )
 
     def _with_interventions(self, data: Data) -> Data:
         """Return the data without the rows of open interventions, and with a shift for each settled one."""
         for _, span in self.spans:
             data.y[span.holds(data.start + np.arange(len(data.y)))] = np.nan
-        return data._replace(shifts=tuple(s.start for _, s in self.spans if s.settled is not None))
+        return data._replace(
+            shifts=tuple(
+                s.start for _, s in self.spans if s.settled is not None and s.start == s.stop
+            )
+        )
 
     def _data(self, table: Array, start: int) -> Data:
         """Stored rows as a model sees them."""
@@ -270,7 +277,13 @@ class Series:
             and y.labels.start == self.grid.origin == self.first == 0
         ):
             self._refuse_renumbered(y)
-        return self.reaching(y.labels)._with_levels(y, X)._merge(y, X, calendar)
+        series, new = self.reaching(y.labels)._with_levels(y, X)._merge(y, X, calendar)
+        if series.last - self.last > len(y.labels) and series.absent != "zero":
+            values = series.values()[-_RECENT:]
+            rows = np.flatnonzero(~np.isnan(values).all(axis=1))
+            steps = series.last + 1 - len(values) + rows
+            refuse_longer_totals(series.grid.labels(steps), steps, values[rows], self.last)
+        return series, new
 
     def _with_levels(self, y: Rows, X: Rows | None) -> "Series":
         """Return the series with a column for each level that first occurs beside a value of ``y``."""

@@ -25,9 +25,9 @@ from sktime_skew.laws.stacked import stack
 
 _WRONG = 0.1  # the chance that a guess is wrong by more than its sd allows
 _UNKNOWN_FACTOR, _UNKNOWN_SDS = 0.6, 5.0  # the sd of a break of unknown size: a ratio, or in sds
+_LAUNCH_NOISE = 0.25  # of a launch's sales, until its rows say more
 _SHARED = 0.1  # of a forecast error's variance is common to all rows, and does not average out
 _LEVELS, _COPIES = (np.arange(512) + 0.5) / 512, 8  # of the values that stand for a law
-_GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 class Move(NamedTuple):
@@ -38,6 +38,9 @@ class Move(NamedTuple):
     multiplies: bool
     mean: Array
     sd: Array
+    noise: Array | None = (
+        None  # the sd of a launch's sales, of which a model of zeros knows nothing
+    )
 
     def sizes(self, count: int) -> Array:
         """Return draws (count, 1, r), evenly spread. A factor is log-normal."""
@@ -73,6 +76,10 @@ def _measured(move: Move, y: Array, expected: Array, counts: bool) -> Move:
         np.where(seen, each, 0.0).sum(axis=0) / rows
         for each in (y, expected.mean(axis=0), expected.var(axis=0))
     )
+    if move.noise is not None:
+        squares = np.nansum((y - actual) ** 2, axis=0)
+        move = move._replace(noise=(noise := np.sqrt((move.noise**2 + squares) / rows)))
+        variance = variance + noise**2
     variance = variance * (1 / rows + _SHARED) + 1e-12 * (actual**2 + mean**2) + 1e-100
     if move.told.of_odds:  # on the scale of the log odds
         chance, before = (
@@ -102,15 +109,17 @@ def _measured(move: Move, y: Array, expected: Array, counts: bool) -> Move:
     return move._replace(mean=mean, sd=sd)
 
 
-def _as_told(told: Intervention, span: Span, y: Array) -> Move:
+def _as_told(told: Intervention, span: Span, first: int, y: Array) -> Move:
     """Return the move before any of its rows. ``y`` is the history."""
     size, sd = told.add if told.factor is None else told.factor, np.full(y.shape[1], told.sd)
     multiplies = told.factor is not None or (size is None and np.nanmin(y) >= 0 < np.nanmax(y))
     if size is None:
         size = float(multiplies)
         usual = np.nan_to_num(np.nanstd(np.diff(y, axis=0, prepend=y[:1]), axis=0)) / np.sqrt(2)
-        sd = sd if told.sd else 0 * sd + (_UNKNOWN_FACTOR if multiplies else _UNKNOWN_SDS * usual)
-    return Move(told, span, multiplies, np.full(y.shape[1], size), sd)
+        sd = sd + (_UNKNOWN_FACTOR if multiplies else _UNKNOWN_SDS * usual)
+    mean = np.full(y.shape[1], size)
+    noise = _LAUNCH_NOISE * np.abs(mean) if told.add and told.launches(first, y) else None
+    return Move(told, span, multiplies, mean, sd, noise)
 
 
 def _values(law: Law, columns: int) -> Array:
@@ -122,12 +131,16 @@ def open_moves(series: Series, fit: Fit, steps: Array) -> list[Move]:
     """Return the interventions that are open at any of these ``steps``, given their rows so far."""
     moves: list[Move] = []
     for told, span in series.spans:
-        if not span.holds(steps).any():
+        if span.settled is not None or not span.holds(steps).any():
             continue
         y = series.values()
-        move, own = _as_told(told, span, y), span.holds(series.first + np.arange(len(y)))
-        if told.closes:  # it is as told until something is sold, and its lasting form then ends
-            own &= np.cumsum(own & (y > 0).any(axis=1)) > 0
+        move, own = (
+            _as_told(told, span, series.first, y),
+            span.holds(series.first + np.arange(len(y))),
+        )
+        if told.closes:  # it is as told, unless its latest rows are sales
+            idle = own & ~told.sales(series.first, y) & ~np.isnan(y).all(axis=1)
+            own &= np.arange(len(y)) > np.flatnonzero(idle).max(initial=-1)
         if len(rows := np.flatnonzero(own & ~np.isnan(y).all(axis=1))):
             law = fit.one_step(series.past(), rows)
             expected = means_moved(_values(law, y.shape[1]), series.first + rows, moves)
@@ -138,14 +151,16 @@ def open_moves(series: Series, fit: Fit, steps: Array) -> list[Move]:
 
 def is_closed(moves: list[Move], steps: Array) -> bool:
     """Return whether y is surely zero at all these ``steps``, so that neither the model nor X is needed."""
-    shut = [each.span.holds(steps) for each in moves if each.told.closes and not each.mean.any()]
-    return bool(np.any(shut, axis=0).all()) if shut else False
+    shut = np.zeros(len(steps), bool)
+    for each in moves:
+        if not each.multiplies or not each.mean.any():
+            shut[each.span.holds(steps)] = each.multiplies
+    return bool(shut.all())
 
 
 def means_moved(means: Array, steps: Array, moves: list[Move]) -> Array:
     """Return draws (count, steps, r) of y's mean, or of y before any rounding, after the ``moves``."""
-    # What is added is multiplied too, so that a closure holds whatever else was planned.
-    for move in sorted(moves, key=lambda each: each.multiplies):
+    for move in moves:
         size = move.sizes(len(means))
         if move.told.of_odds:
             new = size * means / np.maximum(size * means + 1 - means, 1e-300)
@@ -155,8 +170,21 @@ def means_moved(means: Array, steps: Array, moves: list[Move]) -> Array:
     return means
 
 
-def _on_support(values: Array, like: Law, uniform: Array) -> Array:
-    """Return the values within the law's bounds, and rounded without bias if it is of whole numbers."""
+def _values_moved(
+    values: Array, steps: Array, moves: list[Move], like: Law, rng: np.random.Generator
+) -> Array:
+    """Return draws of y after the ``moves``. They keep to the law's bounds, and are rounded without bias."""
+    values, count = means_moved(values, steps, moves), len(values)
+    noise, uniform = (
+        rng.permuted(
+            np.broadcast_to((np.arange(count)[:, None, None] + 0.5) / count, values.shape), axis=0
+        )
+        for _ in range(2)
+    )
+    for move in moves:
+        if move.noise is not None:
+            is_open = move.span.holds(steps)[:, None] & (values != 0)
+            values = values + is_open * move.noise * special.ndtri(noise)
     return (np.floor(values + uniform) if like.discrete else values).clip(like.lower, like.upper)
 
 
@@ -164,15 +192,14 @@ def paths_moved(
     paths: Array, steps: Array, moves: list[Move], like: Law, rng: np.random.Generator
 ) -> Array:
     """Return the ``paths`` (count, steps, r) after the ``moves``. Each path has one draw of each size."""
-    uniform = rng.random(paths.shape)
     if not moves[0].told.of_odds:
-        moved = _on_support(means_moved(paths, steps, moves), like, uniform)
+        moved = _values_moved(paths, steps, moves, like, rng)
         return np.where(
             np.any([each.span.holds(steps) for each in moves], 0)[:, None], moved, paths
         )
     # Just enough answers change to give the new chance.
     old = np.broadcast_to(like.mean().reshape(paths.shape[1:]), paths.shape)
-    new = means_moved(old, steps, moves)
+    new, uniform = means_moved(old, steps, moves), rng.random(paths.shape)
     return np.where(paths > 0, uniform * old < new, uniform * (1 - old) < new - old).astype(float)
 
 
@@ -185,8 +212,7 @@ def law_moved(law: Law, steps: Array, moves: list[Move]) -> Law:
         moved: Law = Binary(means_moved(chances, steps[held], moves).mean(axis=0))
     else:
         values = _values(law.take(cells), r).repeat(_COPIES, axis=0)
-        uniform = (np.arange(len(values)) * _GOLDEN % 1)[:, None, None]
-        values = _on_support(means_moved(values, steps[held], moves), law, uniform)
+        values = _values_moved(values, steps[held], moves, law, np.random.default_rng(0))
         moved = Sampled(values.reshape(len(values), -1).T)
     if not len(others):
         return moved

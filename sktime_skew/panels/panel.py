@@ -294,7 +294,10 @@ class Panel:
     ) -> Table | None:
         if X is None or not len(X):
             return None
-        return self._labelled(read_table(X, "X", self.index_names), horizon)
+        table, names = read_table(X, "X", self.index_names), self.encoder.columns
+        if table.unlabelled and table.cells.shape[1] == len(names):
+            table = replace(table, cells=table.cells.set_axis(names, axis=1))
+        return self._labelled(table, horizon)
 
     def _labelled(self, table: Table, horizon: Horizon | None = None) -> Table:
         """An array's rows as each series' next steps, or as the ``horizon`` if they are as many."""

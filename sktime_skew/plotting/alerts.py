@@ -20,6 +20,7 @@ from sktime_skew.plotting._canvas import (
     one_series,
     plain,
     readable,
+    times_of,
 )
 
 _SHOWN = 26  # steps before an alert
@@ -76,7 +77,7 @@ def plot_alerts(
         observed(place, pd.concat([before.tail(readable(n_history, _SHOWN)), after]))
         band(place, after.index, low, high, f"{coverage:.0%} interval", 0.3)
         line(place, after.index, middle, "expected")
-        observed(place, after, "_alert", RED)
+        place.plot(times_of(after.index), after, "o", color=RED, markersize=4)
         place.set_title(f"{plain(label)}: {alert['kind']}", fontsize="medium")
         finish(place, values.index)
         place.set_xlabel("")

@@ -111,7 +111,7 @@ def _found(
     for (key, unit), monitor, is_high in zip(pairs, monitors, high.tolist(), strict=True):
         series = unit.series
         is_late = series.last < now(series.grid)
-        if key not in failed and series.is_planned(max(series.last, now(series.grid))):
+        if key not in failed and series.is_planned(max(series.last, now(series.grid)), is_late):
             continue
         for column, value in enumerate(series.last_values()):
             if key in failed or is_late or value != value:

@@ -40,6 +40,8 @@ def difference(
 ) -> dict[Any, pd.DataFrame]:
     """For each column of y. Both plans share each draw of the effects and of the level."""
     unit, steps, labels = unit.locate(horizon)
+    if unit.is_closed(steps):
+        return unit.by_column([pd.DataFrame(0.0, labels, _COLUMNS)] * len(unit.series.columns))
     _refuse_past_only(unit.series, steps, X, baseline)
     plans = [unit.series.future(steps, each) for each in (X, baseline)]
     rows, count = steps - plans[0].start, min(_DRAWS, _MOST_VALUES // plans[0].y.size + 200)

@@ -61,7 +61,8 @@ def test_yesterdays_surprises_are_used_though_values_are_missing():
     forecaster = AutoSkewForecaster().fit(y[:-24])
     assert (forecaster.predict(range(1, 25)) - best).std() < 0.35
     correction = forecaster.explain(range(1, 25))["correction"]
-    assert np.corrcoef(correction, surprises[-48:-24])[0, 1] > 0.7
+    errors = forecaster.predict(range(1, 25)) - best
+    assert errors.std() < 0.8 * (errors - correction).std()
 
 
 def test_a_feature_that_never_varied_cannot_explode_the_correction():

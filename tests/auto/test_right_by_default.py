@@ -142,6 +142,7 @@ def test_a_zero_price_on_a_day_with_no_sales_is_a_missing_one():
     price = np.repeat(rng.choice([4.0, 5.0, 6.0], 60), 7)
     y = daily(rng.poisson(40 / price**2))
     X = daily(np.where(y > 0, price, 0)).to_frame("price")
+    y.iloc[np.argmin(y)], X.iloc[np.argmax(y), 0] = -1, 0.0  # a refund, and a giveaway
     assert Auto().fit(y, X).effects().loc["price", "upper"] < 0
 
 
@@ -165,12 +166,34 @@ def test_a_typo_hides_no_period():
     assert Auto().fit(y).predict([3]).item() == pytest.approx(35, abs=2)
 
 
-@pytest.mark.parametrize("first", [245, 200])
-def test_daily_counts_that_become_one_report_a_week_keep_their_total(first):
+@pytest.mark.parametrize("first, end", [(245, 245), (200, 245), (224, 224)])
+def test_daily_counts_that_become_one_report_a_week_keep_their_total(first, end):
     counts = np.random.default_rng(1).poisson(40, (35, 7))
     counts[30:] = counts[30:].sum(axis=1, keepdims=True) * (np.arange(7) == 1)
-    y = daily(counts.ravel())
+    y = daily(counts.ravel())[:end]
     fitted = Auto().fit(y[:first]).update(y, update_params=False)
     assert fitted.predict_total(range(1, 8)).quantile([0.5]).squeeze() == pytest.approx(
         280, rel=0.2
     )
+
+
+def test_weekly_totals_are_refused_by_a_daily_series():
+    y = daily(np.random.default_rng(0).poisson(100, 140))
+    fitted, weeks = ss.GaussianDLM().fit(y[:126]), y[126:].resample("W").sum()
+    with pytest.raises(ValueError, match="changes its frequency"):
+        fitted.update(weeks[:1], update_params=False).update(weeks[1:], update_params=False)
+
+
+def test_a_refund_among_steady_sales_is_a_zero():
+    y = daily(np.random.default_rng(0).poisson(500, 250))
+    one, other = (Auto().fit(y.mask(y.index == y.index[-1], last)).predict([1]) for last in (-1, 0))
+    assert_allclose(one, other)
+
+
+def test_a_shift_that_arrives_by_updates_is_followed():
+    y = pd.Series(np.random.default_rng(0).normal(50 + 12 * (np.arange(310) >= 300)))
+    fitted = Auto().fit(y[:300])
+    for k in range(300, 310):
+        fitted.update(y[k : k + 1], update_params=False)
+    low, high = fitted.predict_interval([1]).iloc[0]
+    assert 59 < low < 62 < high < 65

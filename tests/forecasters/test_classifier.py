@@ -47,3 +47,10 @@ def test_a_threshold_cuts_numbers_and_warns_on_yes_and_no():
     assert cut.score(X, X["z"]) > 0.9
     with pytest.warns(UserWarning, match="threshold has no effect.*TunedThresholdClassifierCV"):
         DynamicProbitClassifier(threshold=0.8, **WEEKLY).fit(X, WEEKENDS)
+
+
+def test_the_chance_and_its_interval_need_no_dates():
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(62, 2)), range(500, 562), ["a", "b"])
+    fitted = DynamicProbitClassifier().fit(X[:60], X["a"][:60] > 0.2)
+    found = fitted.forecaster_.predict_mean([1, 2], np.asarray(X[60:]))
+    np.testing.assert_allclose(found["mean"], fitted.predict_proba(X[60:])[:, 1])

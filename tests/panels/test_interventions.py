@@ -217,6 +217,7 @@ def test_a_second_call_replaces_the_first_and_dates_need_not_be_on_the_grid():
         ((WEEKS[95],), {"add": np.nan}, "add must be"),
         ((WEEKS[95],), {"factor": 2, "add": 1}, "not both"),
         ((WEEKS[95],), {"factor": 2, "sd": -1}, "sd must be"),
+        ((WEEKS[95],), {"sd": 1}, "Give one of those"),
     ],
 )
 def test_bad_input_changes_nothing(arguments, options, words):
@@ -224,3 +225,50 @@ def test_bad_input_changes_nothing(arguments, options, words):
     with pytest.raises((ValueError, KeyError), match=words):
         fitted.intervene(*arguments, **options)
     assert fitted.interventions_.empty
+
+
+@pytest.mark.parametrize(
+    "kind", [ss.GammaBetaForecaster, ss.HurdleForecaster, ss.AutoSkewForecaster]
+)
+def test_a_rise_in_amounts_holds_once_it_is_settled(kind):
+    y = pd.Series(np.random.default_rng(0).normal(after(100, 200), 5), WEEKS)
+    fitted = kind().fit(y[:100]).intervene(WEEKS[100], factor=2, sd=0.2)
+    for end in 105, 106, 112:
+        assert fitted.update(y[:end], update_params=False).predict([1]).item() == pytest.approx(
+            200, abs=10
+        )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_launch_is_forecast_from_its_own_sales(kind):
+    y = pd.Series([0, 0, 0, 18, 45, 31, 22, 40, 30, 29.0], WEEKS[:10])
+    fitted = kind().fit(y[:1]).intervene(WEEKS[3], add=30, sd=5)
+    for end in 8, 9, 10:
+        row = fitted.update(y[:end], update_params=False).predict_table([1]).iloc[0]
+        assert row["lower"] < 23 < row["mean"] < 39 < row["upper"] < 80
+
+
+@pytest.mark.parametrize("end", [None, WEEKS[110]])
+@pytest.mark.parametrize("values", [[0, 0, 3], [95, 0, 0]])
+def test_leftover_stock_and_a_late_start_do_not_undo_a_closure(end, values):
+    y = sales()[:103].copy()
+    y.iloc[100:] = values
+    fitted = ss.AutoSkewForecaster().fit(y[:100]).intervene(WEEKS[100], end, factor=0)
+    assert fitted.update(y, update_params=False).predict([1]).item() == 0
+
+
+def test_a_later_listing_adds_to_a_withdrawn_item_and_a_promotion_does_not():
+    fitted = ss.AutoSkewForecaster().fit(sales()[:100]).intervene(WEEKS[100], factor=0)
+    fitted.intervene(WEEKS[101], WEEKS[101], factor=2).intervene(WEEKS[102], add=10)
+    assert_array_equal(fitted.predict([1, 2, 3]), [0, 0, 10])
+
+
+def test_a_lasting_change_mutes_no_alert_for_good():
+    y = shop()
+    y.loc[("i0", slice(WEEKS[105], None)), "y"] = 0
+    fitted = (
+        ss.AutoSkewForecaster().fit(rows(y, 0, 96)).intervene(WEEKS[96], factor=1.02, series="i0")
+    )
+    fitted.intervene(WEEKS[104], factor=1.02, series="i1").intervene(WEEKS[104], series=[])
+    fitted.update(rows(y, 96, 107).drop(("i1", WEEKS[106])), update_params=False)
+    assert fitted.alerts()["kind"].to_dict() == {"i0": "fall", "i1": "stale"}

@@ -28,8 +28,8 @@ def alerts(self: SktimeAdapter) -> pd.DataFrame:
         high or low, in the last row; "rise" or "fall" for a run of them; "stale" if the series has no
         value at the panel's latest time; or "failed", which ``failures_`` explains. ``actual`` and
         ``expected`` are the means for a step from ``since`` on, and ``size`` is the distance between
-        them. ``probability`` is the chance that the change is real. A series is not listed while
-        it is under an intervention.
+        them. ``probability`` is the chance that the change is real. No spike, rise or fall is
+        listed while an intervention is open, and a closed series is not stale.
     """
     panel = self._fitted
     found = monitors.alerts(panel, set(self._causes()), self._defaults.alert_limit)
@@ -48,7 +48,7 @@ def _told(
     if end is not None and end < start:
         raise ValueError(
             f"From start={times[0]!r} to end={times[1]!r} there is no step. The end must not lie "
-            "before the start."
+            f"before the start, and they must hold a label of y, such as {grid.labels(np.array([start]))[0]}."
         )
     results = []
     for unit in units:
@@ -103,6 +103,12 @@ def intervene(
         raise ValueError("Give factor or add, and not both.")
     if factor == 0 and sd:
         raise ValueError("factor=0 is a closure, which has no sd. Give a small factor instead.")
+    if factor is None and add is None and sd:
+        raise ValueError(
+            "sd is the doubt about a factor or an amount to add. Give one of those too."
+        )
+    if pd.api.types.is_list_like(series) and not len(series):
+        return self
     if series is not None and panel.is_single:
         raise ValueError("series picks from a panel, and this forecaster has one series.")
     chosen = panel if series is None else panel.selected(series)

@@ -4,7 +4,7 @@ import numpy as np
 
 from sktime_skew._types import Array
 
-_FEWEST_CYCLES, _CYCLES_BEFORE = 3, 8
+_FEWEST_CYCLES, _CYCLES_BEFORE = 2, 8
 _PLAIN = 10.0  # times the noise's variance, by which the two patterns must differ
 
 
@@ -15,7 +15,9 @@ def _pattern(y: Array, period: int) -> tuple[Array, float]:
     if len(cycles) < _FEWEST_CYCLES:
         return np.zeros(period), np.inf
     parts = cycles / cycles.mean(axis=1, keepdims=True) - 1
-    return parts.mean(axis=0), float(parts.var(axis=0, ddof=1).mean())
+    # Two cycles may agree by chance, so their variance counts for more.
+    doubt = _PLAIN if len(cycles) == _FEWEST_CYCLES else 1.0
+    return parts.mean(axis=0), doubt * float(parts.var(axis=0, ddof=1).mean())
 
 
 def is_another_pattern(y: Array, row: int, period: int) -> bool:

@@ -37,6 +37,7 @@ _SHAPE_PRIOR, _POWER_PRIOR = (
     (2.0, 1.5),
     (1.5, 0.7),
 )  # both lie between the exponential and the normal
+_AFRESH = 1e-4  # the discount at a shift, which leaves next to nothing of the old level
 _EFFECT_SD = 0.5  # of the log rate, for a holiday or a season
 _SEARCH_WIDTH = 0.1  # of a prior's sd: the size of a first step in the search
 
@@ -148,6 +149,7 @@ class GammaBetaFilter(Model):
             rows = np.searchsorted(time, when[inside])
             np.multiply.at(factor, rows, given[inside])
             np.subtract.at(power, rows, 1.0)
+        factor[[k - data.start for k in data.shifts if 0 <= k - data.start < len(gap)]] *= _AFRESH
         return np.array([np.maximum(power, 0), factor])
 
     def _spent(self, data: Data) -> int:

@@ -26,6 +26,10 @@ _REFUNDS, _BY_CHANCE = (
     0.03,
     1e-3,
 )  # the most that are negative, and the chance of so few without a floor
+_NEAREST, _CLEAR = (
+    0.005,
+    0.3,
+)  # a quantile, and the part of the median above which it is clear of zero
 _SPANS = 3  # of a history, in each of which a growth must hold
 _MANY_ZEROS = 0.2  # from which a series is called intermittent
 
@@ -34,6 +38,7 @@ def _are_refunds(seen: Array) -> bool:
     """Return whether the negative values are a few lone returns, in a series that cannot go below zero.
 
     Without a floor they would come in runs, and be about as many as the values as far above the median.
+    Nor would all the other values keep well clear of zero.
     """
     negative, high = seen < 0, np.count_nonzero(seen > 2 * np.median(seen))
     count = np.count_nonzero(negative)
@@ -41,7 +46,11 @@ def _are_refunds(seen: Array) -> bool:
         count <= max(_REFUNDS * len(seen), 1)
         and not np.any(negative[1:] & negative[:-1])
         and -seen.min() <= seen.max()
-        and special.bdtr(count, count + high, 0.5) < _BY_CHANCE
+        and (
+            special.bdtr(count, count + high, 0.5) < _BY_CHANCE
+            or len(seen) >= _FEWEST_FOR_SCORES
+            and np.quantile(seen[~negative], _NEAREST) > _CLEAR * np.median(seen)
+        )
     )
 
 
