@@ -101,7 +101,13 @@ class Defaults:
         1.5, "Prior for a constant level, if it fits as well", "log odds", FIELD
     )
     muted_odds: tuple[tuple[str, float], ...] = tuned(
-        (("scale_gain", 2.0), ("wave_var", 0.0), ("recurring_var", 0.0), ("profile_drift", 0.0)),
+        (
+            ("scale_gain", 2.0),
+            ("wave_var", 0.0),
+            ("recurring_var", 0.0),
+            ("profile_drift", 0.0),
+            ("fast_time", 1.5),
+        ),
         "Prior for each of these being nothing",
         "log odds",
         SIMULATED,

@@ -188,3 +188,10 @@ def test_a_panel_with_unsorted_keys_is_updated_as_each_series_alone(transformer)
     for key, y in series.items():
         alone = pipeline.clone().fit(y[:132]).update(y[132:], update_params=False)
         assert_allclose(together.loc[key], alone.predict_quantiles([1], alpha=0.5), rtol=1e-3)
+
+
+def test_a_log_with_an_offset_and_a_scale_is_undone():
+    log = LogTransformer(offset=50, scale=3)
+    piped = (log * ss.GaussianDLM(**LEVEL)).fit(AIRLINE).predict_quantiles(FH)
+    inner = ss.GaussianDLM(**LEVEL).fit(np.log(3 * (AIRLINE + 50))).predict_quantiles(FH)
+    assert_allclose(piped, np.exp(inner) / 3 - 50, rtol=1e-6)

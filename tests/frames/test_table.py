@@ -110,3 +110,10 @@ def test_numpy_scalars_as_arguments():
         for own in (given, {k: v.item() for k, v in given.items()})
     )
     assert_array_equal(*(forecast(each.fit(SUBJECTS["probit"].y())) for each in fits))
+
+
+def test_a_row_with_no_time_is_not_given_the_last_one():
+    days = pd.date_range("2024-01-01", periods=20)
+    index = pd.MultiIndex.from_arrays([["a"] * 20 + ["b"] * 20, [*days, *days[:-1], pd.NaT]])
+    with pytest.raises(ValueError, match="Series 'b': y has a row with no time"):
+        ss.GaussianDLM().fit(pd.DataFrame({"y": np.arange(40.0)}, index))

@@ -250,3 +250,27 @@ if __name__ == "__main__":
         fitted(key).save(target / key).close()
         answers[key] = carry_on(key, fitted(key)).tolist()
     record.write_text(json.dumps(answers))
+
+
+def test_a_file_that_is_replaced_keeps_its_permissions(tmp_path):
+    ss.GaussianDLM().save(tmp_path / "model").close()
+    (tmp_path / "model.zip").chmod(0o604)
+    ss.GaussianDLM().save(tmp_path / "model").close()
+    assert (tmp_path / "model.zip").stat().st_mode & 0o777 == 0o604
+
+
+def test_the_monitor_is_saved_with_a_run_that_is_longer_than_a_fit_would_see():
+    y = pd.Series(np.random.default_rng(0).normal(size=160) + 1.5 * (np.arange(160) >= 100))
+    fitted = ss.GaussianDLM(obs_var=1.0, state_var=1e-8).fit(y[:100])
+    for k in range(100, 160, 10):
+        fitted.update(y[k : k + 10], update_params=False)
+    assert fitted.alerts()["since"].item() < 105
+    assert pickle.loads(pickle.dumps(fitted)).alerts().equals(fitted.alerts())
+
+
+def test_an_old_files_arguments_mean_what_they_meant():
+    """Before format 5, no ``sp`` meant no season. Now it leaves the season to the data."""
+    state = ss.GaussianDLM(trend="level", ar_order=0).__getstate__()
+    state["params"]["sp"], opened = None, ss.GaussianDLM()
+    opened.__setstate__(state | {"format": 4})
+    assert opened.sp == 1

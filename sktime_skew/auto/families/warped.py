@@ -92,7 +92,7 @@ def _constant_levels(moving: list[Candidate], data: Data, defaults: Defaults) ->
 
 
 def _muted(fit: WarpedFit, data: Data, defaults: Defaults) -> WarpedFit:
-    """Return the fit without a drifting scale, a yearly wave or recurring days, if it does as well.
+    """Return the fit without each of its minor parts, such as a drifting scale, if it does as well.
 
     No estimate of their size is quite zero. A little of them makes far quantiles and long sums follow noise.
     """
