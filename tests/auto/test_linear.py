@@ -38,8 +38,9 @@ def backtest_of(y, defaults=DEFAULTS):
 
 
 def only(candidate, features, backtest):
+    """Return one candidate's fit, without the adjustments that follow the backtest."""
     weights = np.eye(backtest.scores[:, :, 0].size)[candidate]
-    return replace(linear.linear_fit(features, backtest, weights), skewness=None)
+    return replace(linear.linear_fit(features, backtest, weights), skewness=None, slope_doubt=None)
 
 
 def general_fit(fit):
@@ -94,8 +95,7 @@ def test_the_backtest_scores_the_forecasts_that_the_model_would_have_made(name):
     features, backtest = backtest_of(SERIES[name], defaults)
     origins = features.origins
     for candidate in range(0, backtest.scores[:, :, 0].size, 5):
-        # The doubt about the trend is added after the backtest.
-        fit = replace(only(candidate, features, backtest), slope_doubt=None)
+        fit = only(candidate, features, backtest)
         laws = (replace(fit, y=fit.y[:row]).forecast(None, origins.steps) for row in origins.rows)
         quantiles = features.support.snap(np.array([law.quantiles(LEVELS) for law in laws]))
         found = backtest.scores.swapaxes(2, 3).reshape(-1, 3)[candidate]

@@ -36,8 +36,8 @@ def test_steady_growth_is_followed_and_the_mean_stays_finite(kind):
 def test_a_refund_keeps_the_floor(in_update):
     y = pd.Series(np.random.default_rng(0).lognormal(3, 1.2, 160), WEEKS)
     refunded, fits = y.mask(y.index == WEEKS[155], -2.5), []
-    for each in refunded, refunded.clip(0):
-        fits.append(Auto().fit(each[: 156 - 6 * in_update]).update(each, update_params=False))
+    for each, first in (refunded, 156 - 6 * in_update), (refunded.clip(0), 156):
+        fits.append(Auto().fit(each[:first]).update(each, update_params=False))
     assert fits[0].predict_quantiles([1, 9], alpha=0.001).min().item() >= 0
     assert_allclose(*(each.predict_interval([1]) for each in fits), rtol=0.1, atol=1)
     assert fits[0].history().min() == -2.5

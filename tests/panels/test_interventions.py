@@ -12,13 +12,13 @@ import sktime_skew as ss
 WEEKS = pd.date_range("2022-01-07", periods=130, freq="W-FRI", name="week")
 KINDS = [
     ss.AutoSkewForecaster,
-    ss.WarpedDLM,
     ss.GaussianDLM,
-    ss.SkewTDLM,
     ss.GammaBetaForecaster,
     *(
         pytest.param(kind, marks=pytest.mark.slow)
         for kind in (
+            ss.WarpedDLM,
+            ss.SkewTDLM,
             ss.TwoPieceNormalDLM,
             ss.ScaleMixtureDLM,
             ss.SkewComponentDLM,

@@ -82,7 +82,7 @@ def _constant_levels(moving: list[Candidate], data: Data, defaults: Defaults) ->
     first = moving[0].fit
     points = np.array([first.posterior.point, _with_constant_level(first).posterior.point])
     as_it_is, constant = first.model.likelihood(first.at_chosen(data))(points)
-    odds = defaults.constant_odds + min(constant - as_it_is, defaults.constant_odds)
+    odds = defaults.constant_odds + min(constant - as_it_is, 0.0)
     if odds < -defaults.design_handicap:
         return []
     return [
@@ -158,7 +158,12 @@ def candidates(features: Features, log_prior: float) -> list[Candidate]:
             if fit is not None
         ]
     if settings.design is not None and settings.warp == "auto":
-        found += _constant_levels(found[-len(specs) :], data, defaults)
+        constant = _constant_levels(found[-len(specs) :], data, defaults)
+        if (
+            design is not None and design.log_odds < 0
+        ):  # or a doubtful design would win by its level
+            constant += _constant_levels(found[: len(specs)], data, defaults)
+        found += constant
     # With the user's regressors, even a hopeless model stays, to report their effects.
     least = -np.inf if data.X.shape[1] else defaults.least_prior + each_warp
     return [each for each in found if each.log_prior >= least]
