@@ -18,7 +18,7 @@ from joblib import Parallel, delayed  # noqa: E402
 
 warnings.simplefilter("ignore")
 LEVELS, WIDTHS = np.arange(1, 20) / 20, list(range(10, 100, 10))
-LONGEST_SEASON = 24  # AutoETS fits none that is longer, and AutoARIMA takes minutes over one
+LONGEST_SEASON = 24  # that AutoARIMA is told, since it takes minutes over a longer one
 
 
 def folder(doc):
@@ -76,7 +76,7 @@ def peer(name):
     def method(case):
         from statsforecast import models
 
-        season = case.season if case.season <= LONGEST_SEASON else 1
+        season = 1 if name == "AutoARIMA" and case.season > LONGEST_SEASON else case.season
         found = getattr(models, name)(season_length=season).forecast(
             case.past.to_numpy(float), len(case.actual), level=WIDTHS
         )

@@ -112,18 +112,17 @@ def automatic(work, ys, season, steps, Xs=None, for_ets=6, for_arima=2, **settin
     """Time a series of a panel, with 19 quantiles. The peers take an even sample of it, without X."""
     X = Xs and panel(Xs)
 
-    def fit(count):
-        fitted = AutoSkewForecaster(progress=False, **settings).fit(panel(ys[:count]), X)
+    def fit():
+        fitted = AutoSkewForecaster(progress=False, **settings).fit(panel(ys), X)
         fitted.predict_quantiles(range(1, steps + 1), X, list(h.LEVELS))
 
-    fit(2)  # loads the compiled code
     cases, peers = [h.Case(y, np.zeros(steps), season) for y in ys], {}
     for name, count in ("AutoETS", for_ets), ("AutoARIMA", for_arima):
         h.peer(name)(h.Case(ys[0][:20], np.zeros(1)))
         peers[name] = np.mean(
             [h.timed(h.peer(name), case)[1] for case in cases[:: -(-len(ys) // count)]]
         )
-    show(work, h.timed(fit, len(ys))[1] / len(ys), **peers)
+    show(work, h.race(fit, rounds=1)[0] / len(ys), **peers)
 
 
 def panels():
@@ -146,7 +145,7 @@ def panels():
         for_arima=1,
     )
     weekly = [y.resample("W").sum()[1:-1] for y in ys]
-    automatic("three years of weeks, where the peers fit no season", weekly, 52, 13, for_arima=6)
+    automatic("three years of weeks, where the peers fit no season", weekly, 1, 13, for_arima=6)
 
 
 def update_times(y, X=None, count=100, **settings):

@@ -20,7 +20,7 @@ from sktime_skew.records import saved
 _NORMAL = special.ndtri((np.arange(1000) + 0.5) / 1000)
 _FEWEST_ERRORS = 10
 FEWEST_PATHS = 200  # from which a model's own correlation over time is read
-_PAIRS = 8.0  # times that of independent pairs: the variance of the mean correlation, as simulated
+_PAIRS = 2.0  # times that of independent pairs: the variance of the mean correlation
 _SIZE_VARIANCE = np.pi / 2 - 1  # of a normal error's size, over its mean
 _GOLDEN = (np.sqrt(5) - 1) / 2
 # The shapes that errors may have: from a little lighter than the normal to about a t with 3 df.
