@@ -68,7 +68,10 @@ def _rows_around(
     kept = np.repeat(plain, regression.widths)
     rows = columns * kept / design.span
     # On the day itself, the blocks that differ by the day of the week count as they usually do.
-    rows[(days >= 0) & (days < length)] += ~kept * usual
+    # So do the windows of other events, since one that is always a week away can stand in for this one.
+    foreign = [block.basis == "window" and block.sources != (event,) for block in design.blocks]
+    counted = ~kept | np.repeat(foreign, regression.widths) & (design.span == 1)
+    rows[(days >= 0) & (days < length)] += counted * usual
     return rows
 
 
