@@ -221,7 +221,8 @@ def test_the_units_of_X_change_no_forecast(name):
 @pytest.mark.slow
 def test_a_shift_of_X_changes_no_forecast_and_an_outlier_is_forgotten(name):
     model, y = SUBJECTS[name].new(), SUBJECTS[name].y(0, 400)  # a still level forgets as 1 / n
-    if "inference" in model.get_params():  # a chain would turn rounding into Monte Carlo error
+    # A sampler would turn rounding into Monte Carlo error.
+    if model.get_params().get("inference", "laplace") != "laplace":
         model.set_params(inference="mle")
     X, wild = regressors(y), y.copy()
     wild.iloc[40] = 1 - y.iloc[40] if y.nunique() == 2 else y.max() + np.ceil(30 * y.diff().std())
