@@ -23,15 +23,7 @@ def groups(*sources):
 
 
 if __name__ == "__main__":
-    h.header(
-        "Group",
-        "Series",
-        "CRPS over AutoETS's",
-        "Over AutoARIMA's",
-        "Our 90% interval covers",
-        "AutoETS",
-        "AutoARIMA",
-    )
+    h.header("Group", "Series", *h.BESIDE_PEERS)
     for name, cases in groups("M3", "M1").items():
         ratios, covers = h.beside_peers(
             h.ours(AutoSkewForecaster(sp=cases[0].season)), cases, FOR_ARIMA

@@ -45,15 +45,7 @@ def collections():
 
 
 if __name__ == "__main__":
-    h.header(
-        "Collection",
-        "Series",
-        "CRPS over AutoETS's",
-        "Over AutoARIMA's",
-        "Our 90% interval covers",
-        "AutoETS",
-        "AutoARIMA",
-    )
+    h.header("Collection", "Series", *h.BESIDE_PEERS)
     found = []
     for name, table, season, steps in collections():
         whole = table.dropna(axis=1)  # the peers take no gaps

@@ -117,6 +117,15 @@ def scores(method, cases, warm=False):
     )
 
 
+BESIDE_PEERS = (
+    "CRPS over AutoETS's",
+    "Over AutoARIMA's",
+    "Our 90% interval covers",
+    "AutoETS",
+    "AutoARIMA",
+)
+
+
 def beside_peers(method, cases, most_for_arima):
     """Return the CRPS over AutoETS's and AutoARIMA's, and the three coverages. AutoARIMA gets a sample."""
     picked = np.random.default_rng(0).permutation(len(cases))[:most_for_arima]

@@ -16,10 +16,8 @@ from sktime_skew.records import saved
 
 _LONGEST = 52  # rows, after which even a slow seller's change is settled
 _SELDOM = 0.2  # of the values before a change: with fewer zeros, a zero says as much as a sale
-_LEFTOVER, _LATE = (
-    0.25,
-    2,
-)  # of a usual sale, under which a closure holds; rows by which it may start late
+_LEFTOVER = 0.25  # of a usual sale, under which a closure holds
+_LATE = 2  # rows by which a closure may start late
 _SETTLING = 6  # values, which place a new level to 0.4 of the noise's sd
 
 
@@ -62,12 +60,12 @@ class Intervention(NamedTuple):
             again = np.flatnonzero(sold[late:])
             return Span(start + late, start + late + int(again[0]) if len(again) else np.inf)
         seen, ones = (
-            np.asarray(each.any(axis=1)).cumsum() for each in (since == since, np.abs(since) > 0)
+            np.asarray(each.any(axis=1)).cumsum() for each in (~np.isnan(since), np.abs(since) > 0)
         )
         if self.of_odds:
             telling = np.minimum(ones, seen - ones)
         else:
-            telling = seen if np.sum(before == 0) < _SELDOM * np.sum(before == before) else ones
+            telling = seen if np.sum(before == 0) < _SELDOM * np.sum(~np.isnan(before)) else ones
         if not (enough := (telling >= _SETTLING) | (seen >= _LONGEST)).any():
             return Span(start, np.inf)
         # The zeros before a launch say nothing of what follows.

@@ -38,9 +38,8 @@ class Move(NamedTuple):
     multiplies: bool
     mean: Array
     sd: Array
-    noise: Array | None = (
-        None  # the sd of a launch's sales, of which a model of zeros knows nothing
-    )
+    # The sd of a launch's sales, of which a model of zeros knows nothing.
+    noise: Array | None = None
 
     def sizes(self, count: int) -> Array:
         """Return draws (count, 1, r), evenly spread. A factor is log-normal."""
@@ -149,6 +148,11 @@ def open_moves(series: Series, fit: Fit, steps: Array) -> list[Move]:
     return moves
 
 
+def _held(moves: list[Move], steps: Array) -> Array:
+    """Return which of the ``steps`` any of the ``moves`` holds."""
+    return np.asarray(np.any([each.span.holds(steps) for each in moves], axis=0))
+
+
 def is_closed(moves: list[Move], steps: Array) -> bool:
     """Return whether y is surely zero at all these ``steps``, so that neither the model nor X is needed."""
     shut = np.zeros(len(steps), bool)
@@ -194,9 +198,7 @@ def paths_moved(
     """Return the ``paths`` (count, steps, r) after the ``moves``. Each path has one draw of each size."""
     if not moves[0].told.of_odds:
         moved = _values_moved(paths, steps, moves, like, rng)
-        return np.where(
-            np.any([each.span.holds(steps) for each in moves], 0)[:, None], moved, paths
-        )
+        return np.where(_held(moves, steps)[:, None], moved, paths)
     # Just enough answers change to give the new chance.
     old = np.broadcast_to(like.mean().reshape(paths.shape[1:]), paths.shape)
     new, uniform = means_moved(old, steps, moves), rng.random(paths.shape)
@@ -205,7 +207,7 @@ def paths_moved(
 
 def law_moved(law: Law, steps: Array, moves: list[Move]) -> Law:
     """Return the law of the ``steps`` after the ``moves``. A step that none of them holds keeps its own."""
-    held, r = np.any([each.span.holds(steps) for each in moves], axis=0), law.size // len(steps)
+    held, r = _held(moves, steps), law.size // len(steps)
     cells, others = np.flatnonzero(held.repeat(r)), np.flatnonzero(~held.repeat(r))
     if moves[0].told.of_odds:
         chances = np.tile(law.take(cells).mean().reshape(-1, r), (len(_LEVELS), 1, 1))

@@ -44,6 +44,9 @@ def test_support(support):
         )
     assert np.mean(losses) < 1.1 * pinball(np.quantile(future, DECILES), future)
     assert f"Support: {support}," in forecaster.summary().notes[0]
+    assert weights(forecaster).sum() == pytest.approx(1)
+    lowest = forecaster.predict_quantiles([1, 30], alpha=1e-4).min().item()
+    assert (lowest >= 0) == (support != "real")
     paths = forecaster.sample_paths([1, 30]).to_numpy()
     assert (paths.min() >= 0) == (support != "real")
     assert np.all(paths % 1 == 0) == (support in ("binary", "counts"))
@@ -111,6 +114,8 @@ def test_a_later_zero_drops_the_log_scale():
         assert found[0, -1] - found[0, 4] > 2 * (found[0, 4] - found[0, 0])  # 5 times, in truth
         forecaster.update(pd.Series([0.0], [60]), update_params=False)
     assert weights(forecaster).filter(like="log scale").sum() == 0
+    assert weights(forecaster).sum() == pytest.approx(1)
+    assert np.isfinite(forecaster.predict([1])).all()
     assert np.isfinite(forecaster.predict_proba([0]).log_pdf(np.zeros((1, 1)))).all(axis=None)
 
 

@@ -33,7 +33,7 @@ from sktime_skew.laws.sobol import uniform_points
 from sktime_skew.models.errors import NORMAL, learn_moments
 from sktime_skew.models.warped.reading import knee
 
-_QUARTERS = 4
+_QUARTERS = 4  # steps in a season, up to which the doubt about a trend counts in full
 _SPANS = 3  # a slope is measured over that part of the history
 _TABLE_ROWS = 150  # a table grows by so many rows, so that series of like lengths share it
 
